@@ -1,0 +1,69 @@
+//! Evaluates formulas on many states at a time, one node after another.
+
+use super::{Binary, Formulas, Id, Node};
+
+pub struct Evaluator {
+    /// The nodes to compute, with the row that holds each.
+    steps: Vec<(Id, Node)>,
+    roots: Vec<Id>,
+    /// One row of `capacity` values a node.
+    rows: Vec<f64>,
+    capacity: usize,
+    len: usize,
+}
+
+impl Evaluator {
+    pub fn new(formulas: &Formulas) -> Self {
+        let nodes = formulas.graph.nodes();
+        // The rows together should stay in the processor's cache.
+        let capacity = (32_768 / nodes.len().max(1)).clamp(16, 256);
+        let mut rows = vec![0.0; nodes.len() * capacity];
+        let mut steps = Vec::new();
+        for (id, uses) in formulas.graph.uses(&formulas.roots).into_iter().enumerate() {
+            match formulas.graph.value(id) {
+                Some(value) => rows[id * capacity..][..capacity].fill(value),
+                None if uses > 0 => steps.push((id, nodes[id])),
+                None => {}
+            }
+        }
+        Self { steps, roots: formulas.roots.clone(), rows, capacity, len: 0 }
+    }
+
+    /// The most states that one [`Self::run`] takes.
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    /// Evaluates at `len` states; `fill` writes the values of one variable.
+    pub fn run(&mut self, len: usize, fill: impl Fn(usize, &mut [f64])) {
+        self.len = len;
+        for &(id, node) in &self.steps {
+            let (earlier, rest) = self.rows.split_at_mut(id * self.capacity);
+            let (out, row) = (&mut rest[..len], |id: Id| &earlier[id * self.capacity..][..len]);
+            match node {
+                Node::Constant(_) => {}
+                Node::Variable(index) => fill(index, out),
+                Node::Unary(function, a) => {
+                    out.iter_mut().zip(row(a)).for_each(|(y, &x)| *y = function.apply(x))
+                }
+                // Naming the cheap operations gives each a vector loop of its own.
+                Node::Binary(Binary::Add, a, b) => combine(Binary::Add, row(a), row(b), out),
+                Node::Binary(Binary::Subtract, a, b) => combine(Binary::Subtract, row(a), row(b), out),
+                Node::Binary(Binary::Multiply, a, b) => combine(Binary::Multiply, row(a), row(b), out),
+                Node::Binary(operation, a, b) => combine(operation, row(a), row(b), out),
+            }
+        }
+    }
+
+    /// The values of one formula in the last run.
+    pub fn values(&self, root: usize) -> &[f64] {
+        &self.rows[self.roots[root] * self.capacity..][..self.len]
+    }
+}
+
+#[inline(always)]
+fn combine(operation: Binary, a: &[f64], b: &[f64], out: &mut [f64]) {
+    for ((out, &a), &b) in out.iter_mut().zip(a).zip(b) {
+        *out = operation.apply(a, b);
+    }
+}

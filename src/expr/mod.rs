@@ -1,0 +1,71 @@
+//! The expression language of observables, equations and numbers in a spec.
+
+mod evaluate;
+mod function;
+mod graph;
+mod parse;
+#[cfg(test)]
+mod tests;
+
+pub use evaluate::Evaluator;
+pub use function::{Binary, Unary};
+pub use graph::{Graph, Id, Node};
+pub use parse::{Scope, is_identifier};
+
+use crate::error::{Error, Result};
+use crate::points::View;
+use crate::stats::Moments;
+
+/// Several expressions of the same variables, which share their common parts.
+#[derive(Clone, Debug, Default)]
+pub struct Formulas {
+    pub graph: Graph,
+    pub roots: Vec<Id>,
+}
+
+impl Formulas {
+    /// Parses one more expression.
+    pub fn push(&mut self, text: &str, scope: &Scope) -> Result<()> {
+        let root = parse::parse(text, scope, &mut self.graph)?;
+        self.roots.push(root);
+        Ok(())
+    }
+
+    pub fn parse<T: AsRef<str>>(texts: &[T], scope: &Scope) -> Result<Self> {
+        let mut formulas = Self::default();
+        texts.iter().try_for_each(|text| formulas.push(text.as_ref(), scope))?;
+        Ok(formulas)
+    }
+
+    /// Equal for texts that differ only in spelling, such as `x**2` and `x ^ 2.0`.
+    pub fn fingerprint(&self) -> String {
+        let words: Vec<String> = self.graph.nodes().iter().map(Node::spelling).collect();
+        blake3::hash(format!("{words:?}{:?}", self.roots).as_bytes()).to_hex()[..32].into()
+    }
+
+    /// The values at one state.
+    pub fn at(&self, state: &[f64]) -> Vec<f64> {
+        let mut evaluator = Evaluator::new(self);
+        evaluator.run(1, |variable, values| values[0] = state[variable]);
+        (0..self.roots.len()).map(|root| evaluator.values(root)[0]).collect()
+    }
+
+    /// The weighted mean and variance of each expression over `points`.
+    pub fn moments(&self, points: &View) -> Vec<Moments> {
+        let mut evaluator = Evaluator::new(self);
+        let mut totals = vec![Moments::default(); self.roots.len()];
+        for chunk in points.chunks(evaluator.capacity()) {
+            evaluator.run(chunk.len(), |variable, values| values.copy_from_slice(chunk.columns[variable]));
+            for (root, total) in totals.iter_mut().enumerate() {
+                *total = total.merge(Moments::of(evaluator.values(root), chunk.weights));
+            }
+        }
+        totals
+    }
+}
+
+/// The value of an expression without variables, such as `8/3` or `10^6`.
+pub fn constant(text: &str) -> Result<f64> {
+    let value = Formulas::parse(&[text], &Scope::default())?.at(&[])[0];
+    if value.is_finite() { Ok(value) } else { Err(Error::input(format!("`{text}` is not a finite number"))) }
+}

@@ -1,0 +1,229 @@
+//! Vector arithmetic for the instruction set found at run time.
+//!
+//! Every operation on [`Wide`] rounds as its scalar form does, so what a lane holds never depends on the
+//! vector width or on its neighbours.
+
+use std::ops::{Add, Div, Mul, Sub};
+use std::sync::LazyLock;
+
+pub use pulp::{Arch, Simd};
+
+/// The lanes of a [`Wide`] on the widest processor.
+pub const MAX_LANES: usize = 16;
+/// Set this to one of the names of [`available`] to use narrower vectors than the processor has.
+pub const VARIABLE: &str = "BIRKHOFF_SIMD";
+
+/// The instruction sets of this processor, widest first.
+pub fn available() -> Vec<(&'static str, Arch)> {
+    let mut sets = Vec::new();
+    #[cfg(target_arch = "x86_64")]
+    {
+        sets.extend(pulp::x86::V4::try_new().map(|simd| ("avx512", Arch::V4(simd))));
+        sets.extend(pulp::x86::V3::try_new().map(|simd| ("avx2", Arch::V3(simd))));
+    }
+    #[cfg(target_arch = "aarch64")]
+    sets.extend(pulp::aarch64::Neon::try_new().map(|simd| ("neon", Arch::Neon(simd))));
+    sets.push(("scalar", Arch::Scalar));
+    sets
+}
+
+/// The instruction set in use, and its name.
+pub fn chosen() -> (&'static str, Arch) {
+    static CHOSEN: LazyLock<(&str, Arch)> = LazyLock::new(|| {
+        let (sets, wanted) = (available(), std::env::var(VARIABLE).unwrap_or_default());
+        *sets.iter().find(|(name, _)| *name == wanted).unwrap_or(&sets[0])
+    });
+    *CHOSEN
+}
+
+pub fn arch() -> Arch {
+    chosen().1
+}
+
+/// Compiles `$body` once for each instruction set, with `$simd` bound to its token, and runs one. Whatever
+/// the body calls must be `#[inline(always)]`, or enter [`vectorized`] itself, to use the wider instructions.
+macro_rules! dispatch {
+    ($arch:expr, |$simd:ident| $body:expr) => {
+        match $arch {
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V4($simd) => $crate::simd::vectorized!($simd, $body),
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V3($simd) => $crate::simd::vectorized!($simd, $body),
+            #[cfg(target_arch = "aarch64")]
+            pulp::Arch::Neon($simd) => $crate::simd::vectorized!($simd, $body),
+            _ => {
+                let $simd = pulp::Scalar::new();
+                $crate::simd::vectorized!($simd, $body)
+            }
+        }
+    };
+}
+
+/// The `FnOnce` bound matters: any other closure would be called through a shim that is not inlined, and
+/// every vector instruction in it would become a function call.
+#[inline(always)]
+pub fn enter<S: Simd, R>(simd: S, body: impl FnOnce() -> R) -> R {
+    simd.vectorize(body)
+}
+
+/// Runs `$body` with the instructions that the token `$simd` proves to be there.
+macro_rules! vectorized {
+    ($simd:expr, $body:expr) => {
+        $crate::simd::enter(
+            $simd,
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use {dispatch, vectorized};
+
+/// Two vectors of `f64`, so that two chains of dependent instructions are in flight.
+#[derive(Clone, Copy, Debug)]
+pub struct Wide<S: Simd> {
+    simd: S,
+    halves: [S::f64s; 2],
+}
+
+macro_rules! lanewise {
+    ($visibility:vis $name:ident, $instruction:ident $(, $argument:ident)*) => {
+        #[inline(always)]
+        $visibility fn $name(self $(, $argument: Self)*) -> Self {
+            let Self { simd, halves: [low, high] } = self;
+            let low = simd.$instruction(low $(, $argument.halves[0])*);
+            let high = simd.$instruction(high $(, $argument.halves[1])*);
+            Self { simd, halves: [low, high] }
+        }
+    };
+}
+
+impl<S: Simd> Wide<S> {
+    pub const LANES: usize = 2 * S::F64_LANES;
+
+    #[inline(always)]
+    pub fn splat(simd: S, value: f64) -> Self {
+        Self { simd, halves: [simd.splat_f64s(value); 2] }
+    }
+
+    /// `value` in every lane, for the same instruction set as `self`.
+    #[inline(always)]
+    pub fn constant(self, value: f64) -> Self {
+        Self::splat(self.simd, value)
+    }
+
+    /// The first [`Self::LANES`] of `values`.
+    #[inline(always)]
+    pub fn load(simd: S, values: &[f64]) -> Self {
+        Self { simd, halves: bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..Self::LANES])) }
+    }
+
+    #[inline(always)]
+    pub fn lanes(&self) -> &[f64] {
+        bytemuck::cast_slice(&self.halves)
+    }
+
+    #[inline(always)]
+    pub fn lanes_mut(&mut self) -> &mut [f64] {
+        bytemuck::cast_slice_mut(&mut self.halves)
+    }
+
+    /// The compiler turns simple bit operations in `function` into vector instructions.
+    #[inline(always)]
+    pub fn map(mut self, function: impl Fn(f64) -> f64) -> Self {
+        for lane in self.lanes_mut() {
+            *lane = function(*lane);
+        }
+        self
+    }
+
+    #[inline(always)]
+    pub fn total(self) -> f64 {
+        self.simd.reduce_sum_f64s(self.simd.add_f64s(self.halves[0], self.halves[1]))
+    }
+
+    /// Adds the products of the lanes into the narrower `sum`.
+    #[inline(always)]
+    pub fn add_products(self, other: Self, sum: S::f64s) -> S::f64s {
+        let sum = self.simd.mul_add_f64s(self.halves[0], other.halves[0], sum);
+        self.simd.mul_add_f64s(self.halves[1], other.halves[1], sum)
+    }
+
+    lanewise!(pub mul_add, mul_add_f64s, factor, term);
+    lanewise!(pub min, min_f64s, other);
+    lanewise!(pub max, max_f64s, other);
+    lanewise!(pub abs, abs_f64s);
+    lanewise!(pub sqrt, sqrt_f64s);
+
+    /// e^(−x) for x ≥ 0, to a few units in the last place; e^(−700) beyond 700.
+    #[inline(always)]
+    pub fn exp_of_negative(self) -> Self {
+        // Adding 1.5·2⁵² rounds to an integer n and leaves n in the low bits. Then e^(−x) = 2ⁿ e^(−r).
+        const ROUNDER: f64 = 6_755_399_441_055_744.0;
+        const LN_2_TAIL: f64 = 2.319_046_813_846_299_6e-17;
+        let x = self.min(self.constant(700.0));
+        let shifted = x.mul_add(x.constant(-std::f64::consts::LOG2_E), x.constant(ROUNDER));
+        let n = shifted - x.constant(ROUNDER);
+        let r = n.mul_add(x.constant(LN_2_TAIL), n.mul_add(x.constant(std::f64::consts::LN_2), x));
+        let mut coefficient = 1.0 / 479_001_600.0;
+        let mut series = x.constant(coefficient);
+        for power in (1..=12).rev() {
+            coefficient *= -f64::from(power);
+            series = series.mul_add(r, x.constant(coefficient));
+        }
+        series * shifted.map(|lane| f64::from_bits(lane.to_bits().wrapping_add(1023) << 52))
+    }
+}
+
+impl<S: Simd> Add for Wide<S> {
+    type Output = Self;
+    lanewise!(add, add_f64s, other);
+}
+
+impl<S: Simd> Sub for Wide<S> {
+    type Output = Self;
+    lanewise!(sub, sub_f64s, other);
+}
+
+impl<S: Simd> Mul for Wide<S> {
+    type Output = Self;
+    lanewise!(mul, mul_f64s, other);
+}
+
+impl<S: Simd> Div for Wide<S> {
+    type Output = Self;
+    lanewise!(div, div_f64s, other);
+}
+
+/// Bit i is set where lane i of `a` is less than that of `b`.
+#[inline(always)]
+pub fn less_than_bits<S: Simd>(simd: S, a: S::f32s, b: S::f32s) -> u64 {
+    let mask = simd.less_than_f32s(a, b);
+    let bytes = bytemuck::bytes_of(&mask);
+    #[cfg(target_arch = "x86_64")]
+    {
+        let token: &dyn std::any::Any = &simd;
+        if token.is::<pulp::x86::V4>() {
+            return bytemuck::pod_read_unaligned::<u16>(bytes).into();
+        }
+        if let Some(avx2) = token.downcast_ref::<pulp::x86::V3>() {
+            return avx2.avx._mm256_movemask_ps(bytemuck::pod_read_unaligned(bytes)) as u64;
+        }
+    }
+    let lanes = bytes.chunks_exact(bytes.len() / S::F32_LANES);
+    lanes.enumerate().fold(0, |bits, (lane, bytes)| bits | u64::from(bytes[0] & 1) << lane)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_exponential_matches_the_standard_library() {
+        for (name, arch) in available() {
+            for x in (0..7000).map(|i| f64::from(i) * 0.099_97) {
+                let got = dispatch!(arch, |simd| Wide::splat(simd, x).exp_of_negative().lanes()[1]);
+                assert!((got / (-x).exp() - 1.0).abs() < 1e-15, "{name}: exp(-{x}) = {got}");
+            }
+        }
+    }
+}

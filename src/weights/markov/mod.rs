@@ -1,0 +1,140 @@
+//! Markov weights: the share of the samples that lie nearest to each member, for many orders of a library and
+//! many sizes P at once.
+//!
+//! Squared distances are compared after rounding to `f32`, and a tie goes to the earlier position. A tree of
+//! boxes narrows down the points and members that can be nearest; it changes the speed, never a count.
+
+mod cell;
+mod count;
+mod tree;
+
+use std::sync::OnceLock;
+
+use crate::points::{Points, View, extent};
+use crate::simd::{self, Arch, dispatch};
+use cell::Cell;
+use tree::Tree;
+
+/// Positions are stored in 16 bits.
+pub const MAX_MEMBERS: usize = 65_535;
+
+pub struct Voronoi {
+    arch: Arch,
+    sites: Sites,
+    /// The tree is shaped by the first samples that it meets.
+    index: OnceLock<(Tree, Vec<Node>)>,
+}
+
+/// The library, and the subsets of it that compete.
+struct Sites {
+    dimension: usize,
+    /// One point after another.
+    coordinates: Vec<f64>,
+    owners: Vec<u32>,
+    members: usize,
+    /// A power of two that brings squared distances into the range of `f32`, whatever the units.
+    rescale: f64,
+    orders: Vec<Vec<usize>>,
+    /// The values of P, rising.
+    sizes: Vec<usize>,
+    /// Where the counts of each size start among those of one order, then their total.
+    offsets: Vec<usize>,
+    /// For each position, the index of the first size that includes it.
+    stages: Vec<usize>,
+}
+
+/// What is known of one box of the tree, worked out when a sample first falls into it.
+#[derive(Default)]
+struct Node {
+    points: OnceLock<Vec<u32>>,
+    cell: OnceLock<Cell>,
+}
+
+impl Sites {
+    #[inline(always)]
+    fn point(&self, index: u32) -> &[f64] {
+        &self.coordinates[index as usize * self.dimension..][..self.dimension]
+    }
+
+    fn counts_per_order(&self) -> usize {
+        self.offsets[self.sizes.len()]
+    }
+}
+
+impl Voronoi {
+    /// `sizes` must rise, and not exceed the length of the `orders`.
+    pub fn new(members: &[Points], orders: &[Vec<usize>], sizes: &[usize]) -> Self {
+        Self::on(simd::arch(), members, orders, sizes)
+    }
+
+    pub(super) fn on(arch: Arch, members: &[Points], orders: &[Vec<usize>], sizes: &[usize]) -> Self {
+        let largest = sizes[sizes.len() - 1];
+        let orders: Vec<Vec<usize>> = orders.iter().map(|order| order[..largest].to_vec()).collect();
+        let mut competes = vec![false; members.len()];
+        orders.iter().flatten().for_each(|&member| competes[member] = true);
+        let (mut coordinates, mut owners) = (Vec::new(), Vec::new());
+        for (owner, member) in members.iter().enumerate().filter(|(owner, _)| competes[*owner]) {
+            coordinates.extend((0..member.len()).flat_map(|point| member.state(point)));
+            owners.resize(owners.len() + member.len(), owner as u32);
+        }
+        let dimension = members[0].columns.len();
+        let widths = (0..dimension).map(|variable| extent(members, variable)).map(|(low, high)| high - low);
+        let width = widths.fold(0.0, f64::max);
+        let sites = Sites {
+            dimension,
+            rescale: if width > 0.0 { 0.25f64.powi(width.log2() as i32) } else { 1.0 },
+            coordinates,
+            owners,
+            members: members.len(),
+            orders,
+            sizes: sizes.to_vec(),
+            offsets: (0..=sizes.len()).map(|stage| sizes[..stage].iter().sum()).collect(),
+            stages: (0..largest).map(|position| sizes.partition_point(|&size| size <= position)).collect(),
+        };
+        Self { arch, sites, index: OnceLock::new() }
+    }
+
+    /// Shapes the tree for sets of samples like these, unless that has been done.
+    pub fn prepare(&self, samples: &View) {
+        self.index(samples);
+    }
+
+    fn index(&self, samples: &View) -> &(Tree, Vec<Node>) {
+        self.index.get_or_init(|| {
+            let tree = Tree::new(samples, cell::leaves_within_memory(&self.sites));
+            let nodes = (0..tree.nodes()).map(|_| Node::default()).collect();
+            (tree, nodes)
+        })
+    }
+
+    /// The points that can be the nearest of their member somewhere in a node's box.
+    fn points<'a>(&self, tree: &Tree, nodes: &'a [Node], node: usize) -> &'a [u32] {
+        nodes[node].points.get_or_init(|| match tree.parent(node) {
+            None => (0..self.sites.owners.len() as u32).collect(),
+            Some(parent) => {
+                cell::nearest_points(&self.sites, self.points(tree, nodes, parent), tree.bounds(node))
+            }
+        })
+    }
+
+    /// How many samples each member wins: by order, then size, then position. A sample with a weight counts
+    /// as that weight times `unit`, rounded.
+    pub fn counts(&self, samples: &View, unit: f64) -> Vec<i64> {
+        let (tree, nodes) = self.index(samples);
+        let mut counter = count::Counter::new(&self.sites, unit);
+        let sorted = tree.sort(samples);
+        for (node, rows) in sorted.groups() {
+            let cell = nodes[node].cell.get_or_init(|| {
+                Cell::new(
+                    &self.sites,
+                    self.points(tree, nodes, node),
+                    tree.parent(node).map(|_| tree.bounds(node)),
+                )
+            });
+            for chunk in sorted.points.view().slice(rows).chunks(count::CHUNK) {
+                dispatch!(self.arch, |simd| counter.add(simd, cell, &chunk));
+            }
+        }
+        counter.finish()
+    }
+}

@@ -1,0 +1,151 @@
+//! A k-d tree whose leaves hold about equally many samples, each with a box that fits them closely.
+//!
+//! The nodes form a heap: 1 is the root, and 2n and 2n + 1 are the children of n. Node 0 stands for all space.
+
+use std::ops::Range;
+
+use crate::points::{Points, View};
+
+/// A leaf should fill, and seldom overflow, the 64 bits of a mask.
+const SAMPLES_PER_LEAF: usize = 54;
+/// Beyond this, boxes exclude too little to pay.
+const MAX_DIMENSION: usize = 5;
+
+pub struct Tree {
+    dimension: usize,
+    depth: u32,
+    /// The variable and the threshold of each inner node.
+    splits: Vec<(usize, f64)>,
+    /// The lower and upper bound of each variable, node after node. A box lies within its parent's.
+    bounds: Vec<[f64; 2]>,
+}
+
+/// Samples in the order of their nodes.
+pub struct Sorted {
+    pub points: Points,
+    ends: Vec<u32>,
+}
+
+impl Sorted {
+    pub fn groups(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
+        let start = |node: usize| if node == 0 { 0 } else { self.ends[node - 1] as usize };
+        (0..self.ends.len())
+            .map(move |node| (node, start(node)..self.ends[node] as usize))
+            .filter(|g| !g.1.is_empty())
+    }
+}
+
+impl Tree {
+    pub fn new(samples: &View, max_leaves: usize) -> Self {
+        let dimension = samples.dimension();
+        let leaves = if dimension > MAX_DIMENSION {
+            1
+        } else {
+            (samples.len() / SAMPLES_PER_LEAF).clamp(1, max_leaves)
+        };
+        let depth = leaves.next_power_of_two().ilog2();
+        let (splits, bounds) =
+            (vec![(0, f64::INFINITY); 1 << depth], vec![[0.0; 2]; (2 << depth) * dimension]);
+        let mut tree = Self { dimension, depth, splits, bounds };
+        if depth > 0 {
+            let mut rows: Vec<usize> = (0..samples.len().min(leaves * SAMPLES_PER_LEAF)).collect();
+            tree.grow(1, samples, &mut rows, leaves, vec![[f64::NEG_INFINITY, f64::INFINITY]; dimension]);
+        }
+        tree
+    }
+
+    fn grow(
+        &mut self,
+        node: usize,
+        samples: &View,
+        rows: &mut [usize],
+        leaves: usize,
+        mut bounds: Vec<[f64; 2]>,
+    ) {
+        let extent = |column: &&[f64]| {
+            let widen = |[low, high]: [f64; 2], &row: &usize| [low.min(column[row]), high.max(column[row])];
+            rows.iter().fold([f64::INFINITY, f64::NEG_INFINITY], widen)
+        };
+        let extents: Vec<[f64; 2]> = samples.columns.iter().map(extent).collect();
+        let width = |variable: usize| extents[variable][1] - extents[variable][0];
+        let widest = (0..self.dimension).max_by(|&a, &b| width(a).total_cmp(&width(b))).unwrap_or(0);
+        // Later samples stray a little beyond these.
+        let margin = 0.1 * width(widest);
+        for (bound, extent) in bounds.iter_mut().zip(&extents) {
+            *bound = [bound[0].max(extent[0] - margin), bound[1].min(extent[1] + margin)];
+        }
+        self.bounds[node * self.dimension..][..self.dimension].copy_from_slice(&bounds);
+        if node >= self.splits.len() {
+            return;
+        }
+        if leaves == 1 {
+            return self.grow(2 * node, samples, rows, 1, bounds);
+        }
+        let (column, cut) = (samples.columns[widest], rows.len() * (leaves / 2) / leaves);
+        let threshold = column[*rows.select_nth_unstable_by(cut, |&a, &b| column[a].total_cmp(&column[b])).1];
+        self.splits[node] = (widest, threshold);
+        let (mut lower, mut upper) = (bounds.clone(), bounds);
+        (lower[widest][1], upper[widest][0]) = (threshold, threshold);
+        self.grow(2 * node, samples, &mut rows[..cut], leaves / 2, lower);
+        self.grow(2 * node + 1, samples, &mut rows[cut..], leaves - leaves / 2, upper);
+    }
+
+    pub fn nodes(&self) -> usize {
+        2 << self.depth
+    }
+
+    /// The next node up that keeps a list of candidates. Only every third level does, to save memory.
+    pub fn parent(&self, node: usize) -> Option<usize> {
+        (node > 0).then_some(node >> 3)
+    }
+
+    pub fn bounds(&self, node: usize) -> &[[f64; 2]] {
+        &self.bounds[node * self.dimension..][..self.dimension]
+    }
+
+    /// The smallest node whose box holds each sample.
+    fn locate(&self, samples: &View) -> Vec<u32> {
+        if self.depth == 0 {
+            return vec![0; samples.len()];
+        }
+        let mut nodes = vec![1; samples.len()];
+        // Level by level over a few samples, so that their loads overlap.
+        for (nodes, samples) in nodes.chunks_mut(256).zip(samples.chunks(256)) {
+            for _ in 0..self.depth {
+                for (row, node) in nodes.iter_mut().enumerate() {
+                    let (variable, threshold) = self.splits[*node as usize];
+                    *node = 2 * *node + u32::from(samples.columns[variable][row] >= threshold);
+                }
+            }
+            for (row, node) in nodes.iter_mut().enumerate() {
+                let holds = |node: u32| {
+                    let sides = self.bounds(node as usize).iter().zip(&samples.columns);
+                    sides.fold(true, |all, ([low, high], column)| {
+                        all & (*low <= column[row]) & (column[row] <= *high)
+                    })
+                };
+                while *node > 0 && !holds(*node) {
+                    *node >>= 3;
+                }
+            }
+        }
+        nodes
+    }
+
+    /// A counting sort.
+    pub fn sort(&self, samples: &View) -> Sorted {
+        let nodes = self.locate(samples);
+        let mut ends = vec![0u32; self.nodes()];
+        nodes.iter().for_each(|&node| ends[node as usize] += 1);
+        let mut start = 0;
+        for end in &mut ends {
+            start += std::mem::replace(end, start);
+        }
+        let mut rows = vec![0; nodes.len()];
+        for (row, &node) in nodes.iter().enumerate() {
+            rows[ends[node as usize] as usize] = row;
+            ends[node as usize] += 1;
+        }
+        Sorted { points: samples.select(&rows), ends }
+    }
+}
