@@ -1,0 +1,115 @@
+//! The commands `submit`, `status` and `cancel`.
+
+use std::path::Path;
+use std::time::Duration;
+
+use serde_json::json;
+
+use super::arguments::Submit;
+use super::commands::Context;
+use crate::error::{Error, Result};
+use crate::report::Grid;
+use crate::spec::{Document, Slurm, Word};
+use crate::study::cluster::{self, Status, Submitted};
+use crate::study::{Manifest, Observer};
+
+pub fn submit(context: &Context, arguments: Submit) -> Result<()> {
+    let Submit { spec, wait, dry_run, partition, account, time, memory, cpus, jobs, sbatch } = arguments;
+    let flags = Slurm {
+        partition,
+        account,
+        time: time.map(Word),
+        memory: memory.map(Word),
+        cpus,
+        jobs,
+        options: sbatch,
+    };
+    let document = context.document(&spec)?;
+    let (ids, text) =
+        match cluster::submit(document.clone(), &context.options, flags, dry_run, &context.progress)? {
+            Submitted::Scripts(scripts) => return context.answer(json!({"scripts": scripts}), &scripts),
+            Submitted::UpToDate => {
+                return context
+                    .answer(json!({"jobs": []}), "the results are up to date; nothing was submitted");
+            }
+            Submitted::Already(ids) => {
+                (ids.clone(), format!("already submitted; nothing was added to the jobs {}", ids.join(" ")))
+            }
+            Submitted::Jobs(arrays) => {
+                let lines: Vec<String> = arrays
+                    .iter()
+                    .map(|(id, elements)| format!("submitted job {id} with {elements} element(s)"))
+                    .collect();
+                (arrays.into_iter().map(|array| array.0).collect(), lines.join("\n"))
+            }
+        };
+    context.answer(json!({"jobs": ids}), &text)?;
+    if wait { follow(context, &document) } else { Ok(()) }
+}
+
+fn follow(context: &Context, document: &Document) -> Result<()> {
+    let count = |status: &Status, tasks: fn(&cluster::StageStatus) -> usize| {
+        status.stages.values().map(tasks).sum::<usize>() as f64
+    };
+    let mut status = cluster::status(document, &context.options)?;
+    context.progress.start(count(&status, |stage| stage.running + stage.waiting));
+    let (mut pause, mut refusals) = (Duration::from_millis(500), 0);
+    while status.state == "queued" {
+        // Ever less often, to spare the controller; and a busy one may fail to answer now and then.
+        std::thread::sleep(pause);
+        pause = pause.mul_f64(1.1).min(Duration::from_secs(30));
+        match cluster::status(document, &context.options) {
+            Ok(next) => {
+                context
+                    .progress
+                    .advance(count(&next, |stage| stage.done) - count(&status, |stage| stage.done));
+                (status, refusals) = (next, 0);
+            }
+            Err(_) if refusals < 5 => refusals += 1,
+            Err(error) => return Err(error),
+        }
+    }
+    context.progress.finish();
+    if status.state == "failed" {
+        return Err(Error::failed(format!("the jobs ended without results\n{}", describe(&status))));
+    }
+    let (folder, manifest) = Manifest::of(document, &context.options)?;
+    context.print_text(&context.summary(&folder, &manifest)?)
+}
+
+fn describe(status: &Status) -> String {
+    let row = |(name, stage): (&String, &cluster::StageStatus)| {
+        let mut log: String = stage.logs.first().map(|log| log.display().to_string()).unwrap_or_default();
+        log.extend((stage.logs.len() > 1).then(|| format!(" and {} more", stage.logs.len() - 1)));
+        let counts = [stage.done, stage.running, stage.waiting, stage.failed].map(|count| count.to_string());
+        [name.clone()].into_iter().chain(counts).chain([log]).collect()
+    };
+    let table = Grid::new(
+        &["stage", "done", "running", "waiting", "failed", "log"],
+        status.stages.iter().map(row).collect(),
+    );
+    let advice =
+        if status.state == "failed" { "; `birkhoff submit` again does only what is missing" } else { "" };
+    format!(
+        "{}\njobs {}: {}{advice}\nlogs: {}",
+        table.plain(),
+        status.jobs.join(" "),
+        status.state,
+        status.logs.display()
+    )
+}
+
+pub fn status(context: &Context, spec: &Path) -> Result<()> {
+    let status = cluster::status(&context.document(spec)?, &context.options)?;
+    context.answer(serde_json::to_value(&status).map_err(Error::failed)?, &describe(&status))
+}
+
+pub fn cancel(context: &Context, spec: &Path) -> Result<()> {
+    let ids = cluster::cancel(&context.document(spec)?, &context.options)?;
+    let text = if ids.is_empty() {
+        "no job of this run is queued".into()
+    } else {
+        format!("cancelled jobs {}; finished tasks are kept", ids.join(" "))
+    };
+    context.answer(json!({"cancelled": ids}), &text)
+}

@@ -1,0 +1,231 @@
+//! Calls each command, and prints what it found.
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use clap::CommandFactory;
+use serde_json::json;
+
+use super::arguments::{Arguments, Cache, Command, Common, Estimate};
+use super::progress::Progress;
+use super::{cluster, print};
+use crate::error::{Error, Result};
+use crate::report::{self, Grid};
+use crate::spec::{self, Document};
+use crate::study::estimate::{self, Choice};
+use crate::study::{self, Manifest, Observer, Options, Plan, Workload, cache, human_bytes, templates};
+use crate::tables::csv;
+
+pub struct Context<'a> {
+    pub options: Options,
+    pub progress: Progress,
+    common: &'a Common,
+}
+
+pub fn execute(command: Command, common: &Common) -> Result<()> {
+    let (results, overrides) = (common.results.clone(), common.overrides.clone());
+    let options =
+        Options { results, overrides, threads: common.threads.map(usize::from), memory: common.max_memory };
+    let context = &Context { options, progress: Progress::new(common.quiet), common };
+    context.options.in_pool(|| match command {
+        Command::Run { specs } => context.run(&specs),
+        Command::Plan { specs } => context.plan(&specs),
+        Command::Report { spec } => context.report(&spec),
+        Command::Estimate(arguments) => context.estimate(arguments),
+        Command::Init { template, from } => context.init(template.as_deref(), from.as_deref()),
+        Command::Cache(command) => context.cache(command),
+        Command::Submit(arguments) => cluster::submit(context, arguments),
+        Command::Status { spec } => cluster::status(context, &spec),
+        Command::Cancel { spec } => cluster::cancel(context, &spec),
+        Command::Work { folder, step, element } => {
+            study::cluster::work(&folder, step, element, &context.progress)
+        }
+        Command::Schema => print(&format!("{:#}", spec::json_schema())),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "birkhoff", &mut script);
+            print(&String::from_utf8_lossy(&script))
+        }
+    })
+}
+
+impl Context<'_> {
+    pub fn document(&self, spec: &Path) -> Result<Document> {
+        Document::read(spec, &self.options.overrides)
+    }
+
+    /// Prints one of the two forms of a result.
+    pub fn answer(&self, json: serde_json::Value, text: &str) -> Result<()> {
+        if self.common.json { print(&format!("{json:#}")) } else { print(text) }
+    }
+
+    /// Prints text that has no place beside a JSON object.
+    pub fn print_text(&self, text: &str) -> Result<()> {
+        if self.common.json { Ok(()) } else { print(text) }
+    }
+
+    fn workload(&self, specs: &[PathBuf]) -> Result<Workload> {
+        let workload = Workload::read(specs, &self.options.overrides)?;
+        workload.notes().iter().for_each(|note| self.progress.warn(note));
+        Ok(workload)
+    }
+
+    /// The summary table of some results and where they are. Their warnings go to standard error.
+    pub fn summary(&self, folder: &Path, manifest: &Manifest) -> Result<String> {
+        let (table, warnings) = report::for_terminal(folder, &manifest.about)?;
+        warnings.iter().for_each(|warning| self.progress.warn(warning));
+        Ok(format!(
+            "{table}\nresults: {}\nreport:  {}\n",
+            folder.display(),
+            folder.join("report.html").display()
+        ))
+    }
+
+    fn run(&self, specs: &[PathBuf]) -> Result<()> {
+        let started = Instant::now();
+        let outcome = study::run(&self.workload(specs)?, &self.options, &self.progress, &[])?;
+        let summaries = outcome
+            .results
+            .iter()
+            .map(|(folder, manifest)| self.summary(folder, manifest))
+            .collect::<Result<Vec<_>>>()?;
+        let (computed, cached) =
+            outcome.stages.values().fold((0, 0), |sum, stage| (sum.0 + stage.computed, sum.1 + stage.cached));
+        let (seconds, folders): (_, Vec<_>) = (
+            started.elapsed().as_secs_f64(),
+            outcome.results.iter().map(|result| result.0.to_string_lossy()).collect(),
+        );
+        let counts: serde_json::Map<_, _> = outcome
+            .stages
+            .iter()
+            .map(|(name, stage)| {
+                (name.to_string(), json!({"cached": stage.cached, "computed": stage.computed}))
+            })
+            .collect();
+        self.answer(
+            json!({"stages": counts, "seconds": seconds, "results": folders, "failures": outcome.failures}),
+            &format!(
+                "{}{computed} tasks computed and {cached} cached, in {seconds:.1} s",
+                summaries.join("\n")
+            ),
+        )?;
+        match outcome.failures.len() {
+            0 => Ok(()),
+            count => {
+                Err(Error::failed(format!("{count} case(s) failed:\n  {}", outcome.failures.join("\n  "))))
+            }
+        }
+    }
+
+    fn plan(&self, specs: &[PathBuf]) -> Result<()> {
+        let workload = self.workload(specs)?;
+        let (plan, omissions) = (Plan::new(&workload, &self.options)?, workload.omissions());
+        plan.losses.iter().take(20).for_each(|loss| self.progress.warn(loss));
+        let row = |(name, stage): (&&str, &study::StagePlan)| {
+            let mut reasons: Vec<&str> = stage.reasons.iter().map(String::as_str).take(4).collect();
+            reasons.extend((stage.reasons.len() > 4).then_some("…"));
+            vec![name.to_string(), stage.cached.to_string(), stage.computed.to_string(), reasons.join("; ")]
+        };
+        let mut text =
+            Grid::new(&["stage", "cached", "to run", "why"], plan.stages.iter().map(row).collect()).plain();
+        text += &format!("\ndisk: about {} more", human_bytes(plan.disk));
+        text.extend(plan.free_disk.map(|free| format!(", of {} free", human_bytes(free))));
+        text.extend(omissions.iter().map(|omission| format!("\n{omission}")));
+        plan.check_disk(&self.options)
+            .err()
+            .into_iter()
+            .for_each(|error| self.progress.warn(&error.to_string()));
+        let free = plan.free_disk.map(|free| free as u64);
+        self.answer(json!({"stages": plan.stages, "disk_bytes": plan.disk as u64, "free_bytes": free, "omissions": omissions}), &text)
+    }
+
+    fn report(&self, spec: &Path) -> Result<()> {
+        let (folder, manifest) = study::redraw(&self.document(spec)?, &self.options)?;
+        self.answer(
+            json!({"report": folder.join("report.html").to_string_lossy()}),
+            &self.summary(&folder, &manifest)?,
+        )
+    }
+
+    fn estimate(
+        &self,
+        Estimate { spec, expressions, vary, library, method, size, samples, case }: Estimate,
+    ) -> Result<()> {
+        let choice = Choice { case, library, method, size, samples };
+        let estimates =
+            estimate::estimate(&self.document(&spec)?, &self.options, &choice, &expressions, vary.as_ref())?;
+        estimates.notes.iter().for_each(|note| self.progress.warn(note));
+        self.answer(
+            json!({"estimates": estimates.table.to_json(), "notes": estimates.notes}),
+            &csv::to_string(&estimates.table)?,
+        )
+    }
+
+    fn init(&self, template: Option<&str>, from: Option<&Path>) -> Result<()> {
+        let files = match from {
+            None => templates::write_template(template.unwrap_or("quick"))?,
+            Some(data) => {
+                let (path, read) = templates::write_for_data(data, template)?;
+                self.progress.warn(&format!("read {}: {read}", data.display()));
+                vec![path]
+            }
+        };
+        let names: Vec<_> = files.iter().map(|path| path.to_string_lossy()).collect();
+        let next = crate::engine::slurm::quote(&names[0]);
+        self.answer(
+            json!({"files": names}),
+            &format!("wrote {}; now: birkhoff run {next}", names.join(" and ")),
+        )
+    }
+
+    fn cache(&self, command: Cache) -> Result<()> {
+        let results = &self.options.results;
+        match command {
+            Cache::List => {
+                let stages = cache::list(results)?;
+                let row = |name: &str, usage: cache::Usage| {
+                    let [bytes, unused] =
+                        [usage.bytes, usage.unused_bytes].map(|bytes| human_bytes(bytes as f64));
+                    vec![
+                        name.to_string(),
+                        usage.files.to_string(),
+                        bytes,
+                        usage.unused_files.to_string(),
+                        unused,
+                    ]
+                };
+                let rows = stages
+                    .iter()
+                    .map(|(name, usage)| row(name, *usage))
+                    .chain([row("total", cache::total(&stages))]);
+                self.answer(
+                    json!({"stages": stages}),
+                    &Grid::new(&["stage", "files", "size", "unused", "unused size"], rows.collect()).plain(),
+                )
+            }
+            Cache::Gc { dry_run, unfinished } => {
+                let cache::Usage { unused_files: files, unused_bytes: bytes, .. } =
+                    cache::total(&cache::collect(results, dry_run, unfinished)?);
+                let text = format!(
+                    "{} {files} unused files, {}",
+                    if dry_run { "would remove" } else { "removed" },
+                    human_bytes(bytes as f64)
+                );
+                self.answer(json!({"files": files, "bytes": bytes, "dry_run": dry_run}), &text)
+            }
+            Cache::Verify => {
+                let (files, problems) = cache::verify(results)?;
+                self.answer(
+                    json!({"files": files, "problems": problems}),
+                    &[&problems[..], &[format!("{files} files checked")]].concat().join("\n"),
+                )?;
+                match problems.len() {
+                    0 => Ok(()),
+                    count => Err(Error::failed(format!(
+                        "{count} damaged or missing; the next run that needs them makes them again"
+                    ))),
+                }
+            }
+        }
+    }
+}

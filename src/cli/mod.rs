@@ -1,0 +1,89 @@
+//! The program: arguments, signals and exit status.
+
+mod arguments;
+mod cluster;
+mod commands;
+mod progress;
+
+use std::io::Write;
+use std::process::ExitCode;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use clap::Parser;
+
+use crate::engine::Session;
+use crate::error::{Error, ErrorKind, IoContext, Result, panic_message};
+use crate::simd;
+use arguments::{Arguments, Command};
+use progress::say;
+
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+
+/// Exits at once on Ctrl-C or SIGTERM. No task needs to be asked: whatever is stored is whole.
+fn watch_signals(farewell: &'static str) {
+    for signal in [signal_hook::consts::SIGINT, signal_hook::consts::SIGTERM] {
+        let _ = signal_hook::flag::register(signal, INTERRUPTED.clone());
+    }
+    std::thread::spawn(move || {
+        while !INTERRUPTED.load(Ordering::SeqCst) {
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        Session::abandon_all();
+        say(&format!("\ninterrupted{farewell}"));
+        std::process::exit(130);
+    });
+}
+
+/// Prints results. A reader that has gone, as `head` does, is no error.
+fn print(text: &str) -> Result<()> {
+    match writeln!(std::io::stdout(), "{}", text.trim_end()) {
+        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome.cannot("write to", "standard output".as_ref()),
+    }
+}
+
+fn check_instruction_set() -> Result<()> {
+    match std::env::var(simd::VARIABLE) {
+        Ok(wanted) if !wanted.is_empty() && wanted != simd::chosen().0 => {
+            let names: Vec<&str> = simd::available().iter().map(|set| set.0).collect();
+            Err(Error::input(format!(
+                "{} is `{wanted}`; this processor has {}",
+                simd::VARIABLE,
+                names.join(", ")
+            )))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn main() -> ExitCode {
+    let Arguments { command, common } = Arguments::parse();
+    watch_signals(match command {
+        Command::Run { .. } => ": finished tasks are kept, and the same command resumes the run",
+        Command::Submit(_) => ": submitted jobs go on; see `birkhoff status`, or `birkhoff cancel`",
+        Command::Work { .. } => ": finished tasks are kept, and `birkhoff submit` resumes the run",
+        _ => "",
+    });
+    // Panics are caught and become errors; those of third-party readers on damaged files are expected.
+    if std::env::var_os("BIRKHOFF_BACKTRACE").is_none() {
+        std::panic::set_hook(Box::new(|_| {}));
+    }
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+        check_instruction_set().and_then(|()| commands::execute(command, &common))
+    }));
+    while INTERRUPTED.load(Ordering::SeqCst) {
+        // The signal's thread has the last word.
+        std::thread::park();
+    }
+    match outcome
+        .unwrap_or_else(|panic| Err(Error::failed(format!("internal error: {}", panic_message(&*panic)))))
+    {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            say(&format!("error: {error}"));
+            ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+        }
+    }
+}

@@ -1,0 +1,12 @@
+//! A task graph with content keys, the cache that stores its results, and the executors that run it.
+
+pub mod execute;
+pub mod explain;
+pub mod files;
+mod graph;
+pub mod schedule;
+pub mod slurm;
+mod store;
+
+pub use graph::{Batch, Cost, Graph, Key, Recipe, RecipeId, TaskId};
+pub use store::{Entry, FORMAT, Session, Store, check_format};

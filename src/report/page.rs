@@ -1,0 +1,60 @@
+//! `report.html`: one page that needs no other file.
+
+use serde_json::{Value, json};
+
+use super::figure::Figure;
+use super::{Grid, Results, draw, warnings};
+use crate::error::{Error, Result};
+
+/// The spec in YAML's block style, as far down as that helps. Text is quoted unless it is plainly safe.
+fn yaml(value: &Value, depth: usize) -> String {
+    let word = |text: &str| match text.starts_with(char::is_alphanumeric)
+        && text != "null"
+        && text.chars().all(|c| c.is_alphanumeric() || "_.^*/-".contains(c))
+    {
+        true => text.to_string(),
+        false => json!(text).to_string(),
+    };
+    match value {
+        Value::String(text) => word(text),
+        Value::Array(items) => {
+            format!("[{}]", items.iter().map(|item| yaml(item, 2)).collect::<Vec<_>>().join(", "))
+        }
+        Value::Object(fields) => {
+            let entries = fields.iter().map(|(key, value)| {
+                format!("{}: {}", word(key), yaml(value, depth + 1)).replace(": \n", ":\n")
+            });
+            match depth {
+                0 | 1 => entries.map(|entry| format!("\n{}{entry}", "  ".repeat(depth))).collect(),
+                _ => format!("{{{}}}", entries.collect::<Vec<_>>().join(", ")),
+            }
+        }
+        other => other.to_string(),
+    }
+}
+
+pub fn html(results: &Results, caption: &str, table: &Grid, figures: &[Figure]) -> Result<String> {
+    // Each panel is a picture of its own, so that a narrow page can stack them.
+    let drawn = |figure: &Figure| {
+        let panels = figure.panels.chunks(1).map(|panel| draw::svg(panel, 1)).collect::<Result<Vec<_>>>()?;
+        Ok(json!({"name": figure.name, "caption": figure.caption, "panels": panels}))
+    };
+    let context = json!({
+        "about": results.about,
+        "format": crate::engine::FORMAT,
+        "seconds": format!("{:.1}", results.about.seconds),
+        "caption": caption,
+        "table": table.clone().abridged(200),
+        "spans": table.spans(),
+        "warnings": warnings::all(results)?,
+        "figures": figures.iter().map(drawn).collect::<Result<Vec<_>>>()?,
+        "spec": yaml(&results.about.spec, 0).trim_start(),
+    });
+    // The template's name turns on HTML escaping for everything that is not marked safe.
+    let page = minijinja::Environment::new().render_named_str(
+        "report.html",
+        include_str!("report.html"),
+        minijinja::value::Serde(context),
+    );
+    page.map_err(|error| Error::failed(format!("cannot fill the report: {error}")))
+}

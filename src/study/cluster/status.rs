@@ -1,0 +1,92 @@
+//! The state of a submission, from the cache and the queue alone.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+use indexmap::IndexMap;
+
+use super::Submission;
+use crate::engine::{Key, Store, slurm};
+use crate::error::{Error, Result};
+use crate::spec::Document;
+use crate::study::Options;
+
+#[derive(Clone, Debug, Default, serde::Serialize)]
+pub struct StageStatus {
+    pub done: usize,
+    pub running: usize,
+    pub waiting: usize,
+    /// Their job ended without them, or was cancelled.
+    pub failed: usize,
+    /// Of the running and failed jobs.
+    pub logs: BTreeSet<PathBuf>,
+}
+
+#[derive(serde::Serialize)]
+pub struct Status {
+    /// `queued`, `finished` or `failed`.
+    pub state: &'static str,
+    pub jobs: Vec<String>,
+    /// The last is `results`, the publication.
+    pub stages: IndexMap<String, StageStatus>,
+    pub logs: PathBuf,
+}
+
+fn find(document: &Document, options: &Options) -> Result<(PathBuf, Submission)> {
+    let name = document.name()?;
+    let folder = super::folder(&options.results, &name);
+    let missing = || {
+        Error::input(format!(
+            "`{name}` has not been submitted with the results folder {}",
+            options.results.display()
+        ))
+    };
+    let submission = Submission::read(&folder).ok_or_else(missing)?;
+    slurm::check_installed().map(|()| (folder, submission))
+}
+
+pub fn status(document: &Document, options: &Options) -> Result<Status> {
+    let (folder, submission) = find(document, options)?;
+    // The queue first: a job that has left it has stored all that it ever will.
+    let (queued, index) = (slurm::queued(&submission.job_name)?, Store::open(&options.results)?.index()?);
+    let is_finished = folder.join("finished").exists();
+    let done =
+        |(stage, &done): (&String, &usize)| (stage.clone(), StageStatus { done, ..StageStatus::default() });
+    let mut stages: IndexMap<String, StageStatus> = submission.cached.iter().map(done).collect();
+    for (step, elements) in submission.steps.iter().enumerate() {
+        for (element, keys) in elements.iter().enumerate() {
+            let job = queued
+                .iter()
+                .find(|job| Some(&job.array) == submission.ids.get(step) && job.index == element);
+            let is_stored =
+                |key: &String| is_finished || Key::parse(key).is_some_and(|key| index.contains_key(&key));
+            let tasks = keys
+                .iter()
+                .flat_map(|(stage, keys)| keys.iter().map(move |key| (stage.as_str(), is_stored(key))));
+            let log = Some(super::log(&folder, step, element)).filter(|log| log.exists());
+            for (stage, is_done) in
+                tasks.chain((step + 1 == submission.steps.len()).then_some(("results", is_finished)))
+            {
+                let stage = stages.entry(stage.into()).or_default();
+                stage.logs.extend(log.clone().filter(|_| !is_done));
+                *match job {
+                    _ if is_done => &mut stage.done,
+                    Some(job) if job.is_running => &mut stage.running,
+                    Some(_) => &mut stage.waiting,
+                    None => &mut stage.failed,
+                } += 1;
+            }
+        }
+    }
+    let state = match (is_finished, queued.is_empty()) {
+        (true, _) => "finished",
+        (false, false) => "queued",
+        (false, true) => "failed",
+    };
+    Ok(Status { state, jobs: submission.ids, stages, logs: folder.join("logs") })
+}
+
+/// Cancels this submission's jobs, and returns their ids.
+pub fn cancel(document: &Document, options: &Options) -> Result<Vec<String>> {
+    slurm::cancel(&find(document, options)?.1.job_name)
+}

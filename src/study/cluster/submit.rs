@@ -1,0 +1,206 @@
+//! Packs the missing tasks into job arrays, and hands them to `sbatch`.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use super::{RECORD, Submission};
+use crate::engine::slurm::{self, quote};
+use crate::engine::{Key, Session, files, schedule};
+use crate::error::{Error, IoContext, Result};
+use crate::spec::{Document, Slurm};
+use crate::study::{Observer, Options, Plan, Workload, publish};
+
+const DEFAULT_JOBS: usize = 100;
+/// Unless a number of jobs is asked for, each gets about this much work, to be worth its wait in the queue.
+const SECONDS_A_JOB: f64 = 20.0;
+
+pub enum Submitted {
+    UpToDate,
+    /// The same plan is in the queue, with these ids.
+    Already(Vec<String>),
+    /// The id of each array, and its number of elements.
+    Jobs(Vec<(String, usize)>),
+    /// A dry run: each script with its `sbatch` command.
+    Scripts(String),
+}
+
+fn script(folder: &Path, step: usize) -> String {
+    let (program, folder) =
+        (quote(&folder.join("birkhoff").to_string_lossy()), quote(&folder.to_string_lossy()));
+    format!("#!/bin/sh\nexec {program} work {folder} {step} \"${{SLURM_ARRAY_TASK_ID:-0}}\"\n")
+}
+
+/// Options go on the command line, where they need no quoting; `#SBATCH` lines have rules of their own.
+fn arguments(submission: &Submission, step: usize, after: Option<&str>, slurm: &Slurm) -> Vec<String> {
+    let elements = submission.steps[step].len();
+    let named = [
+        ("partition", slurm.partition.clone()),
+        ("account", slurm.account.clone()),
+        ("time", slurm.time.clone().map(|word| word.0)),
+        ("mem", slurm.memory.clone().map(|word| word.0)),
+        ("cpus-per-task", Some(slurm.cpus.unwrap_or(1).to_string())),
+        ("job-name", Some(submission.job_name.clone())),
+        ("array", (elements > 1).then(|| format!("0-{}", elements - 1))),
+        (
+            "output",
+            Some(
+                super::log("".as_ref(), step, if elements > 1 { "%a" } else { "0" }).to_string_lossy().into(),
+            ),
+        ),
+        ("dependency", after.map(|id| format!("afterok:{id}"))),
+        ("kill-on-invalid-dep", Some("yes".into())),
+    ];
+    let named = named.into_iter().filter_map(|(name, value)| Some(format!("--{name}={}", value?)));
+    // The user's options come first, so that they cannot undo the chain.
+    slurm
+        .options
+        .iter()
+        .cloned()
+        .chain(named)
+        .chain(["--parsable".into(), format!("step-{}.sh", step + 1)])
+        .collect()
+}
+
+fn absolute(path: &Path) -> Result<PathBuf> {
+    std::path::absolute(path).cannot("find", path)
+}
+
+fn plan_submission(workload: &Workload, plan: &Plan, slurm: &Slurm, results: PathBuf) -> Submission {
+    let (graph, part, cpus) = (&workload.graph, &workload.parts[0], slurm.cpus.unwrap_or(1));
+    let limit =
+        slurm.jobs.unwrap_or(((plan.seconds / cpus as f64 / SECONDS_A_JOB) as usize).clamp(6, DEFAULT_JOBS));
+    let widest = slurm::max_array_size();
+    let jobs = schedule::jobs(
+        graph,
+        &plan.survey,
+        &plan.survey.missing(graph),
+        limit.saturating_sub(2).clamp(1, widest),
+    );
+    let keys = |tasks: Vec<usize>| {
+        let mut keys = BTreeMap::<String, Vec<String>>::new();
+        tasks.into_iter().for_each(|task| {
+            keys.entry(graph.recipe_of(task).stage.into())
+                .or_default()
+                .push(graph.tasks[task].key.to_string())
+        });
+        keys
+    };
+    let mut cached = indexmap::IndexMap::new();
+    for task in (0..graph.tasks.len()).filter(|&task| graph.tasks[task].stored) {
+        *cached.entry(graph.recipe_of(task).stage.to_string()).or_default() +=
+            usize::from(plan.survey.entries[task].is_some());
+    }
+    let unique =
+        Key::of(blake3::Hasher::new().update(
+            format!("{results:?} {:?} {}", std::time::SystemTime::now(), std::process::id()).as_bytes(),
+        ));
+    let readable: String = part.study.name.chars().filter(char::is_ascii_alphanumeric).take(20).collect();
+    Submission {
+        document: part.document.clone(),
+        results,
+        fingerprint: publish::fingerprint(graph, part),
+        job_name: format!("{readable}-birkhoff-{}", &unique.to_string()[..12]),
+        steps: slurm::pack(&jobs, limit, widest)
+            .into_iter()
+            .map(|array| array.into_iter().map(keys).collect())
+            .collect(),
+        ids: Vec::new(),
+        cached,
+    }
+}
+
+fn queue(session: &Session, folder: &Path, submission: &mut Submission, slurm: &Slurm) -> Result<()> {
+    let save = |submission: &Submission| {
+        session.write_whole(&folder.join(RECORD), &serde_json::to_vec(submission).map_err(Error::failed)?)
+    };
+    files::create_folder(&folder.join("logs"))?;
+    // A copy, not a link: the program may be rebuilt in place while the jobs wait.
+    let program = std::env::current_exe().cannot("find", "this program".as_ref())?;
+    std::fs::copy(&program, folder.join("birkhoff")).cannot("copy", &program)?;
+    save(submission)?;
+    let mut ids: Vec<String> = Vec::new();
+    for step in 0..submission.steps.len() {
+        session
+            .write_whole(&folder.join(format!("step-{}.sh", step + 1)), script(folder, step).as_bytes())?;
+        ids.push(slurm::submit(&arguments(submission, step, ids.last().map(String::as_str), slurm), folder)?);
+    }
+    submission.ids = ids;
+    save(submission)
+}
+
+/// `flags` go before the spec's `slurm` block.
+pub fn submit(
+    document: Document,
+    options: &Options,
+    flags: Slurm,
+    dry_run: bool,
+    observer: &dyn Observer,
+) -> Result<Submitted> {
+    if !dry_run {
+        slurm::check_installed()?;
+    }
+    let workload = Workload::new(vec![Document { path: absolute(&document.path)?, ..document }])?;
+    workload.notes().iter().for_each(|note| observer.warn(note));
+    let (study, plan) = (&workload.parts[0].study, Plan::new(&workload, options)?);
+    let slurm = flags.or(study.slurm.clone());
+    if slurm.cpus == Some(0) || slurm.jobs.is_some_and(|jobs| !(1..=100_000).contains(&jobs)) {
+        return Err(Error::input("`cpus` must be at least 1, and `jobs` lie between 1 and 100,000"));
+    }
+    if plan.current[0].is_some() {
+        return Ok(Submitted::UpToDate);
+    }
+    let mut submission = plan_submission(&workload, &plan, &slurm, absolute(&options.results)?);
+    let folder = super::folder(&submission.results, &study.name);
+    if dry_run {
+        let describe = |step: usize| {
+            let words =
+                arguments(&submission, step, (step > 0).then(|| format!("ID{step}")).as_deref(), &slurm);
+            let command: Vec<String> = words.iter().map(|word| quote(word).replace('\n', " ")).collect();
+            format!("{}# ID{}: sbatch {}\n", script(&folder, step), step + 1, command.join(" "))
+        };
+        return Ok(Submitted::Scripts(
+            (0..submission.steps.len()).map(describe).collect::<Vec<_>>().join("\n"),
+        ));
+    }
+    let earlier = Submission::read(&folder);
+    if let Some(earlier) = &earlier {
+        let age = folder
+            .metadata()
+            .and_then(|metadata| metadata.modified())
+            .ok()
+            .and_then(|time| time.elapsed().ok());
+        if earlier.ids.is_empty() && age.is_some_and(|age| age.as_secs() > 60) {
+            // Its submitter died halfway.
+            slurm::cancel(&earlier.job_name)?;
+        } else if earlier.ids.is_empty() || !slurm::queued(&earlier.job_name)?.is_empty() {
+            return match earlier.fingerprint == submission.fingerprint {
+                true => Ok(Submitted::Already(earlier.ids.clone())),
+                false => Err(Error::failed(format!(
+                    "jobs for an earlier form of `{}` are still queued; wait, or `birkhoff cancel` them",
+                    study.name
+                ))),
+            };
+        }
+    }
+    let session = workload.begin(&plan, options, observer)?;
+    // Renaming a full folder onto another fails, so of two submitters at once only one gets the name.
+    let claim = session.aside();
+    session.write_whole(&claim.join(RECORD), &serde_json::to_vec(&submission).map_err(Error::failed)?)?;
+    folder.parent().map_or(Ok(()), files::create_folder)?;
+    let lock = plan.store.lock()?;
+    if Submission::read(&folder).map(|found| found.job_name) == earlier.map(|earlier| earlier.job_name) {
+        let _ = std::fs::rename(&folder, session.aside());
+    }
+    if std::fs::rename(&claim, &folder).is_err() {
+        return Ok(Submitted::Already(Vec::new()));
+    }
+    drop(lock);
+    if let Err(error) = queue(&session, &folder, &mut submission, &slurm) {
+        // If they cannot be cancelled, the record stays, so that `cancel` can find them later.
+        if slurm::cancel(&submission.job_name).is_ok() {
+            let _ = std::fs::rename(&folder, session.aside());
+        }
+        return Err(error);
+    }
+    Ok(Submitted::Jobs(submission.ids.iter().cloned().zip(submission.steps.iter().map(Vec::len)).collect()))
+}

@@ -1,0 +1,114 @@
+//! `manifest.json`: what a results folder holds, and what made it.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::Options;
+use crate::dynamics::Group;
+use crate::engine::explain::Ledger;
+use crate::engine::{Store, check_format, files};
+use crate::error::{Error, IoContext, Result};
+use crate::report;
+use crate::spec::Document;
+
+pub const FILE: &str = "manifest.json";
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Manifest {
+    pub format: u64,
+    #[serde(flatten)]
+    pub about: report::About,
+    /// Of the spec's text, without comments and layout.
+    pub spec_fingerprint: String,
+    /// Of everything that decides what the folder holds.
+    pub fingerprint: String,
+    pub symmetry: Option<Group>,
+    pub stages: Ledger,
+    /// The checksum of each file, by its path in the folder.
+    pub files: BTreeMap<String, String>,
+}
+
+impl Manifest {
+    /// None if it is missing or damaged. A newer format is an error.
+    pub fn read(folder: &Path) -> Result<Option<Self>> {
+        let path = folder.join(FILE);
+        let Some(value) =
+            std::fs::read(&path).ok().and_then(|bytes| serde_json::from_slice::<Value>(&bytes).ok())
+        else {
+            return Ok(None);
+        };
+        let Some(format) = value["format"].as_u64() else { return Ok(None) };
+        check_format(format, &path)?;
+        Ok(serde_json::from_value(value).ok())
+    }
+
+    /// The results of a spec that has been run.
+    pub fn of(document: &Document, options: &Options) -> Result<(PathBuf, Self)> {
+        let folder = options.results.join(document.name()?);
+        let missing = || {
+            Error::input(format!(
+                "there are no results in {}; run `birkhoff run {}` first",
+                folder.display(),
+                document.path.display()
+            ))
+        };
+        let manifest = Self::read(&folder)?.ok_or_else(missing)?;
+        Ok((folder, manifest))
+    }
+
+    pub fn write(&self, folder: &Path) -> Result<()> {
+        let path = folder.join(FILE);
+        std::fs::write(&path, serde_json::to_vec_pretty(self).map_err(Error::failed)?)
+            .cannot("write", &path)?;
+        files::sync(&path)
+    }
+
+    /// The first of the `wanted` files that is missing or has changed.
+    pub fn damaged_file(&self, folder: &Path, wanted: impl Fn(&str) -> bool + Sync) -> Option<&str> {
+        let is_intact = |path: &str, checksum: &str| {
+            files::checksum(&folder.join(path)).is_ok_and(|found| found.to_string() == checksum)
+        };
+        let files: Vec<(&String, &String)> = self.files.iter().filter(|(path, _)| wanted(path)).collect();
+        files
+            .into_par_iter()
+            .with_max_len(1)
+            .find_first(|(path, checksum)| !is_intact(path, checksum))
+            .map(|(path, _)| path.as_str())
+    }
+
+    /// Refuses to work from tables that are not as they were written. The samples are not looked at.
+    pub fn check_tables(&self, folder: &Path) -> Result<()> {
+        match self.damaged_file(folder, |path| {
+            path.ends_with(".parquet") && !path.contains("trajectories/") && !path.contains("errors/")
+        }) {
+            Some(path) => Err(Error::failed(format!(
+                "{} is missing or damaged; `birkhoff run` restores it",
+                folder.join(path).display()
+            ))),
+            None => Ok(()),
+        }
+    }
+}
+
+/// Draws the figures and the report of stored results again.
+pub fn redraw(document: &Document, options: &Options) -> Result<(PathBuf, Manifest)> {
+    let (folder, manifest) = Manifest::of(document, options)?;
+    manifest.check_tables(&folder)?;
+    let session = Store::open(&options.results)?.begin(std::iter::empty())?;
+    let cases =
+        manifest.about.cases.iter().filter(|case| case.error.is_none()).map(|case| folder.join(&case.folder));
+    for folder in cases.chain([folder.clone()]) {
+        let about = Manifest::read(&folder)?
+            .ok_or_else(|| Error::failed(format!("{} has no manifest", folder.display())))?
+            .about;
+        for (path, bytes) in report::files(&folder, &about)? {
+            session.write_whole(&folder.join(path), &bytes)?;
+        }
+    }
+    Ok((folder, manifest))
+}
