@@ -12,8 +12,8 @@ methods: [pot, uniform, markov, lsw, direct]
 permutations: 256
 seeds: 256
 grid:
-  - {P: [6, 125], N: [10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5, 1e6]}
-  - {P: [1..6, 8, 10, 12, 15, 18, 21, 26, 32, 39, 48, 58, 69, 95, 125], N: 1e6}
+  - {P: [6, 125], N: [10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5, 1e6]}
+  - {P: [1..10, 12, 15, 18, 21, 25, 30, 39, 50, 69, 125], N: 1e6}
 observables: [1, x, y, z, x^2, x*y, x*z, y^2, y*z, z^2]
 reference:
   exact: {x: 0, y: 0, x*z: 0, y*z: 0}

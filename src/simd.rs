@@ -196,21 +196,21 @@ impl<S: Simd> Div for Wide<S> {
 
 /// Bit i is set where lane i of `a` is less than that of `b`.
 #[inline(always)]
-pub fn less_than_bits<S: Simd>(simd: S, a: S::f32s, b: S::f32s) -> u64 {
-    let mask = simd.less_than_f32s(a, b);
+pub fn less_than_bits<S: Simd>(simd: S, a: S::u32s, b: S::u32s) -> u16 {
+    let mask = simd.less_than_u32s(a, b);
     let bytes = bytemuck::bytes_of(&mask);
     #[cfg(target_arch = "x86_64")]
     {
         let token: &dyn std::any::Any = &simd;
         if token.is::<pulp::x86::V4>() {
-            return bytemuck::pod_read_unaligned::<u16>(bytes).into();
+            return bytemuck::pod_read_unaligned(bytes);
         }
         if let Some(avx2) = token.downcast_ref::<pulp::x86::V3>() {
-            return avx2.avx._mm256_movemask_ps(bytemuck::pod_read_unaligned(bytes)) as u64;
+            return avx2.avx._mm256_movemask_ps(bytemuck::pod_read_unaligned(bytes)) as u16;
         }
     }
-    let lanes = bytes.chunks_exact(bytes.len() / S::F32_LANES);
-    lanes.enumerate().fold(0, |bits, (lane, bytes)| bits | u64::from(bytes[0] & 1) << lane)
+    let lanes = bytes.chunks_exact(bytes.len() / S::U32_LANES);
+    lanes.enumerate().fold(0, |bits, (lane, bytes)| bits | u16::from(bytes[0] & 1) << lane)
 }
 
 #[cfg(test)]

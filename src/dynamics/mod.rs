@@ -24,7 +24,7 @@ use crate::simd::{self, Arch};
 
 /// Past this size a state counts as having diverged.
 const DIVERGED: f64 = 1e100;
-pub const DEFAULT_TOLERANCE: f64 = 1e-9;
+pub const DEFAULT_TOLERANCE: f64 = 1e-8;
 
 #[derive(Clone, Debug)]
 pub struct System {

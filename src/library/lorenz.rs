@@ -91,7 +91,7 @@ impl<'a> Finder<'a> {
     }
 
     /// For each rotation of the word, the point that follows it for the `rank`-th longest.
-    fn guess(&self, word: &[bool], rank: usize) -> Option<Loop> {
+    pub fn guess(&self, word: &[bool], rank: usize) -> Option<Loop> {
         let mut guess = Loop::default();
         for rotation in 0..word.len() {
             let wanted = future(word.iter().copied().cycle().skip(rotation));
@@ -107,9 +107,14 @@ impl<'a> Finder<'a> {
 
     fn attempt(&mut self, word: &[bool], rank: usize, step: f64) -> Result<Member, Failure> {
         let guess = self.guess(word, rank * rank).ok_or("no trajectory comes near it")?;
-        let orbit = self.shooter.close(guess, self.level + 1.0)?;
+        let mut orbit = self.shooter.close(guess, self.level + 1.0)?;
+        let short = self.shooter.divide(&orbit.pieces, 0.0, 4 * word.len())?;
+        // A piece that passes the origin magnifies rounding; shorter ones close better.
+        if orbit.residual > 1e-13 * self.level {
+            orbit = self.shooter.close(short.clone(), self.level + 1.0)?;
+        }
         let count = (orbit.pieces.period() / self.pace).ceil() as usize;
-        let states = self.shooter.divide(&orbit.pieces, 0.0, count)?.starts;
+        let states = self.shooter.divide(&short, 0.0, count)?.starts;
         let steps = states.chunks(3).zip(states.chunks(3).cycle().skip(1));
         let crossings = steps.filter(|(from, to)| self.crossing(from[2], to[2]).is_some());
         let itinerary: Vec<bool> = crossings.map(|(_, to)| to[0] >= 0.0).collect();

@@ -171,13 +171,13 @@ impl<'a> Shooter<'a> {
     /// The orbit from time `origin` on, in equal steps of at most `step`, with its multipliers.
     pub fn member(&mut self, orbit: &Orbit, origin: f64, step: f64) -> Result<Member, Failure> {
         let (period, is_map) = (orbit.pieces.period(), self.system.is_map());
-        let samples =
-            self.divide(&orbit.pieces, origin, (period / if is_map { 1.0 } else { step }).ceil() as usize)?;
-        let mut points = Points::empty(self.dimension);
-        samples.starts.chunks(self.dimension).for_each(|state| points.push(state));
-        // Short pieces keep the most contracting direction above rounding.
+        // Short pieces are quick to sample from, and keep the most contracting direction above rounding.
         let short =
             self.divide(&orbit.pieces, origin, orbit.pieces.durations.len() * if is_map { 1 } else { 8 })?;
+        let samples = self.divide(&short, 0.0, (period / if is_map { 1.0 } else { step }).ceil() as usize)?;
+        let mut points = Points::empty(self.dimension);
+        samples.starts.chunks(self.dimension).for_each(|state| points.push(state));
+
         let jacobians: Vec<Mat<f64>> = self.jacobians(&short)?.into_iter().map(|piece| piece.1).collect();
         let multipliers =
             floquet::multipliers(&jacobians, period, !is_map).ok_or("its multipliers were not found")?;

@@ -1,1 +1,73 @@
+use super::*;
+use crate::random::Stream;
+use crate::study::templates::TEMPLATES;
 
+#[test]
+fn mutilated_specs_never_panic() {
+    let pieces = [
+        "",
+        " ",
+        "\n",
+        "\t",
+        ":",
+        ": ",
+        "- ",
+        "[",
+        "]",
+        "{",
+        "}",
+        ",",
+        "&a ",
+        "*a",
+        "<<: ",
+        "#",
+        "'",
+        "\"",
+        "!!",
+        "|",
+        "?",
+        "..",
+        "0",
+        "-1",
+        "1e99",
+        "null",
+        "all",
+        "é",
+        "---\n",
+        "sweep: {seeds: 1..2}\n",
+    ];
+    let (mut random, mut accepted) = (Stream::new(6, "specs", 0), 0);
+    for round in 0..6000 {
+        let mut text: Vec<char> = TEMPLATES[round % TEMPLATES.len()].1.chars().collect();
+        for _ in 0..=random.below(3) {
+            let start = random.below(text.len());
+            text.splice(
+                start..text.len().min(start + random.below(4)),
+                pieces[random.below(pieces.len())].chars(),
+            );
+        }
+        let overrides = (round % 5 == 0).then(|| {
+            format!("grid.{}={}", pieces[random.below(pieces.len())], pieces[random.below(pieces.len())])
+        });
+        match (Document {
+            path: "spec.yaml".into(),
+            text: text.into_iter().collect(),
+            overrides: overrides.into_iter().collect(),
+        })
+        .study()
+        {
+            Ok(_) => accepted += 1,
+            Err(error) => assert!(
+                error.to_string().starts_with("spec.yaml, line ") || error.to_string().starts_with("--set"),
+                "{error}"
+            ),
+        }
+    }
+    assert!((300..3000).contains(&accepted), "{accepted}");
+}
+
+#[test]
+fn ranges_include_both_ends() {
+    assert_eq!(forms::range("2..1e1 by 4").unwrap(), [2, 6, 10]);
+    assert!(forms::range("5..4").is_err());
+}

@@ -55,7 +55,7 @@ pub struct System {
     pub parameters: IndexMap<String, f64>,
     /// The range from which each variable starts.
     pub initial: IndexMap<String, Interval>,
-    /// The local error of a step, relative to the size of the state. Default: 1e-9.
+    /// The local error of a step, relative to the size of the state. Default: 1e-8.
     pub tolerance: Option<f64>,
     /// A fixed step, in place of the tolerance.
     pub step: Option<f64>,

@@ -8,6 +8,8 @@ mod plan;
 mod publish;
 mod run;
 pub mod templates;
+#[cfg(test)]
+mod tests;
 
 use std::path::{Path, PathBuf};
 

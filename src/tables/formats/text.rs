@@ -83,13 +83,15 @@ impl Layout {
         widths.sort_unstable();
         let width =
             *widths.get(widths.len() / 2).ok_or_else(|| Error::input("there are no numbers in this file"))?;
-        // A first row with one bad cell must count as data, so that it is reported and not skipped.
-        let is_data = |row: &Vec<&str>| {
-            2 * count_numbers(row) > filled(row) || (row.len() >= width && 2 * count_numbers(row) == width)
+        // A first row with a bad cell must count as data, so that it is reported and not skipped. But above a
+        // header, it is a title.
+        let is_data = |index: usize| {
+            let (row, numbers) = (&rows[index], count_numbers(&rows[index]));
+            let fits = row.len() >= width && numbers > 0 && (2 * numbers >= width || delimiter != ' ');
+            let is_above_header = rows.get(index + 1).is_some_and(|next| count_numbers(next) == 0);
+            numbers == filled(row) || ((2 * numbers > filled(row) || fits) && !is_above_header)
         };
-        let first = rows
-            .iter()
-            .position(|row| is_data(row) || row.len() == width && count_numbers(row) > 0 && delimiter != ' ');
+        let first = (0..rows.len()).find(|&index| is_data(index));
         let mut first = first.ok_or_else(|| Error::input("there is no row of numbers in this file"))?;
         // pandas writes the column numbers 0, 1, 2, … as a header.
         let numbers = rows[first].iter().skip_while(|field| field.is_empty());

@@ -6,6 +6,7 @@
 
 mod cell;
 mod count;
+mod tally;
 mod tree;
 
 use std::sync::OnceLock;
@@ -15,8 +16,8 @@ use crate::simd::{self, Arch, dispatch};
 use cell::Cell;
 use tree::Tree;
 
-/// Positions are stored in 16 bits.
-pub const MAX_MEMBERS: usize = 65_535;
+/// Positions are stored in 15 bits.
+pub const MAX_MEMBERS: usize = 32_768;
 
 pub struct Voronoi {
     arch: Arch,
@@ -39,8 +40,8 @@ struct Sites {
     sizes: Vec<usize>,
     /// Where the counts of each size start among those of one order, then their total.
     offsets: Vec<usize>,
-    /// For each position, the index of the first size that includes it.
-    stages: Vec<usize>,
+    /// For each position, the offset of the first size that includes it.
+    first_offsets: Vec<usize>,
 }
 
 /// What is known of one box of the tree, worked out when a sample first falls into it.
@@ -89,7 +90,9 @@ impl Voronoi {
             orders,
             sizes: sizes.to_vec(),
             offsets: (0..=sizes.len()).map(|stage| sizes[..stage].iter().sum()).collect(),
-            stages: (0..largest).map(|position| sizes.partition_point(|&size| size <= position)).collect(),
+            first_offsets: (0..largest)
+                .map(|position| sizes.iter().filter(|&&size| size <= position).sum())
+                .collect(),
         };
         Self { arch, sites, index: OnceLock::new() }
     }
@@ -118,7 +121,7 @@ impl Voronoi {
     }
 
     /// How many samples each member wins: by order, then size, then position. A sample with a weight counts
-    /// as that weight times `unit`, rounded.
+    /// as that weight times `unit`, rounded. One call takes fewer than 2³¹ samples.
     pub fn counts(&self, samples: &View, unit: f64) -> Vec<i64> {
         let (tree, nodes) = self.index(samples);
         let mut counter = count::Counter::new(&self.sites, unit);
@@ -131,8 +134,8 @@ impl Voronoi {
                     tree.parent(node).map(|_| tree.bounds(node)),
                 )
             });
-            for chunk in sorted.points.view().slice(rows).chunks(count::CHUNK) {
-                dispatch!(self.arch, |simd| counter.add(simd, cell, &chunk));
+            for chunk in rows.chunks(count::CHUNK * sorted.width) {
+                dispatch!(self.arch, |simd| counter.add(simd, cell, chunk, sorted.width));
             }
         }
         counter.finish()

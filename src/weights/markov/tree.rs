@@ -2,9 +2,7 @@
 //!
 //! The nodes form a heap: 1 is the root, and 2n and 2n + 1 are the children of n. Node 0 stands for all space.
 
-use std::ops::Range;
-
-use crate::points::{Points, View};
+use crate::points::View;
 
 /// A leaf should fill, and seldom overflow, the 64 bits of a mask.
 const SAMPLES_PER_LEAF: usize = 54;
@@ -22,16 +20,19 @@ pub struct Tree {
 
 /// Samples in the order of their nodes.
 pub struct Sorted {
-    pub points: Points,
+    /// The numbers in a row: a state, then its weight if it has one.
+    pub width: usize,
+    rows: Vec<f64>,
     ends: Vec<u32>,
 }
 
 impl Sorted {
-    pub fn groups(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
-        let start = |node: usize| if node == 0 { 0 } else { self.ends[node - 1] as usize };
-        (0..self.ends.len())
-            .map(move |node| (node, start(node)..self.ends[node] as usize))
-            .filter(|g| !g.1.is_empty())
+    /// Each node that has samples, with their rows.
+    pub fn groups(&self) -> impl Iterator<Item = (usize, &[f64])> {
+        let starts = [0].iter().chain(&self.ends);
+        let rows =
+            |(&start, &end): (&u32, &u32)| &self.rows[start as usize * self.width..end as usize * self.width];
+        starts.zip(&self.ends).map(rows).enumerate().filter(|group| !group.1.is_empty())
     }
 }
 
@@ -108,44 +109,62 @@ impl Tree {
         if self.depth == 0 {
             return vec![0; samples.len()];
         }
-        let mut nodes = vec![1; samples.len()];
-        // Level by level over a few samples, so that their loads overlap.
-        for (nodes, samples) in nodes.chunks_mut(256).zip(samples.chunks(256)) {
+        const BATCH: usize = 64;
+        let (mut all, mut states) = (Vec::with_capacity(samples.len()), [[0.0; 8]; BATCH]);
+        let (splits, last) = (&self.splits[..], self.splits.len() - 1);
+        // Level by level over a few samples, so that their loads overlap. The masks spare bounds checks.
+        for first in (0..samples.len()).step_by(BATCH) {
+            for (variable, column) in samples.columns.iter().enumerate() {
+                states
+                    .iter_mut()
+                    .zip(&column[first..])
+                    .for_each(|(state, &value)| state[variable & 7] = value);
+            }
+            let mut nodes = [1usize; BATCH];
             for _ in 0..self.depth {
-                for (row, node) in nodes.iter_mut().enumerate() {
-                    let (variable, threshold) = self.splits[*node as usize];
-                    *node = 2 * *node + u32::from(samples.columns[variable][row] >= threshold);
+                for (node, state) in nodes.iter_mut().zip(&states) {
+                    let (variable, threshold) = splits[*node & last];
+                    *node = 2 * *node + usize::from(state[variable & 7] >= threshold);
                 }
             }
-            for (row, node) in nodes.iter_mut().enumerate() {
-                let holds = |node: u32| {
-                    let sides = self.bounds(node as usize).iter().zip(&samples.columns);
-                    sides.fold(true, |all, ([low, high], column)| {
-                        all & (*low <= column[row]) & (column[row] <= *high)
-                    })
-                };
-                while *node > 0 && !holds(*node) {
-                    *node >>= 3;
-                }
-            }
+            all.extend(nodes.into_iter().zip(&states).take(samples.len() - first).map(
+                |(mut node, state)| {
+                    let holds = |node: usize| {
+                        self.bounds(node)
+                            .iter()
+                            .zip(state)
+                            .fold(true, |all, ([low, high], x)| all & (low <= x) & (x <= high))
+                    };
+                    while node > 0 && !holds(node) {
+                        node >>= 3;
+                    }
+                    node as u32
+                },
+            ));
         }
-        nodes
+        all
     }
 
     /// A counting sort.
     pub fn sort(&self, samples: &View) -> Sorted {
-        let nodes = self.locate(samples);
-        let mut ends = vec![0u32; self.nodes()];
-        nodes.iter().for_each(|&node| ends[node as usize] += 1);
-        let mut start = 0;
+        let mut places = self.locate(samples);
+        let (mut ends, mut start) = (vec![0u32; self.nodes()], 0);
+        places.iter().for_each(|&node| ends[node as usize] += 1);
         for end in &mut ends {
             start += std::mem::replace(end, start);
         }
-        let mut rows = vec![0; nodes.len()];
-        for (row, &node) in nodes.iter().enumerate() {
-            rows[ends[node as usize] as usize] = row;
-            ends[node as usize] += 1;
+        for place in &mut places {
+            let end = &mut ends[*place as usize];
+            (*place, *end) = (*end, *end + 1);
         }
-        Sorted { points: samples.select(&rows), ends }
+        let columns: Vec<&[f64]> = samples.columns.iter().copied().chain(samples.weights).collect();
+        let (width, mut rows) = (columns.len(), vec![0.0; columns.len() * places.len()]);
+        for (index, &place) in places.iter().enumerate() {
+            rows[place as usize * width..]
+                .iter_mut()
+                .zip(&columns)
+                .for_each(|(out, column)| *out = column[index]);
+        }
+        Sorted { width, rows, ends }
     }
 }

@@ -1,0 +1,135 @@
+"""Other tools doing our stages' work, on one thread. Each returns seconds for one item, and its result."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import heyoka
+import numba
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
+
+Array = np.ndarray[Any, Any]
+
+
+def timed(work: Callable[[], Any], items: int, calls: int = 3) -> tuple[float, Any]:
+    """The least time of a few calls, which leaves out any compiling in the first."""
+    best = np.inf
+    for _ in range(calls):
+        started = time.perf_counter()
+        result = work()
+        best = min(best, time.perf_counter() - started)
+    return best / items, result
+
+
+@numba.njit
+def lorenz(x: float, y: float, z: float) -> tuple[float, float, float]:
+    return 10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z
+
+
+@numba.njit(fastmath=True)
+def runge_kutta(samples: int) -> float:
+    x, y, z, h = 1.0, 1.0, 20.0, 0.002
+    for _ in range(1000 * samples):
+        a = lorenz(x, y, z)
+        b = lorenz(x + h / 2 * a[0], y + h / 2 * a[1], z + h / 2 * a[2])
+        c = lorenz(x + h / 2 * b[0], y + h / 2 * b[1], z + h / 2 * b[2])
+        d = lorenz(x + h * c[0], y + h * c[1], z + h * c[2])
+        x += h / 6 * (a[0] + 2 * b[0] + 2 * c[0] + d[0])
+        y += h / 6 * (a[1] + 2 * b[1] + 2 * c[1] + d[1])
+        z += h / 6 * (a[2] + 2 * b[2] + 2 * c[2] + d[2])
+    return x
+
+
+def heyoka_batch(starts: Array, tolerance: float, lanes: int) -> tuple[float, Array]:
+    """Seconds for a sample 2 time units on, and where `starts` are by then."""
+    x, y, z = heyoka.make_vars("x", "y", "z")
+    system = [(x, 10 * (y - x)), (y, x * (28 - z) - y), (z, x * y - 8 / 3 * z)]
+    solver = heyoka.taylor_adaptive_batch(system, starts[:lanes].T.copy(), tol=tolerance)
+    ends = []
+    for batch in starts.reshape(-1, lanes, 3):
+        solver.set_time(0.0)
+        solver.state[:] = batch.T
+        solver.propagate_until(2.0)
+        ends.append(solver.state.T.copy())
+    grid = np.repeat(2.0 * np.arange(2001)[:, None], lanes, axis=1)
+
+    def sample() -> None:
+        solver.set_time(0.0)
+        solver.propagate_grid(grid)
+
+    return timed(sample, 2000 * lanes)[0], np.concatenate(ends)
+
+
+@numba.njit(parallel=True, fastmath=True)
+def numba_sums(points: Array, samples: Array, theta: float) -> Array:
+    sums = np.zeros(len(points))
+    for i in numba.prange(len(points)):
+        for sample in samples:
+            square = 0.0
+            for k in range(len(sample)):
+                square += (points[i, k] - sample[k]) ** 2
+            sums[i] += np.exp(-square / (4 * theta))
+    return sums
+
+
+def keops_sums(points: Array, samples: Array, theta: float) -> Array:
+    from pykeops.numpy import LazyTensor
+
+    scale = 1 / np.sqrt(4 * theta)
+    gaps = LazyTensor(scale * points[:, None, :]) - LazyTensor(scale * samples[None, :, :])
+    return np.asarray((-(gaps**2).sum(-1)).exp().sum(1, backend="CPU"))[:, 0]
+
+
+def product_sums(points: Array, samples: Array, theta: float) -> Array:
+    points, samples, sums = points / np.sqrt(4 * theta), samples / np.sqrt(4 * theta), []
+    squares = (samples**2).sum(1)
+    for block in np.array_split(points, len(points) // 64):
+        exponents = (2 * block) @ samples.T
+        exponents -= squares
+        exponents -= (block**2).sum(1)[:, None]
+        sums.append(np.exp(exponents, out=exponents).sum(1))
+    return np.concatenate(sums)
+
+
+def cdist_sums(points: Array, samples: Array, theta: float) -> Array:
+    blocks = np.array_split(points, len(points) // 600)
+    return np.concatenate([np.exp(-cdist(block, samples, "sqeuclidean") / (4 * theta)).sum(1) for block in blocks])
+
+
+def markov_counts(members: list[Array], samples: Array, orders: Array) -> tuple[float, Array]:
+    trees = [cKDTree(member) for member in members]
+
+    def count() -> Array:
+        distances = np.array([tree.query(samples)[0] for tree in trees])
+        return np.array([np.bincount(distances[order].argmin(0), minlength=len(order)) for order in orders])
+
+    return timed(count, len(samples), calls=2)
+
+
+def variational(_: float, u: Array) -> Array:
+    x, y, z = u[:3]
+    jacobian = np.array([[-10, 10, 0], [28 - z, -1, -x], [y, x, -8 / 3]])
+    return np.concatenate([lorenz.py_func(x, y, z), (jacobian @ u[3:].reshape(3, 3)).ravel()])
+
+
+def shoot(starts: Array, durations: Array) -> float:
+    """The period of the orbit, by multiple shooting with SciPy's DOP853."""
+    count = len(durations)
+    for _ in range(20):
+        matrix, gaps = np.zeros((4 * count, 4 * count)), np.zeros(4 * count)
+        for i in range(count):
+            initial, rows, following = np.r_[starts[i], np.eye(3).ravel()], slice(3 * i, 3 * i + 3), (i + 1) % count
+            end = solve_ivp(variational, (0, durations[i]), initial, "DOP853", rtol=1e-12, atol=1e-12).y[:, -1]
+            matrix[rows, rows] = end[3:].reshape(3, 3)
+            matrix[rows, 3 * following : 3 * following + 3] -= np.eye(3)
+            matrix[rows, 3 * count + i] = lorenz.py_func(*end[:3])
+            matrix[3 * count + i, rows] = lorenz.py_func(*starts[i])
+            gaps[rows] = end[:3] - starts[following]
+        if np.abs(gaps).max() < 1e-10:
+            break
+        step = np.linalg.solve(matrix, -gaps)
+        starts, durations = starts + step[: 3 * count].reshape(-1, 3), durations + step[3 * count :]
+    return float(durations.sum())

@@ -1,0 +1,36 @@
+"""Runs benchmarks on an idle Linux machine: `just bench [NAME...]`. docs/performance.md explains them."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+
+def main() -> None:
+    # Before the peers are imported: each gets one thread, as our stages do.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1", PYKEOPS_VERBOSE="0")
+    import accuracy
+    import stages
+    import studies
+
+    benchmarks: dict[str, Callable[[Path], object]] = {
+        "stages": stages.every_stage,
+        "table1": studies.table1,
+        "paper": studies.paper,
+        "scaling": studies.scaling,
+        "data": studies.data,
+        "dimension": accuracy.high_dimension,
+        "beyond": accuracy.beyond,
+        "orbits20": lambda folder: stages.orbits(folder, 20),
+    }
+    names = sys.argv[1:] or ["stages", "table1", "scaling", "data"]
+    if not set(names) <= set(benchmarks):
+        sys.exit(f"choose from {', '.join(benchmarks)}")
+    for name in names:
+        with tempfile.TemporaryDirectory() as folder:
+            benchmarks[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,34 @@
+set positional-arguments
+
+# List the recipes
+default:
+    @just --list --unsorted
+
+# Run a spec: just run experiments/quick.yaml
+run *arguments:
+    cargo run --release -- run "$@"
+
+# Table 1 and the four figures, on one cache
+paper:
+    cargo run --release -- run experiments/table1.yaml experiments/figure[1-4].yaml
+
+# The tests; they reuse the release build
+test:
+    cargo test --release
+
+# The checks that need Python: file formats, dataframe tools, the schema
+check: build
+    checks/python checks/requirements.txt checks/formats.py
+    checks/python checks/requirements.txt checks/dataframes.py
+
+# The tests on a two-node Slurm cluster; needs root on Debian
+test-slurm: build
+    checks/with-slurm checks/python checks/requirements.txt checks/slurm.py
+
+# Benchmarks beside their peers: stages, table1, paper, scaling, data, dimension, beyond, orbits20
+bench *names: build
+    checks/python benches/requirements.txt benches/run.py "$@"
+
+[private]
+build:
+    cargo build --release

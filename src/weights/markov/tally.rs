@@ -1,0 +1,93 @@
+//! Turns the records of one chunk into counts. Nothing here branches on the data.
+
+use std::ops::{AddAssign, SubAssign};
+
+use super::Sites;
+use super::cell::{Cell, Contender};
+
+pub struct Tally {
+    /// For each contender, the samples whose record it holds.
+    pub records: Vec<[u16; 4]>,
+    /// The records that hold any sample.
+    held: Vec<(u64, Contender)>,
+    /// From the last size back: the samples that change hands at a size, and the offset of its counts.
+    takers: Vec<(u64, usize)>,
+    /// Samples that a position has yet to lose, and the last of the takers that has been applied to them.
+    losers: Vec<(u64, u32, u32)>,
+}
+
+#[inline(always)]
+fn bits(record: [u16; 4]) -> u64 {
+    if cfg!(target_endian = "little") {
+        bytemuck::cast(record)
+    } else {
+        record.iter().rfold(0, |bits, &part| bits << 16 | u64::from(part))
+    }
+}
+
+impl Tally {
+    pub fn new(sites: &Sites) -> Self {
+        let most = sites.orders.len() * sites.first_offsets.len() + 1;
+        Self {
+            records: vec![[0; 4]; most],
+            held: vec![Default::default(); most],
+            takers: vec![(0, 0); most],
+            losers: vec![(0, 0, 0); most],
+        }
+    }
+
+    /// Adds to `changes` what the records win and lose of the samples that are `present`.
+    #[inline(always)]
+    pub fn add<T: AddAssign + SubAssign>(
+        &mut self,
+        sites: &Sites,
+        cell: &Cell,
+        present: u64,
+        changes: &mut [T],
+        mass: impl Fn(u64) -> T,
+    ) {
+        let (per_order, backwards) =
+            (sites.counts_per_order(), cell.contenders.iter().zip(&self.records).rev());
+        // The start of the order's counts, and the samples that a later record of the order takes.
+        let (mut base, mut taken) = (changes.len() - per_order, 0);
+        if sites.sizes.len() == 1 {
+            for (contender, &record) in backwards {
+                changes[base + contender.position()] += mass(bits(record) & present & !taken);
+                taken = (taken | bits(record)) & !contender.first_mask();
+                base = base.wrapping_sub(per_order & contender.first_mask() as usize);
+            }
+            return;
+        }
+        let (held, mut count) = (&mut self.held[..], 0);
+        for (&contender, &record) in backwards {
+            held[count] = (bits(record) & present, contender);
+            count += usize::from(bits(record) & present != 0);
+        }
+        // A record gains what it wins at its own size, and loses each sample at the next size that takes it.
+        let (first_offsets, takers, losers) =
+            (&sites.first_offsets[..], &mut self.takers[..], &mut self.losers[..]);
+        let (mut taker, mut taken_here, mut here) = (0, 0, usize::MAX);
+        for &(record, contender) in &held[..std::mem::take(&mut count)] {
+            let (position, offset) = (contender.position(), base + first_offsets[contender.position()]);
+            taker += usize::from(offset != here);
+            taken_here &= u64::from(offset == here).wrapping_neg();
+            let won = record & !taken_here;
+            (here, taken_here) = (offset, taken_here | record);
+            takers[taker] = (taken_here, offset);
+            changes[offset + position] += mass(won);
+            losers[count] = (won & taken, position as u32, taker as u32);
+            count += usize::from(won & taken != 0);
+            taken = (taken | record) & !contender.first_mask();
+            base = base.wrapping_sub(per_order & contender.first_mask() as usize);
+        }
+        while count > 0 {
+            for index in 0..std::mem::take(&mut count) {
+                let (samples, position, taker) = losers[index];
+                let (taken, offset) = takers[taker as usize - 1];
+                changes[offset + position as usize] -= mass(samples & taken);
+                losers[count] = (samples & !taken, position, taker - 1);
+                count += usize::from(samples & !taken != 0);
+            }
+        }
+    }
+}
