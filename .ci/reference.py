@@ -21,8 +21,16 @@ def within(what: str, gap: float, limit: float) -> None:
 
 
 def check_orbits(shared: Path, folder: Path) -> None:
-    call(folder, "run", QUICK, *settings("methods=[pot]", "grid={P: complete, N: 10}", "libraries={orbits: {max_length: 9}}"))
-    members, known = pd.read_parquet(folder / "results/quick/members"), pd.read_csv(shared / "reference/lorenz_orbits.csv")
+    call(
+        folder,
+        "run",
+        QUICK,
+        *settings("methods=[pot]", "grid={P: complete, N: 10}", "libraries={orbits: {max_length: 9}}"),
+    )
+    members, known = (
+        pd.read_parquet(folder / "results/quick/members"),
+        pd.read_csv(shared / "reference/lorenz_orbits.csv"),
+    )
     assert list(members.label) == list(known.label)
     within("periods", abs(members.duration - known.period).max(), 1e-10)
     within("exponents", abs(members.floquet_exponent - known.floquet_exponent).max(), 1e-7)
@@ -30,9 +38,17 @@ def check_orbits(shared: Path, folder: Path) -> None:
 
 
 def check_pot(shared: Path, results: Path, limit: float) -> None:
-    estimates = pd.read_parquet(results / "errors").query("method == 'pot'").pivot(index="P", columns="observable", values="estimate")
+    estimates = (
+        pd.read_parquet(results / "errors")
+        .query("method == 'pot'")
+        .pivot(index="P", columns="observable", values="estimate")
+    )
     known = pd.read_csv(shared / "reference/lorenz_pot.csv", index_col="P").loc[estimates.index]
-    within(f"POT at {len(known)} sizes", np.abs(estimates[["z", "lyapunov"]].to_numpy() - known[["mean_z", "lyapunov"]].to_numpy()).max(), limit)
+    within(
+        f"POT at {len(known)} sizes",
+        np.abs(estimates[["z", "lyapunov"]].to_numpy() - known[["mean_z", "lyapunov"]].to_numpy()).max(),
+        limit,
+    )
 
 
 def check_orbit_files(shared: Path, folder: Path) -> None:
@@ -41,9 +57,13 @@ def check_orbit_files(shared: Path, folder: Path) -> None:
     tables = []
     for library in ("libraries={orbits: {max_length: 6}}", theirs):
         call(folder, "run", QUICK, *settings(library, "methods=[pot, lsw]", "grid={P: complete, N: 10}"))
-        averages = pd.read_parquet(folder / "results/quick/averages").pivot(index="member", columns="observable", values="value")
+        averages = pd.read_parquet(folder / "results/quick/averages").pivot(
+            index="member", columns="observable", values="value"
+        )
         order = averages.round(6).sort_values(["z", "x"]).index
-        matrix = pd.read_parquet(folder / "results/quick/A").pivot(index="member", columns="other", values="value")
+        matrix = pd.read_parquet(folder / "results/quick/A").pivot(
+            index="member", columns="other", values="value"
+        )
         tables.append(matrix.loc[order, order].to_numpy())
     within("A from the MATLAB files", np.abs(tables[0] - tables[1]).max(), 1e-11)
     # The exponents in these files are good to 1e-4.
@@ -51,10 +71,20 @@ def check_orbit_files(shared: Path, folder: Path) -> None:
 
 
 def check_formulas(shared: Path, folder: Path) -> None:
-    small = ["libraries.orbits.max_length=6", "seeds=3", "permutations=4", "grid={P: [1, 6, 13, 21], N: [10, 300, 5000]}"]
+    small = [
+        "libraries.orbits.max_length=6",
+        "seeds=3",
+        "permutations=4",
+        "grid={P: [1, 6, 13, 21], N: [10, 300, 5000]}",
+    ]
     for theta, rho in ((100, 28), (3, 28), (100, 35)):
         call(folder, "run", QUICK, *settings(*small, f"kernel.theta={theta}", f"system.parameters.rho={rho}"))
-        command = [sys.executable, str(shared / "check_results.py"), str(folder / "results/quick"), f"--theta={theta}"]
+        command = [
+            sys.executable,
+            str(shared / "check_results.py"),
+            str(folder / "results/quick"),
+            f"--theta={theta}",
+        ]
         reply = subprocess.run(command, capture_output=True, text=True, check=False)
         assert reply.returncode == 0, reply.stdout + reply.stderr
         print(f"θ = {theta}, ρ = {rho}: {reply.stdout.splitlines()[-1]}")
@@ -66,7 +96,9 @@ def check_table1(shared: Path, results: Path) -> None:
     outside = []
     for (observable, column), paper in printed.stack().dropna().items():
         library, method = column.split("_")
-        row = summary[(summary.library == library) & (summary.method == method) & (summary.observable == observable)]
+        row = summary[
+            (summary.library == library) & (summary.method == method) & (summary.observable == observable)
+        ]
         ours = np.log10(max(row["median"].item(), 1e-300))
         margin = 0.1 if method == "pot" else 0.3 if library == "orbits" else 0.5
         low, high = (-4.7, paper + 0.15) if method == "lsw" else (paper - margin, paper + margin)

@@ -37,7 +37,14 @@ def high_dimension(folder: Path) -> None:
         auto = pd.read_parquet(results / "theta").theta.item() / variance
         thetas = ", ".join(f"{multiple * variance:.3g}" for multiple in MULTIPLES)
         call(folder, "run", spec, *common, *settings("methods=[lsw]", f"sweep.kernel.theta=[{thetas}]"))
-        cells = [base.uniform, base.markov, base.direct, f"{noise:.1f}", f"{base.lsw} ({auto:.2f})", *medians(results)]
+        cells = [
+            base.uniform,
+            base.markov,
+            base.direct,
+            f"{noise:.1f}",
+            f"{base.lsw} ({auto:.2f})",
+            *medians(results),
+        ]
         print(f"| {label} | " + " | ".join(map(str, cells)) + " |", flush=True)
 
 

@@ -96,7 +96,9 @@ def product_sums(points: Array, samples: Array, theta: float) -> Array:
 
 def cdist_sums(points: Array, samples: Array, theta: float) -> Array:
     blocks = np.array_split(points, len(points) // 600)
-    return np.concatenate([np.exp(-cdist(block, samples, "sqeuclidean") / (4 * theta)).sum(1) for block in blocks])
+    return np.concatenate(
+        [np.exp(-cdist(block, samples, "sqeuclidean") / (4 * theta)).sum(1) for block in blocks]
+    )
 
 
 def markov_counts(members: list[Array], samples: Array, orders: Array) -> tuple[float, Array]:
@@ -121,8 +123,14 @@ def shoot(starts: Array, durations: Array) -> float:
     for _ in range(20):
         matrix, gaps = np.zeros((4 * count, 4 * count)), np.zeros(4 * count)
         for i in range(count):
-            initial, rows, following = np.r_[starts[i], np.eye(3).ravel()], slice(3 * i, 3 * i + 3), (i + 1) % count
-            end = solve_ivp(variational, (0, durations[i]), initial, "DOP853", rtol=1e-12, atol=1e-12).y[:, -1]
+            initial, rows, following = (
+                np.r_[starts[i], np.eye(3).ravel()],
+                slice(3 * i, 3 * i + 3),
+                (i + 1) % count,
+            )
+            end = solve_ivp(variational, (0, durations[i]), initial, "DOP853", rtol=1e-12, atol=1e-12).y[
+                :, -1
+            ]
             matrix[rows, rows] = end[3:].reshape(3, 3)
             matrix[rows, 3 * following : 3 * following + 3] -= np.eye(3)
             matrix[rows, 3 * count + i] = lorenz.py_func(*end[:3])

@@ -9,7 +9,9 @@ from pathlib import Path
 
 def main() -> None:
     # Before the peers are imported: each gets one thread, as our stages do.
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1", PYKEOPS_VERBOSE="0")
+    os.environ.update(
+        OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1", PYKEOPS_VERBOSE="0"
+    )
     import accuracy
     import stages
     import studies
@@ -29,7 +31,8 @@ def main() -> None:
         sys.exit(f"choose from {', '.join(benchmarks)}")
     for name in names:
         with tempfile.TemporaryDirectory() as folder:
-            benchmarks[name](Path(folder))
+            benchmarks[name](Path(os.environ.get("BIRKHOFF_BENCH_FOLDER", folder)))
+        sys.stdout.flush()
 
 
 if __name__ == "__main__":

@@ -16,7 +16,9 @@ from program import ROOT
 def ours(stage: str, folder: Path, instruction_set: str = "") -> Any:
     command = ["cargo", "bench", "--quiet", "--locked", "--bench", "stages", "--", stage, str(folder)]
     environment = {**os.environ, "BIRKHOFF_SIMD": instruction_set}
-    return json.loads(subprocess.run(command, cwd=ROOT, env=environment, stdout=subprocess.PIPE, check=True).stdout)
+    return json.loads(
+        subprocess.run(command, cwd=ROOT, env=environment, stdout=subprocess.PIPE, check=True).stdout
+    )
 
 
 def both_widths(stage: str, folder: Path) -> tuple[Any, Any]:
@@ -26,8 +28,13 @@ def both_widths(stage: str, folder: Path) -> tuple[Any, Any]:
 
 def show(work: str, runs: tuple[Any, ...], rivals: dict[str, float], more: str = "") -> None:
     best = min(rivals.values())
-    times = ", ".join(f"{run['instruction_set']} {1e6 * run['seconds']:.3g} µs = {best / run['seconds']:.3g}×" for run in runs)
-    print(f"{work}: {times}; peers: {', '.join(f'{name} {1e6 * time:.3g} µs' for name, time in rivals.items())}{more}")
+    times = ", ".join(
+        f"{run['instruction_set']} {1e6 * run['seconds']:.3g} µs = {best / run['seconds']:.3g}×"
+        for run in runs
+    )
+    print(
+        f"{work}: {times}; peers: {', '.join(f'{name} {1e6 * time:.3g} µs' for name, time in rivals.items())}{more}"
+    )
 
 
 def problem(folder: Path, dimension: int) -> tuple[Array, Array, Array, Array]:
@@ -46,9 +53,16 @@ def integration(folder: Path) -> None:
         return float(np.median(np.abs(found - exact).max(1)))
 
     # The loosest tolerance that is as accurate as we are, at its best batch size.
-    tolerance = next(t for t in 10.0 ** -np.arange(6, 14, 0.5) if error(peers.heyoka_batch(starts, t, 8)[1]) <= error(ends))
+    tolerance = next(
+        t for t in 10.0 ** -np.arange(6, 14, 0.5) if error(peers.heyoka_batch(starts, t, 8)[1]) <= error(ends)
+    )
     rival = {"heyoka": min(peers.heyoka_batch(starts, tolerance, lanes)[0] for lanes in (4, 8, 16))}
-    show("integration", runs["integrate"], rival, f"; median error {error(ends):.1e}, its tolerance {tolerance:.0e}")
+    show(
+        "integration",
+        runs["integrate"],
+        rival,
+        f"; median error {error(ends):.1e}, its tolerance {tolerance:.0e}",
+    )
     cost = runs["equations"][0]["seconds"] / runs["integrate"][0]["seconds"]
     show("from equations", runs["equations"], rival, f"; {cost:.2f} times the built-in model's cost")
 
@@ -58,10 +72,18 @@ def kernel_sum(stage: str, folder: Path, peak: float) -> None:
     theta, dimension = runs[0]["theta"], runs[0]["dimension"]
     members, weights, points, samples = problem(folder, dimension)
     samples, rivals = samples[:4096], {}
-    for name, sums in (("Numba", peers.numba_sums), ("KeOps", peers.keops_sums), ("NumPy product", peers.product_sums)):
+    for name, sums in (
+        ("Numba", peers.numba_sums),
+        ("KeOps", peers.keops_sums),
+        ("NumPy product", peers.product_sums),
+    ):
         sums(points[:64], samples[:64], theta)
-        rivals[name], found = timed(functools.partial(sums, points, samples, theta), len(samples), 1 if stage == "b" else 3)
-        assert np.abs(np.bincount(members, weights * found) - np.fromfile(folder / "sums")).max() < 1e-12 * len(samples)
+        rivals[name], found = timed(
+            functools.partial(sums, points, samples, theta), len(samples), 1 if stage == "b" else 3
+        )
+        assert np.abs(
+            np.bincount(members, weights * found) - np.fromfile(folder / "sums")
+        ).max() < 1e-12 * len(samples)
     # Useful operations: 364 moments; or for each pair its distance and an exponential of 18 multiply-adds.
     operations = 2 * 364 if stage == "b" else len(points) * 2 * (dimension + 18)
     show(stage, runs, rivals, f"; {operations / runs[0]['seconds'] / peak:.0%} of peak")
@@ -72,10 +94,17 @@ def markov(folder: Path) -> float:
     runs = both_widths("markov", folder)
     members, _, points, samples = problem(folder, 3)
     orders = np.fromfile(folder / "orders").astype(int).reshape(256, 125)[:, :21]
-    seconds, counts = peers.markov_counts([points[members == p] for p in range(125)], samples[:20_000], orders)
+    seconds, counts = peers.markov_counts(
+        [points[members == p] for p in range(125)], samples[:20_000], orders
+    )
     moved = np.abs(counts.ravel() - np.fromfile(folder / "counts")).sum() / 2
     assert moved <= 1e-6 * counts.sum()
-    show("Markov counts", runs, {"cKDTree": seconds}, f"; set-up {runs[0]['setup_seconds']:.1f} s, {moved:.0f} of {counts.sum()} differ")
+    show(
+        "Markov counts",
+        runs,
+        {"cKDTree": seconds},
+        f"; set-up {runs[0]['setup_seconds']:.1f} s, {moved:.0f} of {counts.sum()} differ",
+    )
     return seconds
 
 
@@ -86,7 +115,12 @@ def orbits(folder: Path, longest: int) -> None:
         seconds, period = timed(functools.partial(peers.shoot, *guess), 1, calls=1)
         assert abs(period - example["period"]) < 1e-8
         times.append(seconds)
-    show(f"{run['found']} of {run['words']} orbits", (run,), {"SciPy": float(np.mean(times))}, f"; residual {run['residual']:.0e}")
+    show(
+        f"{run['found']} of {run['words']} orbits",
+        (run,),
+        {"SciPy": float(np.mean(times))},
+        f"; residual {run['residual']:.0e}",
+    )
 
 
 def recipe(folder: Path) -> float:
@@ -95,17 +129,23 @@ def recipe(folder: Path) -> float:
     _, _, points, samples = problem(folder, 3)
     integrating = timed(lambda: peers.runge_kutta(20_000), 20_000)[0]
     summing = timed(lambda: peers.cdist_sums(points, samples[:1000], 100), 1000)[0]
-    print(f"recipe: RK4 {1e6 * integrating:.0f} µs, b {1e6 * summing:.0f} µs, Markov {1e6 * counting:.0f} µs a sample")
+    print(
+        f"recipe: RK4 {1e6 * integrating:.0f} µs, b {1e6 * summing:.0f} µs, Markov {1e6 * counting:.0f} µs a sample"
+    )
     return integrating + 2 * (summing + counting)
 
 
 def every_stage(folder: Path) -> None:
     peak = ours("peak", folder)
-    print(f"peak: {peak['flops'] / 1e9:.1f} GFlop/s on one thread, {peak['flops_on_two'] / peak['flops']:.2f}× on two")
+    print(
+        f"peak: {peak['flops'] / 1e9:.1f} GFlop/s on one thread, {peak['flops_on_two'] / peak['flops']:.2f}× on two"
+    )
     integration(folder)
     for stage in ("b", "direct3", "direct40"):
         kernel_sum(stage, folder, peak["flops"])
     wide = ours("direct1000", folder)
-    print(f"b in 1,000 variables: {wide['product_seconds'] / wide['seconds']:.0%} of the rate of faer's product")
+    print(
+        f"b in 1,000 variables: {wide['product_seconds'] / wide['seconds']:.0%} of the rate of faer's product"
+    )
     markov(folder)
     orbits(folder, 16)

@@ -46,7 +46,9 @@ def disk(folder: Path) -> str:
 def table1(folder: Path) -> Usage:
     recipe = 256e6 * stages.recipe(folder)
     cold = measure(folder / "table1", "run", TABLE1)
-    print(f"Table 1: {cold}, {disk(folder / 'table1')}; the recipe takes {recipe / 3600:.0f} h: {recipe / cold.cpu:.0f}×")
+    print(
+        f"Table 1: {cold}, {disk(folder / 'table1')}; the recipe takes {recipe / 3600:.0f} h: {recipe / cold.cpu:.0f}×"
+    )
     print(f"cached: {measure(folder / 'table1', 'run', TABLE1)}")
     stored = sorted(path.stat().st_mtime for path in (folder / "table1/results/.cache/b").iterdir())
     print(f"longest time without a stored b: {max(np.diff(stored)):.0f} s")
@@ -57,7 +59,9 @@ def paper(folder: Path) -> None:
     alone, specs = table1(folder), [TABLE1, *sorted(ROOT.glob("experiments/figure?.yaml"))]
     cold = measure(folder / "paper", "run", *specs)
     print(f"the paper: {cold}, {disk(folder / 'paper')}; {cold.wall / alone.wall:.2f} times Table 1")
-    print(f"redrawing all five: {sum(measure(folder / 'paper', 'report', spec).wall for spec in specs):.1f} s")
+    print(
+        f"redrawing all five: {sum(measure(folder / 'paper', 'report', spec).wall for spec in specs):.1f} s"
+    )
 
 
 def scaling(folder: Path) -> None:
@@ -66,7 +70,9 @@ def scaling(folder: Path) -> None:
         arguments = ("plan", TABLE1, "--set", f"seeds={seeds}")
         tasks = sum(stage["computed"] for stage in answer(folder, *arguments)["stages"].values())
         print(f"planning {tasks} tasks: {measure(folder, *arguments)}")
-    small = settings("libraries.orbits.max_length=7", "seeds=32", "grid.N=3e4", "permutations=16", "keep.trajectories=1")
+    small = settings(
+        "libraries.orbits.max_length=7", "seeds=32", "grid.N=3e4", "permutations=16", "keep.trajectories=1"
+    )
     base = measure(folder / "base", "run", TABLE1, *small)
     print(f"base: {base}")
     for index, change in enumerate(("seeds=320", "grid.N=3e5", "permutations=160")):
@@ -79,11 +85,15 @@ def scaling(folder: Path) -> None:
 
 def data(folder: Path) -> None:
     call(folder, "run", QUICK)
-    print(f"1,000 values of a parameter: {measure(folder, 'estimate', QUICK, 'cos(g*x)', '--vary=g=0:1:1000')}")
+    print(
+        f"1,000 values of a parameter: {measure(folder, 'estimate', QUICK, 'cos(g*x)', '--vary=g=0:1:1000')}"
+    )
     block = np.random.default_rng(0).standard_normal((5000, 1000))
     for rows in (50_000, 500_000):
         with open(folder / "large.npy", "wb") as file:
-            np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (rows, 1000)})
+            np.lib.format.write_array_header_1_0(
+                file, {"descr": "<f8", "fortran_order": False, "shape": (rows, 1000)}
+            )
             for _ in range(rows // len(block)):
                 block.tofile(file)
         (folder / "large.yaml").write_text(

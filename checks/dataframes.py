@@ -21,10 +21,12 @@ def check_tables(folder: Path) -> None:
         frames = (
             pd.read_parquet(table),
             pl.read_parquet(table / "*.parquet"),
-            duckdb.sql(f"SELECT * FROM '{table}/*.parquet'").df(),
+            duckdb.execute(f"SELECT * FROM '{table}/*.parquet'").df(),
         )
         assert len({(frame.shape, tuple(frame.columns)) for frame in frames}) == 1, table
-        assert not any(frames[1][name].is_nan().any() for name in frames[1].select(pl.col(pl.Float64)).columns)
+        assert not any(
+            frames[1][name].is_nan().any() for name in frames[1].select(pl.col(pl.Float64)).columns
+        )
         line = next(line for line in manual.splitlines() if line.startswith(f"| `{table.name}` |"))
         documented = re.findall(r"`(\w+)`", line.split("|")[2])
         assert [name for name in frames[0] if name not in "xyz"] == documented, table

@@ -18,7 +18,9 @@ methods: [markov, lsw]
 trajectories: {files: data, blocks: 2}
 """
 # Whole numbers, so that every number type holds them exactly.
-STATES = (pd.read_csv(ROOT / "experiments/data/oscillator.csv", comment="#").to_numpy()[:1500, 1:] * 20).round()
+STATES = (
+    pd.read_csv(ROOT / "experiments/data/oscillator.csv", comment="#").to_numpy()[:1500, 1:] * 20
+).round()
 VECTORS = dict(zip("xyz", STATES.T, strict=True))
 FRAME = pd.DataFrame(VECTORS)
 TIMES = np.arange(len(STATES), dtype=float)
@@ -46,10 +48,12 @@ WRITERS: dict[str, Callable[[Any], object]] = {
     "csv with numbered columns": lambda file: pd.DataFrame(STATES).to_csv(file),
     "savetxt": lambda file: np.savetxt(file, np.c_[TIMES, STATES], header="t x y z"),
     "parquet": lambda file: FRAME.to_parquet(file, row_group_size=400),
-    "parquet, mixed": lambda file: FRAME.astype({"x": "f4", "y": "i2", "z": "i8"})
-    .assign(t=TIMES, note="a")
-    .set_axis(TIMES * 2 + 0.5)
-    .to_parquet(file, compression="zstd"),
+    "parquet, mixed": lambda file: (
+        FRAME.astype({"x": "f4", "y": "i2", "z": "i8"})
+        .assign(t=TIMES, note="a")
+        .set_axis(TIMES * 2 + 0.5)
+        .to_parquet(file, compression="zstd")
+    ),
     "npy": lambda file: np.save(file, STATES),
     "npy, transposed": lambda file: np.save(file, np.ascontiguousarray(STATES.T)),
     "npy, Fortran order": lambda file: np.save(file, np.asfortranarray(STATES, dtype=">f4")),
@@ -62,7 +66,7 @@ WRITERS: dict[str, Callable[[Any], object]] = {
     "mat 7.3, vectors": lambda file: matlab73(file, VECTORS),
     "hdf5": lambda file: hdf5(file, {"run/states": STATES.astype("f4"), "run/time": TIMES}),
     "hdf5, integers": lambda file: hdf5(file, {"states": STATES.T.astype(">i2")}),
-    "hdf5, chunked": lambda file: hdf5(file, VECTORS, "latest", compression="gzip", shuffle=True),
+    "hdf5, chunked": lambda file: hdf5(file, VECTORS, "v114", compression="gzip", shuffle=True),
 }
 
 
@@ -99,7 +103,9 @@ def main() -> None:
 
         save(folder, lambda file: hdf5(file, {"a": STATES[::-1], "b/c": np.c_[STATES[:, 2], STATES[:, :2]]}))
         assert "`dataset`" in refusal(folder)
-        assert np.array_equal(weights(folder, "trajectories.dataset=c", "trajectories.columns=[2, 3, 1]"), found)
+        assert np.array_equal(
+            weights(folder, "trajectories.dataset=c", "trajectories.columns=[2, 3, 1]"), found
+        )
         holed = np.where(TIMES[:, None] + [0, 0.5, 0.5] == 1200, np.nan, STATES)
         save(folder, lambda file: np.save(file, holed))
         assert "row 1201, column 1" in refusal(folder)

@@ -66,7 +66,9 @@ def check_sweep(folder: Path) -> None:
     (folder / "study.yaml").write_text(SPEC.replace("seeds: 8", "seeds: nonsense"))
     wait_for(lambda: status(folder)["state"] != "queued")
     logs = "".join(log.read_text() for log in Path(folder, status(folder)["logs"]).iterdir())
-    assert status(folder)["state"] == "finished" and set(re.findall(r"node\d", logs)) == {"node1", "node2"}, logs
+    assert status(folder)["state"] == "finished" and set(re.findall(r"node\d", logs)) == {"node1", "node2"}, (
+        logs
+    )
     (folder / "study.yaml").write_text(SPEC)
     check_same_as_local(folder)
     assert answer(folder, "submit", "study.yaml")["jobs"] == []
@@ -103,12 +105,21 @@ def check_failures(folder: Path) -> None:
     wrapper = folder.parent / "bin/sbatch"
     wrapper.parent.mkdir()
     real = slurm("sh", "-c", "command -v sbatch")
-    wrapper.write_text(f'#!/bin/sh\ncase "$*" in *afterok*) echo too many >&2; exit 1;; esac\nexec {real} --hold "$@"\n')
+    wrapper.write_text(
+        f'#!/bin/sh\ncase "$*" in *afterok*) echo too many >&2; exit 1;; esac\nexec {real} --hold "$@"\n'
+    )
     wrapper.chmod(0o755)
-    for path, expected in ((f"{wrapper.parent}:{os.environ['PATH']}", "too many"), ("", "Slurm is not installed")):
+    for path, expected in (
+        (f"{wrapper.parent}:{os.environ['PATH']}", "too many"),
+        ("", "Slurm is not installed"),
+    ):
         command = [str(PROGRAM), "submit", "study.yaml"]
-        reply = subprocess.run(command, cwd=folder, env={**os.environ, "PATH": path}, capture_output=True, text=True)
-        assert reply.returncode == 1 and expected in reply.stderr and reply.stderr.count("\n") == 1, reply.stderr
+        reply = subprocess.run(
+            command, cwd=folder, env={**os.environ, "PATH": path}, capture_output=True, text=True
+        )
+        assert reply.returncode == 1 and expected in reply.stderr and reply.stderr.count("\n") == 1, (
+            reply.stderr
+        )
         assert slurm("squeue", "--noheader") == ""
 
     one_fails = settings("sweep={observables: [[x], [log(x)]]}", "grid.N=1e5")

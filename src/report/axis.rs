@@ -81,7 +81,7 @@ impl Axis {
                 let step = [1.0, 2.0, 5.0]
                     .map(|step| step * unit)
                     .into_iter()
-                    .find(|step| (high - low) / step <= 6.5)
+                    .find(|step| (high - low) / step <= 7.5)
                     .unwrap_or(10.0 * unit);
                 let ticks = ((low / step).ceil() as i64..=(high / step).floor() as i64)
                     .map(|tick| tick as f64 * step);

@@ -99,7 +99,7 @@ fn colour_bar(area: &Area, image: &Image) -> Drawn {
             colour.filled(),
         ))?;
     }
-    area.draw(&Rectangle::new([(left, 6), (left + STEPS * width, 28)], BLACK.stroke_width(1)))?;
+    area.draw(&Rectangle::new([(left, 6), (left + STEPS * width, 28)], BLACK.stroke_width(2)))?;
     let limit = crate::stats::round_to_digits(image.limit, 2);
     write(area, &short(low * limit), (left - 12, 17), HPos::Right)?;
     write(area, &short(limit), (left + STEPS * width + 12, 17), HPos::Left)?;
@@ -149,8 +149,18 @@ fn data(area: &Area, panel: &Panel, pixel: impl Fn(f64, f64) -> Pixel) -> Drawn 
     Ok(())
 }
 
+/// Names down the side get room for the markers of every series.
+fn plot_height(panel: &Panel) -> i32 {
+    let markers: usize = panel.series.iter().map(|series| series.points.len()).sum();
+    if panel.is_sideways {
+        (160 + 14 * markers as i32).clamp(PLOT_HEIGHT, 2 * PLOT_HEIGHT)
+    } else {
+        PLOT_HEIGHT
+    }
+}
+
 fn draw_panel(area: &Area, panel: &Panel) -> Drawn {
-    let (plot, below) = area.split_vertically(PLOT_HEIGHT);
+    let (plot, below) = area.split_vertically(plot_height(panel));
     let (points, cells) = (
         || panel.series.iter().flat_map(|series| &series.points),
         || panel.image.iter().flat_map(|image| &image.cells),
@@ -203,7 +213,7 @@ fn draw_panel(area: &Area, panel: &Panel) -> Drawn {
 
 /// Panels side by side, as one SVG document.
 pub fn svg(panels: &[Panel], columns: usize) -> Result<String> {
-    let height = PLOT_HEIGHT + panels.iter().map(|panel| legend(panel).1).max().unwrap_or(0);
+    let height = panels.iter().map(|panel| plot_height(panel) + legend(panel).1).max().unwrap_or(0);
     let (rows, mut text) = (panels.len().div_ceil(columns), String::new());
     let size = (WIDTH as u32 * columns as u32, height as u32 * rows as u32);
     let draw = |root: Area| {

@@ -116,10 +116,10 @@ fn dot_plots(results: &Results, rows: &[&Row], label: &str, name: impl Fn(&Row) 
         let mut series = by_method(results, rows.iter().copied(), |row| {
             names.get_index_of(&name(row)).map(|index| index as f64).into_iter().collect()
         });
-        let spacing = 0.7 / series.len() as f64;
+        let spacing = 0.6 / series.len() as f64;
         for (index, series) in series.iter_mut().enumerate() {
             series.style = series.style.without_line();
-            series.points.iter_mut().for_each(|point| point.0 += (index as f64 + 0.5) * spacing - 0.35);
+            series.points.iter_mut().for_each(|point| point.0 += (index as f64 + 0.5) * spacing - 0.3);
         }
         let title = format!("{library}, {}", Summary::describe(&rows));
         Panel {

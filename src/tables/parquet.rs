@@ -147,7 +147,7 @@ pub fn write(path: &Path, table: Table) -> Result<()> {
 pub struct Reader {
     path: PathBuf,
     footer: FileMetadataRef,
-    schema: pl::Schema,
+    schema: Arc<pl::ArrowSchema>,
 }
 
 fn unreadable(path: &Path, error: pl::PolarsError) -> Error {
@@ -159,7 +159,7 @@ impl Reader {
         let mut reader = pl::ParquetReader::new(File::open(path).cannot("read", path)?);
         let footer = reader.get_metadata().map_err(|error| unreadable(path, error))?.clone();
         let schema = reader.schema().map_err(|error| unreadable(path, error))?;
-        Ok(Self { path: path.into(), footer, schema: pl::SchemaExt::from_arrow_schema(&schema) })
+        Ok(Self { path: path.into(), footer, schema })
     }
 
     pub fn rows(&self) -> usize {
@@ -168,7 +168,7 @@ impl Reader {
 
     /// Each column's name, and whether it holds numbers.
     pub fn columns(&self) -> Vec<(String, bool)> {
-        self.schema.iter().map(|(name, kind)| (name.to_string(), kind.is_primitive_numeric())).collect()
+        self.schema.iter().map(|(name, field)| (name.to_string(), field.dtype.is_numeric())).collect()
     }
 
     /// Some rows of the named columns, or of all.

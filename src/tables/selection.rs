@@ -162,10 +162,14 @@ impl Selection {
         let find = |wanted: &String| {
             let position =
                 wanted.trim_start_matches('x').parse::<usize>().ok().and_then(|number| number.checked_sub(1));
-            let by_position = position.and_then(|position| candidates.get(position).cloned());
+            let by_position = position.and_then(|position| match &matrix {
+                Some(series) => series.get(position).cloned(),
+                None => (position < arrays.len()).then(|| vector(arrays, position)),
+            });
             match (find_array(arrays, wanted), by_position) {
                 (Ok(array), _) if arrays[array].shape[1] == 1 => Ok(vector(arrays, array)),
                 (Ok(_), _) => Err(Error::input(format!("`{wanted}` is a matrix; name it with `dataset`"))),
+                (Err(_), Some(series)) if series.len == 0 => series.read(arrays, 0..0).map(|_| series),
                 (Err(_), Some(series)) if !wanted.starts_with('x') => Ok(series),
                 (Err(_), Some(series)) if series.name.is_none() => {
                     Ok(Series { name: Some(wanted.clone()), ..series })

@@ -31,6 +31,7 @@ fn text_as_people_save_it_reads_as_the_clean_file() {
         format!("# run 3\n# x y\n{spaced}"),
         format!("% x, y\n\n{plain}\n% end\n"),
         format!("Results of run 3\nx,y\n\n{plain}"),
+        format!("x,note,y\n{}", body(|_, x, y| format!("{x},checked,{y}"))),
         format!("Run 3\nx y\n{spaced}"),
         format!("x,y,\n{}", body(|_, x, y| format!("{x},{y},"))),
         format!(",x,y\n{}", body(|row, x, y| format!("{row},{x},{y}"))),
@@ -85,6 +86,8 @@ fn bad_text_is_refused_with_its_place() {
         (format!("{}1,234;5\n", plain.replace(',', ";")), "mixes decimal points and decimal commas"),
         ("1,5\n2,25\n1,75\n".into(), "may be one number or two"),
         ("t,x\n1,0.5\n2,0.1\n2,0.3\n".into(), "row 4, column `t`: the time goes from 2 to 2"),
+        (format!("{plain}#DIV/0!,2\n"), "row 31, column 1"),
+        (format!("x,y,z\n{}", plain.replace('\n', ",\n")), "row 2, column 3: the cell is empty"),
         (String::new(), "no numbers"),
     ] {
         let message = open(&text).err().unwrap_or_else(|| panic!("accepted: {text}")).to_string();

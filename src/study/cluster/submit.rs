@@ -31,8 +31,16 @@ fn script(folder: &Path, step: usize) -> String {
 }
 
 /// Options go on the command line, where they need no quoting; `#SBATCH` lines have rules of their own.
-fn arguments(submission: &Submission, step: usize, after: Option<&str>, slurm: &Slurm) -> Vec<String> {
+fn arguments(
+    folder: &Path,
+    submission: &Submission,
+    step: usize,
+    after: Option<&str>,
+    slurm: &Slurm,
+) -> Vec<String> {
     let elements = submission.steps[step].len();
+    // Slurm fills in % patterns in the whole path of the output, even in a working folder.
+    let escaped = PathBuf::from(folder.to_string_lossy().replace('%', "%%"));
     let named = [
         ("partition", slurm.partition.clone()),
         ("account", slurm.account.clone()),
@@ -43,9 +51,7 @@ fn arguments(submission: &Submission, step: usize, after: Option<&str>, slurm: &
         ("array", (elements > 1).then(|| format!("0-{}", elements - 1))),
         (
             "output",
-            Some(
-                super::log("".as_ref(), step, if elements > 1 { "%a" } else { "0" }).to_string_lossy().into(),
-            ),
+            Some(super::log(&escaped, step, if elements > 1 { "%a" } else { "0" }).to_string_lossy().into()),
         ),
         ("dependency", after.map(|id| format!("afterok:{id}"))),
         ("kill-on-invalid-dep", Some("yes".into())),
@@ -122,7 +128,10 @@ fn queue(session: &Session, folder: &Path, submission: &mut Submission, slurm: &
     for step in 0..submission.steps.len() {
         session
             .write_whole(&folder.join(format!("step-{}.sh", step + 1)), script(folder, step).as_bytes())?;
-        ids.push(slurm::submit(&arguments(submission, step, ids.last().map(String::as_str), slurm), folder)?);
+        ids.push(slurm::submit(
+            &arguments(folder, submission, step, ids.last().map(String::as_str), slurm),
+            folder,
+        )?);
     }
     submission.ids = ids;
     save(submission)
@@ -151,10 +160,21 @@ pub fn submit(
     }
     let mut submission = plan_submission(&workload, &plan, &slurm, absolute(&options.results)?);
     let folder = super::folder(&submission.results, &study.name);
+    if folder.to_str().is_none_or(|path| path.contains('\\')) {
+        return Err(Error::input(format!(
+            "Slurm cannot write logs to {}; choose --results in UTF-8, with no backslash",
+            folder.display()
+        )));
+    }
     if dry_run {
         let describe = |step: usize| {
-            let words =
-                arguments(&submission, step, (step > 0).then(|| format!("ID{step}")).as_deref(), &slurm);
+            let words = arguments(
+                &folder,
+                &submission,
+                step,
+                (step > 0).then(|| format!("ID{step}")).as_deref(),
+                &slurm,
+            );
             let command: Vec<String> = words.iter().map(|word| quote(word).replace('\n', " ")).collect();
             format!("{}# ID{}: sbatch {}\n", script(&folder, step), step + 1, command.join(" "))
         };

@@ -102,6 +102,9 @@ impl Layout {
         {
             first += 1;
         }
+        // A last column that has a name but no values is missing data, not a trailing delimiter.
+        let named = first.checked_sub(1).map_or(0, |above| filled(&rows[above]));
+        let width = if named == rows[first].len() { width.max(named) } else { width };
         Ok(Self { delimiter, first, width })
     }
 
@@ -125,7 +128,10 @@ impl Layout {
 }
 
 fn is_comment(line: &str) -> bool {
-    line.trim_start().starts_with(['#', '%'])
+    const SPREADSHEET_ERRORS: [&str; 7] =
+        ["#N/A", "#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
+    let line = line.trim_start();
+    line.starts_with(['#', '%']) && !SPREADSHEET_ERRORS.iter().any(|error| line.starts_with(error))
 }
 
 fn is_blank(line: &str) -> bool {
@@ -156,6 +162,8 @@ pub fn open(path: &Path) -> Result<Contents> {
     let (mut columns, mut lines) = (vec![Ok(Vec::new()); width], Vec::new());
     // Both decimal marks in one file would mean that one of them groups thousands.
     let mut marks = [None; 2];
+    // Columns of words, such as dates or remarks, are passed over.
+    let mut only_words = vec![true; width];
     for (line, row) in content().skip(layout.first) {
         let mut row = fields(
             row.split('#')
@@ -172,7 +180,9 @@ pub fn open(path: &Path) -> Result<Contents> {
             )));
         }
         for (index, (column, field)) in columns.iter_mut().zip(row).enumerate() {
-            match (&mut *column, number(field).filter(|value| value.is_finite())) {
+            let value = number(field);
+            only_words[index] &= value.is_none() && !field.is_empty();
+            match (&mut *column, value.filter(|value| value.is_finite())) {
                 (Err(_), _) => {}
                 (Ok(values), Some(value)) => {
                     values.push(value);
@@ -201,7 +211,7 @@ pub fn open(path: &Path) -> Result<Contents> {
     }
     let array = |(index, column): (usize, Result<Vec<f64>>)| Array {
         name: names.as_ref().map(|header| header.1[index].clone()),
-        shape: [lines.len(), 1],
+        shape: if only_words[index] { [0, 0] } else { [lines.len(), 1] },
         elements: column.map_or_else(|error| Box::new(error) as Box<dyn Elements>, |values| Box::new(values)),
     };
     Ok(Contents { arrays: columns.into_iter().enumerate().map(array).collect(), lines: Some(lines), remarks })
