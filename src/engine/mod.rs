@@ -7,6 +7,8 @@ mod graph;
 pub mod schedule;
 pub mod slurm;
 mod store;
+#[cfg(test)]
+mod tests;
 
 pub use graph::{Batch, Cost, Graph, Key, Recipe, RecipeId, TaskId};
 pub use store::{Entry, FORMAT, Session, Store, check_format};

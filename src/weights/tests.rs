@@ -139,6 +139,17 @@ fn each_greedy_choice_is_the_best_by_exhaustive_search() {
 }
 
 #[test]
+fn the_residual_is_the_kernel_distance_when_the_library_spans_the_target() {
+    for (matrix, _) in problems() {
+        let (size, projection) = (matrix.nrows(), residual::Projection::new(matrix.as_ref()).unwrap());
+        let truth = Col::full(size, 1.0 / size as f64);
+        let gap = &truth - Col::from_fn(size, |p| [0.0, 0.7, 0.3].get(p).copied().unwrap_or(0.0));
+        let found = projection.residual(&projection.target((&matrix * &truth).as_ref()), &[2, 1], &[0.3, 0.7]);
+        assert!((found - (gap.transpose() * &matrix * &gap).sqrt()).abs() < 1e-9);
+    }
+}
+
+#[test]
 fn a_repeated_member_gives_a_marginal_mode() {
     let modes = spectrum::modes(mat![[1.0, 0.5, 1.0], [0.5, 1.0, 0.5], [1.0, 0.5, 1.0]].as_ref()).unwrap();
     assert_eq!(modes.iter().map(|mode| mode.marginal).collect::<Vec<_>>(), [false, false, true]);
