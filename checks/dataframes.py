@@ -30,6 +30,7 @@ def check_tables(folder: Path) -> None:
         line = next(line for line in manual.splitlines() if line.startswith(f"| `{table.name}` |"))
         documented = re.findall(r"`(\w+)`", line.split("|")[2])
         assert [name for name in frames[0] if name not in "xyz"] == documented, table
+    assert set(pd.read_parquet(folder / "errors", filters=[("method", "==", "lsw")]).method) == {"lsw"}
     print(f"{len(tables)} tables open alike in pandas, polars and DuckDB, with their documented columns")
     for example in re.findall(r"```python\n(.*?)```", manual, re.DOTALL):
         with contextlib.chdir(folder.parent.parent), contextlib.redirect_stdout(io.StringIO()) as output:

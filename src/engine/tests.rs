@@ -10,7 +10,8 @@ fn fan_in() -> Graph<()> {
     let mut graph = Graph::new();
     let recipe = graph.recipe(Recipe::new("part", 1, "", ()), &[]);
     let cost = Cost { memory: 10.0, ..Cost::default() };
-    let parts: Vec<_> = (0..12).map(|seed| ("part", graph.task(recipe, Some(seed), "", &[], cost, true))).collect();
+    let parts: Vec<_> =
+        (0..12).map(|seed| ("part", graph.task(recipe, Some(seed), "", &[], cost, true))).collect();
     let recipe = graph.recipe(Recipe::new("total", 1, "", ()), &parts);
     graph.task(recipe, None, "", &[], Cost { memory: 1000.0, ..cost }, true);
     graph
@@ -20,17 +21,31 @@ fn fan_in() -> Graph<()> {
 fn execute(memory: f64, failing: Option<TaskId>) -> (usize, Vec<Option<String>>) {
     let (graph, folder) = (fan_in(), tempfile::tempdir().unwrap());
     let store = Store::open(folder.path()).unwrap();
-    let (survey, session) = (Survey::new(&graph, &store, |_| true).unwrap(), store.begin(std::iter::empty()).unwrap());
-    let (run, running, most) = (Execution::new(&graph, &session, &survey, &|_| {}), AtomicUsize::new(0), AtomicUsize::new(0));
+    let (survey, session) =
+        (Survey::new(&graph, &store, |_| true).unwrap(), store.begin(std::iter::empty()).unwrap());
+    let (run, running, most) =
+        (Execution::new(&graph, &session, &survey, &|_| {}), AtomicUsize::new(0), AtomicUsize::new(0));
     let work = |run: &Execution<()>, tasks: &[TaskId]| {
         most.fetch_max(running.fetch_add(1, Ordering::SeqCst) + 1, Ordering::SeqCst);
         assert!(graph.inputs(tasks[0]).all(|input| run.entry(input).is_some()));
         std::thread::sleep(std::time::Duration::from_millis(5));
-        run.finish(tasks[0], |file| if failing == Some(tasks[0]) { Err(Error::failed("no")) } else { std::fs::write(file, "").cannot("write", file) });
+        run.finish(tasks[0], |file| {
+            if failing == Some(tasks[0]) {
+                Err(Error::failed("no"))
+            } else {
+                std::fs::write(file, "").cannot("write", file)
+            }
+        });
         running.fetch_sub(1, Ordering::SeqCst);
     };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(4).build().unwrap();
-    pool.install(|| run.run(&jobs(&graph, &survey, &survey.missing(&graph), 4), &Limits { memory, keep_going: true }, work));
+    pool.install(|| {
+        run.run(
+            &jobs(&graph, &survey, &survey.missing(&graph), 4),
+            &Limits { memory, keep_going: true },
+            work,
+        )
+    });
     assert!((0..13).all(|task| run.entry(task).is_some() != run.failure(task).is_some()));
     (most.into_inner(), (0..13).map(|task| run.failure(task).map(Error::to_string)).collect())
 }

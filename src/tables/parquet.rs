@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use polars::io::parquet::metadata::FileMetadataRef;
 use polars::io::parquet::write::BatchedWriter;
@@ -133,7 +133,12 @@ impl Writer {
     }
 
     pub fn finish(mut self) -> Result<()> {
-        let outcome = self.batches.take().map(|batches| batches.finish()).transpose();
+        // Without polars' own schema in the footer, text is plain strings to every reader. With it, pyarrow
+        // sees string views, which it cannot filter.
+        let end = |batches: BatchedWriter<Recorder>| {
+            batches.get_writer().lock().unwrap_or_else(PoisonError::into_inner).end(Some(Vec::new()))
+        };
+        let outcome = self.batches.take().map(end).transpose();
         self.check(outcome).map(drop)
     }
 }

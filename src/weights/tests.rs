@@ -144,7 +144,8 @@ fn the_residual_is_the_kernel_distance_when_the_library_spans_the_target() {
         let (size, projection) = (matrix.nrows(), residual::Projection::new(matrix.as_ref()).unwrap());
         let truth = Col::full(size, 1.0 / size as f64);
         let gap = &truth - Col::from_fn(size, |p| [0.0, 0.7, 0.3].get(p).copied().unwrap_or(0.0));
-        let found = projection.residual(&projection.target((&matrix * &truth).as_ref()), &[2, 1], &[0.3, 0.7]);
+        let found =
+            projection.residual(&projection.target((&matrix * &truth).as_ref()), &[2, 1], &[0.3, 0.7]);
         assert!((found - (gap.transpose() * &matrix * &gap).sqrt()).abs() < 1e-9);
     }
 }

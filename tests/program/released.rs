@@ -1,7 +1,7 @@
 //! Results and caches written in each released format must open whole in this program.
 //!
-//! `tests/released/format-N` holds a spec with the results folder that it gave. When a stage's version rises,
-//! its tasks are computed again, but the stored results must still be read.
+//! `tests/released/format-N` holds a spec with the results folder that it gave. It also pins the cache
+//! keys: only a stage whose version has risen, to correct its results, may be computed again.
 
 use crate::project::Project;
 

@@ -159,7 +159,8 @@ pub fn open(path: &Path) -> Result<Contents> {
         remarks.push(format!("{skipped} line(s) above the data skipped"));
     }
 
-    let empty_rows = text.lines().skip(start).filter(|line| is_blank(line) && !line.trim().is_empty()).count();
+    let empty_rows =
+        text.lines().skip(start).filter(|line| is_blank(line) && !line.trim().is_empty()).count();
     if empty_rows > 0 {
         remarks.push(format!("{empty_rows} row(s) of nothing but empty cells skipped"));
     }
