@@ -78,8 +78,10 @@ macro_rules! vectorized {
 }
 pub(crate) use {dispatch, vectorized};
 
-/// Two vectors of `f64`, so that two chains of dependent instructions are in flight.
+/// Two vectors of `f64`, so that two chains of dependent instructions are in flight. The alignment keeps
+/// each within one cache line.
 #[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
 pub struct Wide<S: Simd> {
     simd: S,
     halves: [S::f64s; 2],
@@ -139,6 +141,16 @@ impl<S: Simd> Wide<S> {
     #[inline(always)]
     pub fn total(self) -> f64 {
         self.simd.reduce_sum_f64s(self.simd.add_f64s(self.halves[0], self.halves[1]))
+    }
+
+    /// Bit i is set where lane i is zero.
+    #[inline(always)]
+    pub fn zero_bits(self) -> u32 {
+        let mut bits = 0;
+        for (lane, &value) in self.lanes().iter().enumerate() {
+            bits |= u32::from(value == 0.0) << lane;
+        }
+        bits
     }
 
     /// Adds the products of the lanes into the narrower `sum`.

@@ -53,6 +53,25 @@ pub enum Law {
 /// What happens to one state never depends on the others.
 pub trait Stepper: Send {
     fn advance(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Breakdown>;
+
+    /// Advances by `intervals` again and again, and fills `samples` with a copy of the states after each time.
+    fn sample(&mut self, states: &mut [f64], intervals: &[f64], samples: &mut [f64]) -> Result<(), Breakdown> {
+        sample_in_lockstep(self, states, intervals, samples)
+    }
+}
+
+fn sample_in_lockstep(
+    stepper: &mut (impl Stepper + ?Sized),
+    states: &mut [f64],
+    intervals: &[f64],
+    samples: &mut [f64],
+) -> Result<(), Breakdown> {
+    for (done, sample) in samples.chunks_exact_mut(states.len()).enumerate() {
+        let advanced = stepper.advance(states, intervals);
+        advanced.map_err(|error| error.after(done as f64 * intervals[error.state]))?;
+        sample.copy_from_slice(states);
+    }
+    Ok(())
 }
 
 /// Why one state could not be advanced.
@@ -68,6 +87,13 @@ pub enum Cause {
     Diverged,
     Stalled,
     Collapsed,
+}
+
+impl Breakdown {
+    /// The same, on a clock that started `time` earlier.
+    fn after(self, time: f64) -> Self {
+        Self { time: time + self.time, ..self }
+    }
 }
 
 impl fmt::Display for Breakdown {

@@ -27,7 +27,9 @@ impl<'a> Sampler<'a> {
         let piece = if system.is_map() { transient } else { transient / PIECES };
         let durations = vec![piece; sampler.count()];
         while sampler.time < -piece / 2.0 {
-            sampler.advance(&durations)?;
+            let advanced = sampler.stepper.advance(&mut sampler.states, &durations);
+            advanced.map_err(|error| error.after(sampler.time))?;
+            sampler.time += piece;
         }
         sampler.time = 0.0;
         Ok(sampler)
@@ -41,27 +43,20 @@ impl<'a> Sampler<'a> {
         &self.states
     }
 
-    fn advance(&mut self, durations: &[f64]) -> Result<(), Breakdown> {
-        let advanced = self.stepper.advance(&mut self.states, durations);
-        advanced.map_err(|error| Breakdown { time: self.time + error.time, ..error })?;
-        self.time += durations[0];
-        Ok(())
-    }
-
     /// Appends the next `samples` of each trajectory to its block.
     pub fn extend(&mut self, blocks: &mut [Points], samples: usize) -> Result<(), Breakdown> {
-        let (durations, dimension) = (vec![self.interval; self.count()], self.system.dimension());
+        let (intervals, width) = (vec![self.interval; self.count()], self.states.len());
         // Through a small buffer: writing to every column of every block in turn would thrash the cache.
         const BUFFERED: usize = 64;
-        let mut buffer = Vec::with_capacity(BUFFERED * self.states.len());
+        let mut buffer = vec![0.0; BUFFERED.min(samples) * width];
         for start in (0..samples).step_by(BUFFERED) {
-            buffer.clear();
-            for _ in start..samples.min(start + BUFFERED) {
-                self.advance(&durations)?;
-                buffer.extend_from_slice(&self.states);
-            }
+            let count = BUFFERED.min(samples - start);
+            let buffer = &mut buffer[..count * width];
+            let sampled = self.stepper.sample(&mut self.states, &intervals, buffer);
+            sampled.map_err(|error| error.after(self.time))?;
+            self.time += count as f64 * self.interval;
             for (offset, column) in blocks.iter_mut().flat_map(|block| &mut block.columns).enumerate() {
-                column.extend(buffer.chunks_exact(durations.len() * dimension).map(|states| states[offset]));
+                column.extend(buffer.chunks_exact(width).map(|states| states[offset]));
             }
         }
         self.check_motion()

@@ -2,8 +2,8 @@
 //!
 //! The step makes the last two terms of the series no larger than the tolerance (after Jorba and Zou 2005).
 
-use super::{Breakdown, Cause, DIVERGED, Stepper};
-use crate::simd::{Simd, Wide, vectorized};
+use super::{Breakdown, Cause, DIVERGED, Stepper, sample_in_lockstep};
+use crate::simd::{MAX_LANES, Simd, Wide, vectorized};
 
 /// More steps than this for one duration mean that the system is stiff or singular.
 pub const MAX_STEPS: usize = 50_000;
@@ -55,9 +55,9 @@ pub struct Integrator<S, T> {
 }
 
 impl<S: Simd, T: Series<S>> Integrator<S, T> {
-    /// Advances as many states as there are lanes, or fewer.
+    /// Fills the lanes with states, and returns their durations. Spare lanes get none.
     #[inline(always)]
-    fn advance_lanes(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Breakdown> {
+    fn load(&mut self, states: &[f64], durations: &[f64]) -> Wide<S> {
         let (dimension, last) = (self.series.dimension(), durations.len() - 1);
         let mut remaining = Wide::splat(self.simd, 0.0);
         remaining.lanes_mut()[..=last].copy_from_slice(durations);
@@ -66,6 +66,14 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
                 *value = states[lane.min(last) * dimension + index];
             }
         }
+        remaining
+    }
+
+    /// Advances as many states as there are lanes, or fewer.
+    #[inline(always)]
+    fn advance_lanes(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Breakdown> {
+        let (dimension, last) = (self.series.dimension(), durations.len() - 1);
+        let mut remaining = self.load(states, durations);
         // A lane that has arrived takes steps of zero, which leave it as it is.
         let mut steps = 0;
         while remaining.total() > 0.0 && steps < MAX_STEPS {
@@ -91,6 +99,44 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
         }
         Ok(())
     }
+
+    /// Fills `samples`, where those of one lane lie `stride` apart. A lane that has one goes straight on, and does
+    /// not wait for those that need more steps. Gives up, with `false`, at any sign of a breakdown.
+    #[inline(always)]
+    fn sample_lanes(&mut self, states: &[f64], intervals: &[f64], samples: &mut [f64], stride: usize) -> bool {
+        const CHECK_EVERY: usize = 256;
+        let (dimension, mut remaining) = (self.series.dimension(), self.load(states, intervals));
+        let mut busy = (1u32 << intervals.len()) - 1;
+        let mut places: [usize; MAX_LANES] = std::array::from_fn(|lane| lane * dimension);
+        let (mut steps, mut last_arrivals) = (0, [0; MAX_LANES]);
+        while busy != 0 {
+            remaining = remaining - self.series.step(remaining);
+            steps += 1;
+            let mut arrived = busy & remaining.zero_bits();
+            while arrived != 0 {
+                let lane = arrived.trailing_zeros() as usize;
+                arrived &= arrived - 1;
+                for (index, value) in samples[places[lane]..][..dimension].iter_mut().enumerate() {
+                    *value = self.series.variable(index).lanes()[lane];
+                }
+                (places[lane], last_arrivals[lane]) = (places[lane] + stride, steps);
+                if places[lane] < samples.len() {
+                    remaining.lanes_mut()[lane] = intervals[lane];
+                } else {
+                    (busy, last_arrivals[lane]) = (busy & !(1 << lane), usize::MAX);
+                }
+            }
+            if steps % CHECK_EVERY == 0 {
+                let stalls = |&last: &usize| steps.saturating_sub(last) + CHECK_EVERY >= MAX_STEPS;
+                if last_arrivals[..intervals.len()].iter().any(stalls)
+                    || !self.series.variable(0).total().is_finite()
+                {
+                    return false;
+                }
+            }
+        }
+        true
+    }
 }
 
 impl<S: Simd, T: Series<S>> Stepper for Integrator<S, T> {
@@ -101,6 +147,21 @@ impl<S: Simd, T: Series<S>> Stepper for Integrator<S, T> {
             vectorized!(self.simd, self.advance_lanes(states, durations))
                 .map_err(|error| Breakdown { state: group * lanes + error.state, ..error })?;
         }
+        Ok(())
+    }
+
+    fn sample(&mut self, states: &mut [f64], intervals: &[f64], samples: &mut [f64]) -> Result<(), Breakdown> {
+        let (lanes, stride) = (Wide::<S>::LANES, states.len());
+        let width = lanes * self.series.dimension();
+        let mut groups = states.chunks(width).zip(intervals.chunks(lanes)).enumerate();
+        let finished = groups.all(|(group, (states, intervals))| {
+            vectorized!(self.simd, self.sample_lanes(states, intervals, &mut samples[group * width..], stride))
+        });
+        if !finished || !samples.iter().fold(true, |all, value| all & (value.abs() < DIVERGED)) {
+            // The same steps again, which tell the first breakdown and its time.
+            return sample_in_lockstep(self, states, intervals, samples);
+        }
+        states.copy_from_slice(&samples[samples.len() - stride..]);
         Ok(())
     }
 }
