@@ -132,7 +132,7 @@ fn integrate(folder: &Path, system: &System) -> Value {
     system.stepper().advance(&mut states, &[2.0; 1024]).expect("Lorenz is bounded");
     save(folder, "ends", &states);
     let mut sampler = start(system, 16);
-    json!({"seconds": seconds(5, || sampler.extend(&mut vec![Points::empty(3); 16], 20_000)) / 320_000.0})
+    json!({"seconds": seconds(60, || sampler.extend(&mut vec![Points::empty(3); 16], 2000)) / 32_000.0})
 }
 
 fn kernel_sum(folder: &Path, theta: f64, members: &[Points], samples: &Points) -> Value {
