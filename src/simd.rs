@@ -143,12 +143,14 @@ impl<S: Simd> Wide<S> {
         self.simd.reduce_sum_f64s(self.simd.add_f64s(self.halves[0], self.halves[1]))
     }
 
-    /// Bit i is set where lane i is zero.
+    /// Replaces the lanes that are zero by those of `full`, and returns a bit for each of them.
     #[inline(always)]
-    pub fn zero_bits(self) -> u32 {
-        let mut bits = 0;
-        for (lane, &value) in self.lanes().iter().enumerate() {
-            bits |= u32::from(value == 0.0) << lane;
+    pub fn refill(&mut self, full: Self) -> u32 {
+        let (simd, mut bits) = (self.simd, 0);
+        for half in 0..2 {
+            let empty = simd.equal_f64s(self.halves[half], simd.splat_f64s(0.0));
+            self.halves[half] = simd.select_f64s(empty, full.halves[half], self.halves[half]);
+            bits |= u32::from(mask_bits(simd, bytemuck::bytes_of(&empty), S::F64_LANES)) << (half * S::F64_LANES);
         }
         bits
     }
@@ -209,19 +211,27 @@ impl<S: Simd> Div for Wide<S> {
 /// Bit i is set where lane i of `a` is less than that of `b`.
 #[inline(always)]
 pub fn less_than_bits<S: Simd>(simd: S, a: S::u32s, b: S::u32s) -> u16 {
-    let mask = simd.less_than_u32s(a, b);
-    let bytes = bytemuck::bytes_of(&mask);
+    mask_bits(simd, bytemuck::bytes_of(&simd.less_than_u32s(a, b)), S::U32_LANES)
+}
+
+/// One bit for each lane of the result of a comparison.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+fn mask_bits<S: Simd>(simd: S, mask: &[u8], lanes: usize) -> u16 {
     #[cfg(target_arch = "x86_64")]
     {
         let token: &dyn std::any::Any = &simd;
         if token.is::<pulp::x86::V4>() {
-            return bytemuck::pod_read_unaligned(bytes);
+            return if lanes == 8 { u16::from(mask[0]) } else { bytemuck::pod_read_unaligned(mask) };
         }
         if let Some(avx2) = token.downcast_ref::<pulp::x86::V3>() {
-            return avx2.avx._mm256_movemask_ps(bytemuck::pod_read_unaligned(bytes)) as u16;
+            return match lanes {
+                4 => avx2.avx._mm256_movemask_pd(bytemuck::pod_read_unaligned(mask)) as u16,
+                _ => avx2.avx._mm256_movemask_ps(bytemuck::pod_read_unaligned(mask)) as u16,
+            };
         }
     }
-    let lanes = bytes.chunks_exact(bytes.len() / S::U32_LANES);
+    let lanes = mask.chunks_exact(mask.len() / lanes);
     lanes.enumerate().fold(0, |bits, (lane, bytes)| bits | u16::from(bytes[0] & 1) << lane)
 }
 

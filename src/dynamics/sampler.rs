@@ -47,7 +47,7 @@ impl<'a> Sampler<'a> {
     pub fn extend(&mut self, blocks: &mut [Points], samples: usize) -> Result<(), Breakdown> {
         let (intervals, width) = (vec![self.interval; self.count()], self.states.len());
         // Through a small buffer: writing to every column of every block in turn would thrash the cache.
-        const BUFFERED: usize = 64;
+        const BUFFERED: usize = 128;
         let mut buffer = vec![0.0; BUFFERED.min(samples) * width];
         for start in (0..samples).step_by(BUFFERED) {
             let count = BUFFERED.min(samples - start);

@@ -105,14 +105,14 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
     #[inline(always)]
     fn sample_lanes(&mut self, states: &[f64], intervals: &[f64], samples: &mut [f64], stride: usize) -> bool {
         const CHECK_EVERY: usize = 256;
-        let (dimension, mut remaining) = (self.series.dimension(), self.load(states, intervals));
-        let mut busy = (1u32 << intervals.len()) - 1;
+        let (dimension, interval) = (self.series.dimension(), self.load(states, intervals));
+        let (mut remaining, mut busy) = (interval, (1u32 << intervals.len()) - 1);
         let mut places: [usize; MAX_LANES] = std::array::from_fn(|lane| lane * dimension);
         let (mut steps, mut last_arrivals) = (0, [0; MAX_LANES]);
         while busy != 0 {
             remaining = remaining - self.series.step(remaining);
             steps += 1;
-            let mut arrived = busy & remaining.zero_bits();
+            let mut arrived = busy & remaining.refill(interval);
             while arrived != 0 {
                 let lane = arrived.trailing_zeros() as usize;
                 arrived &= arrived - 1;
@@ -120,9 +120,7 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
                     *value = self.series.variable(index).lanes()[lane];
                 }
                 (places[lane], last_arrivals[lane]) = (places[lane] + stride, steps);
-                if places[lane] < samples.len() {
-                    remaining.lanes_mut()[lane] = intervals[lane];
-                } else {
+                if places[lane] >= samples.len() {
                     (busy, last_arrivals[lane]) = (busy & !(1 << lane), usize::MAX);
                 }
             }
