@@ -21,12 +21,13 @@ def main() -> None:
         "table1": studies.table1,
         "paper": studies.paper,
         "scaling": studies.scaling,
+        "threads": studies.threads,
         "data": studies.data,
         "dimension": accuracy.high_dimension,
         "beyond": accuracy.beyond,
-        "orbits20": lambda folder: stages.orbits(folder, 20),
+        "orbits20": lambda folder: stages.orbits(folder, 20, widths=("",)),
     }
-    names = sys.argv[1:] or ["stages", "table1", "scaling", "data"]
+    names = sys.argv[1:] or ["stages", "table1", "scaling", "threads", "data"]
     if not set(names) <= set(benchmarks):
         sys.exit(f"choose from {', '.join(benchmarks)}")
     for name in names:

@@ -4,6 +4,7 @@ import functools
 import json
 import os
 import subprocess
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,10 @@ import numpy as np
 import peers
 from peers import Array, timed
 from program import ROOT
+
+ROUNDS = 3
+# As many as `stages.rs` makes of a kernel sum.
+CALLS = 4
 
 
 def ours(stage: str, folder: Path, instruction_set: str = "") -> Any:
@@ -21,20 +26,32 @@ def ours(stage: str, folder: Path, instruction_set: str = "") -> Any:
     )
 
 
-def both_widths(stage: str, folder: Path) -> tuple[Any, Any]:
-    narrow = ours(stage, folder, "avx2")
-    return ours(stage, folder), narrow
+def race(
+    stage: str, folder: Path, rivals: dict[str, Callable[[], float]], rounds: int = ROUNDS
+) -> tuple[dict[str, float], dict[str, float]]:
+    """The least seconds of ours at each width, and of each rival.
+
+    They take turns, so that a slow spell of the machine does not fall on one of them alone.
+    """
+    mine: dict[str, float] = {}
+    theirs: dict[str, float] = {}
+    for _ in range(rounds):
+        for run in (ours(stage, folder, width) for width in ("", "avx2")):
+            mine[run["instruction_set"]] = min(run["seconds"], mine.get(run["instruction_set"], np.inf))
+        for name, seconds in rivals.items():
+            theirs[name] = min(seconds(), theirs.get(name, np.inf))
+    return mine, theirs
 
 
-def show(work: str, runs: tuple[Any, ...], rivals: dict[str, float], more: str = "") -> None:
-    best = min(rivals.values())
-    times = ", ".join(
-        f"{run['instruction_set']} {1e6 * run['seconds']:.3g} µs = {best / run['seconds']:.3g}×"
-        for run in runs
-    )
-    print(
-        f"{work}: {times}; peers: {', '.join(f'{name} {1e6 * time:.3g} µs' for name, time in rivals.items())}{more}"
-    )
+def widest(times: dict[str, float]) -> float:
+    return next(iter(times.values()))
+
+
+def show(work: str, mine: dict[str, float], theirs: dict[str, float], *remarks: str) -> None:
+    best = min(theirs.values())
+    ratios = ", ".join(f"{name} {1e6 * time:.3g} µs = {best / time:.3g}×" for name, time in mine.items())
+    rivals = ", ".join(f"{name} {1e6 * time:.3g} µs" for name, time in theirs.items())
+    print("; ".join([f"{work}: {ratios}", f"peers: {rivals}", *remarks]), flush=True)
 
 
 def problem(folder: Path, dimension: int) -> tuple[Array, Array, Array, Array]:
@@ -44,8 +61,8 @@ def problem(folder: Path, dimension: int) -> tuple[Array, Array, Array, Array]:
     return library[:, 0].astype(int), library[:, 1], library[:, 2:].copy(), samples
 
 
-def integration(folder: Path) -> None:
-    runs = {stage: both_widths(stage, folder) for stage in ("equations", "integrate")}
+def integration(folder: Path, peak: float) -> None:
+    ours("integrate", folder)
     starts, ends = (np.fromfile(folder / name).reshape(-1, 3) for name in ("starts", "ends"))
     exact = peers.heyoka_batch(starts, 1e-16, 8)[1]
 
@@ -56,70 +73,64 @@ def integration(folder: Path) -> None:
     tolerance = next(
         t for t in 10.0 ** -np.arange(6, 14, 0.5) if error(peers.heyoka_batch(starts, t, 8)[1]) <= error(ends)
     )
-    rival = {"heyoka": min(peers.heyoka_batch(starts, tolerance, lanes)[0] for lanes in (4, 8, 16))}
-    show(
-        "integration",
-        runs["integrate"],
-        rival,
-        f"; median error {error(ends):.1e}, its tolerance {tolerance:.0e}",
-    )
-    cost = runs["equations"][0]["seconds"] / runs["integrate"][0]["seconds"]
-    show("from equations", runs["equations"], rival, f"; {cost:.2f} times the built-in model's cost")
+    rival = {"heyoka": lambda: min(peers.heyoka_batch(starts, tolerance, lanes)[0] for lanes in (4, 8, 16))}
+    # With a fixed step the work is known: 64 steps of 240 multiplications or multiply-adds.
+    share = 64 * 240 * 2 / widest(race("fixed-step", folder, {})[0]) / peak
+    accuracy = f"median error {error(ends):.1e}, its tolerance {tolerance:.0e}"
+    show("integration", *race("integrate", folder, rival), accuracy, f"{share:.0%} of peak at a fixed step")
+    show("from equations", *race("equations", folder, rival))
 
 
 def kernel_sum(stage: str, folder: Path, peak: float) -> None:
-    runs = both_widths(stage, folder)
-    theta, dimension = runs[0]["theta"], runs[0]["dimension"]
-    members, weights, points, samples = problem(folder, dimension)
-    samples, rivals = samples[:4096], {}
-    for name, sums in (
-        ("Numba", peers.numba_sums),
-        ("KeOps", peers.keops_sums),
-        ("NumPy product", peers.product_sums),
-    ):
-        sums(points[:64], samples[:64], theta)
-        rivals[name], found = timed(
-            functools.partial(sums, points, samples, theta), len(samples), 1 if stage == "b" else 3
-        )
-        assert np.abs(
-            np.bincount(members, weights * found) - np.fromfile(folder / "sums")
-        ).max() < 1e-12 * len(samples)
+    run = ours(stage, folder)
+    members, weights, points, samples = problem(folder, run["dimension"])
+    samples, expected = samples[:4096], np.fromfile(folder / "sums")
+
+    def rival(sums: Callable[[Array, Array, float], Array]) -> float:
+        # The first call compiles.
+        sums(points[:64], samples[:64], run["theta"])
+        calls = 1 if stage == "b" else CALLS
+        seconds, found = timed(lambda: sums(points, samples, run["theta"]), len(samples), calls)
+        assert np.abs(np.bincount(members, weights * found) - expected).max() < 1e-12 * len(samples)
+        return seconds
+
+    ways = {"Numba": peers.numba_sums, "KeOps": peers.keops_sums, "NumPy product": peers.product_sums}
+    mine, theirs = race(stage, folder, {name: functools.partial(rival, sums) for name, sums in ways.items()})
     # Useful operations: 364 moments; or for each pair its distance and an exponential of 18 multiply-adds.
-    operations = 2 * 364 if stage == "b" else len(points) * 2 * (dimension + 18)
-    show(stage, runs, rivals, f"; {operations / runs[0]['seconds'] / peak:.0%} of peak")
+    operations = 2 * 364 if stage == "b" else len(points) * 2 * (run["dimension"] + 18)
+    show(stage, mine, theirs, f"{operations / widest(mine) / peak:.0%} of peak")
 
 
 def markov(folder: Path) -> float:
     """Returns the peer's seconds for one sample."""
-    runs = both_widths("markov", folder)
+    setup = ours("markov", folder)["setup_seconds"]
     members, _, points, samples = problem(folder, 3)
+    library = [points[members == p] for p in range(125)]
     orders = np.fromfile(folder / "orders").astype(int).reshape(256, 125)[:, :21]
-    seconds, counts = peers.markov_counts(
-        [points[members == p] for p in range(125)], samples[:20_000], orders
-    )
-    moved = np.abs(counts.ravel() - np.fromfile(folder / "counts")).sum() / 2
-    assert moved <= 1e-6 * counts.sum()
-    show(
-        "Markov counts",
-        runs,
-        {"cKDTree": seconds},
-        f"; set-up {runs[0]['setup_seconds']:.1f} s, {moved:.0f} of {counts.sum()} differ",
-    )
-    return seconds
+
+    def rival() -> float:
+        seconds, counts = peers.markov_counts(library, samples[:20_000], orders)
+        # We count distances that are equal to 7 digits as a tie.
+        assert np.abs(counts.ravel() - np.fromfile(folder / "counts")).sum() / 2 <= 1e-6 * counts.sum()
+        return seconds
+
+    mine, theirs = race("markov", folder, {"cKDTree": rival})
+    show("Markov counts", mine, theirs, f"set-up {setup:.1f} s")
+    return theirs["cKDTree"]
 
 
-def orbits(folder: Path, longest: int) -> None:
-    run, times = ours(f"orbits{longest}", folder), []
-    for example in run["examples"]:
+def orbits(folder: Path, longest: int, widths: tuple[str, ...] = ("", "avx2")) -> None:
+    runs, times = [ours(f"orbits{longest}", folder, width) for width in widths], []
+    for example in runs[0]["examples"]:
         guess = np.reshape(example["starts"], (-1, 3)), np.array(example["durations"])
-        seconds, period = timed(functools.partial(peers.shoot, *guess), 1, calls=1)
+        seconds, period = timed(functools.partial(peers.shoot, *guess), 1, calls=2)
         assert abs(period - example["period"]) < 1e-8
         times.append(seconds)
     show(
-        f"{run['found']} of {run['words']} orbits",
-        (run,),
+        f"{min(run['found'] for run in runs)} of {runs[0]['words']} orbits",
+        {run["instruction_set"]: run["seconds"] for run in runs},
         {"SciPy": float(np.mean(times))},
-        f"; residual {run['residual']:.0e}",
+        f"residual {max(run['residual'] for run in runs):.0e}",
     )
 
 
@@ -136,13 +147,11 @@ def recipe(folder: Path) -> float:
 
 
 def every_stage(folder: Path) -> None:
-    peak = ours("peak", folder)
-    print(
-        f"peak: {peak['flops'] / 1e9:.1f} GFlop/s on one thread, {peak['flops_on_two'] / peak['flops']:.2f}× on two"
-    )
-    integration(folder)
+    peak = max(ours("peak", folder)["flops"] for _ in range(ROUNDS))
+    print(f"peak: {peak / 1e9:.1f} GFlop/s on one thread")
+    integration(folder, peak)
     for stage in ("b", "direct3", "direct40"):
-        kernel_sum(stage, folder, peak["flops"])
+        kernel_sum(stage, folder, peak)
     wide = ours("direct1000", folder)
     print(
         f"b in 1,000 variables: {wide['product_seconds'] / wide['seconds']:.0%} of the rate of faer's product"

@@ -14,6 +14,8 @@ mod error;
 mod expr;
 #[path = "../src/kernel/mod.rs"]
 mod kernel;
+#[path = "../src/key.rs"]
+mod key;
 #[path = "../src/library/mod.rs"]
 mod library;
 #[path = "../src/points.rs"]
@@ -212,6 +214,7 @@ fn main() {
     let mut result = match stage.as_str() {
         "peak" => json!({"flops": peak(1), "flops_on_two": peak(2)}),
         "integrate" => integrate(folder, &system),
+        "fixed-step" => integrate(folder, &System { step: Some(2.0 / 64.0), ..system }),
         "equations" => integrate(
             folder,
             &System { law: Law::Flow(system.equations().expect("a flow").clone()), ..system },

@@ -75,12 +75,29 @@ def scaling(folder: Path) -> None:
     )
     base = measure(folder / "base", "run", TABLE1, *small)
     print(f"base: {base}")
-    for index, change in enumerate(("seeds=320", "grid.N=3e5", "permutations=160")):
-        larger = measure(folder / f"larger{index}", "run", TABLE1, *small, "--set", change)
-        print(f"{change}: {larger}; {larger.wall / base.wall:.1f} times as long")
-    single = measure(folder / "single", "run", TABLE1, *small, "--set", "seeds=320", "--threads=1")
-    double = measure(folder / "double", "run", TABLE1, *small, "--set", "seeds=320", "--threads=2")
-    print(f"2 threads against 1: {single.wall / double.wall:.2f}×")
+    # Fixed costs hide much of the first factor of ten, so a second one follows.
+    for key, size in (("seeds", 32), ("grid.N", 30_000), ("permutations", 16)):
+        smaller = base
+        for value in (10 * size, 100 * size):
+            larger = measure(folder / f"{key}{value}", "run", TABLE1, *small, "--set", f"{key}={value}")
+            print(f"{key}={value}: {larger}; {larger.wall / smaller.wall:.1f} times as long")
+            smaller = larger
+
+
+def threads(folder: Path) -> None:
+    """An eighth of Table 1 on one thread and on two, in turns with a loop of multiply-adds."""
+    walls: dict[int, list[float]] = {1: [], 2: []}
+    loops = []
+    for turn in range(2):
+        for count, times in walls.items():
+            loops.append(stages.ours("peak", folder))
+            changes = settings("seeds=32", "keep.trajectories=2")
+            times.append(
+                measure(folder / f"{count}-{turn}", "run", TABLE1, *changes, f"--threads={count}").wall
+            )
+    loop = max(run["flops_on_two"] for run in loops) / max(run["flops"] for run in loops)
+    single, double = min(walls[1]), min(walls[2])
+    print(f"1 thread {single:.1f} s, 2 threads {double:.1f} s: {single / double:.2f}×; the loop {loop:.2f}×")
 
 
 def data(folder: Path) -> None:

@@ -31,6 +31,7 @@ mod engine;
 mod error;
 mod expr;
 mod kernel;
+mod key;
 mod library;
 mod pipeline;
 mod points;

@@ -150,7 +150,8 @@ impl<S: Simd> Wide<S> {
         for half in 0..2 {
             let empty = simd.equal_f64s(self.halves[half], simd.splat_f64s(0.0));
             self.halves[half] = simd.select_f64s(empty, full.halves[half], self.halves[half]);
-            bits |= u32::from(mask_bits(simd, bytemuck::bytes_of(&empty), S::F64_LANES)) << (half * S::F64_LANES);
+            bits |=
+                u32::from(mask_bits(simd, bytemuck::bytes_of(&empty), S::F64_LANES)) << (half * S::F64_LANES);
         }
         bits
     }

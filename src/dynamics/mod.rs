@@ -55,7 +55,12 @@ pub trait Stepper: Send {
     fn advance(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Breakdown>;
 
     /// Advances by `intervals` again and again, and fills `samples` with a copy of the states after each time.
-    fn sample(&mut self, states: &mut [f64], intervals: &[f64], samples: &mut [f64]) -> Result<(), Breakdown> {
+    fn sample(
+        &mut self,
+        states: &mut [f64],
+        intervals: &[f64],
+        samples: &mut [f64],
+    ) -> Result<(), Breakdown> {
         sample_in_lockstep(self, states, intervals, samples)
     }
 }

@@ -103,7 +103,13 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
     /// Fills `samples`, where those of one lane lie `stride` apart. A lane that has one goes straight on, and does
     /// not wait for those that need more steps. Gives up, with `false`, at any sign of a breakdown.
     #[inline(always)]
-    fn sample_lanes(&mut self, states: &[f64], intervals: &[f64], samples: &mut [f64], stride: usize) -> bool {
+    fn sample_lanes(
+        &mut self,
+        states: &[f64],
+        intervals: &[f64],
+        samples: &mut [f64],
+        stride: usize,
+    ) -> bool {
         const CHECK_EVERY: usize = 256;
         let (dimension, interval) = (self.series.dimension(), self.load(states, intervals));
         let (mut remaining, mut busy) = (interval, (1u32 << intervals.len()) - 1);
@@ -148,12 +154,20 @@ impl<S: Simd, T: Series<S>> Stepper for Integrator<S, T> {
         Ok(())
     }
 
-    fn sample(&mut self, states: &mut [f64], intervals: &[f64], samples: &mut [f64]) -> Result<(), Breakdown> {
+    fn sample(
+        &mut self,
+        states: &mut [f64],
+        intervals: &[f64],
+        samples: &mut [f64],
+    ) -> Result<(), Breakdown> {
         let (lanes, stride) = (Wide::<S>::LANES, states.len());
         let width = lanes * self.series.dimension();
         let mut groups = states.chunks(width).zip(intervals.chunks(lanes)).enumerate();
         let finished = groups.all(|(group, (states, intervals))| {
-            vectorized!(self.simd, self.sample_lanes(states, intervals, &mut samples[group * width..], stride))
+            vectorized!(
+                self.simd,
+                self.sample_lanes(states, intervals, &mut samples[group * width..], stride)
+            )
         });
         if !finished || !samples.iter().fold(true, |all, value| all & (value.abs() < DIVERGED)) {
             // The same steps again, which tell the first breakdown and its time.

@@ -119,6 +119,30 @@ fn trajectories_are_bit_identical_for_every_width_and_batch() {
 }
 
 #[test]
+fn lanes_that_sample_at_their_own_pace_give_the_same_bits() {
+    for (name, interval) in [("lorenz63", 2.0), ("lorenz63", 0.01), ("rossler", 0.7)] {
+        let system = model(name, &[]);
+        let (start, intervals) = (random_states(&system, 19), [interval; 19]);
+        let (mut expected_end, mut expected) = (start.clone(), vec![0.0; 30 * start.len()]);
+        sample_in_lockstep(&mut *system.stepper(), &mut expected_end, &intervals, &mut expected).unwrap();
+        for (width, arch) in simd::available() {
+            let (mut end, mut samples) = (start.clone(), vec![0.0; expected.len()]);
+            system.stepper_on(arch, 0, false).sample(&mut end, &intervals, &mut samples).unwrap();
+            assert!(samples == expected && end == expected_end, "{name} every {interval}, {width}");
+        }
+    }
+}
+
+#[test]
+fn the_first_breakdown_is_reported_with_its_trajectory_and_time() {
+    // x' = x² blows up at time 1/x(0).
+    let system = flow(&["x^2"]);
+    let mut sampler = Sampler::new(&system, vec![1.0 / 900.0, 1.0 / 500.5, 1.0 / 502.5], 0.0, 1.0).unwrap();
+    let breakdown = sampler.extend(&mut vec![Points::empty(1); 3], 1000).unwrap_err();
+    assert!(breakdown.state == 1 && (500.0..=501.0).contains(&breakdown.time), "{breakdown:?}");
+}
+
+#[test]
 fn lyapunov_exponents_match_published_values() {
     for (name, step, steps, published, tolerance) in [
         ("lorenz63", 1.0, 4000, 0.905_66, 0.01),

@@ -7,8 +7,9 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::schedule::{Job, Survey};
-use super::{Entry, Graph, Key, RecipeId, Session, TaskId};
+use super::{Entry, Graph, RecipeId, Session, TaskId};
 use crate::error::{Error, Result};
+use crate::key::Key;
 
 type Shared = Arc<OnceLock<Result<Arc<dyn Any + Send + Sync>>>>;
 

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::{Graph, Key, RecipeId, TaskId};
+use super::{Graph, RecipeId, TaskId};
+use crate::key::Key;
 
 /// The settings and keys of a run, as its manifest keeps them.
 #[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]

@@ -4,8 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use super::Key;
 use crate::error::{IoContext, Result};
+use crate::key::Key;
 
 pub fn checksum(path: &Path) -> io::Result<Key> {
     Ok(Key::of(blake3::Hasher::new().update_reader(File::open(path)?)?))

@@ -3,33 +3,13 @@
 //! A recipe is a stage with its settings and shared inputs. It has one task, or one for each seed.
 
 use std::collections::{BTreeMap, HashMap};
-use std::fmt;
 
 use serde_json::Value;
 
+use crate::key::Key;
+
 pub type TaskId = usize;
 pub type RecipeId = usize;
-
-/// The first 128 bits of a BLAKE3 hash.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Key(u128);
-
-impl Key {
-    pub fn of(hasher: &blake3::Hasher) -> Self {
-        Self(u128::from_be_bytes(hasher.finalize().as_bytes().as_chunks::<16>().0[0]))
-    }
-
-    pub fn parse(text: &str) -> Option<Self> {
-        let is_key = text.len() == 32 && text.bytes().all(|digit| matches!(digit, b'0'..=b'9' | b'a'..=b'f'));
-        u128::from_str_radix(text, 16).ok().filter(|_| is_key).map(Self)
-    }
-}
-
-impl fmt::Display for Key {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        write!(out, "{:032x}", self.0)
-    }
-}
 
 pub struct Recipe<W> {
     pub stage: &'static str,
@@ -173,10 +153,10 @@ impl<W> Graph<W> {
     ) -> TaskId {
         let mut hasher = blake3::Hasher::new();
         hasher
-            .update(&self.recipe_keys[recipe].0.to_le_bytes())
+            .update(&self.recipe_keys[recipe].bits().to_le_bytes())
             .update(&seed.unwrap_or(u64::MAX).to_le_bytes());
         for &input in inputs {
-            hasher.update(&self.tasks[input].key.0.to_le_bytes());
+            hasher.update(&self.tasks[input].key.bits().to_le_bytes());
         }
         let key = Key::of(hasher.update(content.as_bytes()));
         let id = *self.task_ids.entry(key).or_insert_with(|| {

@@ -10,5 +10,5 @@ mod store;
 #[cfg(test)]
 mod tests;
 
-pub use graph::{Batch, Cost, Graph, Key, Recipe, RecipeId, TaskId};
+pub use graph::{Batch, Cost, Graph, Recipe, RecipeId, TaskId};
 pub use store::{Entry, FORMAT, Session, Store, check_format};

@@ -17,9 +17,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, SystemTime};
 
-use super::Key;
 use super::files::{self, entries, file_name};
 use crate::error::{Error, IoContext, Result};
+use crate::key::Key;
 
 /// The version of the cache's and the results' layout and tables.
 pub const FORMAT: u64 = 1;

@@ -13,6 +13,7 @@ pub use graph::{Graph, Id, Node};
 pub use parse::{Scope, is_identifier};
 
 use crate::error::{Error, Result};
+use crate::key::Key;
 use crate::points::View;
 use crate::stats::Moments;
 
@@ -40,7 +41,7 @@ impl Formulas {
     /// Equal for texts that differ only in spelling, such as `x**2` and `x ^ 2.0`.
     pub fn fingerprint(&self) -> String {
         let words: Vec<String> = self.graph.nodes().iter().map(Node::spelling).collect();
-        blake3::hash(format!("{words:?}{:?}", self.roots).as_bytes()).to_hex()[..32].into()
+        Key::of_text(&format!("{words:?}{:?}", self.roots)).to_string()
     }
 
     /// The values at one state.

@@ -11,6 +11,7 @@ use crate::dynamics::Group;
 use crate::engine::{Recipe, TaskId};
 use crate::error::Result;
 use crate::kernel::{Correlator, Kernel, Shape, theta};
+use crate::key::Key;
 use crate::points::Points;
 use crate::spec::{self, Auto, Experiment, ThetaScan};
 use crate::tables::{Column, Table};
@@ -28,7 +29,7 @@ pub fn with_symmetry(recipe: Recipe<Work>, experiment: &Experiment) -> Recipe<Wo
         format!(
             "order {} ({:.16})",
             group.order(),
-            blake3::hash(serde_json::json!(**group).to_string().as_bytes()).to_hex()
+            Key::of_text(&serde_json::json!(**group).to_string()).to_string()
         )
     };
     recipe.with("system.symmetries", experiment.symmetry.as_ref().map(describe))

@@ -8,6 +8,7 @@ use super::{Run, Stage, Work, placeholder};
 use crate::dynamics::Law;
 use crate::engine::{Recipe, TaskId};
 use crate::error::{Error, Result};
+use crate::key::Key;
 use crate::library::search::Goal;
 use crate::library::snippets::{self, Cut};
 use crate::library::{Library, Member, Multiplier, lorenz};
@@ -73,8 +74,7 @@ impl Plan {
             }
             Construction::Cuts { data, cut } => {
                 let files: String = data.files.iter().map(|file| file.fingerprint()).collect();
-                let recipe =
-                    with_data(recipe, data).with("data", &blake3::hash(files.as_bytes()).to_hex()[..32]);
+                let recipe = with_data(recipe, data).with("data", Key::of_text(&files).to_string());
                 (
                     recipe,
                     json!({"kind": "cuts", "count": cut.count, "steps": cut.steps, "recurrent": cut.recurrent}),

@@ -7,6 +7,7 @@ use super::{Run, Work};
 use crate::dynamics::{Breakdown, Law, Sampler};
 use crate::engine::{Cost, Recipe, TaskId};
 use crate::error::{Error, Result};
+use crate::key::Key;
 use crate::points::Points;
 use crate::random::Stream;
 use crate::simd::MAX_LANES;
@@ -95,7 +96,7 @@ pub fn add(builder: &mut Builder, purpose: Purpose) -> Trajectories {
             let content = |stretch: &Stretch| format!("{} {:?};", stretch.file.fingerprint(), stretch.rows);
             let contents: Vec<String> =
                 seeds.iter().map(|&seed| stretches[seed as usize].iter().map(content).collect()).collect();
-            let all = blake3::hash(format!("{seeds:?}{contents:?}").as_bytes()).to_hex();
+            let all = Key::of_text(&format!("{seeds:?}{contents:?}")).to_string();
             let recipe = Recipe::new(
                 "trajectories",
                 1,

@@ -7,6 +7,7 @@ use super::{Blame, Construction, Extent, Library, Problem, Source, Spec, require
 use crate::dynamics::Law;
 use crate::error::{Error, Result, suggestion};
 use crate::expr::{Formulas, Scope};
+use crate::key::Key;
 use crate::library::search::{self, Goal, Search};
 use crate::library::snippets::Cut;
 use crate::library::{self, Member, Multiplier, lorenz, words};
@@ -323,7 +324,7 @@ impl Context<'_> {
                 .push(format!("{key}: the files are not in order of length, so fewer sizes are complete"));
         }
         let (size, fingerprint) =
-            (Some(members.len()), format!("{} {}", &hasher.finalize().to_hex()[..32], settings.periodic));
+            (Some(members.len()), format!("{} {}", Key::of(&hasher), settings.periodic));
         Ok(Library {
             is_complete: settings.complete.unwrap_or(settings.length.is_some()),
             has_orbits: settings.periodic,

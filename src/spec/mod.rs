@@ -27,6 +27,7 @@ pub use system::check_variables;
 pub use types::{Density, Method, Order, Slurm, Spec};
 
 use crate::error::{Error, Result};
+use crate::key::Key;
 use tree::{Node, Origin, Value};
 
 const MAX_BYTES: u64 = 1 << 20;
@@ -92,8 +93,7 @@ impl Document {
 
     /// Equal for documents that differ only in comments and layout.
     pub fn fingerprint(&self) -> String {
-        blake3::hash(self.tree().map(|root| root.to_string()).unwrap_or_default().as_bytes()).to_hex()[..32]
-            .into()
+        Key::of_text(&self.tree().map(|root| root.to_string()).unwrap_or_default()).to_string()
     }
 
     fn name_in(&self, root: &Node) -> Result<String, Problem> {

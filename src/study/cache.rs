@@ -8,8 +8,9 @@ use rayon::prelude::*;
 use super::Manifest;
 use crate::engine::explain::Ledger;
 use crate::engine::files::{entries, file_name};
-use crate::engine::{Entry, Key, Store};
+use crate::engine::{Entry, Store};
 use crate::error::{Error, Result};
+use crate::key::Key;
 
 #[derive(Clone, Copy, Debug, Default, serde::Serialize)]
 pub struct Usage {

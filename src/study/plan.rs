@@ -7,8 +7,9 @@ use indexmap::IndexMap;
 use super::{Manifest, Options, Part, Workload, human_bytes, publish};
 use crate::engine::explain::Ledger;
 use crate::engine::schedule::{self, Job, Survey};
-use crate::engine::{Key, Store, TaskId};
+use crate::engine::{Store, TaskId};
 use crate::error::{Error, Result};
+use crate::key::Key;
 use crate::pipeline::Work;
 
 /// The figures and the report of one case take about this much.

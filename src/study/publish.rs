@@ -7,10 +7,11 @@ use indexmap::IndexMap;
 use rayon::prelude::*;
 
 use super::{Manifest, Part, manifest};
+use crate::engine::FORMAT;
 use crate::engine::explain::Ledger;
 use crate::engine::files::{self, file_name};
-use crate::engine::{FORMAT, Key};
 use crate::error::{Error, IoContext, Result};
+use crate::key::Key;
 use crate::pipeline::{Output, Pipeline, Run, Tasks, name_of};
 use crate::report::{self, About, CaseNote};
 use crate::tables::{Column, Table, csv, parquet};

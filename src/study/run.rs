@@ -8,8 +8,9 @@ use indexmap::IndexMap;
 use super::{Manifest, Options, Part, Plan, StagePlan, Workload, publish};
 use crate::engine::execute::{Execution, Limits};
 use crate::engine::explain::Ledger;
-use crate::engine::{Key, Session, files};
+use crate::engine::{Session, files};
 use crate::error::{Error, Result};
+use crate::key::Key;
 use crate::pipeline::{self, Run};
 
 /// Hears of a run as it goes.

@@ -7,6 +7,7 @@ use std::time::SystemTime;
 use super::formats::{self, Contents, guarded};
 use super::selection::{Choice, Selection, Series, find_array};
 use crate::error::{Error, Result};
+use crate::key::Key;
 use crate::points::Points;
 
 /// Steps that differ from their mean by less than this share are even, and only rounded in the file.
@@ -71,7 +72,7 @@ impl Record {
         };
         let mut record = Self {
             path: path.into(),
-            checksum: hasher.finalize().to_hex()[..32].into(),
+            checksum: Key::of(&hasher).to_string(),
             variables: choice.variables.iter().zip(1..).map(name).collect(),
             is_named: choice.variables.iter().all(|series| series.name.is_some()),
             rows: choice.variables[0].len,

@@ -6,8 +6,9 @@ use std::path::PathBuf;
 use indexmap::IndexMap;
 
 use super::Submission;
-use crate::engine::{Key, Store, slurm};
+use crate::engine::{Store, slurm};
 use crate::error::{Error, Result};
+use crate::key::Key;
 use crate::spec::Document;
 use crate::study::Options;
 

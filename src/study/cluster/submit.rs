@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 
 use super::{RECORD, Submission};
 use crate::engine::slurm::{self, quote};
-use crate::engine::{Key, Session, files, schedule};
+use crate::engine::{Session, files, schedule};
 use crate::error::{Error, IoContext, Result};
+use crate::key::Key;
 use crate::spec::{Document, Slurm};
 use crate::study::{Observer, Options, Plan, Workload, publish};
 
@@ -97,9 +98,7 @@ fn plan_submission(workload: &Workload, plan: &Plan, slurm: &Slurm, results: Pat
             usize::from(plan.survey.entries[task].is_some());
     }
     let unique =
-        Key::of(blake3::Hasher::new().update(
-            format!("{results:?} {:?} {}", std::time::SystemTime::now(), std::process::id()).as_bytes(),
-        ));
+        Key::of_text(&format!("{results:?} {:?} {}", std::time::SystemTime::now(), std::process::id()));
     let readable: String = part.study.name.chars().filter(char::is_ascii_alphanumeric).take(20).collect();
     Submission {
         document: part.document.clone(),

@@ -7,8 +7,9 @@ use super::Submission;
 use crate::engine::execute::{Execution, Limits};
 use crate::engine::files::{entries, file_name};
 use crate::engine::schedule::{self, Survey};
-use crate::engine::{Key, Store, TaskId};
+use crate::engine::{Store, TaskId};
 use crate::error::{Error, Result};
+use crate::key::Key;
 use crate::pipeline;
 use crate::study::{self, Observer, Options, Workload, publish};
 

@@ -9,7 +9,9 @@ mod count;
 mod tally;
 mod tree;
 
+use std::f64::consts::GOLDEN_RATIO;
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::points::{Points, View, extent};
 use crate::simd::{self, Arch, dispatch};
@@ -24,6 +26,7 @@ pub struct Voronoi {
     sites: Sites,
     /// The tree is shaped by the first samples that it meets.
     index: OnceLock<(Tree, Vec<Node>)>,
+    calls: AtomicUsize,
 }
 
 /// The library, and the subsets of it that compete.
@@ -94,7 +97,7 @@ impl Voronoi {
                 .map(|position| sizes.iter().filter(|&&size| size <= position).sum())
                 .collect(),
         };
-        Self { arch, sites, index: OnceLock::new() }
+        Self { arch, sites, index: OnceLock::new(), calls: AtomicUsize::new(0) }
     }
 
     /// Shapes the tree for sets of samples like these, unless that has been done.
@@ -126,7 +129,12 @@ impl Voronoi {
         let (tree, nodes) = self.index(samples);
         let mut counter = count::Counter::new(&self.sites, unit);
         let sorted = tree.sort(samples);
-        for (node, rows) in sorted.groups() {
+        // Each call starts at another cell, or threads would wait for each other while the cells are built.
+        let mut groups: Vec<_> = sorted.groups().collect();
+        let start =
+            (self.calls.fetch_add(1, Ordering::Relaxed) as f64 * GOLDEN_RATIO).fract() * groups.len() as f64;
+        groups.rotate_left(start as usize);
+        for (node, rows) in groups {
             let cell = nodes[node].cell.get_or_init(|| {
                 Cell::new(
                     &self.sites,
