@@ -179,12 +179,14 @@ impl<S: Simd> Wide<S> {
         let shifted = x.mul_add(x.constant(-std::f64::consts::LOG2_E), x.constant(ROUNDER));
         let n = shifted - x.constant(ROUNDER);
         let r = n.mul_add(x.constant(LN_2_TAIL), n.mul_add(x.constant(std::f64::consts::LN_2), x));
-        let mut coefficient = 1.0 / 479_001_600.0;
-        let mut series = x.constant(coefficient);
-        for power in (1..=12).rev() {
-            coefficient *= -f64::from(power);
-            series = series.mul_add(r, x.constant(coefficient));
+        // cosh r − sinh r to degree 12: two short chains of dependent instructions in place of a long one.
+        let (square, mut coefficient) = (r * r, -1.0 / 39_916_800.0);
+        let mut parts = [x.constant(coefficient / -12.0), x.constant(coefficient)];
+        for power in (0..=10).rev() {
+            coefficient *= -((power + 1) as f64);
+            parts[power % 2] = parts[power % 2].mul_add(square, x.constant(coefficient));
         }
+        let series = parts[1].mul_add(r, parts[0]);
         series * shifted.map(|lane| f64::from_bits(lane.to_bits().wrapping_add(1023) << 52))
     }
 }
