@@ -25,7 +25,7 @@ def main() -> None:
         "data": studies.data,
         "dimension": accuracy.high_dimension,
         "beyond": accuracy.beyond,
-        "orbits20": lambda folder: stages.orbits(folder, 20, widths=("",)),
+        "orbits20": lambda folder: stages.orbits(folder, 20),
     }
     names = sys.argv[1:] or ["stages", "table1", "scaling", "threads", "data"]
     if not set(names) <= set(benchmarks):

@@ -26,8 +26,14 @@ def ours(stage: str, folder: Path, instruction_set: str = "") -> Any:
     )
 
 
+def at_each_width(stage: str, folder: Path) -> list[Any]:
+    """A run with the widest vectors, and one with AVX2 if those are wider."""
+    run = ours(stage, folder)
+    return [run, ours(stage, folder, "avx2")] if run["instruction_set"] == "avx512" else [run]
+
+
 def race(
-    stage: str, folder: Path, rivals: dict[str, Callable[[], float]], rounds: int = ROUNDS
+    stage: str, folder: Path, rivals: dict[str, Callable[[], float]]
 ) -> tuple[dict[str, float], dict[str, float]]:
     """The least seconds of ours at each width, and of each rival.
 
@@ -35,8 +41,8 @@ def race(
     """
     mine: dict[str, float] = {}
     theirs: dict[str, float] = {}
-    for _ in range(rounds):
-        for run in (ours(stage, folder, width) for width in ("", "avx2")):
+    for _ in range(ROUNDS):
+        for run in at_each_width(stage, folder):
             mine[run["instruction_set"]] = min(run["seconds"], mine.get(run["instruction_set"], np.inf))
         for name, seconds in rivals.items():
             theirs[name] = min(seconds(), theirs.get(name, np.inf))
@@ -119,8 +125,8 @@ def markov(folder: Path) -> float:
     return theirs["cKDTree"]
 
 
-def orbits(folder: Path, longest: int, widths: tuple[str, ...] = ("", "avx2")) -> None:
-    runs, times = [ours(f"orbits{longest}", folder, width) for width in widths], []
+def orbits(folder: Path, longest: int) -> None:
+    runs, times = at_each_width(f"orbits{longest}", folder), []
     for example in runs[0]["examples"]:
         guess = np.reshape(example["starts"], (-1, 3)), np.array(example["durations"])
         seconds, period = timed(functools.partial(peers.shoot, *guess), 1, calls=2)
