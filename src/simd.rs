@@ -213,8 +213,8 @@ impl<S: Simd> Div for Wide<S> {
 
 /// Bit i is set where lane i of `a` is less than that of `b`.
 #[inline(always)]
-pub fn less_than_bits<S: Simd>(simd: S, a: S::u32s, b: S::u32s) -> u16 {
-    mask_bits(simd, bytemuck::bytes_of(&simd.less_than_u32s(a, b)), S::U32_LANES)
+pub fn less_than_bits<S: Simd>(simd: S, a: S::i32s, b: S::i32s) -> u16 {
+    mask_bits(simd, bytemuck::bytes_of(&simd.less_than_i32s(a, b)), S::I32_LANES)
 }
 
 /// One bit for each lane of the result of a comparison.

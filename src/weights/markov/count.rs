@@ -26,7 +26,7 @@ pub struct Counter<'a> {
     /// The squared distance to each of the cell's members.
     exact: Vec<Row<f64>>,
     /// The same as the bits of an `f32`, which order as the numbers do and compare faster.
-    rounded: Vec<Row<u32>>,
+    rounded: Vec<Row<i32>>,
     tally: Tally,
 }
 
@@ -102,7 +102,7 @@ impl<'a> Counter<'a> {
             for start in (0..LANES).step_by(Wide::<S>::LANES) {
                 let squares = Wide::load(simd, &exact.0[start..]) * rescale;
                 for (out, &square) in rounded.0[start..].iter_mut().zip(squares.lanes()) {
-                    *out = (square as f32).to_bits();
+                    *out = (square as f32).to_bits() as i32;
                 }
             }
         }
@@ -114,18 +114,21 @@ impl<'a> Counter<'a> {
             3 => self.measure::<S, LANES>(simd, cell, 3),
             dimension => self.measure::<S, LANES>(simd, cell, dimension),
         }
-        let (rows, mut least) = (&self.rounded[..], [simd.splat_u32s(0); LANES]);
+        let (rows, mut least) = (&self.rounded[..], [simd.splat_i32s(0); LANES]);
+        // The bits of a vector are stored as soon as they fill a byte, which is cheaper than merging them.
+        let part_lanes = S::I32_LANES.max(8);
+        let (vectors, bytes) = (part_lanes / S::I32_LANES, part_lanes / 8);
         for (contender, record) in cell.contenders.iter().zip(&mut self.tally.records) {
-            let row = S::as_simd_u32s(&rows[usize::from(contender.slot)].0).0;
-            let (restart, per_part) = (simd.splat_u32s(contender.first_mask() as u32), 16 / S::U32_LANES);
-            for (part, record) in record[..LANES / 16].iter_mut().enumerate() {
+            let row = S::as_simd_i32s(&rows[usize::from(contender.slot)].0).0;
+            let restart = simd.splat_i32s(contender.first_mask() as i32 & i32::MAX);
+            for part in 0..LANES / part_lanes {
                 let mut bits = 0;
-                for vector in part * per_part..(part + 1) * per_part {
-                    let before = simd.or_u32s(least[vector], restart);
-                    bits |= less_than_bits(simd, row[vector], before) << (vector % per_part * S::U32_LANES);
-                    least[vector] = simd.min_u32s(row[vector], before);
+                for vector in part * vectors..(part + 1) * vectors {
+                    let before = simd.or_i32s(least[vector], restart);
+                    bits |= less_than_bits(simd, row[vector], before) << (vector % vectors * S::I32_LANES);
+                    least[vector] = simd.min_i32s(row[vector], before);
                 }
-                *record = bits;
+                record[part * bytes..][..bytes].copy_from_slice(&bits.to_le_bytes()[..bytes]);
             }
         }
     }

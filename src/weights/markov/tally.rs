@@ -7,7 +7,7 @@ use super::cell::{Cell, Contender};
 
 pub struct Tally {
     /// For each contender, the samples whose record it holds.
-    pub records: Vec<[u16; 4]>,
+    pub records: Vec<[u8; 8]>,
     /// The records that hold any sample.
     held: Vec<(u64, Contender)>,
     /// From the last size back: the samples that change hands at a size, and the offset of its counts.
@@ -16,20 +16,11 @@ pub struct Tally {
     losers: Vec<(u64, u32, u32)>,
 }
 
-#[inline(always)]
-fn bits(record: [u16; 4]) -> u64 {
-    if cfg!(target_endian = "little") {
-        bytemuck::cast(record)
-    } else {
-        record.iter().rfold(0, |bits, &part| bits << 16 | u64::from(part))
-    }
-}
-
 impl Tally {
     pub fn new(sites: &Sites) -> Self {
         let most = sites.orders.len() * sites.first_offsets.len() + 1;
         Self {
-            records: vec![[0; 4]; most],
+            records: vec![[0; 8]; most],
             held: vec![Default::default(); most],
             takers: vec![(0, 0); most],
             losers: vec![(0, 0, 0); most],
@@ -46,22 +37,22 @@ impl Tally {
         changes: &mut [T],
         mass: impl Fn(u64) -> T,
     ) {
-        let (per_order, backwards) =
-            (sites.counts_per_order(), cell.contenders.iter().zip(&self.records).rev());
+        let records = self.records[..cell.contenders.len()].iter().map(|&record| u64::from_le_bytes(record));
+        let (per_order, backwards) = (sites.counts_per_order(), cell.contenders.iter().zip(records).rev());
         // The start of the order's counts, and the samples that a later record of the order takes.
         let (mut base, mut taken) = (changes.len() - per_order, 0);
         if sites.sizes.len() == 1 {
-            for (contender, &record) in backwards {
-                changes[base + contender.position()] += mass(bits(record) & present & !taken);
-                taken = (taken | bits(record)) & !contender.first_mask();
+            for (contender, record) in backwards {
+                changes[base + contender.position()] += mass(record & present & !taken);
+                taken = (taken | record) & !contender.first_mask();
                 base = base.wrapping_sub(per_order & contender.first_mask() as usize);
             }
             return;
         }
         let (held, mut count) = (&mut self.held[..], 0);
-        for (&contender, &record) in backwards {
-            held[count] = (bits(record) & present, contender);
-            count += usize::from(bits(record) & present != 0);
+        for (&contender, record) in backwards {
+            held[count] = (record & present, contender);
+            count += usize::from(record & present != 0);
         }
         // A record gains what it wins at its own size, and loses each sample at the next size that takes it.
         let (first_offsets, takers, losers) =
