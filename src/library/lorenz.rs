@@ -107,7 +107,11 @@ impl<'a> Finder<'a> {
 
     fn attempt(&mut self, word: &[bool], rank: usize, step: f64) -> Result<Member, Failure> {
         let guess = self.guess(word, rank * rank).ok_or("no trajectory comes near it")?;
-        let mut orbit = self.shooter.close(guess, self.level + 1.0)?;
+        let mut orbit = self.shooter.close(guess.clone(), self.level + 1.0).or_else(|_| {
+            // After a very close pass by the origin, one whole turn is too sensitive for Newton's method.
+            let short = self.shooter.divide(&guess, 0.0, 4 * word.len())?;
+            self.shooter.close(short, self.level + 1.0)
+        })?;
         let short = self.shooter.divide(&orbit.pieces, 0.0, 4 * word.len())?;
         // A piece that passes the origin magnifies rounding; shorter ones close better.
         if orbit.residual > 1e-13 * self.level {

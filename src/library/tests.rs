@@ -64,6 +64,20 @@ fn lorenz_has_745_distinct_orbits_with_viswanaths_periods() {
 }
 
 #[test]
+fn the_orbits_that_pass_nearest_the_origin_match_their_mirror_images() {
+    let system = model("lorenz63", &[]);
+    let mut finder =
+        lorenz::Finder::new(&system, system.equations().unwrap(), 10.0, 28.0, 8.0 / 3.0).unwrap();
+    for run in [18, 19] {
+        let [left, right] = [false, true].map(|letter| {
+            let word = [vec![letter; run], vec![!letter]].concat();
+            finder.orbit(&word, 0.01).unwrap().duration
+        });
+        assert!((left - right).abs() < 1e-10, "a run of {run}: {left} and {right}");
+    }
+}
+
+#[test]
 fn pruned_words_are_reported_with_their_mirror_images() {
     let library = lorenz_library(45.0, 9);
     let missing: Vec<&str> = library.attempts.iter().map(|attempts| attempts.subject.as_str()).collect();
