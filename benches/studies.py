@@ -44,8 +44,10 @@ def disk(folder: Path) -> str:
 
 
 def table1(folder: Path) -> Usage:
-    recipe = 256e6 * stages.recipe(folder)
+    before = stages.recipe(folder)
     cold = measure(folder / "table1", "run", TABLE1)
+    # The recipe is timed for seconds only, and a slow spell then would flatter us.
+    recipe = 256e6 * min(before, stages.recipe(folder))
     print(
         f"Table 1: {cold}, {disk(folder / 'table1')}; the recipe takes {recipe / 3600:.0f} h: {recipe / cold.cpu:.0f}×"
     )
