@@ -52,7 +52,8 @@ fn seconds<T>(calls: usize, mut work: impl FnMut() -> T) -> f64 {
 }
 
 fn save(folder: &Path, name: &str, values: &[f64]) {
-    std::fs::write(folder.join(name), bytemuck::cast_slice(values)).expect("the folder is writable");
+    std::fs::write(folder.join(name), bytemuck::cast_slice(values))
+        .expect("the folder is writable");
 }
 
 fn save_problem(folder: &Path, members: &[Points], samples: &Points) {
@@ -61,34 +62,65 @@ fn save_problem(folder: &Path, members: &[Points], samples: &Points) {
             .flat_map(|i| [vec![index as f64, member.view().weight(i)], member.state(i)].concat())
             .collect()
     };
-    save(folder, "library", &members.iter().enumerate().flat_map(row).collect::<Vec<_>>());
+    save(
+        folder,
+        "library",
+        &members.iter().enumerate().flat_map(row).collect::<Vec<_>>(),
+    );
     save(folder, "samples", &samples.columns.concat());
 }
 
 fn lorenz() -> System {
-    let parameters: Vec<_> =
-        MODELS[0].parameters.iter().map(|&(name, value)| (name.to_string(), value)).collect();
+    let parameters: Vec<_> = MODELS[0]
+        .parameters
+        .iter()
+        .map(|&(name, value)| (name.to_string(), value))
+        .collect();
     (MODELS[0].build)(&parameters).expect("the defaults are valid")
 }
 
 fn start(system: &System, lanes: u64) -> Sampler<'_> {
-    let initial = (0..lanes).flat_map(|seed| system.random_state(&mut Stream::new(0, "benchmark", seed)));
+    let initial =
+        (0..lanes).flat_map(|seed| system.random_state(&mut Stream::new(0, "benchmark", seed)));
     Sampler::new(system, initial.collect(), 25.0, 2.0).expect("Lorenz is bounded")
 }
 
 /// Two sets of a million samples.
 fn lorenz_samples() -> Vec<Points> {
-    let (system, mut blocks) = (lorenz(), vec![Points::empty(3); 16]);
-    start(&system, 16).extend(&mut blocks, 125_000).expect("Lorenz is bounded");
+    let system = lorenz();
+    let mut blocks = vec![Points::empty(3); 16];
+    start(&system, 16)
+        .extend(&mut blocks, 125_000)
+        .expect("Lorenz is bounded");
     let join = |blocks: &[Points]| {
-        (0..3).map(|axis| blocks.iter().flat_map(|block| block.columns[axis].clone()).collect()).collect()
+        (0..3)
+            .map(|axis| {
+                blocks
+                    .iter()
+                    .flat_map(|block| block.columns[axis].clone())
+                    .collect()
+            })
+            .collect()
     };
-    blocks.chunks(8).map(|blocks| Points { columns: join(blocks), weights: None }).collect()
+
+    blocks
+        .chunks(8)
+        .map(|blocks| Points {
+            columns: join(blocks),
+            weights: None,
+        })
+        .collect()
 }
 
 fn finder(system: &System) -> library::lorenz::Finder<'_> {
-    library::lorenz::Finder::new(system, system.equations().expect("a flow"), 10.0, 28.0, 8.0 / 3.0)
-        .expect("ρ > 1")
+    library::lorenz::Finder::new(
+        system,
+        system.equations().expect("a flow"),
+        10.0,
+        28.0,
+        8.0 / 3.0,
+    )
+    .expect("ρ > 1")
 }
 
 fn lorenz_orbits() -> Vec<Points> {
@@ -106,8 +138,8 @@ fn peak(threads: usize) -> f64 {
     const ROUNDS: usize = 100_000_000;
     let spin = || {
         dispatch!(simd::arch(), |simd| {
-            let (factor, mut sums) =
-                (Wide::splat(simd, black_box(0.5)), black_box([Wide::splat(simd, 1.0); 6]));
+            let factor = Wide::splat(simd, black_box(0.5));
+            let mut sums = black_box([Wide::splat(simd, 1.0); 6]);
             for _ in 0..ROUNDS {
                 for sum in &mut sums {
                     *sum = sum.mul_add(factor, factor);
@@ -116,6 +148,7 @@ fn peak(threads: usize) -> f64 {
             black_box(sums).len() * factor.lanes().len()
         })
     };
+
     let mut lanes = 0;
     let time = seconds(2, || {
         lanes = std::thread::scope(|scope| {
@@ -125,13 +158,17 @@ fn peak(threads: usize) -> f64 {
                 .sum()
         })
     });
+
     2.0 * (ROUNDS * lanes) as f64 / time
 }
 
 fn integrate(folder: &Path, system: &System) -> Value {
     let mut states = start(system, 1024).states().to_vec();
     save(folder, "starts", &states);
-    system.stepper().advance(&mut states, &[2.0; 1024]).expect("Lorenz is bounded");
+    system
+        .stepper()
+        .advance(&mut states, &[2.0; 1024])
+        .expect("Lorenz is bounded");
     save(folder, "ends", &states);
     let mut sampler = start(system, 16);
     json!({"seconds": seconds(60, || sampler.extend(&mut vec![Points::empty(3); 16], 2000)) / 32_000.0})
@@ -139,11 +176,19 @@ fn integrate(folder: &Path, system: &System) -> Value {
 
 fn kernel_sum(folder: &Path, theta: f64, members: &[Points], samples: &Points) -> Value {
     let correlator = Correlator::new(
-        &Kernel { shape: Shape::Gaussian, theta, scales: vec![1.0; samples.columns.len()] },
+        &Kernel {
+            shape: Shape::Gaussian,
+            theta,
+            scales: vec![1.0; samples.columns.len()],
+        },
         members,
     );
     save_problem(folder, members, samples);
-    save(folder, "sums", &correlator.sums(&samples.view().slice(0..samples.len().min(4096))));
+    save(
+        folder,
+        "sums",
+        &correlator.sums(&samples.view().slice(0..samples.len().min(4096))),
+    );
     json!({"seconds": seconds(4, || correlator.sums(&samples.view())) / samples.len() as f64, "theta": theta, "dimension": samples.columns.len()})
 }
 
@@ -151,33 +196,57 @@ fn kernel_sum(folder: &Path, theta: f64, members: &[Points], samples: &Points) -
 fn direct_sum(folder: &Path, dimension: usize, theta: f64) -> Value {
     let mut random = Stream::new(0, "benchmark", 0);
     let mut cloud = |count: usize| Points {
-        columns: (0..dimension).map(|_| (0..count).map(|_| random.uniform(-20.0, 20.0)).collect()).collect(),
+        columns: (0..dimension)
+            .map(|_| (0..count).map(|_| random.uniform(-20.0, 20.0)).collect())
+            .collect(),
         weights: None,
     };
-    let (members, samples): (Vec<Points>, _) =
-        ((0..40).map(|_| cloud(100).into_measure(vec![1.0; 100])).collect(), cloud(4096));
+
+    let members: Vec<Points> = (0..40)
+        .map(|_| cloud(100).into_measure(vec![1.0; 100]))
+        .collect();
+    let samples = cloud(4096);
     let mut result = kernel_sum(folder, theta, &members, &samples);
-    let (left, right, mut out) = (
-        faer::Mat::<f64>::ones(4096, dimension),
-        faer::Mat::<f64>::ones(dimension, 4000),
-        faer::Mat::zeros(4096, 4000),
-    );
-    let product =
-        || faer::linalg::matmul::matmul(&mut out, faer::Accum::Replace, &left, &right, 1.0, faer::Par::Seq);
+    let left = faer::Mat::<f64>::ones(4096, dimension);
+    let right = faer::Mat::<f64>::ones(dimension, 4000);
+    let mut out = faer::Mat::zeros(4096, 4000);
+
+    let product = || {
+        faer::linalg::matmul::matmul(
+            &mut out,
+            faer::Accum::Replace,
+            &left,
+            &right,
+            1.0,
+            faer::Par::Seq,
+        )
+    };
+
     result["product_seconds"] = (seconds(3, product) / 4096.0).into();
     result
 }
 
 fn markov(folder: &Path, sizes: &[usize]) -> Value {
-    let (members, samples, mut orders) =
-        (lorenz_orbits(), lorenz_samples(), vec![Vec::from_iter(0..125); 256]);
+    let members = lorenz_orbits();
+    let samples = lorenz_samples();
+    let mut orders = vec![Vec::from_iter(0..125); 256];
     (1..256).for_each(|r| Stream::new(0, "benchmark", r as u64).shuffle(&mut orders[r]));
     let voronoi = weights::markov::Voronoi::new(&members, &orders, sizes);
+
     // Timed on other samples than those that shaped the tree.
     let setup = seconds(1, || voronoi.counts(&samples[0].view(), 1.0));
     let time = seconds(4, || voronoi.counts(&samples[1].view(), 1.0));
     save_problem(folder, &members, &samples[1]);
-    save(folder, "orders", &orders.concat().iter().map(|&member| member as f64).collect::<Vec<_>>());
+    save(
+        folder,
+        "orders",
+        &orders
+            .concat()
+            .iter()
+            .map(|&member| member as f64)
+            .collect::<Vec<_>>(),
+    );
+
     save(
         folder,
         "counts",
@@ -191,12 +260,20 @@ fn markov(folder: &Path, sizes: &[usize]) -> Value {
 }
 
 fn orbits(folder: &Path, longest: usize) -> Value {
-    let (system, started, words) = (lorenz(), Instant::now(), library::words::prime_words(longest));
-    let (mut finder, mut found, mut residual) = (finder(&system), 0, 0.0f64);
+    let system = lorenz();
+    let started = Instant::now();
+    let words = library::words::prime_words(longest);
+    let mut finder = finder(&system);
+    let mut found = 0;
+    let mut residual = 0.0f64;
     let mut examples = Vec::new();
+
     for (index, word) in words.iter().enumerate() {
-        let Ok(member) = finder.orbit(word, 0.01) else { continue };
-        (found, residual) = (found + 1, residual.max(member.residual.unwrap_or(f64::NAN)));
+        let Ok(member) = finder.orbit(word, 0.01) else {
+            continue;
+        };
+        found = found + 1;
+        residual = residual.max(member.residual.unwrap_or(f64::NAN));
         if index % (words.len() / 4) == words.len() / 8 {
             let guess = finder.guess(word, 0).expect("it led to an orbit");
             examples.push(
@@ -204,34 +281,58 @@ fn orbits(folder: &Path, longest: usize) -> Value {
             );
         }
     }
+
     json!({"seconds": started.elapsed().as_secs_f64() / words.len() as f64, "words": words.len(), "found": found, "residual": residual, "examples": examples})
 }
 
 fn main() {
-    let arguments: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
-    let [stage, folder] = &arguments[..] else { return eprintln!("run this through `just bench`") };
-    let (folder, system) = (Path::new(folder), lorenz());
+    let arguments: Vec<String> = std::env::args()
+        .skip(1)
+        .filter(|argument| argument != "--bench")
+        .collect();
+    let [stage, folder] = &arguments[..] else {
+        return eprintln!("run this through `just bench`");
+    };
+    let folder = Path::new(folder);
+    let system = lorenz();
+
     let mut result = match stage.as_str() {
         "peak" => json!({"flops": peak(1), "flops_on_two": peak(2)}),
         "integrate" => integrate(folder, &system),
-        "fixed-step" => integrate(folder, &System { step: Some(2.0 / 64.0), ..system }),
+        "fixed-step" => integrate(
+            folder,
+            &System {
+                step: Some(2.0 / 64.0),
+                ..system
+            },
+        ),
         "equations" => integrate(
             folder,
-            &System { law: Law::Flow(system.equations().expect("a flow").clone()), ..system },
+            &System {
+                law: Law::Flow(system.equations().expect("a flow").clone()),
+                ..system
+            },
         ),
         "b" => kernel_sum(folder, 100.0, &lorenz_orbits(), &lorenz_samples()[0]),
         "direct3" => direct_sum(folder, 3, 2.0),
         "direct40" => direct_sum(folder, 40, 2000.0),
         "direct1000" => direct_sum(folder, 1000, 50_000.0),
         "markov" => markov(folder, &[21]),
-        "markov-sizes" => {
-            markov(folder, &[1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 18, 21, 25, 30, 39, 50, 69, 125])
-        }
+        "markov-sizes" => markov(
+            folder,
+            &[
+                1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 18, 21, 25, 30, 39, 50, 69, 125,
+            ],
+        ),
         _ => orbits(
             folder,
-            stage.strip_prefix("orbits").and_then(|length| length.parse().ok()).expect("a known stage"),
+            stage
+                .strip_prefix("orbits")
+                .and_then(|length| length.parse().ok())
+                .expect("a known stage"),
         ),
     };
+
     result["instruction_set"] = simd::chosen().0.into();
     println!("{result}");
 }

@@ -22,6 +22,7 @@ impl States {
                 values.len()
             )));
         }
+
         if let Some(index) = values.iter().position(|value| !value.is_finite()) {
             return Err(Error::input(format!(
                 "state {}, variable {}: not a finite number",
@@ -29,15 +30,23 @@ impl States {
                 index % dimension + 1
             )));
         }
+
         let mut points = Points::empty(dimension);
-        values.chunks(dimension).for_each(|state| points.push(state));
-        Ok(Self(points.into_measure(vec![1.0; values.len() / dimension])))
+        values
+            .chunks(dimension)
+            .for_each(|state| points.push(state));
+        Ok(Self(
+            points.into_measure(vec![1.0; values.len() / dimension]),
+        ))
     }
 
     /// Weighs the states in proportion to `weights`, such as the time that each stands for.
     pub fn with_weights(self, weights: &[f64]) -> Result<Self> {
         let total: f64 = weights.iter().sum();
-        if weights.len() != self.0.len() || !total.is_normal() || weights.iter().any(|&weight| weight < 0.0) {
+        if weights.len() != self.0.len()
+            || !total.is_normal()
+            || weights.iter().any(|&weight| weight < 0.0)
+        {
             return Err(Error::input(format!(
                 "{} states need as many finite weights, none negative and not all zero",
                 self.0.len()
@@ -73,7 +82,10 @@ impl Lsw {
     /// Sets the kernel's width θ.
     #[must_use]
     pub fn theta(self, theta: f64) -> Self {
-        Self { theta: Some(theta), ..self }
+        Self {
+            theta: Some(theta),
+            ..self
+        }
     }
 
     /// Sets the regularisation α.
@@ -93,23 +105,41 @@ impl Lsw {
     /// The weight of each member, such that their weighted averages stand in for those of the `samples`.
     pub fn weights(&self, members: &[States], samples: &States) -> Result<Vec<f64>> {
         let dimension = samples.0.columns.len();
-        if members.is_empty() || members.iter().any(|member| member.0.columns.len() != dimension) {
+        if members.is_empty()
+            || members
+                .iter()
+                .any(|member| member.0.columns.len() != dimension)
+        {
             return Err(Error::input(format!(
                 "give at least one member, each with the samples' {dimension} variables"
             )));
         }
+
         if !(0.0..f64::INFINITY).contains(&self.settings.alpha)
-            || self.theta.is_some_and(|theta| !(1e-100..=1e100).contains(&theta))
+            || self
+                .theta
+                .is_some_and(|theta| !(1e-100..=1e100).contains(&theta))
         {
-            return Err(Error::input("θ must be positive (1e-100 to 1e100), and α finite and not negative"));
+            return Err(Error::input(
+                "θ must be positive (1e-100 to 1e100), and α finite and not negative",
+            ));
         }
+
         let members: Vec<Points> = members.iter().map(|member| member.0.clone()).collect();
-        let mut kernel = Kernel { shape: Shape::Gaussian, theta: 1.0, scales: vec![1.0; dimension] };
-        kernel.theta = self.theta.map_or_else(|| theta::automatic(&kernel, &members), Ok)?;
+        let mut kernel = Kernel {
+            shape: Shape::Gaussian,
+            theta: 1.0,
+            scales: vec![1.0; dimension],
+        };
+
+        kernel.theta = self
+            .theta
+            .map_or_else(|| theta::automatic(&kernel, &members), Ok)?;
         let correlator = Correlator::new(&kernel, &members);
         let b = correlator.sums(&samples.0.view());
         let solver = lsw::Tikhonov::new(correlator.matrix(&members), &self.settings);
         let weights = solver.solve(b.len(), Mat::from_fn(b.len(), 1, |p, _| b[p]).as_ref())?;
+
         if weights.is_all_finite() {
             Ok(weights.col_as_slice(0).to_vec())
         } else {

@@ -31,16 +31,25 @@ impl Error {
     }
 
     pub(crate) fn input(message: impl Display) -> Self {
-        Self { kind: ErrorKind::Input, message: message.to_string() }
+        Self {
+            kind: ErrorKind::Input,
+            message: message.to_string(),
+        }
     }
 
     pub(crate) fn failed(message: impl Display) -> Self {
-        Self { kind: ErrorKind::Failed, message: message.to_string() }
+        Self {
+            kind: ErrorKind::Failed,
+            message: message.to_string(),
+        }
     }
 
     /// Puts the place in front of the cause.
     pub(crate) fn within(self, place: impl Display) -> Self {
-        Self { kind: self.kind, message: format!("{place}: {}", self.message) }
+        Self {
+            kind: self.kind,
+            message: format!("{place}: {}", self.message),
+        }
     }
 }
 
@@ -72,7 +81,9 @@ pub(crate) fn suggestion<S: AsRef<str>>(unknown: &str, known: &[S]) -> String {
     const LISTED: usize = 24;
     let names = || known.iter().map(AsRef::as_ref);
     let unknown: String = unknown.to_lowercase().chars().take(100).collect();
-    let closest = names().map(|name| (strsim::osa_distance(&unknown, &name.to_lowercase()), name)).min();
+    let closest = names()
+        .map(|name| (strsim::osa_distance(&unknown, &name.to_lowercase()), name))
+        .min();
     match closest {
         None => "none is expected here".into(),
         Some((edits, name)) if 3 * edits <= name.len().max(unknown.len()) => {
@@ -80,7 +91,10 @@ pub(crate) fn suggestion<S: AsRef<str>>(unknown: &str, known: &[S]) -> String {
         }
         Some(_) => {
             let more = if known.len() > LISTED { ", …" } else { "" };
-            format!("choose from {}{more}", names().take(LISTED).collect::<Vec<_>>().join(", "))
+            format!(
+                "choose from {}{more}",
+                names().take(LISTED).collect::<Vec<_>>().join(", ")
+            )
         }
     }
 }

@@ -8,7 +8,9 @@ pub struct Key(u128);
 
 impl Key {
     pub fn of(hasher: &blake3::Hasher) -> Self {
-        Self(u128::from_be_bytes(hasher.finalize().as_bytes().as_chunks::<16>().0[0]))
+        Self(u128::from_be_bytes(
+            hasher.finalize().as_bytes().as_chunks::<16>().0[0],
+        ))
     }
 
     pub fn of_text(text: &str) -> Self {
@@ -20,8 +22,14 @@ impl Key {
     }
 
     pub fn parse(text: &str) -> Option<Self> {
-        let is_key = text.len() == 32 && text.bytes().all(|digit| matches!(digit, b'0'..=b'9' | b'a'..=b'f'));
-        u128::from_str_radix(text, 16).ok().filter(|_| is_key).map(Self)
+        let is_key = text.len() == 32
+            && text
+                .bytes()
+                .all(|digit| matches!(digit, b'0'..=b'9' | b'a'..=b'f'));
+        u128::from_str_radix(text, 16)
+            .ok()
+            .filter(|_| is_key)
+            .map(Self)
     }
 }
 

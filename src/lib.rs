@@ -78,13 +78,22 @@ pub struct Outcome {
 pub fn run(spec: impl AsRef<Path>, options: &Options) -> Result<Outcome> {
     let workload = study::Workload::read(&[spec], &options.overrides)?;
     let mut outcome = options.in_pool(|| study::run(&workload, options, &study::Silent, &[]))?;
-    let Some((folder, manifest)) = outcome.results.pop().filter(|_| outcome.failures.is_empty()) else {
+    let Some((folder, manifest)) = outcome
+        .results
+        .pop()
+        .filter(|_| outcome.failures.is_empty())
+    else {
         return Err(Error::failed(outcome.failures.join("\n")));
     };
+
     Ok(Outcome {
         computed: outcome.stages.values().map(|stage| stage.computed).sum(),
         cached: outcome.stages.values().map(|stage| stage.cached).sum(),
-        notes: [workload.notes(), report::for_terminal(&folder, &manifest.about)?.1].concat(),
+        notes: [
+            workload.notes(),
+            report::for_terminal(&folder, &manifest.about)?.1,
+        ]
+        .concat(),
         folder,
     })
 }

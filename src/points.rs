@@ -18,7 +18,10 @@ pub struct View<'a> {
 
 impl Points {
     pub fn empty(dimension: usize) -> Self {
-        Self { columns: vec![Vec::new(); dimension], weights: None }
+        Self {
+            columns: vec![Vec::new(); dimension],
+            weights: None,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -36,7 +39,10 @@ impl Points {
     }
 
     pub fn view(&self) -> View<'_> {
-        View { columns: self.columns.iter().map(Vec::as_slice).collect(), weights: self.weights.as_deref() }
+        View {
+            columns: self.columns.iter().map(Vec::as_slice).collect(),
+            weights: self.weights.as_deref(),
+        }
     }
 
     /// The same points with weights in proportion to `weights` that sum to 1.
@@ -67,18 +73,27 @@ impl<'a> View<'a> {
 
     pub fn slice(&self, rows: Range<usize>) -> View<'a> {
         View {
-            columns: self.columns.iter().map(|column| &column[rows.clone()]).collect(),
+            columns: self
+                .columns
+                .iter()
+                .map(|column| &column[rows.clone()])
+                .collect(),
             weights: self.weights.map(|weights| &weights[rows]),
         }
     }
 
     pub fn chunks(&self, rows: usize) -> impl Iterator<Item = View<'a>> {
-        (0..self.len()).step_by(rows).map(move |start| self.slice(start..self.len().min(start + rows)))
+        (0..self.len())
+            .step_by(rows)
+            .map(move |start| self.slice(start..self.len().min(start + rows)))
     }
 
     pub fn select(&self, rows: &[usize]) -> Points {
         let pick = |values: &[f64]| rows.iter().map(|&row| values[row]).collect();
-        Points { columns: self.columns.iter().map(|c| pick(c)).collect(), weights: self.weights.map(pick) }
+        Points {
+            columns: self.columns.iter().map(|c| pick(c)).collect(),
+            weights: self.weights.map(pick),
+        }
     }
 
     pub fn to_points(&self) -> Points {
@@ -92,11 +107,17 @@ impl<'a> View<'a> {
 /// The least and greatest value of one variable over several sets of points.
 pub fn extent(sets: &[Points], variable: usize) -> (f64, f64) {
     let values = sets.iter().flat_map(|set| &set.columns[variable]);
-    values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &x| (low.min(x), high.max(x)))
+    values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &x| {
+        (low.min(x), high.max(x))
+    })
 }
 
 pub fn distance(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
+    a.iter()
+        .zip(b)
+        .map(|(a, b)| (a - b) * (a - b))
+        .sum::<f64>()
+        .sqrt()
 }
 
 pub fn norm(vector: &[f64]) -> f64 {
@@ -109,5 +130,7 @@ pub fn trapezoid(times: &[f64]) -> Vec<f64> {
     if last == 0 {
         return vec![1.0; times.len()];
     }
-    (0..=last).map(|i| (times[last.min(i + 1)] - times[i.saturating_sub(1)]) / 2.0).collect()
+    (0..=last)
+        .map(|i| (times[last.min(i + 1)] - times[i.saturating_sub(1)]) / 2.0)
+        .collect()
 }

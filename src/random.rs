@@ -9,7 +9,10 @@ impl Stream {
     /// Streams that differ in any argument are independent.
     pub fn new(root: u64, purpose: &str, index: u64) -> Self {
         let mut hasher = blake3::Hasher::new();
-        hasher.update(&root.to_le_bytes()).update(&index.to_le_bytes()).update(purpose.as_bytes());
+        hasher
+            .update(&root.to_le_bytes())
+            .update(&index.to_le_bytes())
+            .update(purpose.as_bytes());
         Self(ChaCha8Rng::from_seed(hasher.finalize().into()))
     }
 

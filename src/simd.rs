@@ -30,8 +30,12 @@ pub fn available() -> Vec<(&'static str, Arch)> {
 /// The instruction set in use, and its name.
 pub fn chosen() -> (&'static str, Arch) {
     static CHOSEN: LazyLock<(&str, Arch)> = LazyLock::new(|| {
-        let (sets, wanted) = (available(), std::env::var(VARIABLE).unwrap_or_default());
-        *sets.iter().find(|(name, _)| *name == wanted).unwrap_or(&sets[0])
+        let sets = available();
+        let wanted = std::env::var(VARIABLE).unwrap_or_default();
+        *sets
+            .iter()
+            .find(|(name, _)| *name == wanted)
+            .unwrap_or(&sets[0])
     });
     *CHOSEN
 }
@@ -104,7 +108,10 @@ impl<S: Simd> Wide<S> {
 
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
-        Self { simd, halves: [simd.splat_f64s(value); 2] }
+        Self {
+            simd,
+            halves: [simd.splat_f64s(value); 2],
+        }
     }
 
     /// `value` in every lane, for the same instruction set as `self`.
@@ -116,7 +123,10 @@ impl<S: Simd> Wide<S> {
     /// The first [`Self::LANES`] of `values`.
     #[inline(always)]
     pub fn load(simd: S, values: &[f64]) -> Self {
-        Self { simd, halves: bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..Self::LANES])) }
+        Self {
+            simd,
+            halves: bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..Self::LANES])),
+        }
     }
 
     #[inline(always)]
@@ -140,18 +150,20 @@ impl<S: Simd> Wide<S> {
 
     #[inline(always)]
     pub fn total(self) -> f64 {
-        self.simd.reduce_sum_f64s(self.simd.add_f64s(self.halves[0], self.halves[1]))
+        self.simd
+            .reduce_sum_f64s(self.simd.add_f64s(self.halves[0], self.halves[1]))
     }
 
     /// Replaces the lanes that are zero by those of `full`, and returns a bit for each of them.
     #[inline(always)]
     pub fn refill(&mut self, full: Self) -> u32 {
-        let (simd, mut bits) = (self.simd, 0);
+        let simd = self.simd;
+        let mut bits = 0;
         for half in 0..2 {
             let empty = simd.equal_f64s(self.halves[half], simd.splat_f64s(0.0));
             self.halves[half] = simd.select_f64s(empty, full.halves[half], self.halves[half]);
-            bits |=
-                u32::from(mask_bits(simd, bytemuck::bytes_of(&empty), S::F64_LANES)) << (half * S::F64_LANES);
+            bits |= u32::from(mask_bits(simd, bytemuck::bytes_of(&empty), S::F64_LANES))
+                << (half * S::F64_LANES);
         }
         bits
     }
@@ -178,14 +190,20 @@ impl<S: Simd> Wide<S> {
         let x = self.min(self.constant(700.0));
         let shifted = x.mul_add(x.constant(-std::f64::consts::LOG2_E), x.constant(ROUNDER));
         let n = shifted - x.constant(ROUNDER);
-        let r = n.mul_add(x.constant(LN_2_TAIL), n.mul_add(x.constant(std::f64::consts::LN_2), x));
+        let r = n.mul_add(
+            x.constant(LN_2_TAIL),
+            n.mul_add(x.constant(std::f64::consts::LN_2), x),
+        );
+
         // cosh r − sinh r to degree 12: two short chains of dependent instructions in place of a long one.
-        let (square, mut coefficient) = (r * r, -1.0 / 39_916_800.0);
+        let square = r * r;
+        let mut coefficient = -1.0 / 39_916_800.0;
         let mut parts = [x.constant(coefficient / -12.0), x.constant(coefficient)];
         for power in (0..=10).rev() {
             coefficient *= -((power + 1) as f64);
             parts[power % 2] = parts[power % 2].mul_add(square, x.constant(coefficient));
         }
+
         let series = parts[1].mul_add(r, parts[0]);
         series * shifted.map(|lane| f64::from_bits(lane.to_bits().wrapping_add(1023) << 52))
     }
@@ -214,7 +232,11 @@ impl<S: Simd> Div for Wide<S> {
 /// Bit i is set where lane i of `a` is less than that of `b`.
 #[inline(always)]
 pub fn less_than_bits<S: Simd>(simd: S, a: S::i32s, b: S::i32s) -> u16 {
-    mask_bits(simd, bytemuck::bytes_of(&simd.less_than_i32s(a, b)), S::I32_LANES)
+    mask_bits(
+        simd,
+        bytemuck::bytes_of(&simd.less_than_i32s(a, b)),
+        S::I32_LANES,
+    )
 }
 
 /// One bit for each lane of the result of a comparison.
@@ -225,17 +247,30 @@ fn mask_bits<S: Simd>(simd: S, mask: &[u8], lanes: usize) -> u16 {
     {
         let token: &dyn std::any::Any = &simd;
         if token.is::<pulp::x86::V4>() {
-            return if lanes == 8 { u16::from(mask[0]) } else { bytemuck::pod_read_unaligned(mask) };
+            return if lanes == 8 {
+                u16::from(mask[0])
+            } else {
+                bytemuck::pod_read_unaligned(mask)
+            };
         }
         if let Some(avx2) = token.downcast_ref::<pulp::x86::V3>() {
             return match lanes {
-                4 => avx2.avx._mm256_movemask_pd(bytemuck::pod_read_unaligned(mask)) as u16,
-                _ => avx2.avx._mm256_movemask_ps(bytemuck::pod_read_unaligned(mask)) as u16,
+                4 => avx2
+                    .avx
+                    ._mm256_movemask_pd(bytemuck::pod_read_unaligned(mask))
+                    as u16,
+                _ => avx2
+                    .avx
+                    ._mm256_movemask_ps(bytemuck::pod_read_unaligned(mask))
+                    as u16,
             };
         }
     }
+
     let lanes = mask.chunks_exact(mask.len() / lanes);
-    lanes.enumerate().fold(0, |bits, (lane, bytes)| bits | u16::from(bytes[0] & 1) << lane)
+    lanes.enumerate().fold(0, |bits, (lane, bytes)| {
+        bits | u16::from(bytes[0] & 1) << lane
+    })
 }
 
 #[cfg(test)]
@@ -246,8 +281,12 @@ mod tests {
     fn the_exponential_matches_the_standard_library() {
         for (name, arch) in available() {
             for x in (0..7000).map(|i| f64::from(i) * 0.099_97) {
-                let got = dispatch!(arch, |simd| Wide::splat(simd, x).exp_of_negative().lanes()[1]);
-                assert!((got / (-x).exp() - 1.0).abs() < 1e-15, "{name}: exp(-{x}) = {got}");
+                let got = dispatch!(arch, |simd| Wide::splat(simd, x).exp_of_negative().lanes()
+                    [1]);
+                assert!(
+                    (got / (-x).exp() - 1.0).abs() < 1e-15,
+                    "{name}: exp(-{x}) = {got}"
+                );
             }
         }
     }

@@ -17,14 +17,20 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// Σ term(aᵢ, bᵢ) in eight interleaved parts, which the compiler can keep in vectors.
 #[inline(always)]
 fn fold(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
-    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
+    let (a_chunks, a_rest) = a.as_chunks::<8>();
+    let (b_chunks, b_rest) = b[..a.len()].as_chunks::<8>();
     let mut parts = [0.0; 8];
     for (a, b) in a_chunks.iter().zip(b_chunks) {
         for lane in 0..8 {
             parts[lane] += term(a[lane], b[lane]);
         }
     }
-    parts.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b)).sum::<f64>()
+    parts.iter().sum::<f64>()
+        + a_rest
+            .iter()
+            .zip(b_rest)
+            .map(|(&a, &b)| term(a, b))
+            .sum::<f64>()
 }
 
 /// The weight, mean and variance of a set of values.
@@ -38,18 +44,32 @@ pub struct Moments {
 impl Moments {
     /// Sums run about the first value, so a constant has exactly its own mean and no variance.
     pub fn of(values: &[f64], weights: Option<&[f64]>) -> Self {
-        let Some(&origin) = values.first() else { return Self::default() };
+        let Some(&origin) = values.first() else {
+            return Self::default();
+        };
         let weight = weights.map_or(values.len() as f64, sum);
         let average = |centre: f64, squared: bool| {
-            let term =
-                |value: f64| if squared { (value - centre) * (value - centre) } else { value - centre };
+            let term = |value: f64| {
+                if squared {
+                    (value - centre) * (value - centre)
+                } else {
+                    value - centre
+                }
+            };
             match weights {
-                Some(weights) => fold(values, weights, |value, weight| term(value) * weight) / weight,
+                Some(weights) => {
+                    fold(values, weights, |value, weight| term(value) * weight) / weight
+                }
                 None => fold(values, values, |value, _| term(value)) / weight,
             }
         };
+
         let mean = origin + average(origin, false);
-        Self { weight, mean, variance: average(mean, true) }
+        Self {
+            weight,
+            mean,
+            variance: average(mean, true),
+        }
     }
 
     /// The moments of the union (Chan, Golub and LeVeque's update).
@@ -58,15 +78,21 @@ impl Moments {
             return other;
         }
         let weight = self.weight + other.weight;
-        let (share, gap) = (other.weight / weight, other.mean - self.mean);
+        let share = other.weight / weight;
+        let gap = other.mean - self.mean;
         let variance = (1.0 - share) * (self.variance + share * gap * gap) + share * other.variance;
-        Self { weight, mean: self.mean + share * gap, variance }
+        Self {
+            weight,
+            mean: self.mean + share * gap,
+            variance,
+        }
     }
 }
 
 /// The standard error of the mean of independent values; one value has none.
 pub fn standard_error(values: &[f64]) -> Option<f64> {
-    (values.len() > 1).then(|| (Moments::of(values, None).variance / (values.len() - 1) as f64).sqrt())
+    (values.len() > 1)
+        .then(|| (Moments::of(values, None).variance / (values.len() - 1) as f64).sqrt())
 }
 
 /// The quantile with linear interpolation, as NumPy's default. Reorders `values`, which must not be empty.
@@ -99,7 +125,11 @@ mod tests {
     #[test]
     fn merged_moments_survive_a_large_offset() {
         let values: Vec<f64> = (0..1001).map(|i| 1e9 + f64::from(i)).collect();
-        let merged = values.chunks(77).map(|chunk| Moments::of(chunk, None)).reduce(Moments::merge).unwrap();
+        let merged = values
+            .chunks(77)
+            .map(|chunk| Moments::of(chunk, None))
+            .reduce(Moments::merge)
+            .unwrap();
         assert!((merged.mean - (1e9 + 500.0)).abs() < 1e-6);
         assert!((merged.variance / ((1001.0 * 1001.0 - 1.0) / 12.0) - 1.0).abs() < 1e-9);
     }
@@ -107,6 +137,13 @@ mod tests {
     #[test]
     fn a_weight_counts_as_repetition() {
         let weighted = Moments::of(&[1.0, 5.0], Some(&[3.0, 1.0]));
-        assert_eq!(weighted, Moments { weight: 4.0, mean: 2.0, variance: 3.0 });
+        assert_eq!(
+            weighted,
+            Moments {
+                weight: 4.0,
+                mean: 2.0,
+                variance: 3.0
+            }
+        );
     }
 }

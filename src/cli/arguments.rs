@@ -85,7 +85,11 @@ pub enum Command {
     Completions { shell: clap_complete::Shell },
     /// What a Slurm job runs. Its arguments may change in any release
     #[command(hide = true)]
-    Work { folder: PathBuf, step: usize, element: usize },
+    Work {
+        folder: PathBuf,
+        step: usize,
+        element: usize,
+    },
 }
 
 #[derive(Args)]
@@ -164,18 +168,30 @@ pub struct Submit {
 }
 
 fn template_help() -> String {
-    let names: Vec<&str> = crate::study::templates::TEMPLATES.iter().map(|template| template.0).collect();
-    format!("One of {} [default: quick]. With --from, the name of the new spec", names.join(", "))
+    let names: Vec<&str> = crate::study::templates::TEMPLATES
+        .iter()
+        .map(|template| template.0)
+        .collect();
+    format!(
+        "One of {} [default: quick]. With --from, the name of the new spec",
+        names.join(", ")
+    )
 }
 
 fn bytes(text: &str) -> Result<u64, String> {
     let text = text.to_uppercase();
-    let (number, unit) = text
-        .trim_end_matches('B')
-        .split_at(text.trim_end_matches('B').trim_end_matches(['K', 'M', 'G', 'T']).len());
-    let power = ["", "K", "M", "G", "T"].iter().position(|known| *known == unit);
+    let (number, unit) = text.trim_end_matches('B').split_at(
+        text.trim_end_matches('B')
+            .trim_end_matches(['K', 'M', 'G', 'T'])
+            .len(),
+    );
+    let power = ["", "K", "M", "G", "T"]
+        .iter()
+        .position(|known| *known == unit);
     let size = power
         .zip(number.trim().parse::<f64>().ok())
         .map(|(power, number)| number * 1000f64.powi(power as i32));
-    size.filter(|size| *size >= 1.0).map(|size| size as u64).ok_or("write a size such as 500M or 4G".into())
+    size.filter(|size| *size >= 1.0)
+        .map(|size| size as u64)
+        .ok_or("write a size such as 500M or 4G".into())
 }

@@ -14,7 +14,19 @@ use crate::study::cluster::{self, Status, Submitted};
 use crate::study::{Manifest, Observer};
 
 pub fn submit(context: &Context, arguments: Submit) -> Result<()> {
-    let Submit { spec, wait, dry_run, partition, account, time, memory, cpus, jobs, sbatch } = arguments;
+    let Submit {
+        spec,
+        wait,
+        dry_run,
+        partition,
+        account,
+        time,
+        memory,
+        cpus,
+        jobs,
+        sbatch,
+    } = arguments;
+
     let flags = Slurm {
         partition,
         account,
@@ -24,27 +36,49 @@ pub fn submit(context: &Context, arguments: Submit) -> Result<()> {
         jobs,
         options: sbatch,
     };
+
     let document = context.document(&spec)?;
-    let (ids, text) =
-        match cluster::submit(document.clone(), &context.options, flags, dry_run, &context.progress)? {
-            Submitted::Scripts(scripts) => return context.answer(json!({"scripts": scripts}), &scripts),
-            Submitted::UpToDate => {
-                return context
-                    .answer(json!({"jobs": []}), "the results are up to date; nothing was submitted");
-            }
-            Submitted::Already(ids) => {
-                (ids.clone(), format!("already submitted; nothing was added to the jobs {}", ids.join(" ")))
-            }
-            Submitted::Jobs(arrays) => {
-                let lines: Vec<String> = arrays
-                    .iter()
-                    .map(|(id, elements)| format!("submitted job {id} with {elements} element(s)"))
-                    .collect();
-                (arrays.into_iter().map(|array| array.0).collect(), lines.join("\n"))
-            }
-        };
+    let (ids, text) = match cluster::submit(
+        document.clone(),
+        &context.options,
+        flags,
+        dry_run,
+        &context.progress,
+    )? {
+        Submitted::Scripts(scripts) => {
+            return context.answer(json!({"scripts": scripts}), &scripts);
+        }
+        Submitted::UpToDate => {
+            return context.answer(
+                json!({"jobs": []}),
+                "the results are up to date; nothing was submitted",
+            );
+        }
+        Submitted::Already(ids) => (
+            ids.clone(),
+            format!(
+                "already submitted; nothing was added to the jobs {}",
+                ids.join(" ")
+            ),
+        ),
+        Submitted::Jobs(arrays) => {
+            let lines: Vec<String> = arrays
+                .iter()
+                .map(|(id, elements)| format!("submitted job {id} with {elements} element(s)"))
+                .collect();
+            (
+                arrays.into_iter().map(|array| array.0).collect(),
+                lines.join("\n"),
+            )
+        }
+    };
+
     context.answer(json!({"jobs": ids}), &text)?;
-    if wait { follow(context, &document) } else { Ok(()) }
+    if wait {
+        follow(context, &document)
+    } else {
+        Ok(())
+    }
 }
 
 fn follow(context: &Context, document: &Document) -> Result<()> {
@@ -52,8 +86,12 @@ fn follow(context: &Context, document: &Document) -> Result<()> {
         status.stages.values().map(tasks).sum::<usize>() as f64
     };
     let mut status = cluster::status(document, &context.options)?;
-    context.progress.start(count(&status, |stage| stage.running + stage.waiting));
-    let (mut pause, mut refusals) = (Duration::from_millis(500), 0);
+    context
+        .progress
+        .start(count(&status, |stage| stage.running + stage.waiting));
+    let mut pause = Duration::from_millis(500);
+    let mut refusals = 0;
+
     while status.state == "queued" {
         // Ever less often, to spare the controller; and a busy one may fail to answer now and then.
         std::thread::sleep(pause);
@@ -63,33 +101,53 @@ fn follow(context: &Context, document: &Document) -> Result<()> {
                 context
                     .progress
                     .advance(count(&next, |stage| stage.done) - count(&status, |stage| stage.done));
-                (status, refusals) = (next, 0);
+                status = next;
+                refusals = 0;
             }
             Err(_) if refusals < 5 => refusals += 1,
             Err(error) => return Err(error),
         }
     }
+
     context.progress.finish();
     if status.state == "failed" {
-        return Err(Error::failed(format!("the jobs ended without results\n{}", describe(&status))));
+        return Err(Error::failed(format!(
+            "the jobs ended without results\n{}",
+            describe(&status)
+        )));
     }
+
     let (folder, manifest) = Manifest::of(document, &context.options)?;
     context.print_text(&context.summary(&folder, &manifest)?)
 }
 
 fn describe(status: &Status) -> String {
     let row = |(name, stage): (&String, &cluster::StageStatus)| {
-        let mut log: String = stage.logs.first().map(|log| log.display().to_string()).unwrap_or_default();
+        let mut log: String = stage
+            .logs
+            .first()
+            .map(|log| log.display().to_string())
+            .unwrap_or_default();
         log.extend((stage.logs.len() > 1).then(|| format!(" and {} more", stage.logs.len() - 1)));
-        let counts = [stage.done, stage.running, stage.waiting, stage.failed].map(|count| count.to_string());
-        [name.clone()].into_iter().chain(counts).chain([log]).collect()
+        let counts =
+            [stage.done, stage.running, stage.waiting, stage.failed].map(|count| count.to_string());
+        [name.clone()]
+            .into_iter()
+            .chain(counts)
+            .chain([log])
+            .collect()
     };
+
     let table = Grid::new(
         &["stage", "done", "running", "waiting", "failed", "log"],
         status.stages.iter().map(row).collect(),
     );
-    let advice =
-        if status.state == "failed" { "; `birkhoff submit` again does only what is missing" } else { "" };
+    let advice = if status.state == "failed" {
+        "; `birkhoff submit` again does only what is missing"
+    } else {
+        ""
+    };
+
     format!(
         "{}\njobs {}: {}{advice}\nlogs: {}",
         table.plain(),
@@ -101,7 +159,10 @@ fn describe(status: &Status) -> String {
 
 pub fn status(context: &Context, spec: &Path) -> Result<()> {
     let status = cluster::status(&context.document(spec)?, &context.options)?;
-    context.answer(serde_json::to_value(&status).map_err(Error::failed)?, &describe(&status))
+    context.answer(
+        serde_json::to_value(&status).map_err(Error::failed)?,
+        &describe(&status),
+    )
 }
 
 pub fn cancel(context: &Context, spec: &Path) -> Result<()> {

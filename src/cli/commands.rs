@@ -13,7 +13,9 @@ use crate::error::{Error, Result};
 use crate::report::{self, Grid};
 use crate::spec::{self, Document};
 use crate::study::estimate::{self, Choice};
-use crate::study::{self, Manifest, Observer, Options, Plan, Workload, cache, human_bytes, templates};
+use crate::study::{
+    self, Manifest, Observer, Options, Plan, Workload, cache, human_bytes, templates,
+};
 use crate::tables::csv;
 
 pub struct Context<'a> {
@@ -23,10 +25,21 @@ pub struct Context<'a> {
 }
 
 pub fn execute(command: Command, common: &Common) -> Result<()> {
-    let (results, overrides) = (common.results.clone(), common.overrides.clone());
-    let options =
-        Options { results, overrides, threads: common.threads.map(usize::from), memory: common.max_memory };
-    let context = &Context { options, progress: Progress::new(common.quiet), common };
+    let results = common.results.clone();
+    let overrides = common.overrides.clone();
+    let options = Options {
+        results,
+        overrides,
+        threads: common.threads.map(usize::from),
+        memory: common.max_memory,
+    };
+
+    let context = &Context {
+        options,
+        progress: Progress::new(common.quiet),
+        common,
+    };
+
     context.options.in_pool(|| match command {
         Command::Run { specs } => context.run(&specs),
         Command::Plan { specs } => context.plan(&specs),
@@ -37,9 +50,11 @@ pub fn execute(command: Command, common: &Common) -> Result<()> {
         Command::Submit(arguments) => cluster::submit(context, arguments),
         Command::Status { spec } => cluster::status(context, &spec),
         Command::Cancel { spec } => cluster::cancel(context, &spec),
-        Command::Work { folder, step, element } => {
-            study::cluster::work(&folder, step, element, &context.progress)
-        }
+        Command::Work {
+            folder,
+            step,
+            element,
+        } => study::cluster::work(&folder, step, element, &context.progress),
         Command::Schema => print(&format!("{:#}", spec::json_schema())),
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -56,24 +71,37 @@ impl Context<'_> {
 
     /// Prints one of the two forms of a result.
     pub fn answer(&self, json: serde_json::Value, text: &str) -> Result<()> {
-        if self.common.json { print(&format!("{json:#}")) } else { print(text) }
+        if self.common.json {
+            print(&format!("{json:#}"))
+        } else {
+            print(text)
+        }
     }
 
     /// Prints text that has no place beside a JSON object.
     pub fn print_text(&self, text: &str) -> Result<()> {
-        if self.common.json { Ok(()) } else { print(text) }
+        if self.common.json {
+            Ok(())
+        } else {
+            print(text)
+        }
     }
 
     fn workload(&self, specs: &[PathBuf]) -> Result<Workload> {
         let workload = Workload::read(specs, &self.options.overrides)?;
-        workload.notes().iter().for_each(|note| self.progress.warn(note));
+        workload
+            .notes()
+            .iter()
+            .for_each(|note| self.progress.warn(note));
         Ok(workload)
     }
 
     /// The summary table of some results and where they are. Their warnings go to standard error.
     pub fn summary(&self, folder: &Path, manifest: &Manifest) -> Result<String> {
         let (table, warnings) = report::for_terminal(folder, &manifest.about)?;
-        warnings.iter().for_each(|warning| self.progress.warn(warning));
+        warnings
+            .iter()
+            .for_each(|warning| self.progress.warn(warning));
         Ok(format!(
             "{table}\nresults: {}\nreport:  {}\n",
             folder.display(),
@@ -89,19 +117,27 @@ impl Context<'_> {
             .iter()
             .map(|(folder, manifest)| self.summary(folder, manifest))
             .collect::<Result<Vec<_>>>()?;
-        let (computed, cached) =
-            outcome.stages.values().fold((0, 0), |sum, stage| (sum.0 + stage.computed, sum.1 + stage.cached));
-        let (seconds, folders): (_, Vec<_>) = (
-            started.elapsed().as_secs_f64(),
-            outcome.results.iter().map(|result| result.0.to_string_lossy()).collect(),
-        );
+        let (computed, cached) = outcome.stages.values().fold((0, 0), |sum, stage| {
+            (sum.0 + stage.computed, sum.1 + stage.cached)
+        });
+        let seconds = started.elapsed().as_secs_f64();
+
+        let folders: Vec<_> = outcome
+            .results
+            .iter()
+            .map(|result| result.0.to_string_lossy())
+            .collect();
         let counts: serde_json::Map<_, _> = outcome
             .stages
             .iter()
             .map(|(name, stage)| {
-                (name.to_string(), json!({"cached": stage.cached, "computed": stage.computed}))
+                (
+                    name.to_string(),
+                    json!({"cached": stage.cached, "computed": stage.computed}),
+                )
             })
             .collect();
+
         self.answer(
             json!({"stages": counts, "seconds": seconds, "results": folders, "failures": outcome.failures}),
             &format!(
@@ -109,27 +145,46 @@ impl Context<'_> {
                 summaries.join("\n")
             ),
         )?;
+
         match outcome.failures.len() {
             0 => Ok(()),
-            count => {
-                Err(Error::failed(format!("{count} case(s) failed:\n  {}", outcome.failures.join("\n  "))))
-            }
+            count => Err(Error::failed(format!(
+                "{count} case(s) failed:\n  {}",
+                outcome.failures.join("\n  ")
+            ))),
         }
     }
 
     fn plan(&self, specs: &[PathBuf]) -> Result<()> {
         let workload = self.workload(specs)?;
-        let (plan, omissions) = (Plan::new(&workload, &self.options)?, workload.omissions());
-        plan.losses.iter().take(20).for_each(|loss| self.progress.warn(loss));
+        let plan = Plan::new(&workload, &self.options)?;
+        let omissions = workload.omissions();
+        plan.losses
+            .iter()
+            .take(20)
+            .for_each(|loss| self.progress.warn(loss));
+
         let row = |(name, stage): (&&str, &study::StagePlan)| {
             let mut reasons: Vec<&str> = stage.reasons.iter().map(String::as_str).take(4).collect();
             reasons.extend((stage.reasons.len() > 4).then_some("…"));
-            vec![name.to_string(), stage.cached.to_string(), stage.computed.to_string(), reasons.join("; ")]
+            vec![
+                name.to_string(),
+                stage.cached.to_string(),
+                stage.computed.to_string(),
+                reasons.join("; "),
+            ]
         };
-        let mut text =
-            Grid::new(&["stage", "cached", "to run", "why"], plan.stages.iter().map(row).collect()).plain();
+
+        let mut text = Grid::new(
+            &["stage", "cached", "to run", "why"],
+            plan.stages.iter().map(row).collect(),
+        )
+        .plain();
         text += &format!("\ndisk: about {} more", human_bytes(plan.disk));
-        text.extend(plan.free_disk.map(|free| format!(", of {} free", human_bytes(free))));
+        text.extend(
+            plan.free_disk
+                .map(|free| format!(", of {} free", human_bytes(free))),
+        );
         text.extend(omissions.iter().map(|omission| format!("\n{omission}")));
         plan.check_disk(&self.options)
             .err()
@@ -149,12 +204,36 @@ impl Context<'_> {
 
     fn estimate(
         &self,
-        Estimate { spec, expressions, vary, library, method, size, samples, case }: Estimate,
+        Estimate {
+            spec,
+            expressions,
+            vary,
+            library,
+            method,
+            size,
+            samples,
+            case,
+        }: Estimate,
     ) -> Result<()> {
-        let choice = Choice { case, library, method, size, samples };
-        let estimates =
-            estimate::estimate(&self.document(&spec)?, &self.options, &choice, &expressions, vary.as_ref())?;
-        estimates.notes.iter().for_each(|note| self.progress.warn(note));
+        let choice = Choice {
+            case,
+            library,
+            method,
+            size,
+            samples,
+        };
+
+        let estimates = estimate::estimate(
+            &self.document(&spec)?,
+            &self.options,
+            &choice,
+            &expressions,
+            vary.as_ref(),
+        )?;
+        estimates
+            .notes
+            .iter()
+            .for_each(|note| self.progress.warn(note));
         self.answer(
             json!({"estimates": estimates.table.to_json(), "notes": estimates.notes}),
             &csv::to_string(&estimates.table)?,
@@ -166,7 +245,8 @@ impl Context<'_> {
             None => templates::write_template(template.unwrap_or("quick"))?,
             Some(data) => {
                 let (path, read) = templates::write_for_data(data, template)?;
-                self.progress.warn(&format!("read {}: {read}", data.display()));
+                self.progress
+                    .warn(&format!("read {}: {read}", data.display()));
                 vec![path]
             }
         };
@@ -200,24 +280,39 @@ impl Context<'_> {
                     .chain([row("total", cache::total(&stages))]);
                 self.answer(
                     json!({"stages": stages}),
-                    &Grid::new(&["stage", "files", "size", "unused", "unused size"], rows.collect()).plain(),
+                    &Grid::new(
+                        &["stage", "files", "size", "unused", "unused size"],
+                        rows.collect(),
+                    )
+                    .plain(),
                 )
             }
-            Cache::Gc { dry_run, unfinished } => {
-                let cache::Usage { unused_files: files, unused_bytes: bytes, .. } =
-                    cache::total(&cache::collect(results, dry_run, unfinished)?);
+            Cache::Gc {
+                dry_run,
+                unfinished,
+            } => {
+                let cache::Usage {
+                    unused_files: files,
+                    unused_bytes: bytes,
+                    ..
+                } = cache::total(&cache::collect(results, dry_run, unfinished)?);
                 let text = format!(
                     "{} {files} unused files, {}",
                     if dry_run { "would remove" } else { "removed" },
                     human_bytes(bytes as f64)
                 );
-                self.answer(json!({"files": files, "bytes": bytes, "dry_run": dry_run}), &text)
+                self.answer(
+                    json!({"files": files, "bytes": bytes, "dry_run": dry_run}),
+                    &text,
+                )
             }
             Cache::Verify => {
                 let (files, problems) = cache::verify(results)?;
                 self.answer(
                     json!({"files": files, "problems": problems}),
-                    &[&problems[..], &[format!("{files} files checked")]].concat().join("\n"),
+                    &[&problems[..], &[format!("{files} files checked")]]
+                        .concat()
+                        .join("\n"),
                 )?;
                 match problems.len() {
                     0 => Ok(()),

@@ -66,10 +66,12 @@ pub fn main() -> ExitCode {
         Command::Work { .. } => ": finished tasks are kept, and `birkhoff submit` resumes the run",
         _ => "",
     });
+
     // Panics are caught and become errors; those of third-party readers on damaged files are expected.
     if std::env::var_os("BIRKHOFF_BACKTRACE").is_none() {
         std::panic::set_hook(Box::new(|_| {}));
     }
+
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
         check_instruction_set().and_then(|()| commands::execute(command, &common))
     }));
@@ -77,13 +79,21 @@ pub fn main() -> ExitCode {
         // The signal's thread has the last word.
         std::thread::park();
     }
-    match outcome
-        .unwrap_or_else(|panic| Err(Error::failed(format!("internal error: {}", panic_message(&*panic)))))
-    {
+
+    match outcome.unwrap_or_else(|panic| {
+        Err(Error::failed(format!(
+            "internal error: {}",
+            panic_message(&*panic)
+        )))
+    }) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             say(&format!("error: {error}"));
-            ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+            ExitCode::from(if error.kind() == ErrorKind::Input {
+                2
+            } else {
+                1
+            })
         }
     }
 }

@@ -34,7 +34,13 @@ impl Progress {
         let now = Instant::now();
         Self {
             quiet,
-            state: Mutex::new(State { bar: None, total: 0.0, done: 0.0, started: now, last_line: now }),
+            state: Mutex::new(State {
+                bar: None,
+                total: 0.0,
+                done: 0.0,
+                started: now,
+                last_line: now,
+            }),
         }
     }
 
@@ -54,11 +60,14 @@ impl Observer for Progress {
 
     fn start(&self, total: f64) {
         let mut state = self.state();
-        (state.total, state.done, state.started, state.last_line) =
-            (total, 0.0, Instant::now(), Instant::now());
+        state.total = total;
+        state.done = 0.0;
+        state.started = Instant::now();
+        state.last_line = Instant::now();
         if !self.quiet && total > 0.0 && std::io::stderr().is_terminal() {
-            let style =
-                ProgressStyle::with_template("{wide_bar:.blue/dim} {percent:>3}%  {elapsed} gone{msg}");
+            let style = ProgressStyle::with_template(
+                "{wide_bar:.blue/dim} {percent:>3}%  {elapsed} gone{msg}",
+            );
             let bar = ProgressBar::new(TICKS as u64)
                 .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
             bar.enable_steady_tick(Duration::from_millis(250));
@@ -69,22 +78,37 @@ impl Observer for Progress {
     fn advance(&self, seconds: f64) {
         let mut state = self.state();
         state.done += seconds;
-        let (share, gone) = ((state.done / state.total).min(0.999), state.started.elapsed());
+        let share = (state.done / state.total).min(0.999);
+        let gone = state.started.elapsed();
+
         // From the whole run so far, which is steadier than the latest rate when stages differ in speed.
         let left = || match share > 0.01 {
-            true => format!(", about {} left", HumanDuration(gone.mul_f64((1.0 - share) / share))),
+            true => format!(
+                ", about {} left",
+                HumanDuration(gone.mul_f64((1.0 - share) / share))
+            ),
             false => String::new(),
         };
+
         if let Some(bar) = &state.bar {
             bar.set_position((share * TICKS) as u64);
             bar.set_message(left());
         } else if !self.quiet && state.last_line.elapsed() >= LINE_EVERY {
-            say(&format!("{:3.0}% done after {} s{}", 100.0 * share, gone.as_secs(), left()));
+            say(&format!(
+                "{:3.0}% done after {} s{}",
+                100.0 * share,
+                gone.as_secs(),
+                left()
+            ));
             state.last_line = Instant::now();
         }
     }
 
     fn finish(&self) {
-        self.state().bar.take().into_iter().for_each(|bar| bar.finish_and_clear());
+        self.state()
+            .bar
+            .take()
+            .into_iter()
+            .for_each(|bar| bar.finish_and_clear());
     }
 }

@@ -10,14 +10,20 @@ pub struct Iteration {
 
 impl Iteration {
     pub fn new(map: &Formulas) -> Self {
-        Self { evaluator: Evaluator::new(map), dimension: map.roots.len() }
+        Self {
+            evaluator: Evaluator::new(map),
+            dimension: map.roots.len(),
+        }
     }
 }
 
 impl Stepper for Iteration {
     fn advance(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Breakdown> {
-        let (dimension, lanes) = (self.dimension, self.evaluator.capacity());
-        let groups = states.chunks_mut(lanes * dimension).zip(durations.chunks(lanes));
+        let dimension = self.dimension;
+        let lanes = self.evaluator.capacity();
+        let groups = states
+            .chunks_mut(lanes * dimension)
+            .zip(durations.chunks(lanes));
         for (group, (states, durations)) in groups.enumerate() {
             for iteration in 1..=durations.iter().copied().fold(0.0, f64::max) as u64 {
                 let time = iteration as f64;
@@ -43,6 +49,7 @@ impl Stepper for Iteration {
                 }
             }
         }
+
         Ok(())
     }
 }

@@ -13,23 +13,45 @@ pub const STEP: f64 = 0.25;
 /// Real and imaginary part.
 type Complex<S> = [Wide<S>; 2];
 
-pub fn stepper(arch: Arch, length: f64, points: usize, step: f64, tangents: usize) -> Box<dyn Stepper> {
+pub fn stepper(
+    arch: Arch,
+    length: f64,
+    points: usize,
+    step: f64,
+    tangents: usize,
+) -> Box<dyn Stepper> {
     // The two-thirds rule: products of the kept modes do not alias onto them.
-    let wavenumbers: Vec<f64> = (1..=(points - 1) / 3).map(|mode| TAU * mode as f64 / length).collect();
+    let wavenumbers: Vec<f64> = (1..=(points - 1) / 3)
+        .map(|mode| TAU * mode as f64 / length)
+        .collect();
     let angle = |index: usize| -TAU * index as f64 / points as f64;
-    let twiddles = (0..points / 2).map(|index| [libm::cos(angle(index)), libm::sin(angle(index))]).collect();
+    let twiddles = (0..points / 2)
+        .map(|index| [libm::cos(angle(index)), libm::sin(angle(index))])
+        .collect();
+
     dispatch!(arch, |simd| {
         let grid = vec![vec![[Wide::splat(simd, 0.0); 2]; points]; 1 + tangents];
-        let (scheme, scheme_step) = (Vec::new(), f64::NAN);
-        Box::new(Spectral { simd, step, wavenumbers, twiddles, grid, scheme, scheme_step })
-            as Box<dyn Stepper>
+        let scheme = Vec::new();
+        let scheme_step = f64::NAN;
+        Box::new(Spectral {
+            simd,
+            step,
+            wavenumbers,
+            twiddles,
+            grid,
+            scheme,
+            scheme_step,
+        }) as Box<dyn Stepper>
     })
 }
 
 /// φ₁, φ₂, φ₃ of z, where φ_k(z) = Σ zʲ / (j + k)!. The closed forms cancel near zero.
 fn phi(z: f64) -> [f64; 3] {
     if z.abs() < 1.0 {
-        let third = (4..24).rev().fold(1.0, |sum, j| 1.0 + sum * z / f64::from(j)) / 6.0;
+        let third = (4..24)
+            .rev()
+            .fold(1.0, |sum, j| 1.0 + sum * z / f64::from(j))
+            / 6.0;
         let second = 0.5 + z * third;
         return [1.0 + z * second, second, third];
     }
@@ -56,8 +78,12 @@ impl Coefficients {
             decay: libm::exp(z),
             half_decay: libm::exp(z / 2.0),
             half_gain: step / 2.0 * phi(z / 2.0)[0],
-            gains: [first - 3.0 * second + 4.0 * third, 2.0 * second - 4.0 * third, 4.0 * third - second]
-                .map(|gain| step * gain),
+            gains: [
+                first - 3.0 * second + 4.0 * third,
+                2.0 * second - 4.0 * third,
+                4.0 * third - second,
+            ]
+            .map(|gain| step * gain),
         }
     }
 }
@@ -83,13 +109,18 @@ fn transform<S: Simd>(values: &mut [Complex<S>], twiddles: &[[f64; 2]]) {
             values.swap(index, reversed);
         }
     }
+
     for half in (0..count.ilog2()).map(|level| 1 << level) {
         for block in values.chunks_exact_mut(2 * half) {
             let (evens, odds) = block.split_at_mut(half);
             for (index, (even, odd)) in evens.iter_mut().zip(odds).enumerate() {
                 let [cos, sin] = twiddles[index * (count / (2 * half))];
-                let (cos, sin) = (odd[0].constant(cos), odd[0].constant(sin));
-                let turned = [odd[0] * cos - odd[1] * sin, odd[0].mul_add(sin, odd[1] * cos)];
+                let cos = odd[0].constant(cos);
+                let sin = odd[0].constant(sin);
+                let turned = [
+                    odd[0] * cos - odd[1] * sin,
+                    odd[0].mul_add(sin, odd[1] * cos),
+                ];
                 *odd = [even[0] - turned[0], even[1] - turned[1]];
                 *even = [even[0] + turned[0], even[1] + turned[1]];
             }
@@ -103,7 +134,10 @@ fn combine<S: Simd, const TERMS: usize>(terms: [(f64, Complex<S>); TERMS]) -> Co
     let mut total = [terms[0].1[0].constant(0.0); 2];
     for (factor, [real, imaginary]) in terms {
         let factor = real.constant(factor);
-        total = [real.mul_add(factor, total[0]), imaginary.mul_add(factor, total[1])];
+        total = [
+            real.mul_add(factor, total[0]),
+            imaginary.mul_add(factor, total[1]),
+        ];
     }
     total
 }
@@ -113,7 +147,11 @@ impl<S: Simd> Spectral<S> {
     #[inline(always)]
     fn synthesise(&mut self, modes: &[Complex<S>]) {
         let zero = Wide::splat(self.simd, 0.0);
-        for (grid, modes) in self.grid.iter_mut().zip(modes.chunks_exact(self.wavenumbers.len())) {
+        for (grid, modes) in self
+            .grid
+            .iter_mut()
+            .zip(modes.chunks_exact(self.wavenumbers.len()))
+        {
             // u = 2 Re Σ v e^(ikx), which is the real part of the forward transform of 2 v̄.
             grid.fill([zero; 2]);
             for (slot, &[real, imaginary]) in grid[1..].iter_mut().zip(modes) {
@@ -127,15 +165,24 @@ impl<S: Simd> Spectral<S> {
     #[inline(always)]
     fn nonlinear(&mut self, modes: &[Complex<S>], out: &mut [Complex<S>]) {
         self.synthesise(modes);
-        let (zero, points) = (Wide::splat(self.simd, 0.0), self.grid[0].len());
+        let zero = Wide::splat(self.simd, 0.0);
+        let points = self.grid[0].len();
         // Backwards, so that u is overwritten last.
-        for (field, out) in out.chunks_exact_mut(self.wavenumbers.len()).enumerate().rev() {
+        for (field, out) in out
+            .chunks_exact_mut(self.wavenumbers.len())
+            .enumerate()
+            .rev()
+        {
             for point in 0..points {
-                self.grid[field][point] = [self.grid[field][point][0] * self.grid[0][point][0], zero];
+                self.grid[field][point] =
+                    [self.grid[field][point][0] * self.grid[0][point][0], zero];
             }
             transform(&mut self.grid[field], &self.twiddles);
             let share = if field == 0 { 0.5 } else { 1.0 } / points as f64;
-            for ((out, wavenumber), mode) in out.iter_mut().zip(&self.wavenumbers).zip(&self.grid[field][1..])
+            for ((out, wavenumber), mode) in out
+                .iter_mut()
+                .zip(&self.wavenumbers)
+                .zip(&self.grid[field][1..])
             {
                 *out = [
                     mode[1] * zero.constant(share * wavenumber),
@@ -147,8 +194,10 @@ impl<S: Simd> Spectral<S> {
 
     #[inline(always)]
     fn advance_lanes(&mut self, states: &mut [f64], steps: usize) {
-        let (zero, points) = (Wide::splat(self.simd, 0.0), self.grid[0].len());
-        let (size, kept) = (points * self.grid.len(), self.wavenumbers.len());
+        let zero = Wide::splat(self.simd, 0.0);
+        let points = self.grid[0].len();
+        let size = points * self.grid.len();
+        let kept = self.wavenumbers.len();
         let mut v = Vec::new();
         for (field, grid) in self.grid.iter_mut().enumerate() {
             grid.fill([zero; 2]);
@@ -160,24 +209,32 @@ impl<S: Simd> Spectral<S> {
             transform(grid, &self.twiddles);
             v.extend_from_slice(&grid[1..=kept]);
         }
+
         let mut rates = [v.clone(), v.clone(), v.clone(), v.clone()];
-        let (mut first, mut trial) = (v.clone(), v.clone());
+        let mut first = v.clone();
+        let mut trial = v.clone();
         for _ in 0..steps {
             trial.copy_from_slice(&v);
             for stage in 0..4 {
                 self.nonlinear(&trial, &mut rates[stage]);
                 for (i, c) in self.scheme.iter().enumerate() {
                     let [n0, n1, n2, n3] = [rates[0][i], rates[1][i], rates[2][i], rates[3][i]];
-                    let (decay, gain, [g0, g1, g2]) = (c.half_decay, c.half_gain, c.gains);
+                    let decay = c.half_decay;
+                    let gain = c.half_gain;
+                    let [g0, g1, g2] = c.gains;
                     match stage {
                         0 => [first[i], trial[i]] = [combine([(decay, v[i]), (gain, n0)]); 2],
                         1 => trial[i] = combine([(decay, v[i]), (gain, n1)]),
                         2 => trial[i] = combine([(decay, first[i]), (2.0 * gain, n2), (-gain, n0)]),
-                        _ => v[i] = combine([(c.decay, v[i]), (g0, n0), (g1, n1), (g1, n2), (g2, n3)]),
+                        _ => {
+                            v[i] =
+                                combine([(c.decay, v[i]), (g0, n0), (g1, n1), (g1, n2), (g2, n3)])
+                        }
                     }
                 }
             }
         }
+
         self.synthesise(&v);
         for (lane, state) in states.chunks_exact_mut(size).enumerate() {
             for (value, slot) in state.iter_mut().zip(self.grid.iter().flatten()) {
@@ -189,22 +246,37 @@ impl<S: Simd> Spectral<S> {
 
 impl<S: Simd> Stepper for Spectral<S> {
     fn advance(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Breakdown> {
-        let (size, mut done) = (self.grid.len() * self.grid[0].len(), 0);
+        let size = self.grid.len() * self.grid[0].len();
+        let mut done = 0;
         // Lanes share the coefficients of the scheme, and so their duration.
-        for group in durations.chunk_by(|a, b| a == b).flat_map(|equal| equal.chunks(Wide::<S>::LANES)) {
+        for group in durations
+            .chunk_by(|a, b| a == b)
+            .flat_map(|equal| equal.chunks(Wide::<S>::LANES))
+        {
             let steps = (group[0] / self.step).ceil().max(1.0);
             if self.scheme_step != group[0] / steps {
                 self.scheme_step = group[0] / steps;
-                let field = self.wavenumbers.iter().map(|&k| Coefficients::new(k, self.scheme_step));
+                let field = self
+                    .wavenumbers
+                    .iter()
+                    .map(|&k| Coefficients::new(k, self.scheme_step));
                 self.scheme = field.collect::<Vec<_>>().repeat(self.grid.len());
             }
             let states = &mut states[done * size..][..group.len() * size];
             vectorized!(self.simd, self.advance_lanes(states, steps as usize));
-            if let Some(index) = states.iter().position(|value| value.is_nan() || value.abs() >= DIVERGED) {
-                return Err(Breakdown { state: done + index / size, time: group[0], cause: Cause::Diverged });
+            if let Some(index) = states
+                .iter()
+                .position(|value| value.is_nan() || value.abs() >= DIVERGED)
+            {
+                return Err(Breakdown {
+                    state: done + index / size,
+                    time: group[0],
+                    cause: Cause::Diverged,
+                });
             }
             done += group.len();
         }
+
         Ok(())
     }
 }

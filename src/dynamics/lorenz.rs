@@ -15,7 +15,11 @@ pub struct Parameters {
 
 pub fn stepper(arch: Arch, parameters: Parameters, control: Control) -> Box<dyn Stepper> {
     dispatch!(arch, |simd| {
-        let series = Lorenz { parameters, control, state: [Wide::splat(simd, 0.0); 3] };
+        let series = Lorenz {
+            parameters,
+            control,
+            state: [Wide::splat(simd, 0.0); 3],
+        };
         Box::new(Integrator { simd, series }) as Box<dyn Stepper>
     })
 }
@@ -41,7 +45,10 @@ impl<S: Simd> Series<S> for Lorenz<S> {
     fn step(&mut self, remaining: Wide<S>) -> Wide<S> {
         let Parameters { sigma, rho, beta } = self.parameters;
         let [x0, y0, z0] = self.state;
-        let (mut x, mut y, mut z) = ([x0; ORDER + 1], [y0; ORDER + 1], [z0; ORDER + 1]);
+        let mut x = [x0; ORDER + 1];
+        let mut y = [y0; ORDER + 1];
+        let mut z = [z0; ORDER + 1];
+
         // With z − ρ in place of z₀, one convolution gives x(z − ρ).
         z[0] = z0 - z0.constant(rho);
         macro_rules! next_coefficients {
@@ -59,15 +66,28 @@ impl<S: Simd> Series<S> for Lorenz<S> {
                 z[$k + 1] = xy * x0.constant(inverse);
             })*};
         }
+
         next_coefficients!(0 1 2 3 4 5 6 7 8 9 10 11);
         z[0] = z0;
-        let last = [largest(x[ORDER - 1], y[ORDER - 1], z[ORDER - 1]), largest(x[ORDER], y[ORDER], z[ORDER])];
-        let control = Control { order: ORDER, ..self.control };
+        let last = [
+            largest(x[ORDER - 1], y[ORDER - 1], z[ORDER - 1]),
+            largest(x[ORDER], y[ORDER], z[ORDER]),
+        ];
+        let control = Control {
+            order: ORDER,
+            ..self.control
+        };
+
         let step = control.step_size(largest(x0, y0, z0), last, remaining);
         let mut sums = [x[ORDER], y[ORDER], z[ORDER]];
         for k in (0..ORDER).rev() {
-            sums = [sums[0].mul_add(step, x[k]), sums[1].mul_add(step, y[k]), sums[2].mul_add(step, z[k])];
+            sums = [
+                sums[0].mul_add(step, x[k]),
+                sums[1].mul_add(step, y[k]),
+                sums[2].mul_add(step, z[k]),
+            ];
         }
+
         self.state = sums;
         step
     }

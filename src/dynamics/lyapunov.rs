@@ -20,9 +20,20 @@ impl Tangents {
         for state in states.chunks(dimension) {
             let vector: Vec<f64> = state.iter().map(|_| random.uniform(-1.0, 1.0)).collect();
             let length = norm(&vector);
-            pairs.extend(state.iter().copied().chain(vector.iter().map(|component| component / length)));
+            pairs.extend(
+                state
+                    .iter()
+                    .copied()
+                    .chain(vector.iter().map(|component| component / length)),
+            );
         }
-        Self { stepper: system.tangent_stepper(1), dimension, pairs, time: 0.0 }
+
+        Self {
+            stepper: system.tangent_stepper(1),
+            dimension,
+            pairs,
+            time: 0.0,
+        }
     }
 
     pub fn state(&self, trajectory: usize) -> &[f64] {
@@ -35,7 +46,10 @@ impl Tangents {
         let mut growths = vec![0.0; durations.len()];
         for _ in 0..steps {
             let advanced = self.stepper.advance(&mut self.pairs, &durations);
-            advanced.map_err(|error| Breakdown { time: self.time + error.time, ..error })?;
+            advanced.map_err(|error| Breakdown {
+                time: self.time + error.time,
+                ..error
+            })?;
             self.time += step;
             for (pair, growth) in self.pairs.chunks_mut(2 * self.dimension).zip(&mut growths) {
                 let vector = &mut pair[self.dimension..];
@@ -50,6 +64,7 @@ impl Tangents {
                 }
             }
         }
+
         Ok(growths)
     }
 }
@@ -57,5 +72,9 @@ impl Tangents {
 /// The largest Lyapunov exponent of each trajectory, over `steps` steps after a tenth as many to align.
 pub fn exponents(mut tangents: Tangents, step: f64, steps: usize) -> Result<Vec<f64>, Breakdown> {
     tangents.advance(step, steps / 10)?;
-    Ok(tangents.advance(step, steps)?.into_iter().map(|growth| growth / (step * steps as f64)).collect())
+    Ok(tangents
+        .advance(step, steps)?
+        .into_iter()
+        .map(|growth| growth / (step * steps as f64))
+        .collect())
 }

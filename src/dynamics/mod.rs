@@ -97,7 +97,10 @@ pub enum Cause {
 impl Breakdown {
     /// The same, on a clock that started `time` earlier.
     fn after(self, time: f64) -> Self {
-        Self { time: time + self.time, ..self }
+        Self {
+            time: time + self.time,
+            ..self
+        }
     }
 }
 
@@ -133,7 +136,13 @@ impl From<Breakdown> for Error {
 
 impl System {
     pub fn new(variables: Vec<String>, law: Law, initial: Vec<[f64; 2]>) -> Self {
-        Self { variables, law, initial, tolerance: DEFAULT_TOLERANCE, step: None }
+        Self {
+            variables,
+            law,
+            initial,
+            tolerance: DEFAULT_TOLERANCE,
+            step: None,
+        }
     }
 
     pub fn dimension(&self) -> usize {
@@ -147,7 +156,9 @@ impl System {
     /// The right-hand sides of a flow or map that has them in closed form.
     pub fn equations(&self) -> Option<&Formulas> {
         match &self.law {
-            Law::Flow(equations) | Law::Lorenz(equations, _) | Law::Map(equations) => Some(equations),
+            Law::Flow(equations) | Law::Lorenz(equations, _) | Law::Map(equations) => {
+                Some(equations)
+            }
             Law::KuramotoSivashinsky { .. } => None,
         }
     }
@@ -161,12 +172,19 @@ impl System {
     }
 
     pub fn random_state(&self, random: &mut Stream) -> Vec<f64> {
-        self.initial.iter().map(|&[low, high]| random.uniform(low, high)).collect()
+        self.initial
+            .iter()
+            .map(|&[low, high]| random.uniform(low, high))
+            .collect()
     }
 
     /// A size below which errors count as absolute: a tenth of the reach of the initial box.
     fn least_size(&self) -> f64 {
-        let reach = self.initial.iter().flatten().fold(0.0, |reach: f64, bound| reach.max(bound.abs()));
+        let reach = self
+            .initial
+            .iter()
+            .flatten()
+            .fold(0.0, |reach: f64, bound| reach.max(bound.abs()));
         if reach > 0.0 { reach / 10.0 } else { 1.0 }
     }
 
@@ -186,16 +204,30 @@ impl System {
     }
 
     fn stepper_on(&self, arch: Arch, tangents: usize, precise: bool) -> Box<dyn Stepper> {
-        let (order, tolerance) = if precise { (20, 1e-16) } else { (lorenz::ORDER, self.tolerance) };
-        let control = taylor::Control { order, tolerance, least_size: self.least_size(), step: self.step };
+        let (order, tolerance) = if precise {
+            (20, 1e-16)
+        } else {
+            (lorenz::ORDER, self.tolerance)
+        };
+
+        let control = taylor::Control {
+            order,
+            tolerance,
+            least_size: self.least_size(),
+            step: self.step,
+        };
+
         let linearised = |equations: &Formulas| {
             let mut extended = equations.clone();
             for vector in 1..=tangents {
-                let changes = extended.graph.differentiate(&equations.roots, vector * self.dimension());
+                let changes = extended
+                    .graph
+                    .differentiate(&equations.roots, vector * self.dimension());
                 extended.roots.extend(changes);
             }
             extended
         };
+
         match &self.law {
             Law::Lorenz(_, parameters) if tangents == 0 && !precise => {
                 lorenz::stepper(arch, *parameters, control)

@@ -20,18 +20,32 @@ impl Symmetry {
     }
 
     fn after(&self, first: &Self) -> Self {
-        Self(self.0.iter().map(|&(from, negated)| (first.0[from].0, negated != first.0[from].1)).collect())
+        Self(
+            self.0
+                .iter()
+                .map(|&(from, negated)| (first.0[from].0, negated != first.0[from].1))
+                .collect(),
+        )
     }
 
     fn of_state(&self, state: &[f64]) -> Vec<f64> {
-        self.0.iter().map(|&(from, negated)| if negated { -state[from] } else { state[from] }).collect()
+        self.0
+            .iter()
+            .map(|&(from, negated)| if negated { -state[from] } else { state[from] })
+            .collect()
     }
 
     pub fn of_points(&self, points: &View) -> Points {
         let column = |&(from, negated): &(usize, bool)| {
-            points.columns[from].iter().map(|&x| if negated { -x } else { x }).collect()
+            points.columns[from]
+                .iter()
+                .map(|&x| if negated { -x } else { x })
+                .collect()
         };
-        Points { columns: self.0.iter().map(column).collect(), weights: points.weights.map(<[f64]>::to_vec) }
+        Points {
+            columns: self.0.iter().map(column).collect(),
+            weights: points.weights.map(<[f64]>::to_vec),
+        }
     }
 
     /// Whether the map commutes with the dynamics, at a few random states.
@@ -52,6 +66,7 @@ impl Symmetry {
                 return Ok(false);
             }
         }
+
         Ok(true)
     }
 }
@@ -77,7 +92,10 @@ impl Group {
                 )));
             }
         }
-        Ok(Self { elements: elements.into_iter().collect() })
+
+        Ok(Self {
+            elements: elements.into_iter().collect(),
+        })
     }
 
     pub fn order(&self) -> usize {
@@ -88,11 +106,20 @@ impl Group {
     pub fn symmetrise(&self, measure: &Points) -> Points {
         let mut union = Points::empty(measure.columns.len());
         for element in &self.elements {
-            for (all, image) in union.columns.iter_mut().zip(element.of_points(&measure.view()).columns) {
+            for (all, image) in union
+                .columns
+                .iter_mut()
+                .zip(element.of_points(&measure.view()).columns)
+            {
                 all.extend(image);
             }
         }
-        let shares = measure.weights.iter().flatten().map(|weight| weight / self.order() as f64);
+
+        let shares = measure
+            .weights
+            .iter()
+            .flatten()
+            .map(|weight| weight / self.order() as f64);
         union.weights = Some(shares.collect::<Vec<_>>().repeat(self.order()));
         union
     }

@@ -24,13 +24,18 @@ struct Quadratic {
 
 impl Quadratic {
     fn of(slot: Slot) -> Self {
-        Self { linear: vec![(1.0, slot)], ..Self::default() }
+        Self {
+            linear: vec![(1.0, slot)],
+            ..Self::default()
+        }
     }
 
     fn plus(mut self, factor: f64, other: &Self) -> Self {
         self.constant += factor * other.constant;
-        self.linear.extend(other.linear.iter().map(|&(c, a)| (factor * c, a)));
-        self.products.extend(other.products.iter().map(|&(c, a, b)| (factor * c, a, b)));
+        self.linear
+            .extend(other.linear.iter().map(|&(c, a)| (factor * c, a)));
+        self.products
+            .extend(other.products.iter().map(|&(c, a, b)| (factor * c, a, b)));
         self
     }
 
@@ -43,7 +48,10 @@ impl Quadratic {
         }
         for &(factor, a, b) in &self.products {
             let mut convolution = Wide::splat(simd, 0.0);
-            for (&a, &b) in series[a..a + k + 1].iter().zip(series[b..b + k + 1].iter().rev()) {
+            for (&a, &b) in series[a..a + k + 1]
+                .iter()
+                .zip(series[b..b + k + 1].iter().rev())
+            {
                 convolution = a.mul_add(b, convolution);
             }
             total = convolution.mul_add(Wide::splat(simd, factor), total);
@@ -60,7 +68,11 @@ enum Function {
 
 enum Recurrence {
     Quadratic(Quadratic),
-    Chain { function: Function, argument: Slot, slope: Slot },
+    Chain {
+        function: Function,
+        argument: Slot,
+        slope: Slot,
+    },
 }
 
 /// Refuses what a Taylor series cannot follow: it would run straight through a kink or a jump.
@@ -68,7 +80,9 @@ pub fn check(equations: &Formulas, fixed_step: bool) -> Result<()> {
     for node in equations.graph.nodes() {
         match node {
             Node::Binary(Binary::Atan2, ..) => {
-                return Err(Error::input("atan2 is not available in the equations of a flow; use atan"));
+                return Err(Error::input(
+                    "atan2 is not available in the equations of a flow; use atan",
+                ));
             }
             Node::Unary(Unary::Abs | Unary::Sign | Unary::Floor, _)
             | Node::Binary(Binary::Min | Binary::Max, ..)
@@ -82,6 +96,7 @@ pub fn check(equations: &Formulas, fixed_step: bool) -> Result<()> {
             _ => {}
         }
     }
+
     Ok(())
 }
 
@@ -117,7 +132,11 @@ impl Compiler {
     fn chain(&mut self, function: Function, argument: Id, slope: Id) -> Quadratic {
         let argument = self.slot(argument);
         self.unfinished.push((self.recurrences.len(), slope));
-        self.emit(Recurrence::Chain { function, argument, slope: 0 })
+        self.emit(Recurrence::Chain {
+            function,
+            argument,
+            slope: 0,
+        })
     }
 
     fn form(&mut self, id: Id) -> Quadratic {
@@ -125,7 +144,10 @@ impl Compiler {
             return form.clone();
         }
         let mut form = match self.graph.nodes()[id] {
-            Node::Constant(bits) => Quadratic { constant: f64::from_bits(bits), ..Quadratic::default() },
+            Node::Constant(bits) => Quadratic {
+                constant: f64::from_bits(bits),
+                ..Quadratic::default()
+            },
             Node::Variable(index) => Quadratic::of(index * self.stride),
             Node::Unary(function, a) => {
                 let slope = self.graph.slope(function, a);
@@ -133,6 +155,7 @@ impl Compiler {
             }
             Node::Binary(operation, a, b) => self.binary(id, operation, a, b),
         };
+
         // Computing a shared convolution, or a long sum, once is cheaper than copying it into each user.
         let shared = self.uses.get(id).is_some_and(|&uses| uses > 1);
         if (shared && !form.products.is_empty()) || form.linear.len() + form.products.len() > 16 {
@@ -171,29 +194,44 @@ impl Compiler {
                 graph.multiply(a, inverse)
             }
             (Min | Max, ..) => {
-                let (sum, gap) = (graph.add(a, b), graph.subtract(a, b));
+                let sum = graph.add(a, b);
+                let gap = graph.subtract(a, b);
                 let spread = graph.unary(Unary::Abs, gap);
-                let twice = graph.binary(if operation == Max { Add } else { Subtract }, sum, spread);
+                let twice =
+                    graph.binary(if operation == Max { Add } else { Subtract }, sum, spread);
                 graph.scale(0.5, twice)
             }
             // `check` refuses it.
             (Atan2, ..) => graph.constant(f64::NAN),
         };
+
         self.form(rewritten)
     }
 }
 
 pub fn stepper(arch: Arch, equations: Formulas, control: Control) -> Box<dyn Stepper> {
     let Formulas { graph, roots } = equations;
-    let (uses, stride, dimension) = (graph.uses(&roots), control.order + 1, roots.len());
+    let uses = graph.uses(&roots);
+    let stride = control.order + 1;
+    let dimension = roots.len();
     let (forms, recurrences, unfinished) = Default::default();
-    let mut compiler = Compiler { graph, uses, stride, dimension, forms, recurrences, unfinished };
+    let mut compiler = Compiler {
+        graph,
+        uses,
+        stride,
+        dimension,
+        forms,
+        recurrences,
+        unfinished,
+    };
+
     // In the order of the graph, so that the recursion stays shallow however long a sum is.
     for id in 0..compiler.uses.len() {
         if compiler.uses[id] > 0 {
             compiler.form(id);
         }
     }
+
     let derivatives: Vec<Quadratic> = roots.iter().map(|&root| compiler.form(root)).collect();
     while let Some((index, node)) = compiler.unfinished.pop() {
         let slot = compiler.slot(node);
@@ -201,11 +239,19 @@ pub fn stepper(arch: Arch, equations: Formulas, control: Control) -> Box<dyn Ste
             *slope = slot;
         }
     }
+
     let recurrences = compiler.recurrences;
     let inverses = (0..stride).map(|k| 1.0 / k as f64).collect();
     dispatch!(arch, |simd| {
         let series = vec![Wide::splat(simd, 0.0); (dimension + recurrences.len()) * stride];
-        let series = Tape { simd, control, recurrences, derivatives, inverses, series };
+        let series = Tape {
+            simd,
+            control,
+            recurrences,
+            derivatives,
+            inverses,
+            series,
+        };
         Box::new(Integrator { simd, series }) as Box<dyn Stepper>
     })
 }
@@ -234,17 +280,25 @@ impl<S: Simd> Series<S> for Tape<S> {
 
     #[inline(always)]
     fn step(&mut self, remaining: Wide<S>) -> Wide<S> {
-        let (simd, order, dimension) = (self.simd, self.control.order, self.derivatives.len());
-        let (stride, series, zero) = (order + 1, &mut self.series[..], Wide::splat(simd, 0.0));
+        let simd = self.simd;
+        let order = self.control.order;
+        let dimension = self.derivatives.len();
+        let stride = order + 1;
+        let series = &mut self.series[..];
+        let zero = Wide::splat(simd, 0.0);
         for k in 0..order {
             for (index, recurrence) in self.recurrences.iter().enumerate() {
                 series[(dimension + index) * stride + k] = match *recurrence {
                     Recurrence::Quadratic(ref form) => form.coefficient(simd, series, k),
-                    Recurrence::Chain { function, argument, .. } if k == 0 => match function {
+                    Recurrence::Chain {
+                        function, argument, ..
+                    } if k == 0 => match function {
                         Function::Named(function) => series[argument].map(|x| function.apply(x)),
                         Function::Power(power) => series[argument].map(|x| libm::pow(x, power)),
                     },
-                    Recurrence::Chain { argument, slope, .. } => {
+                    Recurrence::Chain {
+                        argument, slope, ..
+                    } => {
                         let mut total = zero;
                         for j in 1..k + 1 {
                             let rate = series[argument + j] * zero.constant(j as f64);
@@ -259,12 +313,18 @@ impl<S: Simd> Series<S> for Tape<S> {
                 series[index * stride + k + 1] = derivative.coefficient(simd, series, k) * inverse;
             }
         }
+
         let variables = &mut series[..dimension * stride];
-        let (mut size, mut last) = (zero, [zero; 2]);
+        let mut size = zero;
+        let mut last = [zero; 2];
         for terms in variables.chunks_exact(stride) {
             size = size.max(terms[0].abs());
-            last = [last[0].max(terms[order - 1].abs()), last[1].max(terms[order].abs())];
+            last = [
+                last[0].max(terms[order - 1].abs()),
+                last[1].max(terms[order].abs()),
+            ];
         }
+
         let step = self.control.step_size(size, last, remaining);
         for terms in variables.chunks_exact_mut(stride) {
             let mut sum = terms[order];
@@ -273,6 +333,7 @@ impl<S: Simd> Series<S> for Tape<S> {
             }
             terms[0] = sum;
         }
+
         step
     }
 }

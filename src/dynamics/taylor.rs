@@ -19,7 +19,12 @@ pub struct Control {
 impl Control {
     /// The step, from the largest magnitudes in the state and in its last two Taylor coefficients.
     #[inline(always)]
-    pub fn step_size<S: Simd>(&self, size: Wide<S>, last: [Wide<S>; 2], remaining: Wide<S>) -> Wide<S> {
+    pub fn step_size<S: Simd>(
+        &self,
+        size: Wide<S>,
+        last: [Wide<S>; 2],
+        remaining: Wide<S>,
+    ) -> Wide<S> {
         if let Some(step) = self.step {
             return remaining.min(size.constant(step));
         }
@@ -58,21 +63,30 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
     /// Fills the lanes with states, and returns their durations. Spare lanes get none.
     #[inline(always)]
     fn load(&mut self, states: &[f64], durations: &[f64]) -> Wide<S> {
-        let (dimension, last) = (self.series.dimension(), durations.len() - 1);
+        let dimension = self.series.dimension();
+        let last = durations.len() - 1;
         let mut remaining = Wide::splat(self.simd, 0.0);
         remaining.lanes_mut()[..=last].copy_from_slice(durations);
         for index in 0..dimension {
-            for (lane, value) in self.series.variable(index).lanes_mut().iter_mut().enumerate() {
+            for (lane, value) in self
+                .series
+                .variable(index)
+                .lanes_mut()
+                .iter_mut()
+                .enumerate()
+            {
                 *value = states[lane.min(last) * dimension + index];
             }
         }
+
         remaining
     }
 
     /// Advances as many states as there are lanes, or fewer.
     #[inline(always)]
     fn advance_lanes(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Breakdown> {
-        let (dimension, last) = (self.series.dimension(), durations.len() - 1);
+        let dimension = self.series.dimension();
+        let last = durations.len() - 1;
         let mut remaining = self.load(states, durations);
         // A lane that has arrived takes steps of zero, which leave it as it is.
         let mut steps = 0;
@@ -83,11 +97,16 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
                 break;
             }
         }
+
         for index in 0..dimension {
-            for (lane, &value) in self.series.variable(index).lanes()[..=last].iter().enumerate() {
+            for (lane, &value) in self.series.variable(index).lanes()[..=last]
+                .iter()
+                .enumerate()
+            {
                 states[lane * dimension + index] = value;
             }
         }
+
         for (state, values) in states.chunks_exact(dimension).enumerate() {
             let left = remaining.lanes()[state];
             let cause = match values.iter().all(|value| value.abs() < DIVERGED) {
@@ -95,8 +114,13 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
                 true if steps == MAX_STEPS && left > 0.0 => Cause::Stalled,
                 true => continue,
             };
-            return Err(Breakdown { state, time: durations[state] - left.max(0.0), cause });
+            return Err(Breakdown {
+                state,
+                time: durations[state] - left.max(0.0),
+                cause,
+            });
         }
+
         Ok(())
     }
 
@@ -111,10 +135,14 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
         stride: usize,
     ) -> bool {
         const CHECK_EVERY: usize = 256;
-        let (dimension, interval) = (self.series.dimension(), self.load(states, intervals));
-        let (mut remaining, mut busy) = (interval, (1u32 << intervals.len()) - 1);
+        let dimension = self.series.dimension();
+        let interval = self.load(states, intervals);
+        let mut remaining = interval;
+        let mut busy = (1u32 << intervals.len()) - 1;
         let mut places: [usize; MAX_LANES] = std::array::from_fn(|lane| lane * dimension);
-        let (mut steps, mut last_arrivals) = (0, [0; MAX_LANES]);
+        let mut steps = 0;
+        let mut last_arrivals = [0; MAX_LANES];
+
         while busy != 0 {
             remaining = remaining - self.series.step(remaining);
             steps += 1;
@@ -125,9 +153,11 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
                 for (index, value) in samples[places[lane]..][..dimension].iter_mut().enumerate() {
                     *value = self.series.variable(index).lanes()[lane];
                 }
-                (places[lane], last_arrivals[lane]) = (places[lane] + stride, steps);
+                places[lane] = places[lane] + stride;
+                last_arrivals[lane] = steps;
                 if places[lane] >= samples.len() {
-                    (busy, last_arrivals[lane]) = (busy & !(1 << lane), usize::MAX);
+                    busy = busy & !(1 << lane);
+                    last_arrivals[lane] = usize::MAX;
                 }
             }
             if steps % CHECK_EVERY == 0 {
@@ -139,6 +169,7 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
                 }
             }
         }
+
         true
     }
 }
@@ -146,10 +177,16 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
 impl<S: Simd, T: Series<S>> Stepper for Integrator<S, T> {
     fn advance(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Breakdown> {
         let lanes = Wide::<S>::LANES;
-        let groups = states.chunks_mut(lanes * self.series.dimension()).zip(durations.chunks(lanes));
+        let groups = states
+            .chunks_mut(lanes * self.series.dimension())
+            .zip(durations.chunks(lanes));
         for (group, (states, durations)) in groups.enumerate() {
-            vectorized!(self.simd, self.advance_lanes(states, durations))
-                .map_err(|error| Breakdown { state: group * lanes + error.state, ..error })?;
+            vectorized!(self.simd, self.advance_lanes(states, durations)).map_err(|error| {
+                Breakdown {
+                    state: group * lanes + error.state,
+                    ..error
+                }
+            })?;
         }
         Ok(())
     }
@@ -160,19 +197,30 @@ impl<S: Simd, T: Series<S>> Stepper for Integrator<S, T> {
         intervals: &[f64],
         samples: &mut [f64],
     ) -> Result<(), Breakdown> {
-        let (lanes, stride) = (Wide::<S>::LANES, states.len());
+        let lanes = Wide::<S>::LANES;
+        let stride = states.len();
         let width = lanes * self.series.dimension();
-        let mut groups = states.chunks(width).zip(intervals.chunks(lanes)).enumerate();
+        let mut groups = states
+            .chunks(width)
+            .zip(intervals.chunks(lanes))
+            .enumerate();
+
         let finished = groups.all(|(group, (states, intervals))| {
             vectorized!(
                 self.simd,
                 self.sample_lanes(states, intervals, &mut samples[group * width..], stride)
             )
         });
-        if !finished || !samples.iter().fold(true, |all, value| all & (value.abs() < DIVERGED)) {
+
+        if !finished
+            || !samples
+                .iter()
+                .fold(true, |all, value| all & (value.abs() < DIVERGED))
+        {
             // The same steps again, which tell the first breakdown and its time.
             return sample_in_lockstep(self, states, intervals, samples);
         }
+
         states.copy_from_slice(&samples[samples.len() - stride..]);
         Ok(())
     }

@@ -4,13 +4,23 @@ use crate::expr::Scope;
 use crate::points::{Points, distance};
 
 fn flow(equations: &[&str]) -> System {
-    let variables: Vec<String> = "xyz".chars().take(equations.len()).map(String::from).collect();
+    let variables: Vec<String> = "xyz"
+        .chars()
+        .take(equations.len())
+        .map(String::from)
+        .collect();
     let equations = Formulas::parse(equations, &Scope::new(&variables)).unwrap();
-    System::new(variables.clone(), Law::Flow(equations), vec![[1.0, 2.0]; variables.len()])
+    System::new(
+        variables.clone(),
+        Law::Flow(equations),
+        vec![[1.0, 2.0]; variables.len()],
+    )
 }
 
 fn random_states(system: &System, count: u64) -> Vec<f64> {
-    (0..count).flat_map(|seed| system.random_state(&mut Stream::new(1, "test", seed))).collect()
+    (0..count)
+        .flat_map(|seed| system.random_state(&mut Stream::new(1, "test", seed)))
+        .collect()
 }
 
 fn advanced(mut stepper: Box<dyn Stepper>, state: &[f64], duration: f64) -> Vec<f64> {
@@ -19,21 +29,30 @@ fn advanced(mut stepper: Box<dyn Stepper>, state: &[f64], duration: f64) -> Vec<
     state
 }
 
-fn runge_kutta(rate: impl Fn(&[f64]) -> Vec<f64>, state: &[f64], duration: f64, steps: usize) -> Vec<f64> {
+fn runge_kutta(
+    rate: impl Fn(&[f64]) -> Vec<f64>,
+    state: &[f64],
+    duration: f64,
+    steps: usize,
+) -> Vec<f64> {
     let h = duration / steps as f64;
-    let moved = |x: &[f64], k: &[f64], h: f64| x.iter().zip(k).map(|(x, k)| x + h * k).collect::<Vec<_>>();
+    let moved =
+        |x: &[f64], k: &[f64], h: f64| x.iter().zip(k).map(|(x, k)| x + h * k).collect::<Vec<_>>();
     (0..steps).fold(state.to_vec(), |x, _| {
         let k1 = rate(&x);
         let k2 = rate(&moved(&x, &k1, h / 2.0));
         let k3 = rate(&moved(&x, &k2, h / 2.0));
         let k4 = rate(&moved(&x, &k3, h));
-        (0..x.len()).map(|i| x[i] + h / 6.0 * (k1[i] + 2.0 * k2[i] + 2.0 * k3[i] + k4[i])).collect()
+        (0..x.len())
+            .map(|i| x[i] + h / 6.0 * (k1[i] + 2.0 * k2[i] + 2.0 * k3[i] + k4[i]))
+            .collect()
     })
 }
 
 #[test]
 fn lorenz_returns_to_viswanaths_orbit() {
-    let (start, period) = ([-13.763_610_682_134, -19.578_751_942_452, 27.0], 1.558_652_210_716_2);
+    let start = [-13.763_610_682_134, -19.578_751_942_452, 27.0];
+    let period = 1.558_652_210_716_2;
     let system = model("lorenz63", &[]);
     assert!(distance(&advanced(system.stepper(), &start, period), &start) < 2e-7);
     assert!(distance(&advanced(system.precise_stepper(0), &start, period), &start) < 1e-10);
@@ -55,9 +74,17 @@ fn every_function_integrates_as_by_runge_kutta() {
         "asin(y/3) + acos(x/9)",
     ] {
         let system = flow(&[rate, "-x"]);
-        let expected = runge_kutta(|x| system.equations().unwrap().at(x), &[1.0, 0.5], 0.7, 1000);
+        let expected = runge_kutta(
+            |x| system.equations().unwrap().at(x),
+            &[1.0, 0.5],
+            0.7,
+            1000,
+        );
         assert!(
-            distance(&advanced(system.precise_stepper(0), &[1.0, 0.5], 0.7), &expected) < 1e-12,
+            distance(
+                &advanced(system.precise_stepper(0), &[1.0, 0.5], 0.7),
+                &expected
+            ) < 1e-12,
             "{rate}"
         );
     }
@@ -66,7 +93,13 @@ fn every_function_integrates_as_by_runge_kutta() {
 #[test]
 fn kinks_need_a_fixed_step_and_then_converge() {
     let mut system = flow(&["max(y, 0) + abs(y)", "-1"]);
-    assert!(system.check().unwrap_err().to_string().contains("system.step"));
+    assert!(
+        system
+            .check()
+            .unwrap_err()
+            .to_string()
+            .contains("system.step")
+    );
     system.step = Some(1e-4);
     assert!((advanced(system.stepper(), &[0.0, 1.0], 2.0)[0] - 1.5).abs() < 1e-7);
 }
@@ -85,18 +118,39 @@ fn kuramoto_sivashinsky_agrees_with_a_plain_galerkin_sum() {
         };
         (1..=MODES).map(of_mode).collect()
     };
+
     let field = |a: &[f64]| -> Vec<f64> {
-        let at = |x: f64| a.iter().enumerate().map(|(m, a)| a * (wavenumber(m + 1) * x).sin()).sum();
-        (0..64).map(|point| at(22.0 * f64::from(point) / 64.0)).collect()
+        let at = |x: f64| {
+            a.iter()
+                .enumerate()
+                .map(|(m, a)| a * (wavenumber(m + 1) * x).sin())
+                .sum()
+        };
+        (0..64)
+            .map(|point| at(22.0 * f64::from(point) / 64.0))
+            .collect()
     };
+
     let mut amplitudes = [0.0; MODES];
     amplitudes[..3].copy_from_slice(&[0.5, -1.0, 0.8]);
     let expected = field(&runge_kutta(rate, &amplitudes, 5.0, 10_000));
     let error = |step| {
-        let system = System { step: Some(step), ..model("kuramoto_sivashinsky", &[]) };
-        distance(&advanced(system.stepper(), &field(&amplitudes), 5.0), &expected)
+        let system = System {
+            step: Some(step),
+            ..model("kuramoto_sivashinsky", &[])
+        };
+        distance(
+            &advanced(system.stepper(), &field(&amplitudes), 5.0),
+            &expected,
+        )
     };
-    assert!(error(0.25) < 1e-3 && error(0.005) < 1e-8, "{} {}", error(0.25), error(0.005));
+
+    assert!(
+        error(0.25) < 1e-3 && error(0.005) < 1e-8,
+        "{} {}",
+        error(0.25),
+        error(0.005)
+    );
 }
 
 #[test]
@@ -113,7 +167,12 @@ fn trajectories_are_bit_identical_for_every_width_and_batch() {
         let alone = |state: &[f64]| run(simd::arch(), state.to_vec());
         let expected: Vec<f64> = states.chunks(system.dimension()).flat_map(alone).collect();
         for (name, arch) in simd::available() {
-            assert_eq!(run(arch, states.clone()), expected, "{name}, {:?}", system.variables);
+            assert_eq!(
+                run(arch, states.clone()),
+                expected,
+                "{name}, {:?}",
+                system.variables
+            );
         }
     }
 }
@@ -122,13 +181,28 @@ fn trajectories_are_bit_identical_for_every_width_and_batch() {
 fn lanes_that_sample_at_their_own_pace_give_the_same_bits() {
     for (name, interval) in [("lorenz63", 2.0), ("lorenz63", 0.01), ("rossler", 0.7)] {
         let system = model(name, &[]);
-        let (start, intervals) = (random_states(&system, 19), [interval; 19]);
-        let (mut expected_end, mut expected) = (start.clone(), vec![0.0; 30 * start.len()]);
-        sample_in_lockstep(&mut *system.stepper(), &mut expected_end, &intervals, &mut expected).unwrap();
+        let start = random_states(&system, 19);
+        let intervals = [interval; 19];
+        let mut expected_end = start.clone();
+        let mut expected = vec![0.0; 30 * start.len()];
+        sample_in_lockstep(
+            &mut *system.stepper(),
+            &mut expected_end,
+            &intervals,
+            &mut expected,
+        )
+        .unwrap();
         for (width, arch) in simd::available() {
-            let (mut end, mut samples) = (start.clone(), vec![0.0; expected.len()]);
-            system.stepper_on(arch, 0, false).sample(&mut end, &intervals, &mut samples).unwrap();
-            assert!(samples == expected && end == expected_end, "{name} every {interval}, {width}");
+            let mut end = start.clone();
+            let mut samples = vec![0.0; expected.len()];
+            system
+                .stepper_on(arch, 0, false)
+                .sample(&mut end, &intervals, &mut samples)
+                .unwrap();
+            assert!(
+                samples == expected && end == expected_end,
+                "{name} every {interval}, {width}"
+            );
         }
     }
 }
@@ -137,9 +211,20 @@ fn lanes_that_sample_at_their_own_pace_give_the_same_bits() {
 fn the_first_breakdown_is_reported_with_its_trajectory_and_time() {
     // x' = x² blows up at time 1/x(0).
     let system = flow(&["x^2"]);
-    let mut sampler = Sampler::new(&system, vec![1.0 / 900.0, 1.0 / 500.5, 1.0 / 502.5], 0.0, 1.0).unwrap();
-    let breakdown = sampler.extend(&mut vec![Points::empty(1); 3], 1000).unwrap_err();
-    assert!(breakdown.state == 1 && (500.0..=501.0).contains(&breakdown.time), "{breakdown:?}");
+    let mut sampler = Sampler::new(
+        &system,
+        vec![1.0 / 900.0, 1.0 / 500.5, 1.0 / 502.5],
+        0.0,
+        1.0,
+    )
+    .unwrap();
+    let breakdown = sampler
+        .extend(&mut vec![Points::empty(1); 3], 1000)
+        .unwrap_err();
+    assert!(
+        breakdown.state == 1 && (500.0..=501.0).contains(&breakdown.time),
+        "{breakdown:?}"
+    );
 }
 
 #[test]
@@ -152,8 +237,13 @@ fn lyapunov_exponents_match_published_values() {
     ] {
         let system = model(name, &[]);
         let start = Sampler::new(&system, random_states(&system, 16), 100.0, step).unwrap();
-        let tangents = lyapunov::Tangents::new(&system, start.states(), &mut Stream::new(1, "test", 0));
-        let mean = lyapunov::exponents(tangents, step, steps).unwrap().iter().sum::<f64>() / 16.0;
+        let tangents =
+            lyapunov::Tangents::new(&system, start.states(), &mut Stream::new(1, "test", 0));
+        let mean = lyapunov::exponents(tangents, step, steps)
+            .unwrap()
+            .iter()
+            .sum::<f64>()
+            / 16.0;
         assert!((mean / published - 1.0).abs() < tolerance, "{name}: {mean}");
     }
 }
@@ -162,10 +252,19 @@ fn lyapunov_exponents_match_published_values() {
 fn lorenz96_has_its_published_climate() {
     let system = model("lorenz96", &[]);
     let mut blocks = vec![Points::empty(40); 16];
-    Sampler::new(&system, random_states(&system, 16), 20.0, 0.5).unwrap().extend(&mut blocks, 1000).unwrap();
-    let values: Vec<f64> = blocks.iter().flat_map(|block| block.columns.concat()).collect();
+    Sampler::new(&system, random_states(&system, 16), 20.0, 0.5)
+        .unwrap()
+        .extend(&mut blocks, 1000)
+        .unwrap();
+    let values: Vec<f64> = blocks
+        .iter()
+        .flat_map(|block| block.columns.concat())
+        .collect();
     let moments = crate::stats::Moments::of(&values, None);
-    assert!((moments.mean / 2.34 - 1.0).abs() < 0.01 && (moments.variance.sqrt() / 3.64 - 1.0).abs() < 0.01);
+    assert!(
+        (moments.mean / 2.34 - 1.0).abs() < 0.01
+            && (moments.variance.sqrt() / 3.64 - 1.0).abs() < 0.01
+    );
 }
 
 #[test]
@@ -175,22 +274,49 @@ fn breakdowns_name_their_cause() {
         let mut sampler = Sampler::new(&system, vec![1.0; system.dimension()], 0.0, 2.0).unwrap();
         sampler.extend(&mut blocks, 100).unwrap_err()
     };
+
     let blow_up = breakdown(flow(&["x^2"]));
-    assert!(blow_up.cause == Cause::Diverged && (0.99..=2.0).contains(&blow_up.time), "{blow_up:?}");
-    assert_eq!(breakdown(flow(&["-1e7*(x - y)", "z", "-y"])).cause, Cause::Stalled);
-    assert_eq!(breakdown(model("lorenz63", &[("rho", 10.0)])).cause, Cause::Collapsed);
-    assert_eq!(breakdown(model("henon", &[("a", 3.0)])).cause, Cause::Diverged);
+    assert!(
+        blow_up.cause == Cause::Diverged && (0.99..=2.0).contains(&blow_up.time),
+        "{blow_up:?}"
+    );
+    assert_eq!(
+        breakdown(flow(&["-1e7*(x - y)", "z", "-y"])).cause,
+        Cause::Stalled
+    );
+    assert_eq!(
+        breakdown(model("lorenz63", &[("rho", 10.0)])).cause,
+        Cause::Collapsed
+    );
+    assert_eq!(
+        breakdown(model("henon", &[("a", 3.0)])).cause,
+        Cause::Diverged
+    );
 }
 
 #[test]
 fn symmetries_are_checked_against_the_equations() {
     let lorenz = model("lorenz63", &[]);
-    assert!(Symmetry(vec![(0, true), (1, true), (2, false)]).holds_for(&lorenz).unwrap());
-    assert!(!Symmetry(vec![(0, true), (1, false), (2, false)]).holds_for(&lorenz).unwrap());
+    assert!(
+        Symmetry(vec![(0, true), (1, true), (2, false)])
+            .holds_for(&lorenz)
+            .unwrap()
+    );
+    assert!(
+        !Symmetry(vec![(0, true), (1, false), (2, false)])
+            .holds_for(&lorenz)
+            .unwrap()
+    );
     let shift = Symmetry((0..64).map(|point| ((point + 1) % 64, false)).collect());
     let mirror = |negated| Symmetry((0..64).map(|point| ((64 - point) % 64, negated)).collect());
     let field = model("kuramoto_sivashinsky", &[]);
     assert!(shift.holds_for(&field).unwrap() && mirror(true).holds_for(&field).unwrap());
     assert!(!mirror(false).holds_for(&field).unwrap());
-    assert_eq!(Group::generated(64, &[shift, mirror(true)]).unwrap().order(), 128);
+
+    assert_eq!(
+        Group::generated(64, &[shift, mirror(true)])
+            .unwrap()
+            .order(),
+        128
+    );
 }

@@ -8,7 +8,9 @@ use crate::error::{IoContext, Result};
 use crate::key::Key;
 
 pub fn checksum(path: &Path) -> io::Result<Key> {
-    Ok(Key::of(blake3::Hasher::new().update_reader(File::open(path)?)?))
+    Ok(Key::of(
+        blake3::Hasher::new().update_reader(File::open(path)?)?,
+    ))
 }
 
 pub fn create_folder(path: &Path) -> Result<()> {
@@ -16,7 +18,11 @@ pub fn create_folder(path: &Path) -> Result<()> {
 }
 
 pub fn sync(path: &Path) -> Result<()> {
-    File::options().write(true).open(path).and_then(|file| file.sync_data()).cannot("write", path)
+    File::options()
+        .write(true)
+        .open(path)
+        .and_then(|file| file.sync_data())
+        .cannot("write", path)
 }
 
 /// Writes `bytes` to `aside`, syncs them, and renames that to `path`.
@@ -31,31 +37,45 @@ pub fn write_whole(path: &Path, aside: &Path, bytes: &[u8]) -> Result<()> {
 
 /// A hard link, or a copy where the file system has none.
 pub fn link_or_copy(from: &Path, to: &Path) -> Result<()> {
-    fs::hard_link(from, to).or_else(|_| fs::copy(from, to).map(drop)).cannot("create", to)
+    fs::hard_link(from, to)
+        .or_else(|_| fs::copy(from, to).map(drop))
+        .cannot("create", to)
 }
 
 /// The entries of a folder, sorted. A missing folder has none.
 pub fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
     let mut paths: Vec<PathBuf> = match fs::read_dir(folder) {
-        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => Vec::new(),
-        listing => {
-            listing.and_then(|all| all.map(|entry| Ok(entry?.path())).collect()).cannot("read", folder)?
+        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+            Vec::new()
         }
+        listing => listing
+            .and_then(|all| all.map(|entry| Ok(entry?.path())).collect())
+            .cannot("read", folder)?,
     };
     paths.sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
     Ok(paths)
 }
 
 pub fn file_name(path: &Path) -> &str {
-    path.file_name().and_then(|name| name.to_str()).unwrap_or_default()
+    path.file_name()
+        .and_then(|name| name.to_str())
+        .unwrap_or_default()
 }
 
 /// Everything below a folder that is not itself a folder with something in it. Links are not followed.
 pub fn leaves(folder: &Path) -> Result<Vec<PathBuf>> {
     let mut found = Vec::new();
     for path in entries(folder)? {
-        let below = if path.is_dir() && !path.is_symlink() { leaves(&path)? } else { Vec::new() };
-        if below.is_empty() { found.push(path) } else { found.extend(below) }
+        let below = if path.is_dir() && !path.is_symlink() {
+            leaves(&path)?
+        } else {
+            Vec::new()
+        };
+        if below.is_empty() {
+            found.push(path)
+        } else {
+            found.extend(below)
+        }
     }
     Ok(found)
 }
@@ -78,9 +98,11 @@ pub fn replace_folder(new: &Path, target: &Path) -> Result<()> {
             return Ok(());
         }
     }
+
     let old = set_aside(target);
-    let swapped =
-        fs::rename(target, &old).and_then(|()| fs::rename(new, target)).and_then(|()| fs::rename(&old, new));
+    let swapped = fs::rename(target, &old)
+        .and_then(|()| fs::rename(new, target))
+        .and_then(|()| fs::rename(&old, new));
     restore_folder(target)?;
     swapped.cannot("replace", target)
 }

@@ -25,15 +25,27 @@ pub struct Recipe<W> {
 impl<W> Recipe<W> {
     /// `version` must rise whenever the stage's results change for the same settings.
     pub fn new(stage: &'static str, version: u32, scope: &str, work: W) -> Self {
-        let (scope, settings, inputs, hasher) = (scope.into(), BTreeMap::new(), Vec::new(), Box::default());
-        let mut recipe = Self { stage, scope, settings, inputs, work, hasher };
+        let scope = scope.into();
+        let settings = BTreeMap::new();
+        let inputs = Vec::new();
+        let hasher = Box::default();
+        let mut recipe = Self {
+            stage,
+            scope,
+            settings,
+            inputs,
+            work,
+            hasher,
+        };
         recipe.absorb(&[stage]);
         recipe.with("stage version", version)
     }
 
     fn absorb(&mut self, words: &[&str]) {
         for word in words {
-            self.hasher.update(&(word.len() as u64).to_le_bytes()).update(word.as_bytes());
+            self.hasher
+                .update(&(word.len() as u64).to_le_bytes())
+                .update(word.as_bytes());
         }
     }
 
@@ -43,13 +55,23 @@ impl<W> Recipe<W> {
     }
 
     /// The same for the settings under `section.label`, whose label stays out of the key.
-    pub fn with_labelled(mut self, section: &str, label: Option<&str>, value: impl serde::Serialize) -> Self {
+    pub fn with_labelled(
+        mut self,
+        section: &str,
+        label: Option<&str>,
+        value: impl serde::Serialize,
+    ) -> Self {
         let mut leaves = BTreeMap::new();
-        flatten(String::new(), serde_json::to_value(value).unwrap_or_default(), &mut leaves);
+        flatten(
+            String::new(),
+            serde_json::to_value(value).unwrap_or_default(),
+            &mut leaves,
+        );
         for (field, text) in leaves {
             self.absorb(&[section, &field, &text]);
             let label = label.map(|label| format!(".{label}")).unwrap_or_default();
-            self.settings.insert(format!("{section}{label}{field}"), text);
+            self.settings
+                .insert(format!("{section}{label}{field}"), text);
         }
         self
     }
@@ -61,7 +83,11 @@ impl<W> Recipe<W> {
     }
 
     pub fn name(&self) -> String {
-        if self.scope.is_empty() { self.stage.into() } else { format!("{} ({})", self.stage, self.scope) }
+        if self.scope.is_empty() {
+            self.stage.into()
+        } else {
+            format!("{} ({})", self.stage, self.scope)
+        }
     }
 }
 
@@ -121,7 +147,13 @@ pub struct Graph<W> {
 impl<W> Graph<W> {
     pub fn new() -> Self {
         let (recipes, tasks, recipe_keys, recipe_ids, task_ids) = Default::default();
-        Self { recipes, tasks, recipe_keys, recipe_ids, task_ids }
+        Self {
+            recipes,
+            tasks,
+            recipe_keys,
+            recipe_ids,
+            task_ids,
+        }
     }
 
     /// Adds a recipe with its inputs by role.
@@ -130,10 +162,15 @@ impl<W> Graph<W> {
             recipe.absorb(&[role, &self.tasks[input].key.to_string()]);
             recipe.inputs.push(input);
         }
+
         let key = Key::of(&recipe.hasher);
         // Recipes with one key may still differ in their labels, and in what they note.
-        let identity =
-            Key::of(recipe.hasher.update(format!("{:?}", (&recipe.scope, &recipe.settings)).as_bytes()));
+        let identity = Key::of(
+            recipe
+                .hasher
+                .update(format!("{:?}", (&recipe.scope, &recipe.settings)).as_bytes()),
+        );
+
         *self.recipe_ids.entry(identity).or_insert_with(|| {
             self.recipes.push(recipe);
             self.recipe_keys.push(key);
@@ -159,10 +196,20 @@ impl<W> Graph<W> {
             hasher.update(&self.tasks[input].key.bits().to_le_bytes());
         }
         let key = Key::of(hasher.update(content.as_bytes()));
+
         let id = *self.task_ids.entry(key).or_insert_with(|| {
-            self.tasks.push(Task { key, recipe, seed, inputs: inputs.to_vec(), stored, cost, batch: None });
+            self.tasks.push(Task {
+                key,
+                recipe,
+                seed,
+                inputs: inputs.to_vec(),
+                stored,
+                cost,
+                batch: None,
+            });
             self.tasks.len() - 1
         });
+
         self.tasks[id].stored |= stored;
         id
     }
@@ -176,12 +223,19 @@ impl<W> Graph<W> {
     }
 
     pub fn inputs(&self, task: TaskId) -> impl Iterator<Item = TaskId> {
-        self.recipe_of(task).inputs.iter().chain(&self.tasks[task].inputs).copied()
+        self.recipe_of(task)
+            .inputs
+            .iter()
+            .chain(&self.tasks[task].inputs)
+            .copied()
     }
 
     /// The task in a message: `b (orbits), seed 3`.
     pub fn describe(&self, task: TaskId) -> String {
-        let seed = self.tasks[task].seed.map(|seed| format!(", seed {seed}")).unwrap_or_default();
+        let seed = self.tasks[task]
+            .seed
+            .map(|seed| format!(", seed {seed}"))
+            .unwrap_or_default();
         self.recipe_of(task).name() + &seed
     }
 }

@@ -23,19 +23,38 @@ impl Survey {
     ) -> Result<Self> {
         let index = store.index()?;
         let sort_out = |id: TaskId| {
-            let found = index.get(&graph.tasks[id].key).into_iter().flatten().cloned();
+            let found = index
+                .get(&graph.tasks[id].key)
+                .into_iter()
+                .flatten()
+                .cloned();
             let (intact, damaged): (Vec<Entry>, Vec<Entry>) =
                 found.partition(|entry| !verify(id) || entry.is_intact());
-            (intact.into_iter().next(), damaged.into_iter().map(|entry| (id, entry)).collect::<Vec<_>>())
+            (
+                intact.into_iter().next(),
+                damaged
+                    .into_iter()
+                    .map(|entry| (id, entry))
+                    .collect::<Vec<_>>(),
+            )
         };
-        let (entries, damaged): (_, Vec<_>) =
-            (0..graph.tasks.len()).into_par_iter().with_max_len(16).map(sort_out).unzip();
-        Ok(Self { entries, damaged: damaged.concat() })
+
+        let (entries, damaged): (_, Vec<_>) = (0..graph.tasks.len())
+            .into_par_iter()
+            .with_max_len(16)
+            .map(sort_out)
+            .unzip();
+        Ok(Self {
+            entries,
+            damaged: damaged.concat(),
+        })
     }
 
     /// The tasks that are to be stored and are not.
     pub fn missing<W>(&self, graph: &Graph<W>) -> Vec<TaskId> {
-        (0..graph.tasks.len()).filter(|&id| graph.tasks[id].stored && self.entries[id].is_none()).collect()
+        (0..graph.tasks.len())
+            .filter(|&id| graph.tasks[id].stored && self.entries[id].is_none())
+            .collect()
     }
 }
 
@@ -64,7 +83,11 @@ pub fn jobs<W>(graph: &Graph<W>, survey: &Survey, wanted: &[TaskId], workers: us
             None => groups.push(vec![id]),
             Some(batch) => {
                 // A leader that is only read gains nothing from neighbours.
-                let width = if survey.entries[batch.lane].is_some() { 1 } else { batch.width };
+                let width = if survey.entries[batch.lane].is_some() {
+                    1
+                } else {
+                    batch.width
+                };
                 lanes
                     .entry((graph.tasks[batch.lane].recipe, width))
                     .or_default()
@@ -74,17 +97,32 @@ pub fn jobs<W>(graph: &Graph<W>, survey: &Survey, wanted: &[TaskId], workers: us
             }
         }
     }
+
     for ((_, width), lanes) in lanes {
         let lanes: Vec<Vec<TaskId>> = lanes.into_values().collect();
-        let count = lanes.len().div_ceil(width).next_multiple_of(workers).min(lanes.len());
+        let count = lanes
+            .len()
+            .div_ceil(width)
+            .next_multiple_of(workers)
+            .min(lanes.len());
         groups.extend(
-            (0..count).map(|job| lanes[job * lanes.len() / count..(job + 1) * lanes.len() / count].concat()),
+            (0..count).map(|job| {
+                lanes[job * lanes.len() / count..(job + 1) * lanes.len() / count].concat()
+            }),
         );
     }
+
     groups.sort_by_key(|tasks| tasks[0]);
-    let owners: HashMap<TaskId, usize> =
-        groups.iter().zip(0..).flat_map(|(tasks, job)| tasks.iter().map(move |&id| (id, job))).collect();
-    let mut jobs: Vec<Job> = groups.into_iter().map(|tasks| Job::new(graph, survey, tasks)).collect();
+    let owners: HashMap<TaskId, usize> = groups
+        .iter()
+        .zip(0..)
+        .flat_map(|(tasks, job)| tasks.iter().map(move |&id| (id, job)))
+        .collect();
+    let mut jobs: Vec<Job> = groups
+        .into_iter()
+        .map(|tasks| Job::new(graph, survey, tasks))
+        .collect();
+
     for job in &mut jobs {
         job.after = job
             .reads
@@ -94,21 +132,29 @@ pub fn jobs<W>(graph: &Graph<W>, survey: &Survey, wanted: &[TaskId], workers: us
             .into_iter()
             .collect();
     }
+
     jobs
 }
 
 impl Job {
     pub fn new<W>(graph: &Graph<W>, survey: &Survey, tasks: Vec<TaskId>) -> Self {
-        let (mut job, mut seen): (Self, BTreeSet<TaskId>) =
-            (Self::default(), tasks.iter().copied().collect());
+        let mut job: Self = Self::default();
+        let mut seen: BTreeSet<TaskId> = tasks.iter().copied().collect();
         let mut open = tasks.clone();
         while let Some(id) = open.pop() {
             let task = &graph.tasks[id];
             job.seconds += task.cost.seconds;
             // The inputs of a recipe may be as many as the seeds, so they are walked once.
-            let shared =
-                if job.recipes.insert(task.recipe) { &graph.recipes[task.recipe].inputs[..] } else { &[] };
-            for &input in shared.iter().chain(&task.inputs).filter(|&&input| seen.insert(input)) {
+            let shared = if job.recipes.insert(task.recipe) {
+                &graph.recipes[task.recipe].inputs[..]
+            } else {
+                &[]
+            };
+            for &input in shared
+                .iter()
+                .chain(&task.inputs)
+                .filter(|&&input| seen.insert(input))
+            {
                 if graph.tasks[input].stored || survey.entries[input].is_some() {
                     job.reads.push(input);
                 } else {
@@ -117,15 +163,22 @@ impl Job {
                 }
             }
         }
+
         // Lanes are all in memory at once; everything else takes its turn.
-        let (mut lanes, mut largest) = (0.0, 0.0f64);
+        let mut lanes = 0.0;
+        let mut largest = 0.0f64;
         for &id in tasks.iter().chain(&job.inline) {
             match graph.tasks[id].batch {
                 Some(batch) if batch.lane == id => lanes += graph.tasks[id].cost.memory,
                 _ => largest = largest.max(graph.tasks[id].cost.memory),
             }
         }
-        Self { tasks, memory: lanes + largest, ..job }
+
+        Self {
+            tasks,
+            memory: lanes + largest,
+            ..job
+        }
     }
 }
 
@@ -135,7 +188,12 @@ pub fn levels(jobs: &[Job]) -> Vec<usize> {
     let mut changed = true;
     while std::mem::take(&mut changed) {
         for (index, job) in jobs.iter().enumerate() {
-            let level = job.after.iter().map(|&before| levels[before] + 1).max().unwrap_or(0);
+            let level = job
+                .after
+                .iter()
+                .map(|&before| levels[before] + 1)
+                .max()
+                .unwrap_or(0);
             changed |= std::mem::replace(&mut levels[index], level) != level;
         }
     }

@@ -39,7 +39,11 @@ pub struct Entry {
 impl Entry {
     fn parse(path: PathBuf) -> Option<Self> {
         let (key, checksum) = file_name(&path).strip_suffix(".parquet")?.split_once('-')?;
-        Some(Self { key: Key::parse(key)?, checksum: Key::parse(checksum)?, path })
+        Some(Self {
+            key: Key::parse(key)?,
+            checksum: Key::parse(checksum)?,
+            path,
+        })
     }
 
     pub fn is_intact(&self) -> bool {
@@ -68,8 +72,11 @@ pub struct Store {
 }
 
 fn host() -> String {
-    let name = fs::read_to_string("/proc/sys/kernel/hostname").or_else(|_| std::env::var("HOSTNAME"));
-    name.unwrap_or_default().trim().replace(|c: char| !c.is_ascii_alphanumeric(), "-")
+    let name =
+        fs::read_to_string("/proc/sys/kernel/hostname").or_else(|_| std::env::var("HOSTNAME"));
+    name.unwrap_or_default()
+        .trim()
+        .replace(|c: char| !c.is_ascii_alphanumeric(), "-")
 }
 
 /// Refuses what a later release wrote, before anything is touched.
@@ -87,15 +94,21 @@ pub fn check_format(found: u64, path: &Path) -> Result<()> {
 impl Store {
     /// Writes nothing.
     pub fn open(results: &Path) -> Result<Self> {
-        let store = Self { root: results.join(".cache") };
-        let found =
-            fs::read_to_string(store.root.join("format")).ok().and_then(|text| text.trim().parse().ok());
+        let store = Self {
+            root: results.join(".cache"),
+        };
+        let found = fs::read_to_string(store.root.join("format"))
+            .ok()
+            .and_then(|text| text.trim().parse().ok());
         check_format(found.unwrap_or(FORMAT), &store.root).map(|()| store)
     }
 
     pub fn entries(&self) -> Result<Vec<Entry>> {
         let mut all = Vec::new();
-        for stage in entries(&self.root)?.iter().filter(|path| !path.is_symlink()) {
+        for stage in entries(&self.root)?
+            .iter()
+            .filter(|path| !path.is_symlink())
+        {
             all.extend(entries(stage)?.into_iter().filter_map(Entry::parse));
         }
         Ok(all)
@@ -104,7 +117,9 @@ impl Store {
     /// Two processors that round differently may both have stored a key.
     pub fn index(&self) -> Result<HashMap<Key, Vec<Entry>>> {
         let mut index: HashMap<Key, Vec<Entry>> = HashMap::new();
-        self.entries()?.into_iter().for_each(|entry| index.entry(entry.key).or_default().push(entry));
+        self.entries()?
+            .into_iter()
+            .for_each(|entry| index.entry(entry.key).or_default().push(entry));
         Ok(index)
     }
 
@@ -116,7 +131,11 @@ impl Store {
     pub fn lock(&self) -> Result<File> {
         files::create_folder(&self.root)?;
         let path = self.root.join("lock");
-        let file = File::options().create(true).append(true).open(&path).cannot("write", &path)?;
+        let file = File::options()
+            .create(true)
+            .append(true)
+            .open(&path)
+            .cannot("write", &path)?;
         // Some cluster file systems have no locks.
         let _ = file.lock();
         Ok(file)
@@ -124,7 +143,8 @@ impl Store {
 
     /// The folders of live sessions, and those of dead ones. Call it with the lock held.
     pub fn sessions(&self) -> Result<(Vec<PathBuf>, Vec<PathBuf>)> {
-        let (mut folders, own_host) = (entries(&self.root.join("tmp"))?, host());
+        let mut folders = entries(&self.root.join("tmp"))?;
+        let own_host = host();
         folders.retain(|folder| file_name(folder).split('+').count() == 3 && folder.is_dir());
         Ok(folders.into_iter().partition(|folder| {
             let is_locked = File::options()
@@ -143,31 +163,56 @@ impl Store {
 
     /// Call it with the lock held.
     pub fn clear_dead_sessions(&self) -> Result<()> {
-        self.sessions()?.1.into_iter().for_each(|dead| drop(fs::remove_dir_all(dead)));
+        self.sessions()?
+            .1
+            .into_iter()
+            .for_each(|dead| drop(fs::remove_dir_all(dead)));
         Ok(())
     }
 
     /// The keys that live sessions use.
     pub fn claimed(&self) -> Result<HashSet<Key>> {
-        let lists =
-            self.sessions()?.0.into_iter().filter_map(|folder| fs::read_to_string(folder.join("keys")).ok());
-        Ok(lists.flat_map(|list| list.lines().filter_map(Key::parse).collect::<Vec<_>>()).collect())
+        let lists = self
+            .sessions()?
+            .0
+            .into_iter()
+            .filter_map(|folder| fs::read_to_string(folder.join("keys")).ok());
+        Ok(lists
+            .flat_map(|list| list.lines().filter_map(Key::parse).collect::<Vec<_>>())
+            .collect())
     }
 
     /// Starts to write to the cache, and shields `keys` from collection until the session ends.
     pub fn begin(&self, keys: impl Iterator<Item = Key>) -> Result<Session> {
         let _lock = self.lock()?;
         self.clear_dead_sessions()?;
-        let time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
-        let folder = self.root.join("tmp").join(format!("{}+{}+{time}", host(), std::process::id()));
-        SESSIONS.lock().unwrap_or_else(PoisonError::into_inner).push(folder.clone());
+        let time = SystemTime::UNIX_EPOCH
+            .elapsed()
+            .unwrap_or_default()
+            .as_nanos();
+        let folder =
+            self.root
+                .join("tmp")
+                .join(format!("{}+{}+{time}", host(), std::process::id()));
+        SESSIONS
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .push(folder.clone());
         files::create_folder(&folder)?;
         let lock = File::create(folder.join("lock")).cannot("write", &folder)?;
         let _ = lock.try_lock();
-        let session = Session { store: self.clone(), folder, names: AtomicU64::new(0), _lock: lock };
+
+        let session = Session {
+            store: self.clone(),
+            folder,
+            names: AtomicU64::new(0),
+            _lock: lock,
+        };
+
         let list: String = keys.map(|key| format!("{key}\n")).collect();
         fs::write(session.folder.join("keys"), list).cannot("write", &session.folder)?;
-        let (format, version) = (self.root.join("format"), format!("{FORMAT}\n"));
+        let format = self.root.join("format");
+        let version = format!("{FORMAT}\n");
         if fs::read_to_string(&format).ok().as_ref() != Some(&version) {
             session.write_whole(&format, version.as_bytes())?;
         }
@@ -186,7 +231,8 @@ pub struct Session {
 impl Session {
     /// A fresh name for something unfinished.
     pub fn aside(&self) -> PathBuf {
-        self.folder.join(self.names.fetch_add(1, Ordering::Relaxed).to_string())
+        self.folder
+            .join(self.names.fetch_add(1, Ordering::Relaxed).to_string())
     }
 
     pub fn write_whole(&self, path: &Path, bytes: &[u8]) -> Result<()> {
@@ -197,16 +243,25 @@ impl Session {
     /// Makes a finished file the result of `key`.
     pub fn commit(&self, stage: &str, key: Key, file: &Path) -> Result<Entry> {
         files::sync(file)?;
-        let (checksum, folder) = (files::checksum(file).cannot("read", file)?, self.store.root.join(stage));
+        let checksum = files::checksum(file).cannot("read", file)?;
+        let folder = self.store.root.join(stage);
         files::create_folder(&folder)?;
         let path = folder.join(format!("{key}-{checksum}.parquet"));
         fs::rename(file, &path).cannot("write", &path)?;
-        Ok(Entry { key, checksum, path })
+        Ok(Entry {
+            key,
+            checksum,
+            path,
+        })
     }
 
     /// Removes the unfinished files of every session, just before the process exits on a signal.
     pub fn abandon_all() {
-        for folder in SESSIONS.lock().unwrap_or_else(PoisonError::into_inner).drain(..) {
+        for folder in SESSIONS
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .drain(..)
+        {
             // Renamed first, so that threads which still run can add nothing.
             let doomed = folder.with_extension("abandoned");
             let _ = fs::rename(&folder, &doomed).and_then(|()| fs::remove_dir_all(&doomed));

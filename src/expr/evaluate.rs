@@ -26,7 +26,14 @@ impl Evaluator {
                 None => {}
             }
         }
-        Self { steps, roots: formulas.roots.clone(), rows, capacity, len: 0 }
+
+        Self {
+            steps,
+            roots: formulas.roots.clone(),
+            rows,
+            capacity,
+            len: 0,
+        }
     }
 
     /// The most states that one [`Self::run`] takes.
@@ -39,17 +46,23 @@ impl Evaluator {
         self.len = len;
         for &(id, node) in &self.steps {
             let (earlier, rest) = self.rows.split_at_mut(id * self.capacity);
-            let (out, row) = (&mut rest[..len], |id: Id| &earlier[id * self.capacity..][..len]);
+            let out = &mut rest[..len];
+            let row = |id: Id| &earlier[id * self.capacity..][..len];
             match node {
                 Node::Constant(_) => {}
                 Node::Variable(index) => fill(index, out),
-                Node::Unary(function, a) => {
-                    out.iter_mut().zip(row(a)).for_each(|(y, &x)| *y = function.apply(x))
-                }
+                Node::Unary(function, a) => out
+                    .iter_mut()
+                    .zip(row(a))
+                    .for_each(|(y, &x)| *y = function.apply(x)),
                 // Naming the cheap operations gives each a vector loop of its own.
                 Node::Binary(Binary::Add, a, b) => combine(Binary::Add, row(a), row(b), out),
-                Node::Binary(Binary::Subtract, a, b) => combine(Binary::Subtract, row(a), row(b), out),
-                Node::Binary(Binary::Multiply, a, b) => combine(Binary::Multiply, row(a), row(b), out),
+                Node::Binary(Binary::Subtract, a, b) => {
+                    combine(Binary::Subtract, row(a), row(b), out)
+                }
+                Node::Binary(Binary::Multiply, a, b) => {
+                    combine(Binary::Multiply, row(a), row(b), out)
+                }
                 Node::Binary(operation, a, b) => combine(operation, row(a), row(b), out),
             }
         }

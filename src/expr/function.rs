@@ -78,8 +78,12 @@ impl Unary {
 }
 
 impl Binary {
-    pub const NAMED: [(&str, Self); 4] =
-        [("atan2", Self::Atan2), ("max", Self::Max), ("min", Self::Min), ("pow", Self::Power)];
+    pub const NAMED: [(&str, Self); 4] = [
+        ("atan2", Self::Atan2),
+        ("max", Self::Max),
+        ("min", Self::Min),
+        ("pow", Self::Power),
+    ];
 
     #[inline(always)]
     pub fn apply(self, a: f64, b: f64) -> f64 {

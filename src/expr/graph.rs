@@ -64,7 +64,11 @@ impl Graph {
     }
 
     pub fn value(&self, id: Id) -> Option<f64> {
-        if let Node::Constant(bits) = self.nodes[id] { Some(f64::from_bits(bits)) } else { None }
+        if let Node::Constant(bits) = self.nodes[id] {
+            Some(f64::from_bits(bits))
+        } else {
+            None
+        }
     }
 
     pub fn unary(&mut self, function: Unary, a: Id) -> Id {
@@ -91,14 +95,19 @@ impl Graph {
 
     /// By squaring: faster than `pow`, and its Taylor series exists where the base is zero.
     fn whole_power(&mut self, base: Id, power: f64) -> Id {
-        let (mut product, count) = (self.constant(1.0), power.abs() as u32);
+        let mut product = self.constant(1.0);
+        let count = power.abs() as u32;
         for bit in (0..u32::BITS - count.leading_zeros()).rev() {
             product = self.multiply(product, product);
             if count >> bit & 1 == 1 {
                 product = self.multiply(product, base);
             }
         }
-        if power < 0.0 { self.unary(Unary::Reciprocal, product) } else { product }
+        if power < 0.0 {
+            self.unary(Unary::Reciprocal, product)
+        } else {
+            product
+        }
     }
 
     pub fn add(&mut self, a: Id, b: Id) -> Id {
@@ -120,7 +129,8 @@ impl Graph {
 
     /// 1 + sign·a².
     fn one_plus_square(&mut self, sign: f64, a: Id) -> Id {
-        let (one, square) = (self.constant(1.0), self.multiply(a, a));
+        let one = self.constant(1.0);
+        let square = self.multiply(a, a);
         let term = self.scale(sign, square);
         self.add(one, term)
     }
@@ -134,7 +144,10 @@ impl Graph {
             Acos | Asin => {
                 let radicand = self.one_plus_square(-1.0, a);
                 let root = self.unary(Sqrt, radicand);
-                (if function == Asin { 1.0 } else { -1.0 }, self.unary(Reciprocal, root))
+                (
+                    if function == Asin { 1.0 } else { -1.0 },
+                    self.unary(Reciprocal, root),
+                )
             }
             Atan => {
                 let denominator = self.one_plus_square(1.0, a);
@@ -152,13 +165,15 @@ impl Graph {
             Tan => (1.0, self.one_plus_square(1.0, value)),
             Tanh => (1.0, self.one_plus_square(-1.0, value)),
         };
+
         self.scale(factor, rest)
     }
 
     /// ∂/∂a and ∂/∂b of `operation(a, b)`.
     fn partials(&mut self, operation: Binary, a: Id, b: Id) -> (Id, Id) {
         use Binary::*;
-        let (one, value) = (self.constant(1.0), self.binary(operation, a, b));
+        let one = self.constant(1.0);
+        let value = self.binary(operation, a, b);
         match operation {
             Add => (one, one),
             Subtract => (one, self.constant(-1.0)),
@@ -170,19 +185,26 @@ impl Graph {
             }
             Power => {
                 let lowered = self.subtract(b, one);
-                let (power, log) = (self.binary(Power, a, lowered), self.unary(Unary::Log, a));
+                let power = self.binary(Power, a, lowered);
+                let log = self.unary(Unary::Log, a);
                 (self.multiply(b, power), self.multiply(value, log))
             }
             Min | Max => {
-                let (half, gap) = (self.constant(0.5), self.subtract(a, b));
+                let half = self.constant(0.5);
+                let gap = self.subtract(a, b);
                 let sign = self.unary(Unary::Sign, gap);
                 let tilt = self.scale(if operation == Max { 0.5 } else { -0.5 }, sign);
                 (self.add(half, tilt), self.subtract(half, tilt))
             }
             Atan2 => {
-                let (aa, bb, negated) = (self.multiply(a, a), self.multiply(b, b), self.scale(-1.0, a));
+                let aa = self.multiply(a, a);
+                let bb = self.multiply(b, b);
+                let negated = self.scale(-1.0, a);
                 let radius = self.add(aa, bb);
-                (self.binary(Divide, b, radius), self.binary(Divide, negated, radius))
+                (
+                    self.binary(Divide, b, radius),
+                    self.binary(Divide, negated, radius),
+                )
             }
         }
     }
@@ -200,11 +222,15 @@ impl Graph {
                 }
                 Node::Binary(operation, a, b) => {
                     let (by_a, by_b) = self.partials(operation, a, b);
-                    let terms = (self.multiply(by_a, changes[a]), self.multiply(by_b, changes[b]));
+                    let terms = (
+                        self.multiply(by_a, changes[a]),
+                        self.multiply(by_b, changes[b]),
+                    );
                     self.add(terms.0, terms.1)
                 }
             });
         }
+
         roots.iter().map(|&root| changes[root]).collect()
     }
 
@@ -214,7 +240,9 @@ impl Graph {
         roots.iter().for_each(|&root| uses[root] += 1);
         for id in (0..uses.len()).rev() {
             if uses[id] > 0 {
-                self.nodes[id].arguments().for_each(|argument| uses[argument] += 1);
+                self.nodes[id]
+                    .arguments()
+                    .for_each(|argument| uses[argument] += 1);
             }
         }
         uses

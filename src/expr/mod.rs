@@ -34,7 +34,9 @@ impl Formulas {
 
     pub fn parse<T: AsRef<str>>(texts: &[T], scope: &Scope) -> Result<Self> {
         let mut formulas = Self::default();
-        texts.iter().try_for_each(|text| formulas.push(text.as_ref(), scope))?;
+        texts
+            .iter()
+            .try_for_each(|text| formulas.push(text.as_ref(), scope))?;
         Ok(formulas)
     }
 
@@ -48,7 +50,9 @@ impl Formulas {
     pub fn at(&self, state: &[f64]) -> Vec<f64> {
         let mut evaluator = Evaluator::new(self);
         evaluator.run(1, |variable, values| values[0] = state[variable]);
-        (0..self.roots.len()).map(|root| evaluator.values(root)[0]).collect()
+        (0..self.roots.len())
+            .map(|root| evaluator.values(root)[0])
+            .collect()
     }
 
     /// The weighted mean and variance of each expression over `points`.
@@ -56,7 +60,9 @@ impl Formulas {
         let mut evaluator = Evaluator::new(self);
         let mut totals = vec![Moments::default(); self.roots.len()];
         for chunk in points.chunks(evaluator.capacity()) {
-            evaluator.run(chunk.len(), |variable, values| values.copy_from_slice(chunk.columns[variable]));
+            evaluator.run(chunk.len(), |variable, values| {
+                values.copy_from_slice(chunk.columns[variable])
+            });
             for (root, total) in totals.iter_mut().enumerate() {
                 *total = total.merge(Moments::of(evaluator.values(root), chunk.weights));
             }
@@ -68,5 +74,9 @@ impl Formulas {
 /// The value of an expression without variables, such as `8/3` or `10^6`.
 pub fn constant(text: &str) -> Result<f64> {
     let value = Formulas::parse(&[text], &Scope::default())?.at(&[])[0];
-    if value.is_finite() { Ok(value) } else { Err(Error::input(format!("`{text}` is not a finite number"))) }
+    if value.is_finite() {
+        Ok(value)
+    } else {
+        Err(Error::input(format!("`{text}` is not a finite number")))
+    }
 }

@@ -28,12 +28,17 @@ pub struct Scope {
 impl Scope {
     pub fn new(variables: &[String]) -> Self {
         let indices = variables.iter().cloned().zip(0..).collect();
-        Self { variables: variables.to_vec(), indices, parameters: Vec::new() }
+        Self {
+            variables: variables.to_vec(),
+            indices,
+            parameters: Vec::new(),
+        }
     }
 
     /// Adds names that are read like further variables, but are no part of the state.
     pub fn with_fields(mut self, names: impl IntoIterator<Item = String>) -> Self {
-        self.indices.extend(names.into_iter().zip(self.variables.len()..));
+        self.indices
+            .extend(names.into_iter().zip(self.variables.len()..));
         self
     }
 
@@ -58,9 +63,21 @@ fn is_name_part(c: char) -> bool {
 
 pub(super) fn parse(text: &str, scope: &Scope, graph: &mut Graph) -> Result<Id> {
     if text.len() > MAX_LENGTH {
-        return Err(Error::input(format!("an expression may have at most {MAX_LENGTH} characters")));
+        return Err(Error::input(format!(
+            "an expression may have at most {MAX_LENGTH} characters"
+        )));
     }
-    let mut parser = Parser { text, at: 0, depth: 0, terms: 0, index: None, scope, graph };
+
+    let mut parser = Parser {
+        text,
+        at: 0,
+        depth: 0,
+        terms: 0,
+        index: None,
+        scope,
+        graph,
+    };
+
     let root = parser.sum()?;
     match parser.peek() {
         None => Ok(root),
@@ -86,9 +103,15 @@ struct Parser<'a> {
 impl<'a> Parser<'a> {
     fn error(&self, problem: &str) -> Error {
         let shown: String = self.text.chars().take(80).collect();
-        let cut = if shown.len() < self.text.len() { "…" } else { "" };
+        let cut = if shown.len() < self.text.len() {
+            "…"
+        } else {
+            ""
+        };
         let character = self.text[..self.at].chars().count() + 1;
-        Error::input(format!("in `{shown}{cut}` at character {character}: {problem}"))
+        Error::input(format!(
+            "in `{shown}{cut}` at character {character}: {problem}"
+        ))
     }
 
     fn peek(&mut self) -> Option<char> {
@@ -111,10 +134,18 @@ impl<'a> Parser<'a> {
     }
 
     fn expect(&mut self, token: &str) -> Result<()> {
-        if self.eat(token) { Ok(()) } else { Err(self.error(&format!("expected `{token}`"))) }
+        if self.eat(token) {
+            Ok(())
+        } else {
+            Err(self.error(&format!("expected `{token}`")))
+        }
     }
 
-    fn chain(&mut self, operators: &[(&str, Binary)], operand: fn(&mut Self) -> Result<Id>) -> Result<Id> {
+    fn chain(
+        &mut self,
+        operators: &[(&str, Binary)],
+        operand: fn(&mut Self) -> Result<Id>,
+    ) -> Result<Id> {
         let mut left = operand(self)?;
         while let Some(&(_, operation)) = operators.iter().find(|(token, _)| self.eat(token)) {
             let right = operand(self)?;
@@ -124,18 +155,32 @@ impl<'a> Parser<'a> {
     }
 
     fn sum(&mut self) -> Result<Id> {
-        self.chain(&[("+", Binary::Add), ("-", Binary::Subtract), ("−", Binary::Subtract)], Self::product)
+        self.chain(
+            &[
+                ("+", Binary::Add),
+                ("-", Binary::Subtract),
+                ("−", Binary::Subtract),
+            ],
+            Self::product,
+        )
     }
 
     fn product(&mut self) -> Result<Id> {
-        self.chain(&[("*", Binary::Multiply), ("/", Binary::Divide)], Self::signed)
+        self.chain(
+            &[("*", Binary::Multiply), ("/", Binary::Divide)],
+            Self::signed,
+        )
     }
 
     fn signed(&mut self) -> Result<Id> {
-        (self.depth, self.terms) = (self.depth + 1, self.terms + 1);
+        self.depth = self.depth + 1;
+        self.terms = self.terms + 1;
         if self.depth > MAX_DEPTH {
-            return Err(self.error(&format!("nested deeper than the limit of {MAX_DEPTH} levels")));
+            return Err(self.error(&format!(
+                "nested deeper than the limit of {MAX_DEPTH} levels"
+            )));
         }
+
         if self.terms > MAX_TERMS {
             return Err(self.error(&format!("expands past the limit of {MAX_TERMS} terms")));
         }
@@ -153,6 +198,7 @@ impl<'a> Parser<'a> {
                 base
             }
         };
+
         self.depth -= 1;
         Ok(id)
     }
@@ -193,7 +239,11 @@ impl<'a> Parser<'a> {
     }
 
     fn symbol(&mut self, name: &str, start: usize) -> Result<Id> {
-        let parameter = self.scope.parameters.iter().rfind(|(known, _)| known == name);
+        let parameter = self
+            .scope
+            .parameters
+            .iter()
+            .rfind(|(known, _)| known == name);
         let value = match (name, self.index, self.scope.indices.get(name), parameter) {
             ("i", Some(index), ..) => index as f64,
             (_, _, Some(&variable), _) => return Ok(self.graph.variable(variable)),
@@ -204,9 +254,13 @@ impl<'a> Parser<'a> {
                 let variables = self.scope.variables.iter().map(String::as_str);
                 let known: Vec<&str> = variables.chain(parameters).chain(["pi"]).collect();
                 self.at = start;
-                return Err(self.error(&format!("unknown symbol `{name}`; {}", suggestion(name, &known))));
+                return Err(self.error(&format!(
+                    "unknown symbol `{name}`; {}",
+                    suggestion(name, &known)
+                )));
             }
         };
+
         Ok(self.graph.constant(value))
     }
 
@@ -215,9 +269,11 @@ impl<'a> Parser<'a> {
         self.expect("[")?;
         let index = self.sum()?;
         let Some(index) = self.graph.value(index).filter(|index| index.fract() == 0.0) else {
-            return Err(self.error("an index must be a whole number, or `i` plus one inside mean() or sum()"));
+            return Err(self
+                .error("an index must be a whole number, or `i` plus one inside mean() or sum()"));
         };
-        let number = (index - 1.0).rem_euclid(self.scope.variables.len().max(1) as f64) as usize + 1;
+        let number =
+            (index - 1.0).rem_euclid(self.scope.variables.len().max(1) as f64) as usize + 1;
         let id = self.symbol(&format!("{stem}{number}"), self.at)?;
         self.expect("]").map(|()| id)
     }
@@ -236,10 +292,12 @@ impl<'a> Parser<'a> {
             let [a] = self.arguments()?;
             return Ok(self.graph.unary(function, a));
         }
+
         if let Some(&(_, operation)) = Binary::NAMED.iter().find(|(known, _)| *known == name) {
             let [a, b] = self.arguments()?;
             return Ok(self.graph.binary(operation, a, b));
         }
+
         match name {
             "mean" => self.over_variables(self.scope.variables.len() as f64),
             "sum" => self.over_variables(1.0),
@@ -256,11 +314,16 @@ impl<'a> Parser<'a> {
                 Ok(self.graph.subtract(a, whole))
             }
             _ => {
-                let named =
-                    Unary::NAMED.iter().map(|named| named.0).chain(Binary::NAMED.map(|named| named.0));
+                let named = Unary::NAMED
+                    .iter()
+                    .map(|named| named.0)
+                    .chain(Binary::NAMED.map(|named| named.0));
                 let known: Vec<&str> = named.chain(["log10", "mean", "mod", "sum"]).collect();
                 self.at = start;
-                Err(self.error(&format!("unknown function `{name}`; {}", suggestion(name, &known))))
+                Err(self.error(&format!(
+                    "unknown function `{name}`; {}",
+                    suggestion(name, &known)
+                )))
             }
         }
     }
@@ -269,9 +332,11 @@ impl<'a> Parser<'a> {
         if self.index.is_some() || self.scope.variables.is_empty() {
             return Err(self.error("mean() and sum() run over the variables, and cannot be nested"));
         }
-        let (start, mut total) = (self.at, self.graph.constant(0.0));
+        let start = self.at;
+        let mut total = self.graph.constant(0.0);
         for index in 1..=self.scope.variables.len() {
-            (self.at, self.index) = (start, Some(index));
+            self.at = start;
+            self.index = Some(index);
             let [term] = self.arguments()?;
             total = self.graph.add(total, term);
         }

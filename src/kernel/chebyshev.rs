@@ -55,15 +55,23 @@ impl Axis {
         let mut transfer = vec![0.0; cells * TERMS * count];
         for (cell, rows) in transfer.chunks_mut(TERMS * count).enumerate() {
             for angle in angles(quadrature) {
-                let basis = lagrange(count, (2.0 * cell as f64 + 1.0 + angle.cos()) / cells as f64 - 1.0);
+                let basis = lagrange(
+                    count,
+                    (2.0 * cell as f64 + 1.0 + angle.cos()) / cells as f64 - 1.0,
+                );
                 for (degree, row) in rows.chunks_mut(count).enumerate() {
                     let share = if degree == 0 { 1.0 } else { 2.0 } / quadrature as f64;
                     let weight = share * (degree as f64 * angle).cos();
-                    row.iter_mut().zip(&basis).for_each(|(entry, value)| *entry += weight * value);
+                    row.iter_mut()
+                        .zip(&basis)
+                        .for_each(|(entry, value)| *entry += weight * value);
                 }
             }
         }
-        let nodes = angles(count).map(|angle| half_width * angle.cos()).collect();
+
+        let nodes = angles(count)
+            .map(|angle| half_width * angle.cos())
+            .collect();
         Some(Self {
             low: -half_width,
             cells,

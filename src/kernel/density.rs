@@ -19,7 +19,12 @@ impl Plane {
             let margin = 0.05 * (high - low) + 3.0 * variance.sqrt();
             (low - margin, (high - low + 2.0 * margin) / bins as f64)
         });
-        Self { variables, bins, low: bounds.map(|bound| bound.0), width: bounds.map(|bound| bound.1) }
+        Self {
+            variables,
+            bins,
+            low: bounds.map(|bound| bound.0),
+            width: bounds.map(|bound| bound.1),
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -33,7 +38,9 @@ impl Plane {
     }
 
     fn position(&self, points: &View, point: usize) -> [f64; 2] {
-        [0, 1].map(|axis| (points.columns[self.variables[axis]][point] - self.low[axis]) / self.width[axis])
+        [0, 1].map(|axis| {
+            (points.columns[self.variables[axis]][point] - self.low[axis]) / self.width[axis]
+        })
     }
 
     /// Adds each point's weight per unit area to its bin.
@@ -58,13 +65,16 @@ impl Plane {
                 let gap = |bin: usize| (bin as f64 + 0.5 - position[axis]) * self.width[axis];
                 (
                     first,
-                    (first..end).map(|bin| (-gap(bin).powi(2) / (2.0 * variance)).exp()).collect::<Vec<_>>(),
+                    (first..end)
+                        .map(|bin| (-gap(bin).powi(2) / (2.0 * variance)).exp())
+                        .collect::<Vec<_>>(),
                 )
             });
             let height = points.weight(point) / (std::f64::consts::TAU * variance);
             for (row, along_row) in (first_row..).zip(rows) {
-                for (value, along_column) in
-                    density[row * self.bins + first_column..].iter_mut().zip(&columns)
+                for (value, along_column) in density[row * self.bins + first_column..]
+                    .iter_mut()
+                    .zip(&columns)
                 {
                     *value += height * along_row * along_column;
                 }

@@ -44,30 +44,47 @@ impl Tile {
         self.len = samples.len().next_multiple_of(MAX_LANES);
         self.coordinates.resize(self.len * samples.dimension(), 0.0);
         for (variable, out) in self.coordinates.chunks_exact_mut(self.len).enumerate() {
-            let (centre, factor) = (frame.centre[variable], frame.factors[variable]);
+            let centre = frame.centre[variable];
+            let factor = frame.factors[variable];
             for (out, value) in out.iter_mut().zip(samples.columns[variable]) {
                 *out = (value - centre) * factor;
             }
             out[samples.len()..].fill(0.0);
         }
-        self.weights =
-            (0..self.len).map(|i| if i < samples.len() { samples.weight(i) } else { 0.0 }).collect();
+
+        self.weights = (0..self.len)
+            .map(|i| {
+                if i < samples.len() {
+                    samples.weight(i)
+                } else {
+                    0.0
+                }
+            })
+            .collect();
     }
 }
 
 impl Direct {
     pub(super) fn new(shape: Shape, frame: &Frame, members: &[Points]) -> Self {
         let dimension = frame.centre.len();
-        let (mut coordinates, mut weights, mut owners, mut starts) = (vec![], vec![], vec![], vec![0]);
+        let mut coordinates = vec![];
+        let mut weights = vec![];
+        let mut owners = vec![];
+        let mut starts = vec![0];
         for (owner, member) in members.iter().map(Points::view).enumerate() {
             for point in 0..member.len() {
-                coordinates.extend((0..dimension).map(|i| frame.coordinate(i, member.columns[i][point])));
+                coordinates
+                    .extend((0..dimension).map(|i| frame.coordinate(i, member.columns[i][point])));
                 weights.push(member.weight(point));
                 owners.push(owner);
             }
             starts.push(owners.len());
         }
-        let squares: Vec<f64> = coordinates.chunks(dimension).map(|point| dot(point, point)).collect();
+
+        let squares: Vec<f64> = coordinates
+            .chunks(dimension)
+            .map(|point| dot(point, point))
+            .collect();
         let by_product =
             dimension >= PRODUCT_DIMENSION && squares.iter().all(|&square| square < PRODUCT_REACH);
         Self {
@@ -90,31 +107,60 @@ impl Direct {
     }
 
     /// The sums of the first `members`.
-    pub(super) fn sums(&self, arch: Arch, frame: &Frame, samples: &View, members: usize) -> Vec<f64> {
-        let (mut totals, mut tile, mut products) = (vec![0.0; members], Tile::default(), Vec::new());
+    pub(super) fn sums(
+        &self,
+        arch: Arch,
+        frame: &Frame,
+        samples: &View,
+        members: usize,
+    ) -> Vec<f64> {
+        let mut totals = vec![0.0; members];
+        let mut tile = Tile::default();
+        let mut products = Vec::new();
         for samples in samples.chunks(TILE_SAMPLES) {
             // A sum for each tile keeps the rounding of long records small.
             let mut sums = vec![0.0; members];
             dispatch!(arch, |simd| {
                 tile.fill(frame, &samples);
                 match (&self.squares, self.shape, self.dimension) {
-                    (Some(squares), ..) => self.by_product(simd, &tile, squares, &mut products, &mut sums),
+                    (Some(squares), ..) => {
+                        self.by_product(simd, &tile, squares, &mut products, &mut sums)
+                    }
                     // Constant arguments let the compiler unroll the commonest case.
                     (None, Shape::Gaussian, 3) => {
                         self.by_difference(simd, Shape::Gaussian, 3, &tile, &mut sums)
                     }
-                    (None, shape, dimension) => self.by_difference(simd, shape, dimension, &tile, &mut sums),
+                    (None, shape, dimension) => {
+                        self.by_difference(simd, shape, dimension, &tile, &mut sums)
+                    }
                 }
             });
-            totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
+            totals
+                .iter_mut()
+                .zip(sums)
+                .for_each(|(total, sum)| *total += sum);
         }
+
         totals
     }
 
     #[inline(always)]
-    fn by_difference<S: Simd>(&self, simd: S, shape: Shape, dimension: usize, tile: &Tile, sums: &mut [f64]) {
-        let (zero, points) = (Wide::splat(simd, 0.0), self.starts[sums.len()]);
-        for (index, point) in self.coordinates.chunks_exact(dimension).take(points).enumerate() {
+    fn by_difference<S: Simd>(
+        &self,
+        simd: S,
+        shape: Shape,
+        dimension: usize,
+        tile: &Tile,
+        sums: &mut [f64],
+    ) {
+        let zero = Wide::splat(simd, 0.0);
+        let points = self.starts[sums.len()];
+        for (index, point) in self
+            .coordinates
+            .chunks_exact(dimension)
+            .take(points)
+            .enumerate()
+        {
             let mut total = zero;
             for start in (0..tile.len).step_by(Wide::<S>::LANES) {
                 let mut q = zero;
@@ -123,7 +169,9 @@ impl Direct {
                     let gap = gap - zero.constant(coordinate);
                     q = gap.mul_add(gap, q);
                 }
-                total = shape.at(q).mul_add(Wide::load(simd, &tile.weights[start..]), total);
+                total = shape
+                    .at(q)
+                    .mul_add(Wide::load(simd, &tile.weights[start..]), total);
             }
             sums[self.owners[index]] += self.weights[index] * total.total();
         }
@@ -138,26 +186,47 @@ impl Direct {
         products: &mut Vec<f64>,
         sums: &mut [f64],
     ) {
-        let (zero, points) = (Wide::splat(simd, 0.0), self.starts[sums.len()]);
+        let zero = Wide::splat(simd, 0.0);
+        let points = self.starts[sums.len()];
         let mut sample_squares = vec![0.0; tile.len];
         for column in tile.coordinates.chunks_exact(tile.len) {
-            sample_squares.iter_mut().zip(column).for_each(|(square, x)| *square += x * x);
+            sample_squares
+                .iter_mut()
+                .zip(column)
+                .for_each(|(square, x)| *square += x * x);
         }
+
         let samples = MatRef::from_column_major_slice(&tile.coordinates, tile.len, self.dimension);
-        let library = MatRef::from_column_major_slice(&self.coordinates, self.dimension, self.weights.len());
+        let library =
+            MatRef::from_column_major_slice(&self.coordinates, self.dimension, self.weights.len());
         // Few variables make the product bound by its output, which should then stay in the cache.
         let width = (8 * self.dimension).clamp(96, TILE_POINTS);
         products.resize(tile.len * width, 0.0);
         for first in (0..points).step_by(width) {
             let count = width.min(points - first);
-            let out = MatMut::from_column_major_slice_mut(&mut products[..tile.len * count], tile.len, count);
-            matmul(out, Accum::Replace, samples, library.subcols(first, count), -2.0, Par::Seq);
+            let out = MatMut::from_column_major_slice_mut(
+                &mut products[..tile.len * count],
+                tile.len,
+                count,
+            );
+            matmul(
+                out,
+                Accum::Replace,
+                samples,
+                library.subcols(first, count),
+                -2.0,
+                Par::Seq,
+            );
             for (index, column) in (first..first + count).zip(products.chunks_exact(tile.len)) {
                 let mut total = zero;
                 for start in (0..tile.len).step_by(Wide::<S>::LANES) {
-                    let both = Wide::load(simd, &sample_squares[start..]) + zero.constant(squares[index]);
+                    let both =
+                        Wide::load(simd, &sample_squares[start..]) + zero.constant(squares[index]);
                     let q = (both + Wide::load(simd, &column[start..])).max(zero);
-                    total = self.shape.at(q).mul_add(Wide::load(simd, &tile.weights[start..]), total);
+                    total = self
+                        .shape
+                        .at(q)
+                        .mul_add(Wide::load(simd, &tile.weights[start..]), total);
                 }
                 sums[self.owners[index]] += self.weights[index] * total.total();
             }

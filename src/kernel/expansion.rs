@@ -43,11 +43,24 @@ impl Expansion {
             return None;
         }
         let reach = |axis: usize| {
-            let values = library.coordinates.chunks(library.dimension).filter_map(|point| point.get(axis));
+            let values = library
+                .coordinates
+                .chunks(library.dimension)
+                .filter_map(|point| point.get(axis));
             values.fold(0.0, |reach: f64, value| reach.max(value.abs()))
         };
-        let axes = [Axis::new(reach(0))?, Axis::new(reach(1))?, Axis::new(reach(2))?];
-        let expansion = Self { axes, members: library.members(), table: OnceLock::new() };
+
+        let axes = [
+            Axis::new(reach(0))?,
+            Axis::new(reach(1))?,
+            Axis::new(reach(2))?,
+        ];
+        let expansion = Self {
+            axes,
+            members: library.members(),
+            table: OnceLock::new(),
+        };
+
         (expansion.nodes() * expansion.members <= MAX_TABLE).then_some(expansion)
     }
 
@@ -69,22 +82,31 @@ impl Expansion {
                 let count = 128.min(end - first);
                 let [gx, gy, gz] = [0, 1, 2].map(|axis| {
                     Mat::from_fn(self.axes[axis].nodes.len(), count, |node, point| {
-                        let point =
-                            &library.coordinates[(first + point) * library.dimension..][..library.dimension];
-                        (-(self.axes[axis].nodes[node] - point.get(axis).unwrap_or(&0.0)).powi(2)).exp()
+                        let point = &library.coordinates[(first + point) * library.dimension..]
+                            [..library.dimension];
+                        (-(self.axes[axis].nodes[node] - point.get(axis).unwrap_or(&0.0)).powi(2))
+                            .exp()
                     })
                 });
                 let mut planes = Mat::zeros(nx * ny, count);
                 for point in 0..count {
-                    for (row, x) in planes.col_as_slice_mut(point).chunks_mut(ny).zip(gx.col_as_slice(point))
+                    for (row, x) in planes
+                        .col_as_slice_mut(point)
+                        .chunks_mut(ny)
+                        .zip(gx.col_as_slice(point))
                     {
-                        add_scaled(row, x * library.weights[first + point], gy.col_as_slice(point));
+                        add_scaled(
+                            row,
+                            x * library.weights[first + point],
+                            gy.col_as_slice(point),
+                        );
                     }
                 }
                 let out = MatMut::from_column_major_slice_mut(values, nz, nx * ny);
                 matmul(out, Accum::Add, gz, planes.transpose(), 1.0, Par::Seq);
             }
         }
+
         table
     }
 
@@ -118,20 +140,31 @@ impl Expansion {
         samples: &View,
     ) -> (Vec<Option<Box<Cell>>>, Vec<usize>) {
         let mut cells = Vec::new();
-        cells.resize_with(self.axes.iter().map(|axis| axis.cells).product(), || None::<Box<Cell>>);
+        cells.resize_with(self.axes.iter().map(|axis| axis.cells).product(), || {
+            None::<Box<Cell>>
+        });
         let mut outside = Vec::new();
-        let (mut local, mut indices) = ([[0.0; BUCKET]; 3], [0.0; BUCKET]);
+        let mut local = [[0.0; BUCKET]; 3];
+        let mut indices = [0.0; BUCKET];
+
         for (chunk_index, chunk) in samples.chunks(BUCKET).enumerate() {
             // Cell numbers are worked out as floats, which vectorises; NaN marks a sample off the grid.
             indices.fill(0.0);
             for (variable, (axis, local)) in self.axes.iter().zip(&mut local).enumerate() {
                 let count = axis.cells as f64;
-                let Some(column) = chunk.columns.get(variable) else { continue };
+                let Some(column) = chunk.columns.get(variable) else {
+                    continue;
+                };
                 for ((index, local), &value) in indices.iter_mut().zip(local).zip(*column) {
-                    let position = (frame.coordinate(variable, value) - axis.low) * axis.cells_per_unit;
+                    let position =
+                        (frame.coordinate(variable, value) - axis.low) * axis.cells_per_unit;
                     let cell = position.floor();
                     *local = 2.0 * (position - cell) - 1.0;
-                    *index = if cell >= 0.0 && cell < count { *index * count + cell } else { f64::NAN };
+                    *index = if cell >= 0.0 && cell < count {
+                        *index * count + cell
+                    } else {
+                        f64::NAN
+                    };
                 }
             }
             for (sample, index) in indices[..chunk.len()].iter().enumerate() {
@@ -140,15 +173,23 @@ impl Expansion {
                     continue;
                 }
                 let cell = cells[*index as u32 as usize].get_or_insert_with(Cell::new);
-                cell.bucket[cell.waiting] =
-                    [local[0][sample], local[1][sample], local[2][sample], chunk.weight(sample)];
+                cell.bucket[cell.waiting] = [
+                    local[0][sample],
+                    local[1][sample],
+                    local[2][sample],
+                    chunk.weight(sample),
+                ];
                 cell.waiting += 1;
                 if cell.waiting == BUCKET {
                     cell.absorb(simd);
                 }
             }
         }
-        cells.iter_mut().flatten().for_each(|cell| cell.absorb(simd));
+
+        cells
+            .iter_mut()
+            .flatten()
+            .for_each(|cell| cell.absorb(simd));
         (cells, outside)
     }
 
@@ -156,7 +197,8 @@ impl Expansion {
     #[inline(always)]
     fn node_weights(&self, cells: &[Option<Box<Cell>>]) -> Vec<f64> {
         let [x, y, z] = &self.axes;
-        let (line, plane) = (z.nodes.len(), y.nodes.len() * z.nodes.len());
+        let line = z.nodes.len();
+        let plane = y.nodes.len() * z.nodes.len();
         let mut weights = vec![0.0; self.nodes()];
         for (x_cell, slab) in cells.chunks(y.cells * z.cells).enumerate() {
             let mut planes = vec![0.0; TERMS * plane];
@@ -171,7 +213,11 @@ impl Expansion {
                         for (z_cell, cell) in pillar.iter().enumerate() {
                             let Some(cell) = cell else { continue };
                             for c in 0..TERMS - a - b {
-                                add_scaled(&mut values, cell.moments[first + c], z.transfer(z_cell, c));
+                                add_scaled(
+                                    &mut values,
+                                    cell.moments[first + c],
+                                    z.transfer(z_cell, c),
+                                );
                             }
                         }
                         spread(planes, y.transfer(y_cell, b), &values);
@@ -183,13 +229,16 @@ impl Expansion {
                 spread(&mut weights, x.transfer(x_cell, a), values);
             }
         }
+
         weights
     }
 }
 
 #[inline(always)]
 fn add_scaled(out: &mut [f64], factor: f64, values: &[f64]) {
-    out.iter_mut().zip(values).for_each(|(out, value)| *out += factor * value);
+    out.iter_mut()
+        .zip(values)
+        .for_each(|(out, value)| *out += factor * value);
 }
 
 /// Adds the outer product of `factors` and `values`.
@@ -202,7 +251,11 @@ fn spread(out: &mut [f64], factors: &[f64], values: &[f64]) {
 
 impl Cell {
     fn new() -> Box<Self> {
-        Box::new(Self { waiting: 0, bucket: [[0.0; 4]; BUCKET], moments: [0.0; MOMENTS] })
+        Box::new(Self {
+            waiting: 0,
+            bucket: [[0.0; 4]; BUCKET],
+            moments: [0.0; MOMENTS],
+        })
     }
 
     /// Adds Σ weight·T_a(u) T_b(v) T_c(w) over the waiting samples to the moments.
@@ -224,14 +277,16 @@ impl Cell {
                     }
                 }
                 let one = [zero.constant(1.0); 2];
-                let (tu, tv, tw) =
-                    (series(fields[0], fields[3]), series(fields[1], one), series(fields[2], one));
+                let tu = series(fields[0], fields[3]);
+                let tv = series(fields[1], one);
+                let tw = series(fields[2], one);
                 let mut first = 0;
                 for (a, tu) in tu.iter().enumerate() {
                     for (b, tv) in tv[..TERMS - a].iter().enumerate() {
                         let product = [tu[0] * tv[0], tu[1] * tv[1]];
                         for (sum, tw) in sums[first..first + TERMS - a - b].iter_mut().zip(&tw) {
-                            *sum = product[1].add_products(tw[1], product[0].add_products(tw[0], *sum));
+                            *sum = product[1]
+                                .add_products(tw[1], product[0].add_products(tw[0], *sum));
                         }
                         first += TERMS - a - b;
                     }

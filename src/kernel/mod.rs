@@ -16,7 +16,14 @@ use crate::simd::{self, Arch, Simd, Wide};
 
 /// A kernel as a function of q = d²/(4θ). All fall as 1 − q near zero, so θ means the same in each.
 #[derive(
-    Clone, Copy, Debug, Default, PartialEq, serde::Deserialize, serde::Serialize, schemars::JsonSchema,
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    serde::Deserialize,
+    serde::Serialize,
+    schemars::JsonSchema,
 )]
 #[serde(rename_all = "snake_case")]
 pub enum Shape {
@@ -60,10 +67,15 @@ struct Frame {
 
 impl Frame {
     fn new(kernel: &Kernel, members: &[Points]) -> Self {
-        let extents = (0..kernel.scales.len()).map(|variable| crate::points::extent(members, variable));
+        let extents =
+            (0..kernel.scales.len()).map(|variable| crate::points::extent(members, variable));
         Self {
             centre: extents.map(|(low, high)| (low + high) / 2.0).collect(),
-            factors: kernel.scales.iter().map(|scale| 1.0 / (scale * (4.0 * kernel.theta).sqrt())).collect(),
+            factors: kernel
+                .scales
+                .iter()
+                .map(|scale| 1.0 / (scale * (4.0 * kernel.theta).sqrt()))
+                .collect(),
         }
     }
 
@@ -89,9 +101,15 @@ impl Correlator {
     fn on(arch: Arch, kernel: &Kernel, members: &[Points]) -> Self {
         let frame = Frame::new(kernel, members);
         let direct = direct::Direct::new(kernel.shape, &frame, members);
-        let expansion =
-            (kernel.shape == Shape::Gaussian).then(|| expansion::Expansion::new(&direct)).flatten();
-        Self { arch, frame, direct, expansion }
+        let expansion = (kernel.shape == Shape::Gaussian)
+            .then(|| expansion::Expansion::new(&direct))
+            .flatten();
+        Self {
+            arch,
+            frame,
+            direct,
+            expansion,
+        }
     }
 
     pub fn members(&self) -> usize {
@@ -106,11 +124,20 @@ impl Correlator {
     fn leading_sums(&self, samples: &View, members: usize) -> Vec<f64> {
         let direct = |samples: &View| self.direct.sums(self.arch, &self.frame, samples, members);
         let pairs = samples.len() * self.direct.points_before(members);
-        match self.expansion.as_ref().filter(|expansion| expansion.cost_in_pairs(samples.len()) < pairs) {
+        match self
+            .expansion
+            .as_ref()
+            .filter(|expansion| expansion.cost_in_pairs(samples.len()) < pairs)
+        {
             None => direct(samples),
             Some(expansion) => {
-                let (inside, outside) = expansion.sums(self.arch, &self.frame, &self.direct, samples);
-                direct(&samples.select(&outside).view()).iter().zip(inside).map(|(a, b)| a + b).collect()
+                let (inside, outside) =
+                    expansion.sums(self.arch, &self.frame, &self.direct, samples);
+                direct(&samples.select(&outside).view())
+                    .iter()
+                    .zip(inside)
+                    .map(|(a, b)| a + b)
+                    .collect()
             }
         }
     }
@@ -119,6 +146,8 @@ impl Correlator {
     pub fn matrix(&self, members: &[Points]) -> Mat<f64> {
         let row = |(index, member): (usize, &Points)| self.leading_sums(&member.view(), index + 1);
         let lower: Vec<Vec<f64>> = members.iter().enumerate().map(row).collect();
-        Mat::from_fn(members.len(), members.len(), |p, q| lower[p.max(q)][p.min(q)])
+        Mat::from_fn(members.len(), members.len(), |p, q| {
+            lower[p.max(q)][p.min(q)]
+        })
     }
 }

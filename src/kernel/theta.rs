@@ -18,10 +18,19 @@ pub fn distances(kernel: &Kernel, members: &[Points]) -> [f64; 2] {
 /// The variances of the variables over the whole library, in units of their scales, added up.
 pub fn total_variance(members: &[Points], scales: &[f64]) -> f64 {
     let variance = |variable: usize| {
-        let of_member = |member: &Points| Moments::of(&member.columns[variable], member.weights.as_deref());
-        members.iter().map(of_member).fold(Moments::default(), Moments::merge).variance
+        let of_member =
+            |member: &Points| Moments::of(&member.columns[variable], member.weights.as_deref());
+        members
+            .iter()
+            .map(of_member)
+            .fold(Moments::default(), Moments::merge)
+            .variance
     };
-    scales.iter().enumerate().map(|(variable, scale)| variance(variable) / (scale * scale)).sum()
+    scales
+        .iter()
+        .enumerate()
+        .map(|(variable, scale)| variance(variable) / (scale * scale))
+        .sum()
 }
 
 /// The rule of `theta: auto`: [`balanced`] on the first 30 members, as in the paper.
@@ -32,15 +41,23 @@ pub fn automatic(kernel: &Kernel, members: &[Points]) -> Result<f64> {
 /// The θ at which the two [`distances`] are equal, to four digits.
 pub fn balanced(kernel: &Kernel, members: &[Points]) -> Result<f64> {
     let excess = |log_theta: f64| {
-        let [ones, identity] = distances(&Kernel { theta: log_theta.exp(), ..kernel.clone() }, members);
+        let [ones, identity] = distances(
+            &Kernel {
+                theta: log_theta.exp(),
+                ..kernel.clone()
+            },
+            members,
+        );
         ones - identity
     };
+
     let no_crossing =
         || Error::input("`theta: auto` needs at least two distinct members; give θ as a number");
     let start = (total_variance(members, &kernel.scales) / 2.0).ln();
     if members.len() < 2 || !start.is_finite() {
         return Err(no_crossing());
     }
+
     // The excess falls as θ grows. Walk to a change of sign, then close in by the Illinois method.
     let mut near = (start, excess(start));
     let stride = near.1.signum();
@@ -52,11 +69,17 @@ pub fn balanced(kernel: &Kernel, members: &[Points]) -> Result<f64> {
             return Err(no_crossing());
         }
     }
+
     while (far.0 - near.0).abs() > 1e-6 && far.1.abs() > 1e-7 {
         let guess = (near.0 * far.1 - far.0 * near.1) / (far.1 - near.1);
         let next = (guess, excess(guess));
-        near = if next.1 * far.1 < 0.0 { far } else { (near.0, near.1 / 2.0) };
+        near = if next.1 * far.1 < 0.0 {
+            far
+        } else {
+            (near.0, near.1 / 2.0)
+        };
         far = next;
     }
+
     Ok(crate::stats::round_to_digits(far.0.exp(), 4))
 }

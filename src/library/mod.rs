@@ -54,7 +54,10 @@ pub struct Library {
 /// The sizes at which a library in its own order holds every orbit up to some length, and no other.
 pub fn complete_sizes(lengths: &[usize]) -> Vec<usize> {
     let complete = |&size: &usize| {
-        lengths[size..].iter().min().is_none_or(|next| Some(next) > lengths[..size].iter().max())
+        lengths[size..]
+            .iter()
+            .min()
+            .is_none_or(|next| Some(next) > lengths[..size].iter().max())
     };
     (1..=lengths.len()).filter(complete).collect()
 }
@@ -63,8 +66,15 @@ impl Member {
     /// A piece of trajectory, by the trapezoid rule.
     pub fn open(label: String, times: &[f64], points: Points) -> Self {
         let times: Vec<f64> = times.iter().map(|time| time - times[0]).collect();
-        let (duration, points) = (times[times.len() - 1], points.into_measure(trapezoid(&times)));
-        Self { label, duration, times, points, ..Self::default() }
+        let duration = times[times.len() - 1];
+        let points = points.into_measure(trapezoid(&times));
+        Self {
+            label,
+            duration,
+            times,
+            points,
+            ..Self::default()
+        }
     }
 
     /// An orbit that returns to its first point at `period`, by the trapezoid rule around the loop.
@@ -72,7 +82,13 @@ impl Member {
         let times: Vec<f64> = times.iter().map(|time| time - times[0]).collect();
         let around = [&[times[times.len() - 1] - period], &times[..], &[period]].concat();
         let points = points.into_measure(trapezoid(&around)[1..=times.len()].to_vec());
-        Self { label, duration: period, times, points, ..Self::default() }
+        Self {
+            label,
+            duration: period,
+            times,
+            points,
+            ..Self::default()
+        }
     }
 }
 

@@ -24,12 +24,16 @@ pub struct Cut {
 
 impl Cut {
     fn stretch(&self) -> usize {
-        self.steps.saturating_mul(if self.recurrent { STRETCH } else { 1 })
+        self.steps
+            .saturating_mul(if self.recurrent { STRETCH } else { 1 })
     }
 
     /// What each of several trajectories contributes.
     pub fn share(self, trajectories: usize) -> Self {
-        Self { count: self.count.div_ceil(trajectories), ..self }
+        Self {
+            count: self.count.div_ceil(trajectories),
+            ..self
+        }
     }
 
     /// The rows of trajectory that it needs.
@@ -43,15 +47,24 @@ impl Cut {
             if !self.recurrent {
                 return first..=first + self.steps;
             }
-            let states: Vec<Vec<f64>> = (first..=first + self.stretch()).map(|row| path.state(row)).collect();
+            let states: Vec<Vec<f64>> = (first..=first + self.stretch())
+                .map(|row| path.state(row))
+                .collect();
             let spans = self.steps - self.steps / 4..=self.steps + self.steps / 4;
-            let pairs =
-                spans.flat_map(|span| (0..=self.stretch() - span).map(move |start| (start, start + span)));
-            let gaps = pairs.map(|(start, end)| (distance(&states[start], &states[end]), start, end));
-            let (_, start, end) = gaps.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((0.0, 0, self.steps));
+            let pairs = spans.flat_map(|span| {
+                (0..=self.stretch() - span).map(move |start| (start, start + span))
+            });
+            let gaps =
+                pairs.map(|(start, end)| (distance(&states[start], &states[end]), start, end));
+            let (_, start, end) = gaps
+                .min_by(|a, b| a.0.total_cmp(&b.0))
+                .unwrap_or((0.0, 0, self.steps));
             first + start..=first + end
         };
-        (0..self.count).map(|index| window(index * self.stretch())).collect()
+
+        (0..self.count)
+            .map(|index| window(index * self.stretch()))
+            .collect()
     }
 }
 
@@ -59,7 +72,10 @@ impl Cut {
 /// rounded, or rounding in the periods would change the whole chaotic path.
 pub fn matching(members: &[Member]) -> (usize, f64) {
     let total: f64 = members.iter().map(|member| member.duration).sum();
-    (members.len(), crate::stats::round_to_digits(total / members.len() as f64, 6))
+    (
+        members.len(),
+        crate::stats::round_to_digits(total / members.len() as f64, 6),
+    )
 }
 
 pub fn label(index: usize) -> String {
@@ -77,11 +93,13 @@ pub fn integrate(
     let start = Sampler::new(system, system.random_state(random), transient, step)?;
     let mut tangents = Tangents::new(system, start.states(), random);
     tangents.advance(step, ((transient / step) as usize).max(5 * cut.steps))?;
-    let (mut path, mut growths) = (Points::empty(system.dimension()), Vec::new());
+    let mut path = Points::empty(system.dimension());
+    let mut growths = Vec::new();
     for _ in 0..cut.rows() {
         path.push(tangents.state(0));
         growths.extend(tangents.advance(step, 1)?);
     }
+
     // Only to learn whether the trajectory has come to rest.
     Sampler::new(system, tangents.state(0).to_vec(), 0.0, step)?.extend(&mut [], 0)?;
     let member = |(index, window): (usize, RangeInclusive<usize>)| {
@@ -95,7 +113,16 @@ pub fn integrate(
             true => Member::closed(label(index), &times, points, duration),
             false => Member::open(label(index), &times, points),
         };
-        Member { exponent: Some(growths[first..last].iter().sum::<f64>() / duration), ..member }
+        Member {
+            exponent: Some(growths[first..last].iter().sum::<f64>() / duration),
+            ..member
+        }
     };
-    Ok(cut.windows(&path).into_iter().enumerate().map(member).collect())
+
+    Ok(cut
+        .windows(&path)
+        .into_iter()
+        .enumerate()
+        .map(member)
+        .collect())
 }

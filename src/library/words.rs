@@ -3,7 +3,8 @@
 /// Every word of length 2 to `longest` that is less than all its rotations, by length and then
 /// alphabetically (Duval's algorithm for Lyndon words).
 pub fn prime_words(longest: usize) -> Vec<Vec<bool>> {
-    let (mut words, mut word) = (Vec::new(), vec![false]);
+    let mut words = Vec::new();
+    let mut word = vec![false];
     while !word.is_empty() {
         if word.len() > 1 {
             words.push(word.clone());
@@ -29,5 +30,7 @@ pub fn counts(longest: usize) -> Vec<usize> {
 }
 
 pub fn spell(word: &[bool]) -> String {
-    word.iter().map(|&letter| if letter { 'B' } else { 'A' }).collect()
+    word.iter()
+        .map(|&letter| if letter { 'B' } else { 'A' })
+        .collect()
 }

@@ -28,29 +28,52 @@ impl Stage for Averages {
             .collect();
         for (member, number) in members.iter().zip(1..) {
             let moments = self.averager.moments(&member.view());
-            self.averager.check(&moments).map_err(|error| error.within(format!("member {number}")))?;
-            columns.iter_mut().zip(moments).for_each(|(column, moments)| column.1.push(moments.mean));
+            self.averager
+                .check(&moments)
+                .map_err(|error| error.within(format!("member {number}")))?;
+            columns
+                .iter_mut()
+                .zip(moments)
+                .for_each(|(column, moments)| column.1.push(moments.mean));
         }
+
         columns.extend(self.values.iter().cloned());
         if let Some(task) = self.exponents {
             columns.push((
                 "lyapunov".into(),
-                read_members(run, task, None)?.iter().filter_map(|member| member.exponent).collect(),
+                read_members(run, task, None)?
+                    .iter()
+                    .filter_map(|member| member.exponent)
+                    .collect(),
             ));
         }
-        if let Some((name, values)) = columns.iter().find(|column| column.1.len() != members.len()) {
+
+        if let Some((name, values)) = columns
+            .iter()
+            .find(|column| column.1.len() != members.len())
+        {
             return Err(Error::input(format!(
                 "there are {} values of `{name}` for {} members",
                 values.len(),
                 members.len()
             )));
         }
+
         Ok(Table::default()
-            .index("member", (0..members.len()).flat_map(|member| vec![member; columns.len()]))
-            .text("observable", members.iter().flat_map(|_| columns.iter().map(|column| &column.0)))
+            .index(
+                "member",
+                (0..members.len()).flat_map(|member| vec![member; columns.len()]),
+            )
+            .text(
+                "observable",
+                members
+                    .iter()
+                    .flat_map(|_| columns.iter().map(|column| &column.0)),
+            )
             .float(
                 "value",
-                (0..members.len()).flat_map(|member| columns.iter().map(move |column| column.1[member])),
+                (0..members.len())
+                    .flat_map(|member| columns.iter().map(move |column| column.1[member])),
             ))
     }
 }
@@ -64,32 +87,54 @@ pub fn add(
     extras: bool,
 ) -> TaskId {
     let is_observed = |column: &&(String, Vec<f64>)| {
-        extras && builder.experiment.quantities.iter().any(|quantity| quantity.0 == column.0)
+        extras
+            && builder
+                .experiment
+                .quantities
+                .iter()
+                .any(|quantity| quantity.0 == column.0)
     };
-    let values: Vec<(String, Vec<f64>)> = library.values.iter().filter(is_observed).cloned().collect();
-    let (averager, exponents) =
-        (Averager::new(builder, observables), (extras && library.has_exponents).then_some(handle.members));
-    let averages =
-        Averages { averager: averager.clone(), points: handle.points, values: values.clone(), exponents };
+
+    let values: Vec<(String, Vec<f64>)> =
+        library.values.iter().filter(is_observed).cloned().collect();
+    let averager = Averager::new(builder, observables);
+    let exponents = (extras && library.has_exponents).then_some(handle.members);
+    let averages = Averages {
+        averager: averager.clone(),
+        points: handle.points,
+        values: values.clone(),
+        exponents,
+    };
+
     let recipe = averager
         .settings(recipe("averages", 1, &handle.label, averages), builder)
         .with("libraries.values", values);
-    let inputs: Vec<_> =
-        [("library", handle.points)].into_iter().chain(exponents.map(|task| ("members", task))).collect();
+    let inputs: Vec<_> = [("library", handle.points)]
+        .into_iter()
+        .chain(exponents.map(|task| ("members", task)))
+        .collect();
     let count = observables.texts.len() as f64;
+
     builder.single(
         recipe,
         &inputs,
-        table_cost(count * handle.size as f64, 9.0, 2e-9 * count * handle.point_count),
+        table_cost(
+            count * handle.size as f64,
+            9.0,
+            2e-9 * count * handle.point_count,
+        ),
     )
 }
 
 /// The names of the observables, and a matrix with a row for each and a column for each member.
 pub fn read(run: &Run, task: TaskId) -> Result<(Vec<String>, Mat<f64>)> {
     let table = run.table(task)?;
-    let (names, values) = (table.texts("observable")?.labels.clone(), table.floats("value")?);
-    let matrix = Mat::from_fn(names.len(), values.len() / names.len(), |observable, member| {
-        values[member * names.len() + observable]
-    });
+    let names = table.texts("observable")?.labels.clone();
+    let values = table.floats("value")?;
+    let matrix = Mat::from_fn(
+        names.len(),
+        values.len() / names.len(),
+        |observable, member| values[member * names.len() + observable],
+    );
     Ok((names, matrix))
 }

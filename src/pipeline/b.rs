@@ -45,7 +45,10 @@ impl Reader for B {
 
 impl Sink for Sums {
     fn add(&mut self, samples: &View) {
-        self.sums.iter_mut().zip(self.correlator.sums(samples)).for_each(|(total, sum)| *total += sum);
+        self.sums
+            .iter_mut()
+            .zip(self.correlator.sums(samples))
+            .for_each(|(total, sum)| *total += sum);
         self.weight += samples.total_weight();
     }
 
@@ -60,21 +63,53 @@ impl Sink for Sums {
 }
 
 pub fn add(builder: &mut Builder, source: &Source, trajectories: &Trajectories) -> PerSeed {
-    let (checkpoints, scope) =
-        (&trajectories.checkpoints, format!("{} {}", source.handle.label, trajectories.scope));
-    let recipe = reader("b", 1, scope.trim(), B { source: source.clone(), checkpoints: checkpoints.clone() });
-    let recipe = builder
-        .recipe(source.settings(recipe, builder.experiment).with("grid.N", checkpoints), &source.inputs());
-    let seconds = source.seconds_per_sample() * trajectories.samples() + 5e-3 * checkpoints.len() as f64;
-    let cost = table_cost((source.handle.size * checkpoints.len()) as f64, 9.0, seconds);
-    builder.each_reader(recipe, &trajectories.tasks, Cost { memory: 5e7, ..cost })
+    let checkpoints = &trajectories.checkpoints;
+    let scope = format!("{} {}", source.handle.label, trajectories.scope);
+    let recipe = reader(
+        "b",
+        1,
+        scope.trim(),
+        B {
+            source: source.clone(),
+            checkpoints: checkpoints.clone(),
+        },
+    );
+
+    let recipe = builder.recipe(
+        source
+            .settings(recipe, builder.experiment)
+            .with("grid.N", checkpoints),
+        &source.inputs(),
+    );
+    let seconds =
+        source.seconds_per_sample() * trajectories.samples() + 5e-3 * checkpoints.len() as f64;
+    let cost = table_cost(
+        (source.handle.size * checkpoints.len()) as f64,
+        9.0,
+        seconds,
+    );
+
+    builder.each_reader(
+        recipe,
+        &trajectories.tasks,
+        Cost {
+            memory: 5e7,
+            ..cost
+        },
+    )
 }
 
 /// A column of a table with the same number of rows for each N, as a matrix with a column for each of `samples`.
 pub fn by_samples(table: &Table, column: &str, samples: &[i64]) -> Result<Mat<f64>> {
-    let (counts, values) = (table.ints("N")?, table.floats(column)?);
-    let firsts: Vec<usize> = samples.iter().map(|n| counts.partition_point(|count| count < n)).collect();
-    Ok(Mat::from_fn(counts.partition_point(|&count| count == counts[0]), samples.len(), |row, index| {
-        values[firsts[index] + row]
-    }))
+    let counts = table.ints("N")?;
+    let values = table.floats(column)?;
+    let firsts: Vec<usize> = samples
+        .iter()
+        .map(|n| counts.partition_point(|count| count < n))
+        .collect();
+    Ok(Mat::from_fn(
+        counts.partition_point(|&count| count == counts[0]),
+        samples.len(),
+        |row, index| values[firsts[index] + row],
+    ))
 }

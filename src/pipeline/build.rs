@@ -6,7 +6,9 @@ use std::sync::Arc;
 use super::libraries::Handle;
 use super::trajectories::{Purpose, Trajectories};
 use super::{Output, Pipeline, Stage, Work, pass};
-use super::{averages, b, density, diagnostics, errors, kernel, libraries, moments, permutations, reference};
+use super::{
+    averages, b, density, diagnostics, errors, kernel, libraries, moments, permutations, reference,
+};
 use super::{summary, trajectories, weights};
 use crate::engine::{Batch, Cost, Recipe, RecipeId, TaskId};
 use crate::spec::{Experiment, Library, Method, Order, Weighting};
@@ -30,7 +32,12 @@ pub struct Builder<'a> {
 /// A result for each seed, in the order of the seeds.
 pub type PerSeed = Vec<TaskId>;
 
-pub fn recipe(stage: &'static str, version: u32, scope: &str, work: impl Stage + 'static) -> Recipe<Work> {
+pub fn recipe(
+    stage: &'static str,
+    version: u32,
+    scope: &str,
+    work: impl Stage + 'static,
+) -> Recipe<Work> {
     Recipe::new(stage, version, scope, Work::Table(Box::new(work)))
 }
 
@@ -45,7 +52,11 @@ pub fn reader(
 
 /// The cost of a table with so many rows, each of about so many bytes on disk.
 pub fn table_cost(rows: f64, bytes: f64, seconds: f64) -> Cost {
-    Cost { seconds: 1e-3 + 1e-7 * rows + seconds, disk: 1500.0 + rows * bytes, memory: 200.0 * rows }
+    Cost {
+        seconds: 1e-3 + 1e-7 * rows + seconds,
+        disk: 1500.0 + rows * bytes,
+        memory: 200.0 * rows,
+    }
 }
 
 impl Builder<'_> {
@@ -68,7 +79,12 @@ impl Builder<'_> {
     }
 
     /// A recipe with one stored task.
-    pub fn single(&mut self, recipe: Recipe<Work>, inputs: &[(&str, TaskId)], cost: Cost) -> TaskId {
+    pub fn single(
+        &mut self,
+        recipe: Recipe<Work>,
+        inputs: &[(&str, TaskId)],
+        cost: Cost,
+    ) -> TaskId {
         let recipe = self.recipe(recipe, inputs);
         self.task(recipe, None, "", &[], cost, true)
     }
@@ -85,9 +101,21 @@ impl Builder<'_> {
     }
 
     /// A reader for each trajectory. It is always stored, since computing it again takes the samples.
-    pub fn each_reader(&mut self, recipe: RecipeId, trajectories: &[TaskId], cost: Cost) -> PerSeed {
+    pub fn each_reader(
+        &mut self,
+        recipe: RecipeId,
+        trajectories: &[TaskId],
+        cost: Cost,
+    ) -> PerSeed {
         let task = |&input: &TaskId| {
-            let task = self.task(recipe, self.graph.tasks[input].seed, "", &[input], cost, true);
+            let task = self.task(
+                recipe,
+                self.graph.tasks[input].seed,
+                "",
+                &[input],
+                cost,
+                true,
+            );
             self.graph.tasks[task].batch = self.graph.tasks[input].batch;
             task
         };
@@ -104,8 +132,15 @@ impl Builder<'_> {
         labels: &[(&'static str, &str)],
         names: Option<(&'static str, Arc<Vec<String>>)>,
     ) {
-        let labels = labels.iter().map(|&(column, label)| (column, label.to_string())).collect();
-        self.tasks.outputs.push(Output { task, labels, names });
+        let labels = labels
+            .iter()
+            .map(|&(column, label)| (column, label.to_string()))
+            .collect();
+        self.tasks.outputs.push(Output {
+            task,
+            labels,
+            names,
+        });
     }
 
     /// Puts those of `tasks` into the results that `keep` allows, and returns them.
@@ -127,7 +162,10 @@ impl Builder<'_> {
     }
 
     pub fn library(&self, label: &str) -> Option<&Handle> {
-        self.tasks.libraries.iter().find(|handle| handle.label == label)
+        self.tasks
+            .libraries
+            .iter()
+            .find(|handle| handle.label == label)
     }
 }
 
@@ -143,28 +181,41 @@ pub struct Inputs<'a> {
 
 pub fn add_experiment(graph: &mut Pipeline, experiment: &Experiment) -> Tasks {
     let observables = Arc::new(experiment.observables.texts.clone());
-    let builder = &mut Builder { graph, experiment, tasks: Tasks::default(), observables };
+    let builder = &mut Builder {
+        graph,
+        experiment,
+        tasks: Tasks::default(),
+        observables,
+    };
+
     for library in &experiment.libraries {
         let handle = libraries::add(builder, library);
         builder.tasks.libraries.push(handle);
     }
+
     let trajectories = trajectories::add(builder, Purpose::Training);
     builder.publish(&trajectories.tasks, &[]);
     let moments = moments::add(builder, &trajectories, &experiment.observables, "");
     let reference = reference::add(builder, &moments);
-    for (library, handle) in experiment.libraries.iter().zip(builder.tasks.libraries.clone()) {
+    for (library, handle) in experiment
+        .libraries
+        .iter()
+        .zip(builder.tasks.libraries.clone())
+    {
         add_library(builder, library, handle, &trajectories, reference);
     }
-    for Weighting { label, .. } in
-        experiment.methods.iter().filter(|weighting| matches!(weighting.method, Method::Direct {}))
+
+    for Weighting { label, .. } in experiment
+        .methods
+        .iter()
+        .filter(|weighting| matches!(weighting.method, Method::Direct {}))
     {
-        let (labels, errors) = (
-            [("library", "trajectory"), ("method", label)],
-            errors::add_direct(builder, label, &moments, reference),
-        );
+        let labels = [("library", "trajectory"), ("method", label)];
+        let errors = errors::add_direct(builder, label, &moments, reference);
         builder.publish(&errors.tasks, &labels);
         summary::add(builder, &errors, &labels, Vec::new());
     }
+
     density::add(builder, &trajectories);
     std::mem::take(&mut builder.tasks)
 }
@@ -178,14 +229,22 @@ fn add_library(
 ) {
     let experiment = builder.experiment;
     let applies = |weighting: &&Weighting| {
-        !matches!(weighting.method, Method::Direct {}) && weighting.method.obstacle(library).is_none()
+        !matches!(weighting.method, Method::Direct {})
+            && weighting.method.obstacle(library).is_none()
     };
+
     let methods: Vec<&Weighting> = experiment.methods.iter().filter(applies).collect();
     let own = [("library", library.label.as_str())];
-    let (mut correlations, mut greedy) = (None, None);
-    if library.order == Order::Greedy || methods.iter().any(|weighting| weighting.method.uses_kernel()) {
+    let mut correlations = None;
+    let mut greedy = None;
+    if library.order == Order::Greedy
+        || methods
+            .iter()
+            .any(|weighting| weighting.method.uses_kernel())
+    {
         let source = kernel::Source::add(builder, &handle);
-        let (matrix, b) = (kernel::add_matrix(builder, &source), b::add(builder, &source, trajectories));
+        let matrix = kernel::add_matrix(builder, &source);
+        let b = b::add(builder, &source, trajectories);
         builder.publish(&b, &own);
         correlations = Some((matrix, b));
         if library.order == Order::Greedy {
@@ -193,11 +252,19 @@ fn add_library(
             greedy = Some((matrix, b::add(builder, &source, &selection)[0]));
         }
     }
+
     kernel::add_scan(builder, &handle);
     let permutations = permutations::add(builder, &handle, greedy);
     let averages = averages::add(builder, library, &handle, &experiment.observables, true);
     builder.publish(&[averages], &own);
-    let inputs = Inputs { library, handle, trajectories, permutations, correlations };
+    let inputs = Inputs {
+        library,
+        handle,
+        trajectories,
+        permutations,
+        correlations,
+    };
+
     for weighting in methods {
         let labels = [own[0], ("method", &weighting.label)];
         for weights in weights::add(builder, &inputs, weighting) {
@@ -205,15 +272,24 @@ fn add_library(
             diagnostics::add(builder, &inputs, &weights, &kept, &labels);
             let errors = errors::add(builder, &weights, averages, reference);
             builder.publish(&errors.tasks, &labels);
-            let grids = experiment.grids.iter().filter(|_| !weighting.method.uses_samples());
-            summary::add(builder, &errors, &labels, grids.map(|grid| weights.layout.on(grid)).collect());
+            let grids = experiment
+                .grids
+                .iter()
+                .filter(|_| !weighting.method.uses_samples());
+            summary::add(
+                builder,
+                &errors,
+                &labels,
+                grids.map(|grid| weights.layout.on(grid)).collect(),
+            );
         }
     }
 }
 
 /// About how many tasks an experiment has, known before any is made.
 pub fn expected_tasks(experiment: &Experiment) -> f64 {
-    let weighings = (experiment.libraries.len() * experiment.methods.len() * experiment.grids.len()) as f64;
+    let weighings =
+        (experiment.libraries.len() * experiment.methods.len() * experiment.grids.len()) as f64;
     let seeds = experiment.seeds.len() + experiment.spec.reference.independent.unwrap_or(0);
     seeds as f64 * (3.0 + experiment.libraries.len() as f64 + 2.0 * weighings)
 }

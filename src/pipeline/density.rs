@@ -38,8 +38,10 @@ impl Reader for Density {
     }
 
     fn start<'a>(&'a self, run: &Run, _: TaskId) -> Result<Box<dyn Sink + 'a>> {
-        let labels: Vec<String> =
-            read_members(run, self.members, None)?.into_iter().map(|member| member.label).collect();
+        let labels: Vec<String> = read_members(run, self.members, None)?
+            .into_iter()
+            .map(|member| member.label)
+            .collect();
         let index = (0..labels.len())
             .find(|&index| labels[index] == self.member || (index + 1).to_string() == self.member);
         let unknown = || {
@@ -49,11 +51,10 @@ impl Reader for Density {
                 suggestion(&self.member, &labels)
             ))
         };
+
         let index = index.ok_or_else(unknown)?;
-        let (member, zeros) = (
-            (index, read_points(run, self.points)?.swap_remove(index)),
-            vec![0.0; self.settings.bins.pow(2)],
-        );
+        let member = (index, read_points(run, self.points)?.swap_remove(index));
+        let zeros = vec![0.0; self.settings.bins.pow(2)];
         Ok(Box::new(Sums {
             density: self,
             member,
@@ -67,7 +68,11 @@ impl Reader for Density {
 
 impl Sink for Sums<'_> {
     fn add(&mut self, samples: &View) {
-        let Density { settings, variables, .. } = self.density;
+        let Density {
+            settings,
+            variables,
+            ..
+        } = self.density;
         let around = || {
             Plane::around(
                 &[samples.to_points(), self.member.1.clone()],
@@ -76,6 +81,7 @@ impl Sink for Sums<'_> {
                 settings.variance,
             )
         };
+
         let plane = self.plane.get_or_insert_with(around);
         plane.add_smoothed(samples, settings.variance, &mut self.smoothed);
         plane.add_histogram(samples, &mut self.histogram);
@@ -83,16 +89,32 @@ impl Sink for Sums<'_> {
     }
 
     fn report(&self, _: i64) -> Result<Table> {
-        let Some(plane) = &self.plane else { return Ok(Table::default()) };
+        let Some(plane) = &self.plane else {
+            return Ok(Table::default());
+        };
         let mut of_member = vec![0.0; plane.len()];
-        plane.add_smoothed(&self.member.1.view(), self.density.settings.variance, &mut of_member);
+        plane.add_smoothed(
+            &self.member.1.view(),
+            self.density.settings.variance,
+            &mut of_member,
+        );
+
         Ok(Table::default()
             .index("member", vec![self.member.0; plane.len()])
-            .float("horizontal", (0..plane.len()).map(|bin| plane.centre(bin)[0]))
+            .float(
+                "horizontal",
+                (0..plane.len()).map(|bin| plane.centre(bin)[0]),
+            )
             .float("vertical", (0..plane.len()).map(|bin| plane.centre(bin)[1]))
             .float("member_density", of_member)
-            .float("trajectory_density", self.smoothed.iter().map(|sum| sum / self.weight))
-            .float("histogram", self.histogram.iter().map(|sum| sum / self.weight)))
+            .float(
+                "trajectory_density",
+                self.smoothed.iter().map(|sum| sum / self.weight),
+            )
+            .float(
+                "histogram",
+                self.histogram.iter().map(|sum| sum / self.weight),
+            ))
     }
 }
 
@@ -100,29 +122,49 @@ pub fn add(builder: &mut Builder, trajectories: &Trajectories) -> Option<()> {
     let experiment = builder.experiment;
     let settings = experiment.spec.density.clone()?;
     let handle = builder.library(settings.library.as_ref()?)?.clone();
-    let index = |axis: usize| {
-        experiment
-            .scope
-            .variables()
-            .iter()
-            .position(|name| Some(name) == settings.variables.as_ref().map(|names| &names.0[axis]))
-    };
-    let (variables, mut member) =
-        ([index(0)?, index(1)?], settings.member.as_ref().map_or("1".into(), |word| word.0.clone()));
+    let index =
+        |axis: usize| {
+            experiment.scope.variables().iter().position(|name| {
+                Some(name) == settings.variables.as_ref().map(|names| &names.0[axis])
+            })
+        };
+
+    let variables = [index(0)?, index(1)?];
+    let mut member = settings
+        .member
+        .as_ref()
+        .map_or("1".into(), |word| word.0.clone());
+
     // The cache knows the members of files by number only.
-    if let Construction::Files { members, .. } =
-        &experiment.libraries.iter().find(|library| library.label == handle.label)?.construction
+    if let Construction::Files { members, .. } = &experiment
+        .libraries
+        .iter()
+        .find(|library| library.label == handle.label)?
+        .construction
     {
         member = members
             .iter()
             .position(|known| known.label == member)
             .map_or(member, |index| (index + 1).to_string());
     }
+
     let key = serde_json::json!({"variables": variables, "member": member, "variance": settings.variance, "bins": settings.bins});
-    let cost = table_cost(settings.bins.pow(2) as f64, 15.0, 1e-6 * trajectories.samples());
+    let cost = table_cost(
+        settings.bins.pow(2) as f64,
+        15.0,
+        1e-6 * trajectories.samples(),
+    );
     let checkpoints = [trajectories.samples() as u64];
-    let density =
-        Density { settings, variables, member, points: handle.points, members: handle.members, checkpoints };
+
+    let density = Density {
+        settings,
+        variables,
+        member,
+        points: handle.points,
+        members: handle.members,
+        checkpoints,
+    };
+
     let recipe = builder.recipe(
         reader("density", 1, "", density).with("density", key),
         &[("library", handle.points), ("members", handle.members)],

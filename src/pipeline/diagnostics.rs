@@ -23,18 +23,23 @@ struct Residuals {
 
 impl Stage for Residuals {
     fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
-        let (layout, projection) =
-            (self.layout.build(run)?, Projection::new(read_matrix(run, self.matrix)?.as_ref())?);
+        let layout = self.layout.build(run)?;
+        let projection = Projection::new(read_matrix(run, self.matrix)?.as_ref())?;
         let mut table = Table::default();
         for &(weights, b) in &self.seeds {
             let targets = b::by_samples(&run.table(b)?, "value", &layout.samples)?;
-            let (targets, values): (Vec<Col<f64>>, _) =
-                (targets.col_iter().map(|b| projection.target(b)).collect(), run.column(weights, "weight")?);
-            let residuals = layout
-                .cells()
-                .map(|cell| projection.residual(&targets[cell.samples], cell.members, &values[cell.range]));
-            table.append(layout.index_columns(run.seed(weights), |_| 1).float("residual", residuals))?;
+            let targets: Vec<Col<f64>> = targets.col_iter().map(|b| projection.target(b)).collect();
+            let values = run.column(weights, "weight")?;
+            let residuals = layout.cells().map(|cell| {
+                projection.residual(&targets[cell.samples], cell.members, &values[cell.range])
+            });
+            table.append(
+                layout
+                    .index_columns(run.seed(weights), |_| 1)
+                    .float("residual", residuals),
+            )?;
         }
+
         Ok(table)
     }
 }
@@ -60,10 +65,22 @@ impl Stage for Spectrum {
             exponents.sort_by(|a, b| b.total_cmp(a));
             exponents
         };
-        let exponents: Vec<Vec<f64>> =
-            read_members(run, self.members, Some(self.multipliers))?.into_iter().map(ordered).collect();
-        let cells = layout.cells().filter(|cell| cell.permutation == 0).collect::<Vec<_>>();
-        let rows = || cells.iter().flat_map(|cell| (0..exponents[0].len()).map(move |index| (cell, index)));
+
+        let exponents: Vec<Vec<f64>> = read_members(run, self.members, Some(self.multipliers))?
+            .into_iter()
+            .map(ordered)
+            .collect();
+        let cells = layout
+            .cells()
+            .filter(|cell| cell.permutation == 0)
+            .collect::<Vec<_>>();
+
+        let rows = || {
+            cells
+                .iter()
+                .flat_map(|cell| (0..exponents[0].len()).map(move |index| (cell, index)))
+        };
+
         let mut estimates = vec![Vec::new(); rows().count()];
         for &task in &self.weights {
             let weights = run.column(task, "weight")?;
@@ -77,12 +94,21 @@ impl Stage for Spectrum {
                 );
             }
         }
+
         Ok(Table::default()
             .int("P", rows().map(|row| row.0.members.len() as i64))
             .int("N", rows().map(|row| layout.samples[row.0.samples]))
             .index("index", rows().map(|row| row.1))
-            .float("exponent", estimates.iter().map(|values| Moments::of(values, None).mean))
-            .optional("standard_error", estimates.iter().map(|values| standard_error(values))))
+            .float(
+                "exponent",
+                estimates
+                    .iter()
+                    .map(|values| Moments::of(values, None).mean),
+            )
+            .optional(
+                "standard_error",
+                estimates.iter().map(|values| standard_error(values)),
+            ))
     }
 }
 
@@ -97,11 +123,18 @@ pub fn add(
     if kept.is_empty() {
         return;
     }
-    let (layout, (cells, terms), seeds) = (weights.layout.clone(), weights.layout.rows(), kept.len() as f64);
-    let shared: Vec<(&str, TaskId)> =
-        kept.iter().map(|&task| ("weights", task)).chain(layout.inputs()).collect();
+    let layout = weights.layout.clone();
+    let (cells, terms) = weights.layout.rows();
+    let seeds = kept.len() as f64;
+    let shared: Vec<(&str, TaskId)> = kept
+        .iter()
+        .map(|&task| ("weights", task))
+        .chain(layout.inputs())
+        .collect();
+
     if let (Some((matrix, b)), false) = (&inputs.correlations, layout.samples.is_empty()) {
-        let seeds_used: Vec<(TaskId, TaskId)> = kept.iter().copied().zip(b.iter().copied()).collect();
+        let seeds_used: Vec<(TaskId, TaskId)> =
+            kept.iter().copied().zip(b.iter().copied()).collect();
         let roles: Vec<_> = seeds_used
             .iter()
             .map(|pair| ("b", pair.1))
@@ -112,16 +145,26 @@ pub fn add(
             "residuals",
             1,
             &weights.scope,
-            Residuals { layout: layout.clone(), matrix: *matrix, seeds: seeds_used },
+            Residuals {
+                layout: layout.clone(),
+                matrix: *matrix,
+                seeds: seeds_used,
+            },
         );
-        let task = builder.single(recipe, &roles, table_cost(cells * seeds, 9.0, 5e-8 * terms * seeds));
+        let task = builder.single(
+            recipe,
+            &roles,
+            table_cost(cells * seeds, 9.0, 5e-8 * terms * seeds),
+        );
         builder.publish(&[task], labels);
     }
+
     let (Construction::Words { model, .. } | Construction::Search { model, .. }) =
         &inputs.library.construction
     else {
         return;
     };
+
     if let Some(multipliers) = inputs.handle.multipliers {
         let spectrum = Spectrum {
             layout,
@@ -131,9 +174,16 @@ pub fn add(
             is_flow: !model.system.is_map(),
         };
         let roles = [&shared[..], &[("multipliers", multipliers)]].concat();
-        let cost =
-            table_cost(cells / builder.experiment.permutations as f64 * 3.0, 16.0, 1e-8 * terms * seeds);
-        let task = builder.single(recipe("lyapunov_spectrum", 1, &weights.scope, spectrum), &roles, cost);
+        let cost = table_cost(
+            cells / builder.experiment.permutations as f64 * 3.0,
+            16.0,
+            1e-8 * terms * seeds,
+        );
+        let task = builder.single(
+            recipe("lyapunov_spectrum", 1, &weights.scope, spectrum),
+            &roles,
+            cost,
+        );
         builder.publish(&[task], labels);
     }
 }

@@ -19,9 +19,14 @@ use crate::weights::spectrum;
 
 /// Adds the kernel's shape and scales to a recipe.
 fn with_shape(recipe: Recipe<Work>, kernel: &spec::Kernel) -> Recipe<Work> {
-    recipe
-        .with("kernel.kind", kernel.shape)
-        .with("kernel.scales", kernel.scales.iter().any(|&scale| scale != 1.0).then_some(&kernel.scales))
+    recipe.with("kernel.kind", kernel.shape).with(
+        "kernel.scales",
+        kernel
+            .scales
+            .iter()
+            .any(|&scale| scale != 1.0)
+            .then_some(&kernel.scales),
+    )
 }
 
 pub fn with_symmetry(recipe: Recipe<Work>, experiment: &Experiment) -> Recipe<Work> {
@@ -32,11 +37,18 @@ pub fn with_symmetry(recipe: Recipe<Work>, experiment: &Experiment) -> Recipe<Wo
             Key::of_text(&serde_json::json!(**group).to_string()).to_string()
         )
     };
-    recipe.with("system.symmetries", experiment.symmetry.as_ref().map(describe))
+    recipe.with(
+        "system.symmetries",
+        experiment.symmetry.as_ref().map(describe),
+    )
 }
 
 fn with_theta(kernel: &spec::Kernel, theta: f64) -> Kernel {
-    Kernel { shape: kernel.shape, theta, scales: kernel.scales.clone() }
+    Kernel {
+        shape: kernel.shape,
+        theta,
+        scales: kernel.scales.clone(),
+    }
 }
 
 /// A library under the experiment's kernel.
@@ -53,8 +65,15 @@ impl Source {
     pub fn add(builder: &mut Builder, handle: &Handle) -> Self {
         let kernel = builder.experiment.kernel.clone();
         let theta = (kernel.theta == Auto::Auto).then(|| {
-            let recipe =
-                recipe("theta", 1, &handle.label, Theta { points: handle.points, kernel: kernel.clone() });
+            let recipe = recipe(
+                "theta",
+                1,
+                &handle.label,
+                Theta {
+                    points: handle.points,
+                    kernel: kernel.clone(),
+                },
+            );
             let task = builder.single(
                 with_shape(recipe, &kernel),
                 &[("library", handle.points)],
@@ -63,22 +82,38 @@ impl Source {
             builder.publish(&[task], &[("library", &handle.label)]);
             task
         });
-        Self { handle: handle.clone(), kernel, theta, symmetry: builder.experiment.symmetry.clone() }
+
+        Self {
+            handle: handle.clone(),
+            kernel,
+            theta,
+            symmetry: builder.experiment.symmetry.clone(),
+        }
     }
 
     pub fn settings(&self, recipe: Recipe<Work>, experiment: &Experiment) -> Recipe<Work> {
-        with_symmetry(with_shape(recipe, &self.kernel).with("kernel.theta", self.kernel.theta), experiment)
+        with_symmetry(
+            with_shape(recipe, &self.kernel).with("kernel.theta", self.kernel.theta),
+            experiment,
+        )
     }
 
     pub fn inputs(&self) -> Vec<(&'static str, TaskId)> {
-        [("library", self.handle.points)].into_iter().chain(self.theta.map(|task| ("theta", task))).collect()
+        [("library", self.handle.points)]
+            .into_iter()
+            .chain(self.theta.map(|task| ("theta", task)))
+            .collect()
     }
 
     pub fn seconds_per_sample(&self) -> f64 {
-        let (dimension, images) =
-            (self.kernel.scales.len(), self.symmetry.as_ref().map_or(1, |group| group.order()));
+        let dimension = self.kernel.scales.len();
+        let images = self.symmetry.as_ref().map_or(1, |group| group.order());
         let direct = self.handle.point_count * images as f64 * (1e-9 + 4e-11 * dimension as f64);
-        if dimension <= 3 && self.kernel.shape == Shape::Gaussian { direct.min(5e-8) } else { direct }
+        if dimension <= 3 && self.kernel.shape == Shape::Gaussian {
+            direct.min(5e-8)
+        } else {
+            direct
+        }
     }
 
     /// The correlator, and the members as they are stored.
@@ -107,7 +142,10 @@ impl Stage for Theta {
     fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
         Ok(Table::default().float(
             "theta",
-            [theta::automatic(&with_theta(&self.kernel, 1.0), &read_points(run, self.points)?)?],
+            [theta::automatic(
+                &with_theta(&self.kernel, 1.0),
+                &read_points(run, self.points)?,
+            )?],
         ))
     }
 }
@@ -120,7 +158,12 @@ struct Scan {
 
 impl Stage for Scan {
     fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
-        let ThetaScan { from, to, count, size } = self.scan;
+        let ThetaScan {
+            from,
+            to,
+            count,
+            size,
+        } = self.scan;
         let mut members = read_points(run, self.points)?;
         members.truncate(size);
         let step = (to.log10() - from.log10()) / (count - 1) as f64;
@@ -131,6 +174,7 @@ impl Stage for Scan {
             .iter()
             .map(|&theta| theta::distances(&with_theta(&self.kernel, theta), &members))
             .collect();
+
         Ok(Table::default()
             .int("P", vec![members.len() as i64; count])
             .float("theta", thetas)
@@ -146,9 +190,14 @@ pub fn add_scan(builder: &mut Builder, handle: &Handle) {
         "theta_scan",
         1,
         &handle.label,
-        Scan { points: handle.points, kernel: kernel.clone(), scan: scan.clone() },
+        Scan {
+            points: handle.points,
+            kernel: kernel.clone(),
+            scan: scan.clone(),
+        },
     );
     let cost = table_cost(scan.count as f64, 24.0, 0.1 * scan.count as f64);
+
     let task = builder.single(
         with_shape(recipe, kernel).with("theta_scan", scan),
         &[("library", handle.points)],
@@ -160,11 +209,15 @@ pub fn add_scan(builder: &mut Builder, handle: &Handle) {
 impl Stage for Source {
     fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
         let (correlator, members) = self.load(run)?;
-        let (matrix, size) = (correlator.matrix(&members), members.len());
+        let matrix = correlator.matrix(&members);
+        let size = members.len();
         Ok(Table::default()
             .index("member", (0..size * size).map(|entry| entry / size))
             .index("other", (0..size * size).map(|entry| entry % size))
-            .float("value", (0..size * size).map(|entry| matrix[(entry / size, entry % size)])))
+            .float(
+                "value",
+                (0..size * size).map(|entry| matrix[(entry / size, entry % size)]),
+            ))
     }
 }
 
@@ -180,8 +233,14 @@ struct Spectrum(TaskId);
 impl Stage for Spectrum {
     fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
         let modes = spectrum::modes(read_matrix(run, self.0)?.as_ref())?;
-        let rows =
-            || modes.iter().flat_map(|mode| mode.components.iter().map(move |&component| (mode, component)));
+        let rows = || {
+            modes.iter().flat_map(|mode| {
+                mode.components
+                    .iter()
+                    .map(move |&component| (mode, component))
+            })
+        };
+
         let side = |(mode, component): (&spectrum::Mode, f64)| match component
             / mode.components.iter().copied().fold(0.0, f64::max)
         {
@@ -189,10 +248,17 @@ impl Stage for Spectrum {
             share if share > 0.0 => "positive",
             _ => "negative",
         };
+
         Ok(Table::default()
-            .index("mode", (0..modes.len()).flat_map(|mode| vec![mode; modes.len()]))
+            .index(
+                "mode",
+                (0..modes.len()).flat_map(|mode| vec![mode; modes.len()]),
+            )
             .float("eigenvalue", rows().map(|row| row.0.eigenvalue))
-            .with("marginal", Column::Bool(rows().map(|row| row.0.marginal).collect()))
+            .with(
+                "marginal",
+                Column::Bool(rows().map(|row| row.0.marginal).collect()),
+            )
             .index("member", modes.iter().flat_map(|_| 0..modes.len()))
             .float("component", rows().map(|row| row.1))
             .text("side", rows().map(side)))
@@ -201,13 +267,18 @@ impl Stage for Spectrum {
 
 /// Adds A and its spectrum, and returns A.
 pub fn add_matrix(builder: &mut Builder, source: &Source) -> TaskId {
-    let (label, entries) = (source.handle.label.as_str(), (source.handle.size as f64).powi(2));
-    let seconds =
-        0.01 * source.handle.size as f64 + source.seconds_per_sample() * source.handle.point_count / 2.0;
+    let label = source.handle.label.as_str();
+    let entries = (source.handle.size as f64).powi(2);
+    let seconds = 0.01 * source.handle.size as f64
+        + source.seconds_per_sample() * source.handle.point_count / 2.0;
     let matrix = source.settings(recipe("A", 1, label, source.clone()), builder.experiment);
     let matrix = builder.single(matrix, &source.inputs(), table_cost(entries, 8.0, seconds));
     let cost = table_cost(entries, 9.0, 1e-9 * entries.powf(1.5));
-    let spectrum = builder.single(recipe("spectrum", 1, label, Spectrum(matrix)), &[("A", matrix)], cost);
+    let spectrum = builder.single(
+        recipe("spectrum", 1, label, Spectrum(matrix)),
+        &[("A", matrix)],
+        cost,
+    );
     builder.publish(&[matrix], &[("library", label)]);
     builder.publish(&[spectrum], &[("library", label)]);
     matrix

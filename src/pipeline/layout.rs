@@ -52,30 +52,45 @@ impl LayoutPlan {
             sizes: grid.sizes,
             samples: grid.samples,
             only_complete,
-            expected: (inputs.handle.size, if only_complete { 1 } else { permutations }),
+            expected: (
+                inputs.handle.size,
+                if only_complete { 1 } else { permutations },
+            ),
         }
     }
 
     pub fn on(&self, grid: &Grid) -> Self {
-        Self { sizes: grid.sizes.clone(), samples: grid.samples.clone(), ..self.clone() }
+        Self {
+            sizes: grid.sizes.clone(),
+            samples: grid.samples.clone(),
+            ..self.clone()
+        }
     }
 
     pub fn settings(&self, recipe: Recipe<Work>) -> Recipe<Work> {
-        recipe.with("grid.P", &self.sizes).with("grid.N", &self.samples)
+        recipe
+            .with("grid.P", &self.sizes)
+            .with("grid.N", &self.samples)
     }
 
     pub fn inputs(&self) -> [(&'static str, TaskId); 2] {
-        [("members", self.members), ("permutations", self.permutations)]
+        [
+            ("members", self.members),
+            ("permutations", self.permutations),
+        ]
     }
 
     /// About how many cells and weights there will be.
     pub fn rows(&self) -> (f64, f64) {
         let (members, orders) = self.expected;
-        let (cells, weights) = self.sizes.iter().fold((0, 0), |(cells, weights), size| match *size {
-            Size::Count(size) => (cells + 1, weights + size as usize),
-            Size::Complete => (cells + members.ilog2() as usize + 1, weights + 2 * members),
-            Size::All => (cells + 1, weights + members),
-        });
+        let (cells, weights) =
+            self.sizes
+                .iter()
+                .fold((0, 0), |(cells, weights), size| match *size {
+                    Size::Count(size) => (cells + 1, weights + size as usize),
+                    Size::Complete => (cells + members.ilog2() as usize + 1, weights + 2 * members),
+                    Size::All => (cells + 1, weights + members),
+                });
         let repeats = (orders * self.samples.len().max(1)) as f64;
         (cells as f64 * repeats, weights as f64 * repeats)
     }
@@ -90,6 +105,7 @@ impl LayoutPlan {
             Size::Complete => complete.clone(),
             Size::All => vec![members.len()],
         };
+
         let mut sizes: Vec<usize> = self
             .sizes
             .iter()
@@ -100,13 +116,24 @@ impl LayoutPlan {
         sizes.dedup();
         let table = run.table(self.permutations)?;
         let order = |members: &[i64]| members.iter().map(|&member| member as usize - 1).collect();
-        let orders = table.ints("member")?.chunks(members.len()).take(self.expected.1).map(order).collect();
+
+        let orders = table
+            .ints("member")?
+            .chunks(members.len())
+            .take(self.expected.1)
+            .map(order)
+            .collect();
         let samples = if self.samples.is_empty() {
             vec![NULL]
         } else {
             self.samples.iter().map(|&n| n as i64).collect()
         };
-        Ok(Layout { orders, sizes, samples })
+
+        Ok(Layout {
+            orders,
+            sizes,
+            samples,
+        })
     }
 }
 
@@ -116,11 +143,13 @@ impl Layout {
     }
 
     pub fn cells(&self) -> impl Iterator<Item = Cell<'_>> {
-        let pairs = (0..self.samples.len())
-            .flat_map(|samples| (0..self.orders.len()).map(move |permutation| (samples, permutation)));
+        let pairs = (0..self.samples.len()).flat_map(|samples| {
+            (0..self.orders.len()).map(move |permutation| (samples, permutation))
+        });
         let mut end = 0;
-        pairs.flat_map(|pair| self.sizes.iter().map(move |&size| (pair, size))).map(
-            move |((samples, permutation), size)| {
+        pairs
+            .flat_map(|pair| self.sizes.iter().map(move |&size| (pair, size)))
+            .map(move |((samples, permutation), size)| {
                 end += size;
                 Cell {
                     samples,
@@ -128,15 +157,15 @@ impl Layout {
                     members: &self.orders[permutation][..size],
                     range: end - size..end,
                 }
-            },
-        )
+            })
     }
 
     /// The columns `P`, `N`, `permutation` and `seed`, with `rows` rows for each cell.
     pub fn index_columns(&self, seed: i64, rows: impl Fn(&Cell) -> usize) -> Table {
         let column = |value: &dyn Fn(&Cell) -> i64| {
             let mut values = Vec::new();
-            self.cells().for_each(|cell| values.resize(values.len() + rows(&cell), value(&cell)));
+            self.cells()
+                .for_each(|cell| values.resize(values.len() + rows(&cell), value(&cell)));
             values
         };
         Table::default()

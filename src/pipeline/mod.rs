@@ -70,8 +70,12 @@ fn placeholder(index: usize) -> String {
 
 /// The name that `text` stands for, or else `text` itself.
 pub fn name_of<'a>(text: &'a str, names: &'a [String]) -> &'a str {
-    let number = text.strip_prefix('#').and_then(|number| number.parse::<usize>().ok());
-    number.and_then(|number| names.get(number - 1)).map_or(text, String::as_str)
+    let number = text
+        .strip_prefix('#')
+        .and_then(|number| number.parse::<usize>().ok());
+    number
+        .and_then(|number| names.get(number - 1))
+        .map_or(text, String::as_str)
 }
 
 /// Does one job.
@@ -80,9 +84,16 @@ pub fn work(run: &Run, tasks: &[TaskId]) {
     match &run.graph.recipe_of(first).work {
         Work::Feed(_) | Work::Reader(_) => return pass::run(run, tasks),
         Work::Library(plan) => libraries::construct(plan, run, tasks),
-        Work::Table(stage) => run.finish(first, |file| parquet::write(file, stage.table(run, first)?)),
+        Work::Table(stage) => {
+            run.finish(first, |file| parquet::write(file, stage.table(run, first)?))
+        }
     }
-    (run.progress)(tasks.iter().map(|&task| run.graph.tasks[task].cost.seconds).sum());
+    (run.progress)(
+        tasks
+            .iter()
+            .map(|&task| run.graph.tasks[task].cost.seconds)
+            .sum(),
+    );
 }
 
 impl Run<'_> {
@@ -102,9 +113,10 @@ impl Run<'_> {
     pub fn table(&self, task: TaskId) -> Result<Table> {
         match self.entry(task) {
             Some(entry) => parquet::read(&entry.path),
-            None => {
-                self.inline(task)?.table(self, task).map_err(|error| error.within(self.graph.describe(task)))
-            }
+            None => self
+                .inline(task)?
+                .table(self, task)
+                .map_err(|error| error.within(self.graph.describe(task))),
         }
     }
 
@@ -116,7 +128,10 @@ impl Run<'_> {
                 .map_err(|error| error.within(self.graph.describe(task)));
         };
         let reader = parquet::Reader::open(&entry.path)?;
-        Ok(reader.read(Some(&[name.into()]), 0..reader.rows())?.floats(name)?.to_vec())
+        Ok(reader
+            .read(Some(&[name.into()]), 0..reader.rows())?
+            .floats(name)?
+            .to_vec())
     }
 
     /// What the tasks of `task`'s recipe have in common.
@@ -134,7 +149,9 @@ impl Run<'_> {
     }
 
     fn seed(&self, task: TaskId) -> i64 {
-        self.graph.tasks[task].seed.map_or(crate::tables::NULL, |seed| seed as i64)
+        self.graph.tasks[task]
+            .seed
+            .map_or(crate::tables::NULL, |seed| seed as i64)
     }
 }
 
@@ -143,5 +160,10 @@ fn symmetrised<'a>(
     members: &'a [crate::points::Points],
     group: Option<&crate::dynamics::Group>,
 ) -> Cow<'a, [crate::points::Points]> {
-    group.map_or(members.into(), |group| members.iter().map(|member| group.symmetrise(member)).collect())
+    group.map_or(members.into(), |group| {
+        members
+            .iter()
+            .map(|member| group.symmetrise(member))
+            .collect()
+    })
 }

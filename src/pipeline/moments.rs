@@ -24,31 +24,44 @@ pub struct Averager {
 
 impl Averager {
     pub fn new(builder: &Builder, observables: &Observables) -> Self {
-        Self { observables: observables.clone(), symmetry: builder.experiment.symmetry.clone() }
+        Self {
+            observables: observables.clone(),
+            symmetry: builder.experiment.symmetry.clone(),
+        }
     }
 
     pub fn settings(&self, recipe: Recipe<super::Work>, builder: &Builder) -> Recipe<super::Work> {
-        let described =
-            format!("{} ({})", self.observables.texts.len(), self.observables.formulas.fingerprint());
+        let described = format!(
+            "{} ({})",
+            self.observables.texts.len(),
+            self.observables.formulas.fingerprint()
+        );
         with_symmetry(recipe.with("observables", described), builder.experiment)
     }
 
     pub fn moments(&self, points: &View) -> Vec<Moments> {
         let formulas = &self.observables.formulas;
-        let Some(group) = &self.symmetry else { return formulas.moments(points) };
+        let Some(group) = &self.symmetry else {
+            return formulas.moments(points);
+        };
         let mut totals = vec![Moments::default(); formulas.roots.len()];
         // In pieces, so that the images stay in the cache.
         for piece in points.chunks(16_384) {
-            group
-                .elements
-                .iter()
-                .for_each(|element| merge(&mut totals, formulas.moments(&element.of_points(&piece).view())));
+            group.elements.iter().for_each(|element| {
+                merge(
+                    &mut totals,
+                    formulas.moments(&element.of_points(&piece).view()),
+                )
+            });
         }
         totals
     }
 
     pub fn check(&self, moments: &[Moments]) -> Result<()> {
-        match moments.iter().position(|moments| !moments.variance.is_finite()) {
+        match moments
+            .iter()
+            .position(|moments| !moments.variance.is_finite())
+        {
             None => Ok(()),
             Some(index) => Err(Error::failed(format!(
                 "the observable `{}` is undefined or too large at some state; keep its arguments in their domain",
@@ -59,7 +72,10 @@ impl Averager {
 }
 
 fn merge(totals: &mut [Moments], more: Vec<Moments>) {
-    totals.iter_mut().zip(more).for_each(|(total, more)| *total = total.merge(more));
+    totals
+        .iter_mut()
+        .zip(more)
+        .for_each(|(total, more)| *total = total.merge(more));
 }
 
 struct Means {
@@ -75,7 +91,10 @@ impl Reader for Means {
     }
 
     fn start<'a>(&'a self, _: &Run, _: TaskId) -> Result<Box<dyn Sink + 'a>> {
-        Ok(Box::new(Totals(&self.averager, vec![Moments::default(); self.averager.observables.texts.len()])))
+        Ok(Box::new(Totals(
+            &self.averager,
+            vec![Moments::default(); self.averager.observables.texts.len()],
+        )))
     }
 }
 
@@ -100,15 +119,31 @@ pub fn add(
     observables: &Observables,
     scope: &str,
 ) -> PerSeed {
-    let (averager, checkpoints) = (Averager::new(builder, observables), &trajectories.checkpoints);
-    let recipe =
-        reader("moments", 1, scope, Means { averager: averager.clone(), checkpoints: checkpoints.clone() });
-    let recipe = averager.settings(recipe, builder).with("grid.N", checkpoints);
-    let (recipe, count) = (builder.recipe(recipe, &[]), observables.texts.len() as f64);
+    let averager = Averager::new(builder, observables);
+    let checkpoints = &trajectories.checkpoints;
+    let recipe = reader(
+        "moments",
+        1,
+        scope,
+        Means {
+            averager: averager.clone(),
+            checkpoints: checkpoints.clone(),
+        },
+    );
+    let recipe = averager
+        .settings(recipe, builder)
+        .with("grid.N", checkpoints);
+    let recipe = builder.recipe(recipe, &[]);
+    let count = observables.texts.len() as f64;
     let images = averager.symmetry.map_or(1, |group| group.order()) as f64;
+
     builder.each_reader(
         recipe,
         &trajectories.tasks,
-        table_cost(count * checkpoints.len() as f64, 16.0, 1e-9 * count * images * trajectories.samples()),
+        table_cost(
+            count * checkpoints.len() as f64,
+            16.0,
+            1e-9 * count * images * trajectories.samples(),
+        ),
     )
 }

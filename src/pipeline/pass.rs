@@ -38,10 +38,15 @@ impl Reading<'_> {
     /// Takes the block that starts at sample `first`. The last block ends every checkpoint that is left.
     fn take(&mut self, block: &View, first: usize, is_last: bool) -> Result<()> {
         if first == 0 {
-            let gaps =
-                self.checkpoints.iter().zip([0].iter().chain(self.checkpoints)).map(|(to, from)| to - from);
-            self.sink.preview(&block.slice(0..block.len().min(gaps.max().unwrap_or(0) as usize)));
+            let gaps = self
+                .checkpoints
+                .iter()
+                .zip([0].iter().chain(self.checkpoints))
+                .map(|(to, from)| to - from);
+            self.sink
+                .preview(&block.slice(0..block.len().min(gaps.max().unwrap_or(0) as usize)));
         }
+
         let mut done = 0;
         for &n in &self.checkpoints[self.passed..] {
             let end = block.len().min(n as usize - first);
@@ -52,8 +57,10 @@ impl Reading<'_> {
                 break;
             }
             self.table.append(self.sink.report(n as i64)?)?;
-            (done, self.passed) = (end, self.passed + 1);
+            done = end;
+            self.passed = self.passed + 1;
         }
+
         Ok(())
     }
 }
@@ -92,20 +99,26 @@ impl<'a> Lane<'a> {
     /// Each result is stored as soon as it is whole, so that a kill loses little.
     fn take(&mut self, run: &Run<'a>, feed: &Feed, block: &Points, times: &dyn Fn() -> Vec<f64>) {
         self.start(run);
-        let (seed, first) = (run.seed(self.trajectory), self.seen);
+        let seed = run.seed(self.trajectory);
+        let first = self.seen;
         self.seen += block.len();
         let is_last = self.seen == feed.samples(seed as u64);
         if let Some((file, mut writer)) = self.writer.take() {
             match writer.write(feed.table(seed, block, times())) {
                 Ok(()) if !is_last => self.writer = Some((file, writer)),
-                written => run.commit(self.trajectory, written.and_then(|()| writer.finish()).map(|()| file)),
+                written => run.commit(
+                    self.trajectory,
+                    written.and_then(|()| writer.finish()).map(|()| file),
+                ),
             }
         }
+
         self.readings.retain_mut(|reading| {
             let taken = reading.take(&block.view(), first, is_last);
             let total = reading.checkpoints[reading.checkpoints.len() - 1] as f64;
             (run.progress)(
-                run.graph.tasks[reading.task].cost.seconds * (block.len() as f64).min(total - first as f64)
+                run.graph.tasks[reading.task].cost.seconds
+                    * (block.len() as f64).min(total - first as f64)
                     / total,
             );
             let goes_on = taken.is_ok() && reading.passed < reading.checkpoints.len();
@@ -127,14 +140,23 @@ pub fn run(run: &Run, tasks: &[TaskId]) {
             .or_default()
             .push(task);
     }
+
     let trajectories: Vec<TaskId> = by_trajectory.keys().copied().collect();
-    let lane =
-        |(trajectory, waiting)| Lane { trajectory, waiting, readings: Vec::new(), writer: None, seen: 0 };
+    let lane = |(trajectory, waiting)| Lane {
+        trajectory,
+        waiting,
+        readings: Vec::new(),
+        writer: None,
+        seen: 0,
+    };
+
     let mut lanes: Vec<Lane> = by_trajectory.into_iter().map(lane).collect();
-    let Work::Feed(feed) = &run.graph.recipe_of(trajectories[0]).work else { return };
-    if let Err(error) =
-        feed.flow(run, &trajectories, &mut |lane, block, times| lanes[lane].take(run, feed, block, times))
-    {
+    let Work::Feed(feed) = &run.graph.recipe_of(trajectories[0]).work else {
+        return;
+    };
+    if let Err(error) = feed.flow(run, &trajectories, &mut |lane, block, times| {
+        lanes[lane].take(run, feed, block, times)
+    }) {
         tasks
             .iter()
             .filter(|&&task| run.entry(task).is_none())

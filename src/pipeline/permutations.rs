@@ -32,20 +32,30 @@ impl Stage for Permutations {
                 lsw::Settings::default().alpha,
             );
         }
+
         Ok(Table::default()
-            .index("permutation", (0..self.count).flat_map(|permutation| vec![permutation; size]))
+            .index(
+                "permutation",
+                (0..self.count).flat_map(|permutation| vec![permutation; size]),
+            )
             .index("position", (0..self.count).flat_map(|_| 0..size))
             .index("member", orders.concat()))
     }
 }
 
 pub fn add(builder: &mut Builder, handle: &Handle, greedy: Option<(TaskId, TaskId)>) -> TaskId {
-    let (count, random_seed) = (builder.experiment.permutations, builder.experiment.spec.random_seed);
+    let count = builder.experiment.permutations;
+    let random_seed = builder.experiment.spec.random_seed;
     let recipe = recipe(
         "permutations",
         1,
         &handle.label,
-        Permutations { members: handle.members, count, random_seed, greedy },
+        Permutations {
+            members: handle.members,
+            count,
+            random_seed,
+            greedy,
+        },
     )
     .with("permutations", count)
     .with("random_seed", (count > 1).then_some(random_seed))
@@ -58,7 +68,12 @@ pub fn add(builder: &mut Builder, handle: &Handle, greedy: Option<(TaskId, TaskI
         .into_iter()
         .chain(greedy.into_iter().flat_map(|(a, b)| [("A", a), ("b", b)]))
         .collect();
-    let task = builder.single(recipe, &inputs, table_cost((count * handle.size) as f64, 1.2, 0.0));
+
+    let task = builder.single(
+        recipe,
+        &inputs,
+        table_cost((count * handle.size) as f64, 1.2, 0.0),
+    );
     builder.publish(&[task], &[("library", &handle.label)]);
     task
 }

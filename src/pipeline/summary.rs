@@ -23,16 +23,22 @@ impl Stage for Summary {
     fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
         // Every seed has the same rows as the first.
         let first = run.table(self.errors[0])?;
-        let (sizes, samples, observables) = (first.ints("P")?, first.ints("N")?, first.texts("observable")?);
+        let sizes = first.ints("P")?;
+        let samples = first.ints("N")?;
+        let observables = first.texts("observable")?;
         let mut groups: BTreeMap<(i64, i64, u32), Vec<usize>> = BTreeMap::new();
         (0..first.rows()).for_each(|row| {
-            groups.entry((sizes[row], samples[row], observables.codes[row])).or_default().push(row)
+            groups
+                .entry((sizes[row], samples[row], observables.codes[row]))
+                .or_default()
+                .push(row)
         });
         let groups: Vec<_> = groups.into_iter().collect();
         let count = self.errors.len() * groups.first().map_or(1, |group| group.1.len());
         let mut statistics = Vec::new();
         for groups in groups.chunks((MAX_HELD / count).max(1)) {
-            let mut held: Vec<Vec<f64>> = groups.iter().map(|_| Vec::with_capacity(count)).collect();
+            let mut held: Vec<Vec<f64>> =
+                groups.iter().map(|_| Vec::with_capacity(count)).collect();
             for &task in &self.errors {
                 let errors = run.column(task, "error")?;
                 held.iter_mut()
@@ -42,7 +48,11 @@ impl Stage for Summary {
             statistics.extend(held.iter_mut().map(|values| quartiles(values)));
         }
 
-        let layouts = self.grids.iter().map(|grid| grid.build(run)).collect::<Result<Vec<_>>>()?;
+        let layouts = self
+            .grids
+            .iter()
+            .map(|grid| grid.build(run))
+            .collect::<Result<Vec<_>>>()?;
         let mut rows = BTreeMap::new();
         for (&((size, samples, observable), _), statistics) in groups.iter().zip(statistics) {
             let repeats = layouts
@@ -58,7 +68,10 @@ impl Stage for Summary {
         Ok(Table::default()
             .int("P", rows.keys().map(|key| key.0))
             .int("N", rows.keys().map(|key| key.1))
-            .text("observable", rows.keys().map(|key| &observables.labels[key.2 as usize]))
+            .text(
+                "observable",
+                rows.keys().map(|key| &observables.labels[key.2 as usize]),
+            )
             .int("count", vec![count as i64; rows.len()])
             .float("q25", rows.values().map(|quartiles| quartiles[0]))
             .float("median", rows.values().map(|quartiles| quartiles[1]))
@@ -72,13 +85,27 @@ pub fn add(
     labels: &[(&'static str, &str)],
     grids: Vec<LayoutPlan>,
 ) {
-    let mut inputs: Vec<(&str, TaskId)> = errors.tasks.iter().map(|&task| ("errors", task)).collect();
+    let mut inputs: Vec<(&str, TaskId)> =
+        errors.tasks.iter().map(|&task| ("errors", task)).collect();
     inputs.extend(grids.first().into_iter().flat_map(LayoutPlan::inputs));
     let repeated = (!grids.is_empty()).then(|| builder.experiment.grids.clone());
-    let recipe = recipe("summary", 1, &errors.scope, Summary { errors: errors.tasks.clone(), grids })
-        .with("grid", repeated);
-    let (values, rows) = (errors.rows.0 * errors.tasks.len() as f64, errors.rows.0 / errors.rows.1);
-    let cost = Cost { memory: 8.0 * values.min(MAX_HELD as f64), ..table_cost(rows, 26.0, 3e-8 * values) };
+    let recipe = recipe(
+        "summary",
+        1,
+        &errors.scope,
+        Summary {
+            errors: errors.tasks.clone(),
+            grids,
+        },
+    )
+    .with("grid", repeated);
+    let values = errors.rows.0 * errors.tasks.len() as f64;
+    let rows = errors.rows.0 / errors.rows.1;
+    let cost = Cost {
+        memory: 8.0 * values.min(MAX_HELD as f64),
+        ..table_cost(rows, 26.0, 3e-8 * values)
+    };
+
     let task = builder.single(recipe, &inputs, cost);
     builder.publish(&[task], labels);
 }

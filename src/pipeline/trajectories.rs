@@ -64,7 +64,10 @@ pub fn with_model(recipe: Recipe<Work>, model: &Model) -> Recipe<Work> {
 
 /// Roughly, the seconds in which one trajectory of a full batch advances by `time`.
 pub fn seconds(model: &Model, time: f64) -> f64 {
-    let nodes = model.system.equations().map_or(0, |equations| equations.graph.nodes().len()) as f64;
+    let nodes = model
+        .system
+        .equations()
+        .map_or(0, |equations| equations.graph.nodes().len()) as f64;
     time * match model.system.law {
         Law::Lorenz(..) => 2.5e-7,
         Law::Flow(_) => 2e-8 * nodes,
@@ -82,26 +85,42 @@ pub fn add(builder: &mut Builder, purpose: Purpose) -> Trajectories {
         Purpose::Selection => ("selection", "selection", vec![0]),
         Purpose::Reference(count) => ("reference", "reference", (1..=count as u64).collect()),
     };
+
     let (recipe, contents, width, seconds) = match &experiment.source {
         Source::Data(data, rows) => {
             let first_rows = |stretch: &Stretch| {
                 let end = stretch.rows.end.min(stretch.rows.start + samples);
-                vec![Stretch { rows: stretch.rows.start..end, file: stretch.file.clone() }]
+                vec![Stretch {
+                    rows: stretch.rows.start..end,
+                    file: stretch.file.clone(),
+                }]
             };
-            let stretches: Vec<Vec<Stretch>> =
-                [rows.selection.clone()].into_iter().chain(rows.seeds.iter().map(first_rows)).collect();
+            let stretches: Vec<Vec<Stretch>> = [rows.selection.clone()]
+                .into_iter()
+                .chain(rows.seeds.iter().map(first_rows))
+                .collect();
             if purpose == Purpose::Selection {
-                samples = rows.selection.iter().map(|stretch| stretch.rows.len()).sum();
+                samples = rows
+                    .selection
+                    .iter()
+                    .map(|stretch| stretch.rows.len())
+                    .sum();
             }
-            let content = |stretch: &Stretch| format!("{} {:?};", stretch.file.fingerprint(), stretch.rows);
-            let contents: Vec<String> =
-                seeds.iter().map(|&seed| stretches[seed as usize].iter().map(content).collect()).collect();
+            let content =
+                |stretch: &Stretch| format!("{} {:?};", stretch.file.fingerprint(), stretch.rows);
+            let contents: Vec<String> = seeds
+                .iter()
+                .map(|&seed| stretches[seed as usize].iter().map(content).collect())
+                .collect();
             let all = Key::of_text(&format!("{seeds:?}{contents:?}")).to_string();
             let recipe = Recipe::new(
                 "trajectories",
                 1,
                 scope,
-                Work::Feed(Feed::Data { data: data.clone(), stretches }),
+                Work::Feed(Feed::Data {
+                    data: data.clone(),
+                    stretches,
+                }),
             );
             (
                 with_data(recipe, data).noting("content of the data rows", &all[..8]),
@@ -115,14 +134,24 @@ pub fn add(builder: &mut Builder, purpose: Purpose) -> Trajectories {
                 "trajectories",
                 1,
                 scope,
-                Work::Feed(Feed::Model { model: model.clone(), stream, samples }),
+                Work::Feed(Feed::Model {
+                    model: model.clone(),
+                    stream,
+                    samples,
+                }),
             );
             let recipe = with_model(recipe, model)
                 .with("trajectories.interval", model.interval)
                 .with("largest N", samples);
-            (recipe, vec![String::new(); seeds.len()], MAX_LANES, seconds(model, model.interval))
+            (
+                recipe,
+                vec![String::new(); seeds.len()],
+                MAX_LANES,
+                seconds(model, model.interval),
+            )
         }
     };
+
     let recipe = builder.recipe(recipe.with("purpose", stream), &[]);
     let dimension = experiment.scope.variables().len();
     let cost = Cost {
@@ -130,22 +159,38 @@ pub fn add(builder: &mut Builder, purpose: Purpose) -> Trajectories {
         disk: 1500.0 + samples as f64 * (8.0 * dimension as f64 + 4.0),
         memory: 8.0 * (samples * dimension).min(BLOCK_NUMBERS) as f64,
     };
+
     let task = |(position, (seed, content)): (usize, (u64, String))| {
         let stored = purpose == Purpose::Training && experiment.keeps("trajectories", position);
         let task = builder.task(recipe, Some(seed), &content, &[], cost, stored);
         builder.batch(task, task, width);
         task
     };
-    let tasks = seeds.into_iter().zip(contents).enumerate().map(task).collect();
+
+    let tasks = seeds
+        .into_iter()
+        .zip(contents)
+        .enumerate()
+        .map(task)
+        .collect();
     if purpose != Purpose::Training {
         checkpoints = vec![samples as u64];
     }
-    Trajectories { tasks, checkpoints, scope }
+
+    Trajectories {
+        tasks,
+        checkpoints,
+        scope,
+    }
 }
 
 /// Adds to a recipe how data files are read. Their content enters the keys of its tasks.
 pub fn with_data(recipe: Recipe<Work>, data: &Data) -> Recipe<Work> {
-    let interval = data.files.iter().any(|file| file.record.times.is_none()).then_some(data.interval);
+    let interval = data
+        .files
+        .iter()
+        .any(|file| file.record.times.is_none())
+        .then_some(data.interval);
     recipe
         .with("variables", &data.variables)
         .with("trajectories.interval", interval)
@@ -170,9 +215,10 @@ impl Feed {
     pub fn samples(&self, seed: u64) -> usize {
         match self {
             Self::Model { samples, .. } => *samples,
-            Self::Data { stretches, .. } => {
-                stretches[seed as usize].iter().map(|stretch| stretch.rows.len()).sum()
-            }
+            Self::Data { stretches, .. } => stretches[seed as usize]
+                .iter()
+                .map(|stretch| stretch.rows.len())
+                .sum(),
         }
     }
 
@@ -180,30 +226,42 @@ impl Feed {
         let mut table = Table::default()
             .with("seed", Column::Int(vec![seed; block.len()]))
             .with("time", Column::Float(times));
-        table
-            .columns
-            .extend(self.variables().iter().cloned().zip(block.columns.iter().cloned().map(Column::Float)));
+        table.columns.extend(
+            self.variables()
+                .iter()
+                .cloned()
+                .zip(block.columns.iter().cloned().map(Column::Float)),
+        );
         table
     }
 
     /// Sends the samples of the trajectories `lanes` to `consume`, which sees each lane's blocks in order.
     pub fn flow(&self, run: &Run, lanes: &[TaskId], consume: &mut Consume) -> Result<()> {
-        let (rows, seed) = (self.block_rows(), |lane: usize| run.seed(lanes[lane]) as u64);
+        let rows = self.block_rows();
+        let seed = |lane: usize| run.seed(lanes[lane]) as u64;
         let blocks = |range: std::ops::Range<usize>| {
-            range.clone().step_by(rows).map(move |first| first..range.end.min(first + rows))
+            range
+                .clone()
+                .step_by(rows)
+                .map(move |first| first..range.end.min(first + rows))
         };
+
         let report = |lane: usize, rows: usize| {
             if run.entry(lanes[lane]).is_none() {
                 (run.progress)(
-                    run.graph.tasks[lanes[lane]].cost.seconds * rows as f64 / self.samples(seed(lane)) as f64,
+                    run.graph.tasks[lanes[lane]].cost.seconds * rows as f64
+                        / self.samples(seed(lane)) as f64,
                 );
             }
         };
+
         match (self, run.entry(lanes[0])) {
             (Self::Data { data, stretches }, _) => {
-                for (lane, stretch) in (0..lanes.len())
-                    .flat_map(|lane| stretches[seed(lane) as usize].iter().map(move |s| (lane, s)))
-                {
+                for (lane, stretch) in (0..lanes.len()).flat_map(|lane| {
+                    stretches[seed(lane) as usize]
+                        .iter()
+                        .map(move |s| (lane, s))
+                }) {
                     for block in blocks(stretch.rows.clone()) {
                         report(lane, block.len());
                         consume(lane, &stretch.file.read(block.clone())?, &|| {
@@ -222,19 +280,38 @@ impl Feed {
                         .iter()
                         .map(|name| Ok(table.floats(name)?.to_vec()))
                         .collect::<Result<_>>()?;
-                    consume(0, &Points { columns, weights: None }, &Vec::new);
+                    consume(
+                        0,
+                        &Points {
+                            columns,
+                            weights: None,
+                        },
+                        &Vec::new,
+                    );
                 }
             }
-            (Self::Model { model, stream, samples }, _) => {
+            (
+                Self::Model {
+                    model,
+                    stream,
+                    samples,
+                },
+                _,
+            ) => {
                 let named = |breakdown: Breakdown| {
                     Error::from(breakdown).within(run.graph.describe(lanes[breakdown.state]))
                 };
                 let start = |lane: usize| {
-                    model.system.random_state(&mut Stream::new(model.random_seed, stream, seed(lane)))
+                    model.system.random_state(&mut Stream::new(
+                        model.random_seed,
+                        stream,
+                        seed(lane),
+                    ))
                 };
                 let initial = (0..lanes.len()).flat_map(start).collect();
                 let mut sampler =
-                    Sampler::new(&model.system, initial, model.transient, model.interval).map_err(named)?;
+                    Sampler::new(&model.system, initial, model.transient, model.interval)
+                        .map_err(named)?;
                 let mut points = vec![Points::empty(model.system.dimension()); lanes.len()];
                 for block in blocks(0..*samples) {
                     for column in points.iter_mut().flat_map(|points| &mut points.columns) {
@@ -246,11 +323,20 @@ impl Feed {
                         sampler.extend(&mut points, count).map_err(named)?;
                         (0..lanes.len()).for_each(|lane| report(lane, count));
                     }
-                    let times = || block.clone().map(|row| (row + 1) as f64 * model.interval).collect();
-                    points.iter().enumerate().for_each(|(lane, points)| consume(lane, points, &times));
+                    let times = || {
+                        block
+                            .clone()
+                            .map(|row| (row + 1) as f64 * model.interval)
+                            .collect()
+                    };
+                    points
+                        .iter()
+                        .enumerate()
+                        .for_each(|(lane, points)| consume(lane, points, &times));
                 }
             }
         }
+
         Ok(())
     }
 }

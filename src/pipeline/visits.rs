@@ -39,15 +39,23 @@ impl Reader for Visits {
 
     fn start(&self, run: &Run, task: TaskId) -> Result<Box<dyn Sink>> {
         let voronoi = run.common(task, || {
-            let (layout, members) = (self.layout.build(run)?, read_points(run, self.points)?);
+            let layout = self.layout.build(run)?;
+            let members = read_points(run, self.points)?;
             if members.len() > MAX_MEMBERS {
                 return Err(Error::input(format!(
                     "Markov weights are limited to libraries of {MAX_MEMBERS} members"
                 )));
             }
-            Ok(Voronoi::new(&symmetrised(&members, self.symmetry.as_deref()), &layout.orders, &layout.sizes))
+            Ok(Voronoi::new(
+                &symmetrised(&members, self.symmetry.as_deref()),
+                &layout.orders,
+                &layout.sizes,
+            ))
         })?;
-        Ok(Box::new(Counts { voronoi, counts: Vec::new() }))
+        Ok(Box::new(Counts {
+            voronoi,
+            counts: Vec::new(),
+        }))
     }
 }
 
@@ -58,7 +66,10 @@ impl Sink for Counts {
 
     fn add(&mut self, samples: &View) {
         let mut counts = self.voronoi.counts(samples, UNIT);
-        counts.iter_mut().zip(&self.counts).for_each(|(count, earlier)| *count += earlier);
+        counts
+            .iter_mut()
+            .zip(&self.counts)
+            .for_each(|(count, earlier)| *count += earlier);
         self.counts = counts;
     }
 
@@ -68,14 +79,44 @@ impl Sink for Counts {
 }
 
 pub fn add(builder: &mut Builder, inputs: &Inputs, layout: &LayoutPlan) -> PerSeed {
-    let (experiment, handle) = (builder.experiment, &inputs.handle);
-    let visits =
-        Visits { points: handle.points, layout: layout.clone(), symmetry: experiment.symmetry.clone() };
-    let recipe = with_symmetry(layout.settings(reader("visits", 1, &handle.label, visits)), experiment);
-    let recipe = builder.recipe(recipe, &[&layout.inputs()[..], &[("library", handle.points)]].concat());
+    let experiment = builder.experiment;
+    let handle = &inputs.handle;
+    let visits = Visits {
+        points: handle.points,
+        layout: layout.clone(),
+        symmetry: experiment.symmetry.clone(),
+    };
+
+    let recipe = with_symmetry(
+        layout.settings(reader("visits", 1, &handle.label, visits)),
+        experiment,
+    );
+    let recipe = builder.recipe(
+        recipe,
+        &[&layout.inputs()[..], &[("library", handle.points)]].concat(),
+    );
     let dimension = experiment.scope.variables().len() as f64;
-    let search = if dimension <= 5.0 { 1e-7 } else { 1e-10 * dimension * handle.point_count };
-    let per_sample = search + 7e-10 * experiment.permutations as f64 * (layout.sizes.len() as f64).sqrt();
-    let cost = table_cost(layout.rows().1, 2.0, per_sample * layout.samples[layout.samples.len() - 1] as f64);
-    builder.each_reader(recipe, &inputs.trajectories.tasks, Cost { memory: cost.memory + 1e8, ..cost })
+
+    let search = if dimension <= 5.0 {
+        1e-7
+    } else {
+        1e-10 * dimension * handle.point_count
+    };
+
+    let per_sample =
+        search + 7e-10 * experiment.permutations as f64 * (layout.sizes.len() as f64).sqrt();
+    let cost = table_cost(
+        layout.rows().1,
+        2.0,
+        per_sample * layout.samples[layout.samples.len() - 1] as f64,
+    );
+
+    builder.each_reader(
+        recipe,
+        &inputs.trajectories.tasks,
+        Cost {
+            memory: cost.memory + 1e8,
+            ..cost
+        },
+    )
 }

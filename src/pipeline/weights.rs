@@ -43,7 +43,11 @@ impl Weights {
                 (Some(averages), Method::Fit { .. }) => averages::read(run, averages)?.1,
                 (Some(matrix), _) => kernel::read_matrix(run, matrix)?,
             };
-            Ok(Common { solvers: layout.orders.iter().map(|_| OnceLock::new()).collect(), layout, matrix })
+            Ok(Common {
+                solvers: layout.orders.iter().map(|_| OnceLock::new()).collect(),
+                layout,
+                matrix,
+            })
         })
     }
 
@@ -53,17 +57,34 @@ impl Weights {
             Method::Lsw(settings) => Arc::new(lsw::Tikhonov::new(square(), settings)),
             Method::LswDense(settings) => Arc::new(dense::Dense(square(), settings.clone())),
             Method::LswSparse {} => Arc::new(sparse::Sparse(square())),
-            _ => Arc::new(fit::Fit(Mat::from_fn(matrix.nrows(), order.len(), |row, p| {
-                matrix[(row, order[p])]
-            }))),
+            _ => Arc::new(fit::Fit(Mat::from_fn(
+                matrix.nrows(),
+                order.len(),
+                |row, p| matrix[(row, order[p])],
+            ))),
         }
     }
 
-    fn solve(&self, Common { layout, matrix, solvers }: &Common, targets: &Table) -> Result<Vec<f64>> {
+    fn solve(
+        &self,
+        Common {
+            layout,
+            matrix,
+            solvers,
+        }: &Common,
+        targets: &Table,
+    ) -> Result<Vec<f64>> {
         let is_fit = matches!(self.method, Method::Fit { .. });
-        let targets = b::by_samples(targets, if is_fit { "mean" } else { "value" }, &layout.samples)?;
-        let (largest, per_order) = (layout.sizes[layout.sizes.len() - 1], layout.weights_per_order());
+
+        let targets = b::by_samples(
+            targets,
+            if is_fit { "mean" } else { "value" },
+            &layout.samples,
+        )?;
+        let largest = layout.sizes[layout.sizes.len() - 1];
+        let per_order = layout.weights_per_order();
         let mut values = vec![0.0; layout.samples.len() * layout.orders.len() * per_order];
+
         for (permutation, order) in layout.orders.iter().enumerate() {
             let make = || self.solver(matrix, &order[..largest]);
             let solver = if (permutation + 1) * largest * largest <= MAX_KEPT {
@@ -79,8 +100,9 @@ impl Weights {
             let mut first = permutation * per_order;
             for &size in &layout.sizes {
                 let weights = solver.solve(size, targets.as_ref());
-                let weights = weights
-                    .map_err(|error| error.within(format!("P = {size}, permutation {}", permutation + 1)))?;
+                let weights = weights.map_err(|error| {
+                    error.within(format!("P = {size}, permutation {}", permutation + 1))
+                })?;
                 for n in 0..layout.samples.len() {
                     values[first + n * layout.orders.len() * per_order..][..size]
                         .copy_from_slice(weights.col_as_slice(n));
@@ -88,6 +110,7 @@ impl Weights {
                 first += size;
             }
         }
+
         Ok(values)
     }
 
@@ -97,7 +120,8 @@ impl Weights {
         layout: &Layout,
         expansion: fn(&[pot::Cycle]) -> Result<Vec<f64>>,
     ) -> Result<Vec<f64>> {
-        let (members, mut values) = (read_members(run, self.members, self.multipliers)?, Vec::new());
+        let members = read_members(run, self.members, self.multipliers)?;
+        let mut values = Vec::new();
         for cell in layout.cells() {
             let cycle = |&index: &usize| {
                 let member = &members[index];
@@ -108,8 +132,11 @@ impl Weights {
                 }
             };
             let weights = expansion(&cell.members.iter().map(cycle).collect::<Vec<_>>());
-            values.extend(weights.map_err(|error| error.within(format!("P = {}", cell.members.len())))?);
+            values.extend(
+                weights.map_err(|error| error.within(format!("P = {}", cell.members.len())))?,
+            );
         }
+
         Ok(values)
     }
 }
@@ -127,7 +154,8 @@ impl Stage for Weights {
             Method::PotStability {} => self.expand(run, layout, stability::weights)?,
             Method::Markov {} => {
                 let table = run.table(run.own_input(task))?;
-                let (counts, mut values) = (table.ints("count")?, Vec::with_capacity(table.rows()));
+                let counts = table.ints("count")?;
+                let mut values = Vec::with_capacity(table.rows());
                 for counts in layout.cells().map(|cell| &counts[cell.range]) {
                     let total = counts.iter().sum::<i64>() as f64;
                     values.extend(counts.iter().map(|&count| count as f64 / total));
@@ -136,17 +164,27 @@ impl Stage for Weights {
             }
             _ => self.solve(&common, &run.table(run.own_input(task))?)?,
         };
-        match values.iter().fold(true, |all, weight| all & weight.is_finite()) {
+
+        match values
+            .iter()
+            .fold(true, |all, weight| all & weight.is_finite())
+        {
             true => Ok(values),
-            false => Err(Error::failed("the weights are not finite; raise `alpha`, or change θ")),
+            false => Err(Error::failed(
+                "the weights are not finite; raise `alpha`, or change θ",
+            )),
         }
     }
 
     fn table(&self, run: &Run, task: TaskId) -> Result<Table> {
-        let (values, layout) = (self.column(run, task, "weight")?, &self.common(run, task)?.layout);
+        let values = self.column(run, task, "weight")?;
+        let layout = &self.common(run, task)?.layout;
         let table = layout.index_columns(run.seed(task), |cell| cell.members.len());
         Ok(table
-            .index("member", layout.cells().flat_map(|cell| cell.members.iter().copied()))
+            .index(
+                "member",
+                layout.cells().flat_map(|cell| cell.members.iter().copied()),
+            )
             .float("weight", values))
     }
 }
@@ -162,29 +200,52 @@ pub struct Added {
 pub fn add(
     builder: &mut Builder,
     inputs: &Inputs,
-    Weighting { label, method, fitted }: &Weighting,
+    Weighting {
+        label,
+        method,
+        fitted,
+    }: &Weighting,
 ) -> Vec<Added> {
-    let (experiment, handle) = (builder.experiment, &inputs.handle);
+    let experiment = builder.experiment;
+    let handle = &inputs.handle;
     let scope = format!("{}, {label}", handle.label);
+
     let grids = if method.uses_samples() {
         experiment.grids.clone()
     } else {
-        let sizes: BTreeSet<_> = experiment.grids.iter().flat_map(|grid| grid.sizes.clone()).collect();
-        vec![Grid { sizes: sizes.into_iter().collect(), samples: Vec::new() }]
+        let sizes: BTreeSet<_> = experiment
+            .grids
+            .iter()
+            .flat_map(|grid| grid.sizes.clone())
+            .collect();
+        vec![Grid {
+            sizes: sizes.into_iter().collect(),
+            samples: Vec::new(),
+        }]
     };
+
     let add = |grid: Grid| {
-        let layout = LayoutPlan::new(inputs, grid, experiment.permutations, matches!(method, Method::Pot {}));
+        let layout = LayoutPlan::new(
+            inputs,
+            grid,
+            experiment.permutations,
+            matches!(method, Method::Pot {}),
+        );
         let (matrix, per_seed) = match (method, fitted, &inputs.correlations) {
             (Method::Markov {}, ..) => (None, Some(visits::add(builder, inputs, &layout))),
             (_, Some(fitted), _) => {
                 let averages = averages::add(builder, inputs.library, handle, fitted, false);
-                (Some(averages), Some(moments::add(builder, inputs.trajectories, fitted, label)))
+                (
+                    Some(averages),
+                    Some(moments::add(builder, inputs.trajectories, fitted, label)),
+                )
             }
             (_, _, Some((matrix, b))) if method.uses_kernel() => (Some(*matrix), Some(b.clone())),
             _ => (None, None),
         };
-        let multipliers =
-            handle.multipliers.filter(|_| matches!(method, Method::Pot {} | Method::PotStability {}));
+        let multipliers = handle
+            .multipliers
+            .filter(|_| matches!(method, Method::Pot {} | Method::PotStability {}));
         let weights = Weights {
             method: method.clone(),
             layout: layout.clone(),
@@ -193,8 +254,11 @@ pub fn add(
             multipliers,
         };
         // The observables of `fit` enter through its inputs, by their meaning and not their spelling.
-        let (kind, settings) =
-            if fitted.is_some() { Method::Fit { observables: None }.parts() } else { method.parts() };
+        let (kind, settings) = if fitted.is_some() {
+            Method::Fit { observables: None }.parts()
+        } else {
+            method.parts()
+        };
         let recipe = layout
             .settings(recipe("weights", 1, &scope, weights))
             .with("method", kind)
@@ -204,7 +268,8 @@ pub fn add(
             .into_iter()
             .chain(matrix.map(|task| ("matrix", task)))
             .chain(multipliers.map(|task| ("multipliers", task)));
-        let (recipe, (cells, rows)) = (builder.recipe(recipe, &shared.collect::<Vec<_>>()), layout.rows());
+        let recipe = builder.recipe(recipe, &shared.collect::<Vec<_>>());
+        let (cells, rows) = layout.rows();
         let (bytes, seconds) = match method {
             Method::LswDense(_) => (9.0, rows * (1e-5 + 1e-9 * (rows / cells).powi(2))),
             Method::LswSparse {} | Method::Fit { .. } => (4.0, 2e-6 * rows),
@@ -217,7 +282,12 @@ pub fn add(
             Some(per_seed) => builder.each(recipe, &per_seed, cost),
             None => vec![builder.task(recipe, None, "", &[], cost, experiment.keeps("weights", 0))],
         };
-        Added { scope: scope.clone(), layout, tasks }
+        Added {
+            scope: scope.clone(),
+            layout,
+            tasks,
+        }
     };
+
     grids.into_iter().map(add).collect()
 }

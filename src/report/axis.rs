@@ -32,36 +32,58 @@ pub struct Scale {
 
 pub fn power_of_ten(exponent: i32) -> String {
     let raised = |digit: char| {
-        digit.to_digit(10).and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize)).unwrap_or('⁻')
+        digit
+            .to_digit(10)
+            .and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize))
+            .unwrap_or('⁻')
     };
-    format!("10{}", exponent.to_string().chars().map(raised).collect::<String>())
+    format!(
+        "10{}",
+        exponent.to_string().chars().map(raised).collect::<String>()
+    )
 }
 
 /// A number with few digits.
 pub fn short(value: f64) -> String {
     let value = crate::stats::round_to_digits(value, 6) + 0.0;
-    if value == 0.0 || (1e-3..1e5).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
-        .replace('-', "−")
+    if value == 0.0 || (1e-3..1e5).contains(&value.abs()) {
+        value.to_string()
+    } else {
+        format!("{value:e}")
+    }
+    .replace('-', "−")
 }
 
 impl Axis {
     pub fn linear(label: &str) -> Self {
-        Self { label: label.into(), kind: Kind::Linear }
+        Self {
+            label: label.into(),
+            kind: Kind::Linear,
+        }
     }
 
     pub fn log(label: &str, zero: f64) -> Self {
-        Self { label: label.into(), kind: Kind::Log { zero } }
+        Self {
+            label: label.into(),
+            kind: Kind::Log { zero },
+        }
     }
 
     pub fn names(names: Vec<String>) -> Self {
-        Self { label: String::new(), kind: Kind::Names(names) }
+        Self {
+            label: String::new(),
+            kind: Kind::Names(names),
+        }
     }
 
     /// With `margin`, the data keep clear of the ends.
     pub fn fit(&self, values: &[f64], margin: bool) -> Scale {
         let bounds = |values: &mut dyn Iterator<Item = f64>| {
-            values.map(|x| [x, x]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
+            values
+                .map(|x| [x, x])
+                .reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
         };
+
         let (range, ticks, minor_ticks) = match &self.kind {
             Kind::Names(names) => (
                 [names.len() as f64 - 0.4, -0.6],
@@ -76,7 +98,8 @@ impl Axis {
                 } else {
                     0.05 * (high - low) * f64::from(margin)
                 };
-                let (low, high) = (low - pad, high + pad);
+                let low = low - pad;
+                let high = high + pad;
                 let unit = 10f64.powf(((high - low) / 6.0).log10().floor());
                 let step = [1.0, 2.0, 5.0]
                     .map(|step| step * unit)
@@ -85,35 +108,62 @@ impl Axis {
                     .unwrap_or(10.0 * unit);
                 let ticks = ((low / step).ceil() as i64..=(high / step).floor() as i64)
                     .map(|tick| tick as f64 * step);
-                ([low, high], ticks.map(|tick| (tick, short(tick))).collect(), Vec::new())
+                (
+                    [low, high],
+                    ticks.map(|tick| (tick, short(tick))).collect(),
+                    Vec::new(),
+                )
             }
             Kind::Log { zero } => {
-                let [low, high] =
-                    bounds(&mut values.iter().filter(|value| **value >= *zero).map(|value| value.log10()))
-                        .unwrap_or([0.0; 2]);
+                let [low, high] = bounds(
+                    &mut values
+                        .iter()
+                        .filter(|value| **value >= *zero)
+                        .map(|value| value.log10()),
+                )
+                .unwrap_or([0.0; 2]);
                 // Out to whole decades where that shows fewer than two, so that the scale can always be read.
                 let [low, high] = if high.floor() - low.ceil() < 1.0 {
                     [low.floor(), high.ceil().max(low.floor() + 1.0)]
                 } else {
                     [low, high]
                 };
-                let (stride, pad) = (((high - low) / 8.0).ceil().max(1.0), 0.05 * (high - low));
-                let decades = ((low - pad).floor() as i32..=(high + pad).ceil() as i32).map(f64::from);
+                let stride = ((high - low) / 8.0).ceil().max(1.0);
+                let pad = 0.05 * (high - low);
+                let decades =
+                    ((low - pad).floor() as i32..=(high + pad).ceil() as i32).map(f64::from);
                 let is_within = |tick: &f64| (low - pad..=high + pad).contains(tick);
-                let major = decades.clone().filter(is_within).filter(|decade| decade % stride == 0.0);
-                let mut ticks: Vec<(f64, String)> =
-                    major.map(|decade| (decade, power_of_ten(decade as i32))).collect();
-                let minor =
-                    decades.flat_map(|decade| (2..10).map(move |digit| decade + f64::from(digit).log10()));
+                let major = decades
+                    .clone()
+                    .filter(is_within)
+                    .filter(|decade| decade % stride == 0.0);
+                let mut ticks: Vec<(f64, String)> = major
+                    .map(|decade| (decade, power_of_ten(decade as i32)))
+                    .collect();
+                let minor = decades
+                    .flat_map(|decade| (2..10).map(move |digit| decade + f64::from(digit).log10()));
                 let mut range = [low - pad, high + pad];
                 if values.iter().any(|value| value < zero) {
                     ticks.insert(0, (low - 4.0 * pad, "0".into()));
                     range[0] = low - 5.0 * pad;
                 }
-                (range, ticks, minor.filter(is_within).filter(|_| high - low < 5.0).collect())
+                (
+                    range,
+                    ticks,
+                    minor
+                        .filter(is_within)
+                        .filter(|_| high - low < 5.0)
+                        .collect(),
+                )
             }
         };
-        Scale { kind: self.kind.clone(), range, ticks, minor_ticks }
+
+        Scale {
+            kind: self.kind.clone(),
+            range,
+            ticks,
+            minor_ticks,
+        }
     }
 }
 
@@ -132,8 +182,8 @@ impl Ranged for Scale {
     type ValueType = f64;
 
     fn map(&self, position: &f64, (from, to): (i32, i32)) -> i32 {
-        from + (f64::from(to - from) * (position - self.range[0]) / (self.range[1] - self.range[0])).round()
-            as i32
+        from + (f64::from(to - from) * (position - self.range[0]) / (self.range[1] - self.range[0]))
+            .round() as i32
     }
 
     fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
@@ -151,6 +201,10 @@ impl Ranged for Scale {
 
 impl ValueFormatter<f64> for Scale {
     fn format_ext(&self, position: &f64) -> String {
-        self.ticks.iter().find(|tick| tick.0 == *position).map(|tick| tick.1.clone()).unwrap_or_default()
+        self.ticks
+            .iter()
+            .find(|tick| tick.0 == *position)
+            .map(|tick| tick.1.clone())
+            .unwrap_or_default()
     }
 }

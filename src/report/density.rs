@@ -6,44 +6,77 @@ use super::figure::{Figure, Image, Panel, Series, Style};
 use crate::error::Result;
 use crate::tables::{Table, parquet};
 
-const PATH: Style = Style { colour: [213, 94, 0], ..Style::GUIDE };
+const PATH: Style = Style {
+    colour: [213, 94, 0],
+    ..Style::GUIDE
+};
 
 pub fn figure(results: &Results) -> Result<Figure> {
-    let (table, settings) = (results.table("density")?, &results.about.spec["density"]);
+    let table = results.table("density")?;
+    let settings = &results.about.spec["density"];
     let caption = "Densities with the other variables integrated out: of one member and of the first trajectory, \
                    each smoothed with a Gaussian, and the trajectory's histogram.";
     let mut figure = Figure::new("density", caption, Vec::new());
-    let Some(&member) = table.ints("member")?.first() else { return Ok(figure) };
-    let (library, names) = (
-        table.texts("library")?.get(0),
-        [0, 1].map(|axis| settings["variables"][axis].as_str().unwrap_or_default()),
-    );
-    let of_member = |name: &str| {
-        parquet::read_where(&results.folder.join(name), &["member"], |key| key[0] == member)?
-            .matching("library", library)
+    let Some(&member) = table.ints("member")?.first() else {
+        return Ok(figure);
     };
-    let (about, points) = (of_member("members")?, of_member("libraries")?);
+    let library = table.texts("library")?.get(0);
+    let names = [0, 1].map(|axis| settings["variables"][axis].as_str().unwrap_or_default());
+
+    let of_member = |name: &str| {
+        parquet::read_where(&results.folder.join(name), &["member"], |key| {
+            key[0] == member
+        })?
+        .matching("library", library)
+    };
+
+    let about = of_member("members")?;
+    let points = of_member("libraries")?;
     let label = about.texts("label")?.get(0);
-    for (column, title) in
-        [("member_density", label), ("trajectory_density", "chaotic trajectory"), ("histogram", "histogram")]
-    {
+    for (column, title) in [
+        ("member_density", label),
+        ("trajectory_density", "chaotic trajectory"),
+        ("histogram", "histogram"),
+    ] {
         let panel = Panel::new(title, Axis::linear(names[0]), Axis::linear(names[1]));
-        figure.panels.push(Panel { image: Some(image(&table, column)?), ..panel });
+        figure.panels.push(Panel {
+            image: Some(image(&table, column)?),
+            ..panel
+        });
     }
-    let mut path: Vec<(f64, f64)> =
-        points.floats(names[0])?.iter().copied().zip(points.floats(names[1])?.iter().copied()).collect();
+
+    let mut path: Vec<(f64, f64)> = points
+        .floats(names[0])?
+        .iter()
+        .copied()
+        .zip(points.floats(names[1])?.iter().copied())
+        .collect();
+
     // An orbit that was found has a residual, and is closed.
     path.extend(about.floats("residual")?[0].is_finite().then_some(path[0]));
-    let is_map =
-        results.about.spec["system"]["map"].is_object() || results.about.spec["system"]["model"] == "henon";
-    let style = if is_map { Style::numbered(1).without_line() } else { PATH };
-    figure.panels[0].series.push(Series::new("the member itself", style, path));
-    Ok(Figure { columns: 3, ..figure })
+    let is_map = results.about.spec["system"]["map"].is_object()
+        || results.about.spec["system"]["model"] == "henon";
+    let style = if is_map {
+        Style::numbered(1).without_line()
+    } else {
+        PATH
+    };
+
+    figure.panels[0]
+        .series
+        .push(Series::new("the member itself", style, path));
+    Ok(Figure {
+        columns: 3,
+        ..figure
+    })
 }
 
 fn image(table: &Table, column: &str) -> Result<Image> {
-    let (xs, ys, values) = (table.floats("horizontal")?, table.floats("vertical")?, table.floats(column)?);
-    let (width, height) = (xs[values.len().isqrt()] - xs[0], ys[1] - ys[0]);
+    let xs = table.floats("horizontal")?;
+    let ys = table.floats("vertical")?;
+    let values = table.floats(column)?;
+    let width = xs[values.len().isqrt()] - xs[0];
+    let height = ys[1] - ys[0];
     let around = |centre: f64, size: f64| [centre - size / 2.0, centre + size / 2.0];
     Ok(Image {
         label: "probability per unit area".into(),

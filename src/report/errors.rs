@@ -21,7 +21,10 @@ fn by_method<'a>(
 ) -> Vec<Series> {
     let mut methods = IndexMap::<&str, Vec<_>>::new();
     rows.into_iter().for_each(|row| {
-        methods.entry(&row.method).or_default().extend(place(row).into_iter().map(|x| (x, row.quartiles)))
+        methods
+            .entry(&row.method)
+            .or_default()
+            .extend(place(row).into_iter().map(|x| (x, row.quartiles)))
     });
     let series = |(label, mut points): (&str, Vec<(f64, [f64; 3])>)| {
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -42,48 +45,66 @@ fn count(value: i64) -> String {
 /// N^(−1/2), a little below the best error at the first N.
 fn guide(series: &[Series]) -> Option<Series> {
     let points = || series.iter().flat_map(|series| &series.points);
-    let (first, last) =
-        (points().map(|point| point.0).reduce(f64::min)?, points().map(|point| point.0).reduce(f64::max)?);
+    let first = points().map(|point| point.0).reduce(f64::min)?;
+    let last = points().map(|point| point.0).reduce(f64::max)?;
     let level = points()
         .filter(|point| point.1[0] >= ZERO)
         .map(|point| point.1[0] * point.0.sqrt())
         .filter(|level| *level > 0.1)
         .reduce(f64::min)?;
-    Some(Series::new("1/√N", Style::GUIDE, [first, last].map(|n| (n, 0.6 * level / n.sqrt()))))
+    Some(Series::new(
+        "1/√N",
+        Style::GUIDE,
+        [first, last].map(|n| (n, 0.6 * level / n.sqrt())),
+    ))
 }
 
 pub fn scaling(results: &Results) -> Figure {
-    let (mut panels, mut columns) = (Vec::new(), 1);
+    let mut panels = Vec::new();
+    let mut columns = 1;
     for library in results.summary.libraries() {
-        let rows = results
-            .summary
-            .rows
-            .iter()
-            .filter(|row| row.observable == "max" && (row.library == library || row.size.is_none()));
-        let (mut samples_at, mut sizes_at) =
-            (BTreeMap::<_, BTreeSet<_>>::new(), BTreeMap::<_, BTreeSet<_>>::new());
+        let rows = results.summary.rows.iter().filter(|row| {
+            row.observable == "max" && (row.library == library || row.size.is_none())
+        });
+        let mut samples_at = BTreeMap::<_, BTreeSet<_>>::new();
+        let mut sizes_at = BTreeMap::<_, BTreeSet<_>>::new();
         for row in rows.clone().filter(|row| row.library == library) {
             samples_at.entry(row.size).or_default().insert(row.samples);
             sizes_at.entry(row.samples).or_default().extend(row.size);
         }
         let before = panels.len();
         samples_at.retain(|_, samples| samples.len() > 1);
-        for size in samples_at.keys().take(1).chain(samples_at.keys().skip(1).next_back()) {
+        for size in samples_at
+            .keys()
+            .take(1)
+            .chain(samples_at.keys().skip(1).next_back())
+        {
             let title = size.map_or(library.into(), |size| format!("{library}, P = {size}"));
-            let mut panel = Panel::new(&title, Axis::log("samples N", 0.5), Axis::log(LARGEST, ZERO));
+            let mut panel = Panel::new(
+                &title,
+                Axis::log("samples N", 0.5),
+                Axis::log(LARGEST, ZERO),
+            );
             panel.series = by_method(
                 results,
-                rows.clone().filter(|row| row.size.is_none() || row.size == *size),
+                rows.clone()
+                    .filter(|row| row.size.is_none() || row.size == *size),
                 |row| vec![row.samples as f64],
             );
             panel.series.extend(guide(&panel.series));
             panels.push(panel);
         }
-        if let Some((&samples, sizes)) =
-            sizes_at.iter().max_by_key(|(_, sizes)| sizes.len()).filter(|(_, sizes)| sizes.len() > 1)
+        if let Some((&samples, sizes)) = sizes_at
+            .iter()
+            .max_by_key(|(_, sizes)| sizes.len())
+            .filter(|(_, sizes)| sizes.len() > 1)
         {
-            let ends: Vec<f64> =
-                sizes.first().into_iter().chain(sizes.last()).map(|&size| size as f64).collect();
+            let ends: Vec<f64> = sizes
+                .first()
+                .into_iter()
+                .chain(sizes.last())
+                .map(|&size| size as f64)
+                .collect();
             let mut panel = Panel::new(
                 &format!("{library}, N = {}", count(samples)),
                 Axis::log("members P", 0.5),
@@ -95,44 +116,70 @@ pub fn scaling(results: &Results) -> Figure {
         }
         columns = columns.max(panels.len() - before);
     }
+
     let figure = Figure::new(
         "scaling",
         "The largest relative error over the observables: median and interquartile range over seeds and permutations.",
         panels,
     );
-    Figure { columns: if columns > 1 { columns } else { figure.columns }, ..figure }
+    Figure {
+        columns: if columns > 1 { columns } else { figure.columns },
+        ..figure
+    }
 }
 
 /// A panel for each library, with a line of markers for each name that `name` gives.
-fn dot_plots(results: &Results, rows: &[&Row], label: &str, name: impl Fn(&Row) -> String) -> Vec<Panel> {
+fn dot_plots(
+    results: &Results,
+    rows: &[&Row],
+    label: &str,
+    name: impl Fn(&Row) -> String,
+) -> Vec<Panel> {
     let panel = |library: &str| {
-        let mut rows: Vec<&Row> =
-            rows.iter().copied().filter(|row| row.library == library || row.size.is_none()).collect();
+        let mut rows: Vec<&Row> = rows
+            .iter()
+            .copied()
+            .filter(|row| row.library == library || row.size.is_none())
+            .collect();
         let mut names: IndexSet<String> = rows.iter().map(|row| name(row)).collect();
         if names.len() > MAX_NAMES {
             names.drain(MAX_NAMES - 2..names.len() - 2);
         }
         rows.retain(|row| names.contains(&name(row)));
         let mut series = by_method(results, rows.iter().copied(), |row| {
-            names.get_index_of(&name(row)).map(|index| index as f64).into_iter().collect()
+            names
+                .get_index_of(&name(row))
+                .map(|index| index as f64)
+                .into_iter()
+                .collect()
         });
         let spacing = 0.6 / series.len() as f64;
         for (index, series) in series.iter_mut().enumerate() {
             series.style = series.style.without_line();
-            series.points.iter_mut().for_each(|point| point.0 += (index as f64 + 0.5) * spacing - 0.3);
+            series
+                .points
+                .iter_mut()
+                .for_each(|point| point.0 += (index as f64 + 0.5) * spacing - 0.3);
         }
         let title = format!("{library}, {}", Summary::describe(&rows));
         Panel {
             series,
             is_sideways: true,
-            ..Panel::new(&title, Axis::names(names.into_iter().collect()), Axis::log(label, ZERO))
+            ..Panel::new(
+                &title,
+                Axis::names(names.into_iter().collect()),
+                Axis::log(label, ZERO),
+            )
         }
     };
+
     results.summary.libraries().into_iter().map(panel).collect()
 }
 
 pub fn by_observable(results: &Results) -> Figure {
-    let panels = dot_plots(results, &results.summary.headline(), "error", |row| row.observable.clone());
+    let panels = dot_plots(results, &results.summary.headline(), "error", |row| {
+        row.observable.clone()
+    });
     Figure::new(
         "observables",
         "The error of each observable: median and interquartile range. Errors below 10⁻¹² are drawn as 0.",
@@ -142,30 +189,50 @@ pub fn by_observable(results: &Results) -> Figure {
 
 /// Against the swept value if there is one numeric key, and else case by case.
 pub fn by_case(results: &Results) -> Figure {
-    let (cases, mut rows) = (&results.about.cases, results.summary.headline());
+    let cases = &results.about.cases;
+    let mut rows = results.summary.headline();
     rows.retain(|row| row.observable == "max");
     let swept: BTreeMap<&str, Vec<&str>> = cases
         .iter()
-        .map(|case| (case.folder.as_str(), case.swept.values().map(String::as_str).collect()))
+        .map(|case| {
+            (
+                case.folder.as_str(),
+                case.swept.values().map(String::as_str).collect(),
+            )
+        })
         .collect();
-    let number = |values: &Vec<&str>| crate::expr::constant(values[0]).ok().filter(|_| values.len() == 1);
+
+    let number = |values: &Vec<&str>| {
+        crate::expr::constant(values[0])
+            .ok()
+            .filter(|_| values.len() == 1)
+    };
+
     let panels = match swept.values().map(number).collect::<Option<Vec<f64>>>() {
-        None => dot_plots(results, &rows, LARGEST, |row| swept[row.case.as_str()].join(", ")),
+        None => dot_plots(results, &rows, LARGEST, |row| {
+            swept[row.case.as_str()].join(", ")
+        }),
         Some(numbers) => {
-            let (key, least) = (
-                cases[0].swept.keys().next().map_or("", String::as_str),
-                numbers.iter().copied().fold(f64::INFINITY, f64::min),
-            );
+            let key = cases[0].swept.keys().next().map_or("", String::as_str);
+            let least = numbers.iter().copied().fold(f64::INFINITY, f64::min);
             let is_wide = least > 0.0 && numbers.iter().any(|&number| number > 20.0 * least);
             let panel = |library: &str| {
-                let rows = rows.iter().copied().filter(|row| row.library == library || row.size.is_none());
-                let series =
-                    by_method(results, rows, |row| number(&swept[row.case.as_str()]).into_iter().collect());
+                let rows = rows
+                    .iter()
+                    .copied()
+                    .filter(|row| row.library == library || row.size.is_none());
+                let series = by_method(results, rows, |row| {
+                    number(&swept[row.case.as_str()]).into_iter().collect()
+                });
                 Panel {
                     series,
                     ..Panel::new(
                         library,
-                        if is_wide { Axis::log(key, least) } else { Axis::linear(key) },
+                        if is_wide {
+                            Axis::log(key, least)
+                        } else {
+                            Axis::linear(key)
+                        },
                         Axis::log(LARGEST, ZERO),
                     )
                 }
@@ -173,6 +240,7 @@ pub fn by_case(results: &Results) -> Figure {
             results.summary.libraries().into_iter().map(panel).collect()
         }
     };
+
     Figure::new(
         "sweep",
         "The largest relative error in each case, at its largest N and P: median and interquartile range.",

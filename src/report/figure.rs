@@ -17,9 +17,23 @@ const PALETTE: [Colour; 9] = [
     [153, 153, 51],
 ];
 /// The method that has each colour.
-const KINDS: [&str; 9] =
-    ["lsw", "pot", "lsw_sparse", "markov", "uniform", "lsw_dense", "direct", "pot_stability", "fit"];
-const MARKERS: [Marker; 4] = [Marker::Circle, Marker::Diamond, Marker::Triangle, Marker::Square];
+const KINDS: [&str; 9] = [
+    "lsw",
+    "pot",
+    "lsw_sparse",
+    "markov",
+    "uniform",
+    "lsw_dense",
+    "direct",
+    "pot_stability",
+    "fit",
+];
+const MARKERS: [Marker; 4] = [
+    Marker::Circle,
+    Marker::Diamond,
+    Marker::Triangle,
+    Marker::Square,
+];
 /// The lengths of a dash and of the gap after it.
 const DASHES: [Option<[u32; 2]>; 4] = [None, Some([16, 8]), Some([4, 7]), Some([28, 10])];
 
@@ -41,7 +55,12 @@ pub struct Style {
 
 impl Style {
     /// For lines that are not data.
-    pub const GUIDE: Self = Self { colour: [0, 0, 0], marker: None, has_line: true, dash: None };
+    pub const GUIDE: Self = Self {
+        colour: [0, 0, 0],
+        marker: None,
+        has_line: true,
+        dash: None,
+    };
 
     pub fn numbered(index: usize) -> Self {
         Self {
@@ -63,8 +82,10 @@ impl Style {
             "lsw_sparse" => (2, 0),
             _ => (0, 0),
         };
+
         // A variant is lighter too, for where there is no line to tell by.
-        let colour = colour.map(|part| 255 - (f64::from(255 - part) * 0.7f64.powi(variant as i32 % 3)) as u8);
+        let colour = colour
+            .map(|part| 255 - (f64::from(255 - part) * 0.7f64.powi(variant as i32 % 3)) as u8);
         Self {
             colour,
             marker: Some(MARKERS[(marker + 2 * variant + variant / 2) % 4]),
@@ -74,7 +95,10 @@ impl Style {
     }
 
     pub fn without_line(self) -> Self {
-        Self { has_line: false, ..self }
+        Self {
+            has_line: false,
+            ..self
+        }
     }
 }
 
@@ -88,11 +112,19 @@ pub struct Series {
 
 impl Series {
     pub fn with_band(label: &str, style: Style, points: Vec<(f64, [f64; 3])>) -> Self {
-        Self { label: label.into(), style, points }
+        Self {
+            label: label.into(),
+            style,
+            points,
+        }
     }
 
     pub fn new(label: &str, style: Style, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        Self::with_band(label, style, points.into_iter().map(|(x, y)| (x, [y; 3])).collect())
+        Self::with_band(
+            label,
+            style,
+            points.into_iter().map(|(x, y)| (x, [y; 3])).collect(),
+        )
     }
 }
 
@@ -117,8 +149,11 @@ impl Image {
         };
         // Few levels, so that equal neighbours can be drawn as one.
         let strength = (share.abs().min(1.0) * 48.0).round() / 24.0;
-        let (from, to, part) =
-            if strength <= 1.0 { ([255; 3], ends[0], strength) } else { (ends[0], ends[1], strength - 1.0) };
+        let (from, to, part) = if strength <= 1.0 {
+            ([255; 3], ends[0], strength)
+        } else {
+            (ends[0], ends[1], strength - 1.0)
+        };
         [0, 1, 2].map(|i| (f64::from(from[i]) * (1.0 - part) + f64::from(to[i]) * part) as u8)
     }
 }
@@ -135,7 +170,14 @@ pub struct Panel {
 
 impl Panel {
     pub fn new(title: &str, x: Axis, y: Axis) -> Self {
-        Self { title: title.into(), x, y, series: Vec::new(), image: None, is_sideways: false }
+        Self {
+            title: title.into(),
+            x,
+            y,
+            series: Vec::new(),
+            image: None,
+            is_sideways: false,
+        }
     }
 }
 
@@ -149,7 +191,16 @@ pub struct Figure {
 
 impl Figure {
     pub fn new(name: &str, caption: &str, panels: Vec<Panel>) -> Self {
-        let columns = if panels.len() == 4 { 2 } else { panels.len().clamp(1, 3) };
-        Self { name: name.into(), caption: caption.into(), columns, panels }
+        let columns = if panels.len() == 4 {
+            2
+        } else {
+            panels.len().clamp(1, 3)
+        };
+        Self {
+            name: name.into(),
+            caption: caption.into(),
+            columns,
+            panels,
+        }
     }
 }

@@ -7,25 +7,39 @@ use crate::error::Result;
 use crate::tables::parquet;
 
 pub fn scan(results: &Results) -> Result<Figure> {
-    let (table, chosen, mut panels) = (results.table("theta_scan")?, results.table("theta")?, Vec::new());
+    let table = results.table("theta_scan")?;
+    let chosen = results.table("theta")?;
+    let mut panels = Vec::new();
     for library in table.texts("library")?.distinct() {
         let rows = table.matching("library", library)?;
-        let (thetas, size) = (rows.floats("theta")?, rows.ints("P")?[0]);
+        let thetas = rows.floats("theta")?;
+        let size = rows.ints("P")?[0];
         let mut panel = Panel::new(
             &format!("{library}, P = {size}"),
             Axis::log("θ", 1e-300),
             Axis::linear("Frobenius distance"),
         );
-        for (index, (column, label)) in
-            [("distance_to_ones", "‖A − ones‖"), ("distance_to_identity", "‖A − I‖")].into_iter().enumerate()
+        for (index, (column, label)) in [
+            ("distance_to_ones", "‖A − ones‖"),
+            ("distance_to_identity", "‖A − I‖"),
+        ]
+        .into_iter()
+        .enumerate()
         {
             panel.series.push(Series::new(
                 label,
                 Style::numbered(index),
-                thetas.iter().copied().zip(rows.floats(column)?.iter().copied()),
+                thetas
+                    .iter()
+                    .copied()
+                    .zip(rows.floats(column)?.iter().copied()),
             ));
         }
-        let automatic = chosen.matching("library", library)?.floats("theta")?.first().copied();
+        let automatic = chosen
+            .matching("library", library)?
+            .floats("theta")?
+            .first()
+            .copied();
         if let Some(theta) = results.about.spec["kernel"]["theta"].as_f64().or(automatic) {
             panel.series.push(Series::new(
                 &format!("θ = {}", short(theta)),
@@ -35,6 +49,7 @@ pub fn scan(results: &Results) -> Result<Figure> {
         }
         panels.push(panel);
     }
+
     Ok(Figure::new(
         "theta",
         "How far A is from its limits for a wide kernel (all ones) and for a narrow one (the identity).",
@@ -43,17 +58,33 @@ pub fn scan(results: &Results) -> Result<Figure> {
 }
 
 pub fn spectrum(results: &Results) -> Result<Figure> {
-    let table = parquet::read_where(&results.folder.join("spectrum"), &["member"], |key| key[0] == 1)?;
-    let mut panel = Panel::new("eigenvalues of A", Axis::linear("mode"), Axis::log("eigenvalue", 1e-14));
+    let table = parquet::read_where(&results.folder.join("spectrum"), &["member"], |key| {
+        key[0] == 1
+    })?;
+    let mut panel = Panel::new(
+        "eigenvalues of A",
+        Axis::linear("mode"),
+        Axis::log("eigenvalue", 1e-14),
+    );
+
     for (index, library) in table.texts("library")?.distinct().into_iter().enumerate() {
-        let values = table.matching("library", library)?.floats("eigenvalue")?.to_vec();
+        let values = table
+            .matching("library", library)?
+            .floats("eigenvalue")?
+            .to_vec();
         panel.series.push(Series::new(
             library,
             Style::numbered(index).without_line(),
             (1..).map(f64::from).zip(values),
         ));
     }
-    let panels = if panel.series.is_empty() { Vec::new() } else { vec![panel] };
+
+    let panels = if panel.series.is_empty() {
+        Vec::new()
+    } else {
+        vec![panel]
+    };
+
     Ok(Figure::new(
         "spectrum",
         "The spectrum of A. Eigenvalues below 10⁻¹⁴ are rounding, and are drawn as 0.",

@@ -71,14 +71,20 @@ impl About {
 
     /// The kind of the method with this label.
     pub fn kind<'a>(&'a self, label: &'a str) -> &'a str {
-        self.spec["methods"][label]["kind"].as_str().unwrap_or(label)
+        self.spec["methods"][label]["kind"]
+            .as_str()
+            .unwrap_or(label)
     }
 
     /// The same look for a kind in every figure; further methods of a kind differ in their dashes and markers.
     fn style(&self, label: &str) -> Style {
-        let labels = self.spec["methods"].as_object().into_iter().flat_map(|methods| methods.keys());
-        let namesakes =
-            labels.take_while(|other| *other != label).filter(|other| self.kind(other) == self.kind(label));
+        let labels = self.spec["methods"]
+            .as_object()
+            .into_iter()
+            .flat_map(|methods| methods.keys());
+        let namesakes = labels
+            .take_while(|other| *other != label)
+            .filter(|other| self.kind(other) == self.kind(label));
         Style::of_method(self.kind(label), namesakes.count())
     }
 }
@@ -95,7 +101,10 @@ impl<'a> Results<'a> {
         Ok(Self {
             folder,
             about,
-            summary: Summary::new(&parquet::read(&folder.join("summary.parquet"))?, !about.cases.is_empty())?,
+            summary: Summary::new(
+                &parquet::read(&folder.join("summary.parquet"))?,
+                !about.cases.is_empty(),
+            )?,
         })
     }
 
@@ -133,35 +142,66 @@ impl<'a> Results<'a> {
 pub fn for_terminal(folder: &Path, about: &About) -> Result<(String, Vec<String>)> {
     let results = Results::open(folder, about)?;
     let (caption, grid) = results.headline();
-    Ok((format!("{}: {caption}\n\n{}\n", about.name, grid.abridged(24).plain()), warnings::all(&results)?))
+    Ok((
+        format!(
+            "{}: {caption}\n\n{}\n",
+            about.name,
+            grid.abridged(24).plain()
+        ),
+        warnings::all(&results)?,
+    ))
 }
 
 /// The figures, the table in Markdown and LaTeX, and `report.html`.
 pub fn files(folder: &Path, about: &About) -> Result<Vec<File>> {
     let results = Results::open(folder, about)?;
-    let (figures, (caption, grid)) = (results.figures()?, results.headline());
-    let mut files = figures.par_iter().with_max_len(1).map(draw::files).collect::<Result<Vec<_>>>()?.concat();
+    let figures = results.figures()?;
+    let (caption, grid) = results.headline();
+    let mut files = figures
+        .par_iter()
+        .with_max_len(1)
+        .map(draw::files)
+        .collect::<Result<Vec<_>>>()?
+        .concat();
     files.push(("summary.md".into(), grid.markdown(&caption).into()));
     files.push(("summary.tex".into(), grid.latex(&caption).into()));
-    files.push(("report.html".into(), page::html(&results, &caption, &grid, &figures)?.into()));
+    files.push((
+        "report.html".into(),
+        page::html(&results, &caption, &grid, &figures)?.into(),
+    ));
     Ok(files)
 }
 
 /// The plot of estimates against a parameter, as SVG and PNG.
 pub fn variation(estimates: &Table, parameter: &str, title: &str) -> Result<Vec<File>> {
-    let mut panel = Panel::new(title, Axis::linear(parameter), Axis::linear("mean ± 2 standard errors"));
-    for (index, observable) in estimates.texts("observable")?.distinct().into_iter().enumerate() {
+    let mut panel = Panel::new(
+        title,
+        Axis::linear(parameter),
+        Axis::linear("mean ± 2 standard errors"),
+    );
+    for (index, observable) in estimates
+        .texts("observable")?
+        .distinct()
+        .into_iter()
+        .enumerate()
+    {
         let rows = estimates.matching("observable", observable)?;
-        let (values, means, errors) =
-            (rows.floats(parameter)?, rows.floats("estimate")?, rows.floats("standard_error")?);
-        let point =
-            |row: usize| (values[row], [-2.0, 0.0, 2.0].map(|sign| means[row] + sign * errors[row].max(0.0)));
+        let values = rows.floats(parameter)?;
+        let means = rows.floats("estimate")?;
+        let errors = rows.floats("standard_error")?;
+        let point = |row: usize| {
+            (
+                values[row],
+                [-2.0, 0.0, 2.0].map(|sign| means[row] + sign * errors[row].max(0.0)),
+            )
+        };
         panel.series.push(Series::with_band(
             observable,
             Style::numbered(index),
             (0..rows.rows()).map(point).collect(),
         ));
     }
+
     draw::files(&Figure {
         name: format!("estimate_{parameter}"),
         caption: String::new(),

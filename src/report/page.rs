@@ -10,22 +10,34 @@ use crate::error::{Error, Result};
 fn yaml(value: &Value, depth: usize) -> String {
     let word = |text: &str| match text.starts_with(char::is_alphanumeric)
         && text != "null"
-        && text.chars().all(|c| c.is_alphanumeric() || "_.^*/-".contains(c))
+        && text
+            .chars()
+            .all(|c| c.is_alphanumeric() || "_.^*/-".contains(c))
     {
         true => text.to_string(),
         false => json!(text).to_string(),
     };
+
     match value {
         Value::String(text) => word(text),
         Value::Array(items) => {
-            format!("[{}]", items.iter().map(|item| yaml(item, 2)).collect::<Vec<_>>().join(", "))
+            format!(
+                "[{}]",
+                items
+                    .iter()
+                    .map(|item| yaml(item, 2))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            )
         }
         Value::Object(fields) => {
             let entries = fields.iter().map(|(key, value)| {
                 format!("{}: {}", word(key), yaml(value, depth + 1)).replace(": \n", ":\n")
             });
             match depth {
-                0 | 1 => entries.map(|entry| format!("\n{}{entry}", "  ".repeat(depth))).collect(),
+                0 | 1 => entries
+                    .map(|entry| format!("\n{}{entry}", "  ".repeat(depth)))
+                    .collect(),
                 _ => format!("{{{}}}", entries.collect::<Vec<_>>().join(", ")),
             }
         }
@@ -36,9 +48,14 @@ fn yaml(value: &Value, depth: usize) -> String {
 pub fn html(results: &Results, caption: &str, table: &Grid, figures: &[Figure]) -> Result<String> {
     // Each panel is a picture of its own, so that a narrow page can stack them.
     let drawn = |figure: &Figure| {
-        let panels = figure.panels.chunks(1).map(|panel| draw::svg(panel, 1)).collect::<Result<Vec<_>>>()?;
+        let panels = figure
+            .panels
+            .chunks(1)
+            .map(|panel| draw::svg(panel, 1))
+            .collect::<Result<Vec<_>>>()?;
         Ok(json!({"name": figure.name, "caption": figure.caption, "panels": panels}))
     };
+
     let context = json!({
         "about": results.about,
         "format": crate::engine::FORMAT,
@@ -50,6 +67,7 @@ pub fn html(results: &Results, caption: &str, table: &Grid, figures: &[Figure]) 
         "figures": figures.iter().map(drawn).collect::<Result<Vec<_>>>()?,
         "spec": yaml(&results.about.spec, 0).trim_start(),
     });
+
     // The template's name turns on HTML escaping for everything that is not marked safe.
     let page = minijinja::Environment::new().render_named_str(
         "report.html",

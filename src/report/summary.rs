@@ -26,16 +26,27 @@ pub struct Summary {
 }
 
 fn logarithm(error: f64) -> String {
-    if error < ZERO { "−∞".into() } else { format!("{:.1}", error.log10()).replace('-', "−") }
+    if error < ZERO {
+        "−∞".into()
+    } else {
+        format!("{:.1}", error.log10()).replace('-', "−")
+    }
 }
 
 impl Summary {
     pub fn new(table: &Table, is_sweep: bool) -> Result<Self> {
-        let (libraries, methods, observables) =
-            (table.texts("library")?, table.texts("method")?, table.texts("observable")?);
-        let (sizes, samples, cases) =
-            (table.ints("P")?, table.ints("N")?, is_sweep.then(|| table.texts("case")).transpose()?);
-        let quartiles = [table.floats("q25")?, table.floats("median")?, table.floats("q75")?];
+        let libraries = table.texts("library")?;
+        let methods = table.texts("method")?;
+        let observables = table.texts("observable")?;
+        let sizes = table.ints("P")?;
+        let samples = table.ints("N")?;
+        let cases = is_sweep.then(|| table.texts("case")).transpose()?;
+        let quartiles = [
+            table.floats("q25")?,
+            table.floats("median")?,
+            table.floats("q75")?,
+        ];
+
         let row = |row: usize| Row {
             library: libraries.get(row).into(),
             method: methods.get(row).into(),
@@ -45,7 +56,10 @@ impl Summary {
             quartiles: quartiles.map(|column| column[row]),
             case: cases.map_or("", |cases| cases.get(row)).into(),
         };
-        Ok(Self { rows: (0..table.rows()).map(row).collect() })
+
+        Ok(Self {
+            rows: (0..table.rows()).map(row).collect(),
+        })
     }
 
     /// The libraries that are weighed; or `trajectory`, if there is only `direct`.
@@ -62,7 +76,9 @@ impl Summary {
     pub fn headline(&self) -> Vec<&Row> {
         let mut largest = IndexMap::new();
         for row in &self.rows {
-            let point = largest.entry((&row.case, &row.library)).or_insert((row.samples, row.size));
+            let point = largest
+                .entry((&row.case, &row.library))
+                .or_insert((row.samples, row.size));
             *point = (row.samples, row.size).max(*point);
         }
         self.rows
@@ -86,22 +102,35 @@ impl Summary {
 
     /// A column for each library and method, and a line for each `title`.
     fn pivot(rows: &[&Row], corner: &str, title: impl Fn(&Row) -> String) -> Grid {
-        let columns: IndexSet<(&str, &str)> =
-            rows.iter().map(|row| (row.library.as_str(), row.method.as_str())).collect();
+        let columns: IndexSet<(&str, &str)> = rows
+            .iter()
+            .map(|row| (row.library.as_str(), row.method.as_str()))
+            .collect();
         let mut lines = IndexMap::<String, Vec<String>>::new();
         for row in rows {
-            let line = lines.entry(title(row)).or_insert_with(|| vec![String::new(); columns.len()]);
-            line[columns.get_index_of(&(row.library.as_str(), row.method.as_str())).unwrap_or(0)] =
-                logarithm(row.quartiles[1]);
+            let line = lines
+                .entry(title(row))
+                .or_insert_with(|| vec![String::new(); columns.len()]);
+            line[columns
+                .get_index_of(&(row.library.as_str(), row.method.as_str()))
+                .unwrap_or(0)] = logarithm(row.quartiles[1]);
         }
+
         Grid {
-            groups: [""].into_iter().chain(columns.iter().map(|column| column.0)).map(String::from).collect(),
+            groups: [""]
+                .into_iter()
+                .chain(columns.iter().map(|column| column.0))
+                .map(String::from)
+                .collect(),
             header: [corner]
                 .into_iter()
                 .chain(columns.iter().map(|column| column.1))
                 .map(String::from)
                 .collect(),
-            rows: lines.into_iter().map(|(title, cells)| [vec![title], cells].concat()).collect(),
+            rows: lines
+                .into_iter()
+                .map(|(title, cells)| [vec![title], cells].concat())
+                .collect(),
         }
     }
 
@@ -114,7 +143,11 @@ impl Summary {
     }
 
     pub fn by_case(&self, cases: &[CaseNote]) -> (String, Grid) {
-        let rows: Vec<&Row> = self.headline().into_iter().filter(|row| row.observable == "max").collect();
+        let rows: Vec<&Row> = self
+            .headline()
+            .into_iter()
+            .filter(|row| row.observable == "max")
+            .collect();
         let title = |row: &Row| {
             let swept = cases
                 .iter()
@@ -122,9 +155,13 @@ impl Summary {
                 .flat_map(|case| case.swept.values().cloned());
             format!("{}: {}", row.case, swept.collect::<Vec<_>>().join(", "))
         };
+
         let keys: Vec<&str> = cases[0].swept.keys().map(String::as_str).collect();
         (
-            format!("log10 of the median largest error at {}", Self::describe(&rows)),
+            format!(
+                "log10 of the median largest error at {}",
+                Self::describe(&rows)
+            ),
             Self::pivot(&rows, &keys.join(", "), title),
         )
     }

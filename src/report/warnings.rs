@@ -6,28 +6,40 @@ use crate::error::Result;
 use crate::tables::parquet;
 
 fn listed(names: &[&str]) -> String {
-    let more = if names.len() > 8 { format!(" and {} more", names.len() - 8) } else { String::new() };
+    let more = if names.len() > 8 {
+        format!(" and {} more", names.len() - 8)
+    } else {
+        String::new()
+    };
     names[..names.len().min(8)].join(", ") + &more
 }
 
 fn reference(results: &Results) -> Result<Vec<String>> {
-    let (table, rows) = (results.table("reference")?, results.summary.headline());
-    let (names, stds, errors, exact) = (
-        table.texts("observable")?,
-        table.floats("std")?,
-        table.floats("standard_error")?,
-        table.bools("exact")?,
-    );
+    let table = results.table("reference")?;
+    let rows = results.summary.headline();
+    let names = table.texts("observable")?;
+    let stds = table.floats("std")?;
+    let errors = table.floats("standard_error")?;
+    let exact = table.bools("exact")?;
     let mut least = std::collections::HashMap::new();
+
     for row in rows.iter().filter(|row| row.quartiles[1] >= ZERO) {
         least
             .entry(row.observable.as_str())
             .and_modify(|least: &mut f64| *least = least.min(row.quartiles[1]))
             .or_insert(row.quartiles[1]);
     }
-    let is_noisy =
-        |&row: &usize| least.get(names.get(row)).is_some_and(|&least| errors[row] / stds[row] >= least);
-    let noisy: Vec<&str> = (0..table.rows()).filter(is_noisy).map(|row| names.get(row)).collect();
+
+    let is_noisy = |&row: &usize| {
+        least
+            .get(names.get(row))
+            .is_some_and(|&least| errors[row] / stds[row] >= least)
+    };
+
+    let noisy: Vec<&str> = (0..table.rows())
+        .filter(is_noisy)
+        .map(|row| names.get(row))
+        .collect();
     let mut warnings = Vec::new();
     if !noisy.is_empty() {
         warnings.push(format!("the reference's own standard error is as large as the least errors shown for {}; take more seeds", listed(&noisy)));
@@ -39,15 +51,22 @@ fn reference(results: &Results) -> Result<Vec<String>> {
 }
 
 fn searches(results: &Results) -> Result<Vec<String>> {
-    let (table, mut warnings) = (results.table("search")?, Vec::new());
+    let table = results.table("search")?;
+    let mut warnings = Vec::new();
     for library in table.texts("library")?.distinct() {
         let rows = table.matching("library", library)?;
-        let (subjects, outcomes, counts) =
-            (rows.texts("subject")?.distinct(), rows.texts("outcome")?, rows.ints("count")?);
+        let subjects = rows.texts("subject")?.distinct();
+        let outcomes = rows.texts("outcome")?;
+        let counts = rows.ints("count")?;
         warnings.push(if subjects == ["guesses"] {
-            let parts: Vec<String> =
-                (0..rows.rows()).map(|row| format!("{} × {}", counts[row], outcomes.get(row))).collect();
-            format!("{library}: of {} guesses, {}", counts.iter().sum::<i64>(), parts.join("; "))
+            let parts: Vec<String> = (0..rows.rows())
+                .map(|row| format!("{} × {}", counts[row], outcomes.get(row)))
+                .collect();
+            format!(
+                "{library}: of {} guesses, {}",
+                counts.iter().sum::<i64>(),
+                parts.join("; ")
+            )
         } else {
             format!(
                 "{library}: no orbit was found for {} word(s): {} (see the table `search`)",
@@ -56,6 +75,7 @@ fn searches(results: &Results) -> Result<Vec<String>> {
             )
         });
     }
+
     Ok(warnings)
 }
 
@@ -76,8 +96,15 @@ pub fn all(results: &Results) -> Result<Vec<String>> {
                 .map(|warning| format!("{}: {warning}", case.folder)),
         );
     }
-    let labels = spec["methods"].as_object().into_iter().flat_map(|methods| methods.keys());
-    let absent = labels.filter(|label| results.summary.rows.iter().all(|row| row.method != **label));
-    warnings.extend(absent.map(|label| format!("the method {label} gave no rows; `birkhoff plan` says why")));
+
+    let labels = spec["methods"]
+        .as_object()
+        .into_iter()
+        .flat_map(|methods| methods.keys());
+    let absent =
+        labels.filter(|label| results.summary.rows.iter().all(|row| row.method != **label));
+    warnings.extend(
+        absent.map(|label| format!("the method {label} gave no rows; `birkhoff plan` says why")),
+    );
     Ok(warnings)
 }

@@ -13,10 +13,15 @@ const LEAST_SIZES: usize = 10;
 
 /// For each P, each member with its weight, by position.
 fn by_size(rows: &Table) -> Result<BTreeMap<i64, Vec<(usize, f64)>>> {
-    let (sizes, members, weights) = (rows.ints("P")?, rows.ints("member")?, rows.floats("weight")?);
+    let sizes = rows.ints("P")?;
+    let members = rows.ints("member")?;
+    let weights = rows.floats("weight")?;
     let mut by_size = BTreeMap::<i64, Vec<_>>::new();
     (0..rows.rows()).for_each(|row| {
-        by_size.entry(sizes[row]).or_default().push((members[row] as usize - 1, weights[row]))
+        by_size
+            .entry(sizes[row])
+            .or_default()
+            .push((members[row] as usize - 1, weights[row]))
     });
     Ok(by_size)
 }
@@ -24,35 +29,65 @@ fn by_size(rows: &Table) -> Result<BTreeMap<i64, Vec<(usize, f64)>>> {
 /// Each P's weights hold until the next P, as when POT uses the largest complete library within P.
 fn map(title: &str, by_size: &BTreeMap<i64, Vec<(usize, f64)>>, largest: i64) -> Panel {
     let mut cells = Vec::new();
-    for ((&size, weights), next) in by_size.iter().zip(by_size.keys().skip(1).copied().chain([largest + 1])) {
-        let peak = weights.iter().fold(f64::MIN_POSITIVE, |peak, weight| peak.max(weight.1.abs()));
+    for ((&size, weights), next) in by_size
+        .iter()
+        .zip(by_size.keys().skip(1).copied().chain([largest + 1]))
+    {
+        let peak = weights
+            .iter()
+            .fold(f64::MIN_POSITIVE, |peak, weight| peak.max(weight.1.abs()));
         let cell = |position: i64| {
-            let weight = weights.get(position as usize).map_or(0.0, |weight| weight.1 / peak);
-            ([size as f64 - 0.5, next as f64 - 0.5], [position as f64 + 0.5, position as f64 + 1.5], weight)
+            let weight = weights
+                .get(position as usize)
+                .map_or(0.0, |weight| weight.1 / peak);
+            (
+                [size as f64 - 0.5, next as f64 - 0.5],
+                [position as f64 + 0.5, position as f64 + 1.5],
+                weight,
+            )
         };
         cells.extend((0..largest).map(cell));
     }
+
     let image = Some(Image {
         label: "weight / largest |weight| at that P".into(),
         cells,
         limit: 1.0,
         is_signed: true,
     });
-    Panel { image, ..Panel::new(title, Axis::linear("members P"), Axis::linear("position p")) }
+
+    Panel {
+        image,
+        ..Panel::new(title, Axis::linear("members P"), Axis::linear("position p"))
+    }
 }
 
 pub fn figures(results: &Results) -> Result<[Figure; 2]> {
-    let samples = results.summary.rows.iter().map(|row| row.samples).max().unwrap_or(NULL);
+    let samples = results
+        .summary
+        .rows
+        .iter()
+        .map(|row| row.samples)
+        .max()
+        .unwrap_or(NULL);
     let seed = results.about.spec["seeds"][0].as_i64().unwrap_or(1);
     let is_shown = |key: &[i64]| key[0] == 1 && (key[1] == NULL || key[1..] == [seed, samples]);
-    let table =
-        parquet::read_where(&results.folder.join("weights"), &["permutation", "seed", "N"], is_shown)?;
-    let (members, mut scatters, mut maps) = (results.table("members")?, Vec::new(), Vec::new());
+
+    let table = parquet::read_where(
+        &results.folder.join("weights"),
+        &["permutation", "seed", "N"],
+        is_shown,
+    )?;
+    let members = results.table("members")?;
+    let mut scatters = Vec::new();
+    let mut maps = Vec::new();
+
     for library in table.texts("library")?.distinct() {
-        let (rows, exponents) = (
-            table.matching("library", library)?,
-            members.matching("library", library)?.floats("floquet_exponent")?.to_vec(),
-        );
+        let rows = table.matching("library", library)?;
+        let exponents = members
+            .matching("library", library)?
+            .floats("floquet_exponent")?
+            .to_vec();
         let sizes: std::collections::BTreeSet<i64> = rows.ints("P")?.iter().copied().collect();
         let has_exponents = exponents.iter().all(|exponent| exponent.is_finite());
         for method in rows
@@ -61,16 +96,36 @@ pub fn figures(results: &Results) -> Result<[Figure; 2]> {
             .into_iter()
             .filter(|method| results.about.kind(method) != "uniform")
         {
-            let (by_size, title) =
-                (by_size(&rows.matching("method", method)?)?, format!("{library}, {method}"));
-            let Some((size, weights)) = by_size.last_key_value() else { continue };
-            let label = if has_exponents { "Floquet or finite-time exponent" } else { "member" };
-            let mut panel =
-                Panel::new(&format!("{title}, P = {size}"), Axis::linear(label), Axis::linear("weight"));
+            let by_size = by_size(&rows.matching("method", method)?)?;
+            let title = format!("{library}, {method}");
+            let Some((size, weights)) = by_size.last_key_value() else {
+                continue;
+            };
+            let label = if has_exponents {
+                "Floquet or finite-time exponent"
+            } else {
+                "member"
+            };
+            let mut panel = Panel::new(
+                &format!("{title}, P = {size}"),
+                Axis::linear(label),
+                Axis::linear("weight"),
+            );
             let points = weights.iter().map(|&(member, weight)| {
-                (if has_exponents { exponents[member] } else { member as f64 + 1.0 }, weight)
+                (
+                    if has_exponents {
+                        exponents[member]
+                    } else {
+                        member as f64 + 1.0
+                    },
+                    weight,
+                )
             });
-            panel.series.push(Series::new("", results.about.style(method).without_line(), points));
+            panel.series.push(Series::new(
+                "",
+                results.about.style(method).without_line(),
+                points,
+            ));
             scatters.push(panel);
             maps.extend(
                 sizes
@@ -80,9 +135,18 @@ pub fn figures(results: &Results) -> Result<[Figure; 2]> {
             );
         }
     }
+
     let which = format!("in the library's own order, for seed {seed} and N = {samples}.");
     Ok([
-        Figure::new("weights", &format!("The weight of each member, {which}"), scatters),
-        Figure::new("weight_maps", &format!("The signed weights as the library grows, {which}"), maps),
+        Figure::new(
+            "weights",
+            &format!("The weight of each member, {which}"),
+            scatters,
+        ),
+        Figure::new(
+            "weight_maps",
+            &format!("The signed weights as the library grows, {which}"),
+            maps,
+        ),
     ])
 }

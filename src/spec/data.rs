@@ -21,7 +21,10 @@ pub struct Files {
 
 impl Files {
     pub fn new(base: &Path) -> Self {
-        Self { base: base.into(), open: HashMap::new() }
+        Self {
+            base: base.into(),
+            open: HashMap::new(),
+        }
     }
 
     pub fn records(
@@ -35,7 +38,10 @@ impl Files {
             for path in matching_files(&self.base, pattern)? {
                 let key = format!("{path:?} {selection:?} {embedding:?}");
                 if !self.open.contains_key(&key) {
-                    self.open.insert(key.clone(), Arc::new(Record::open(&path, selection, embedding)?));
+                    self.open.insert(
+                        key.clone(),
+                        Arc::new(Record::open(&path, selection, embedding)?),
+                    );
                 }
                 records.push(self.open[&key].clone());
             }
@@ -60,17 +66,27 @@ impl Aligned {
         are_named: bool,
         key: &str,
     ) -> Result<Self, Problem> {
-        let (own, file) = (names.map_or(&record.variables, |names| &names.0), record.path.display());
+        let own = names.map_or(&record.variables, |names| &names.0);
+        let file = record.path.display();
         let counts = format!(
             "{file} has {} variables, not {}: {}",
             record.variables.len(),
             variables.len(),
             record.description()
         );
-        require(record.variables.len() == variables.len() && own.len() == variables.len(), key, counts)?;
+
+        require(
+            record.variables.len() == variables.len() && own.len() == variables.len(),
+            key,
+            counts,
+        )?;
         let positions: HashMap<&String, usize> = own.iter().zip(0..).collect();
-        let by_name: Option<Vec<usize>> = variables.iter().map(|name| positions.get(name).copied()).collect();
+        let by_name: Option<Vec<usize>> = variables
+            .iter()
+            .map(|name| positions.get(name).copied())
+            .collect();
         let is_ambiguous = by_name.is_none() && are_named && (record.is_named || names.is_some());
+
         require(
             !is_ambiguous,
             key,
@@ -80,13 +96,19 @@ impl Aligned {
                 variables.join(", ")
             ),
         )?;
-        Ok(Self { order: by_name.unwrap_or_else(|| (0..variables.len()).collect()), record })
+        Ok(Self {
+            order: by_name.unwrap_or_else(|| (0..variables.len()).collect()),
+            record,
+        })
     }
 
     pub fn read(&self, rows: Range<usize>) -> Result<crate::points::Points> {
         let mut points = self.record.read(rows)?;
-        points.columns =
-            self.order.iter().map(|&column| std::mem::take(&mut points.columns[column])).collect();
+        points.columns = self
+            .order
+            .iter()
+            .map(|&column| std::mem::take(&mut points.columns[column]))
+            .collect();
         Ok(points)
     }
 
@@ -100,7 +122,12 @@ impl Aligned {
 
     /// The file's content and how it is read, for cache keys.
     pub fn fingerprint(&self) -> String {
-        format!("{} {} {:?}", self.record.checksum, self.record.outline(), self.order)
+        format!(
+            "{} {} {:?}",
+            self.record.checksum,
+            self.record.outline(),
+            self.order
+        )
     }
 }
 
@@ -128,7 +155,8 @@ pub struct Data {
 
 impl Data {
     pub fn open(spec: &Spec, files: &mut Files, notes: &mut Vec<String>) -> Result<Self, Problem> {
-        let (section, key) = (&spec.trajectories, "trajectories.files");
+        let section = &spec.trajectories;
+        let key = "trajectories.files";
         let has_dynamics = |system: &super::types::System| {
             system.model.is_some()
                 || system.equations.is_some()
@@ -136,6 +164,7 @@ impl Data {
                 || !system.initial.is_empty()
                 || system.step.or(system.tolerance).is_some()
         };
+
         require(
             !spec.system.as_ref().is_some_and(has_dynamics),
             "system",
@@ -146,7 +175,10 @@ impl Data {
             "trajectories.transient",
             "files are used from their first row; remove it",
         )?;
-        let is_sound = section.embedding.is_none_or(|e| (1..=1000).contains(&e.dimension) && e.delay > 0);
+        let is_sound = section
+            .embedding
+            .is_none_or(|e| (1..=1000).contains(&e.dimension) && e.delay > 0);
+
         require(
             is_sound,
             "trajectories.embedding",
@@ -159,10 +191,18 @@ impl Data {
             samples: section.samples,
             ..Selection::default()
         };
+
         let patterns = section.files.as_ref().map_or(&[][..], |words| &words.0);
-        let records = files.records(patterns, &selection, section.embedding).blame(key)?;
+        let records = files
+            .records(patterns, &selection, section.embedding)
+            .blame(key)?;
         notes.extend(describe(&records));
-        let variables = section.names.as_ref().map_or(&records[0].variables, |names| &names.0).clone();
+        let variables = section
+            .names
+            .as_ref()
+            .map_or(&records[0].variables, |names| &names.0)
+            .clone();
+
         system::check_variables(
             &variables,
             key,
@@ -170,6 +210,7 @@ impl Data {
         )?;
         let are_named = records[0].is_named || section.names.is_some();
         let step = records[0].step();
+
         require(
             step.is_none() || section.interval.is_none(),
             "trajectories.interval",
@@ -177,36 +218,69 @@ impl Data {
         )?;
         let interval = step.or(section.interval).unwrap_or(1.0);
         require(interval > 0.0, "trajectories.interval", "must be positive")?;
-        let align = |record| Aligned::new(record, section.names.as_ref(), &variables, are_named, key);
+        let align =
+            |record| Aligned::new(record, section.names.as_ref(), &variables, are_named, key);
         let files = records.into_iter().map(align).collect::<Result<_, _>>()?;
-        Ok(Self { files, variables, are_named, interval, embedding: section.embedding })
+
+        Ok(Self {
+            files,
+            variables,
+            are_named,
+            interval,
+            embedding: section.embedding,
+        })
     }
 
     /// Shares out the rows after the first `reserved` of each file.
     pub fn divide(&self, reserved: usize, selects: bool, blocks: usize) -> Stretches {
-        let (mut selection, mut seeds) = (Vec::new(), Vec::new());
+        let mut selection = Vec::new();
+        let mut seeds = Vec::new();
         for file in &self.files {
-            let first = reserved + if selects { (file.record.rows - reserved) / SELECTION_SHARE } else { 0 };
-            selection.push(Stretch { file: file.clone(), rows: reserved..first });
+            let first = reserved
+                + if selects {
+                    (file.record.rows - reserved) / SELECTION_SHARE
+                } else {
+                    0
+                };
+            selection.push(Stretch {
+                file: file.clone(),
+                rows: reserved..first,
+            });
             let bound = |block: usize| first + (file.record.rows - first) * block / blocks;
-            seeds.extend(
-                (0..blocks).map(|block| Stretch { file: file.clone(), rows: bound(block)..bound(block + 1) }),
-            );
+            seeds.extend((0..blocks).map(|block| Stretch {
+                file: file.clone(),
+                rows: bound(block)..bound(block + 1),
+            }));
         }
+
         Stretches { selection, seeds }
     }
 }
 
 /// Says what was read, once for each way of reading.
 pub fn describe(records: &[Arc<Record>]) -> Vec<String> {
-    let manner = |record: &Record| record.description().split_once(' ').map(|(_, rest)| rest.to_string());
+    let manner = |record: &Record| {
+        record
+            .description()
+            .split_once(' ')
+            .map(|(_, rest)| rest.to_string())
+    };
+
     let line = |alike: &[Arc<Record>]| {
         let more = if alike.len() > 1 {
             format!(" (and {} more files alike)", alike.len() - 1)
         } else {
             String::new()
         };
-        format!("read {}{more}: {}", alike[0].path.display(), alike[0].description())
+        format!(
+            "read {}{more}: {}",
+            alike[0].path.display(),
+            alike[0].description()
+        )
     };
-    records.chunk_by(|a, b| manner(a) == manner(b)).map(line).collect()
+
+    records
+        .chunk_by(|a, b| manner(a) == manner(b))
+        .map(line)
+        .collect()
 }

@@ -26,11 +26,17 @@ impl de::Error for Problem {
     }
 
     fn unknown_variant(variant: &str, expected: &'static [&'static str]) -> Self {
-        Self::new(format!("unknown kind `{variant}`; {}", suggestion(variant, expected)))
+        Self::new(format!(
+            "unknown kind `{variant}`; {}",
+            suggestion(variant, expected)
+        ))
     }
 
     fn unknown_field(field: &str, expected: &'static [&'static str]) -> Self {
-        Self { unknown_key: Some(field.into()), ..Self::unknown_key(field, expected) }
+        Self {
+            unknown_key: Some(field.into()),
+            ..Self::unknown_key(field, expected)
+        }
     }
 
     fn missing_field(field: &'static str) -> Self {
@@ -39,7 +45,12 @@ impl de::Error for Problem {
 }
 
 pub fn from_tree<T: de::DeserializeOwned>(root: &Node) -> Result<T, Problem> {
-    T::deserialize(Reader { node: root, path: String::new(), label: "", has_kind: false })
+    T::deserialize(Reader {
+        node: root,
+        path: String::new(),
+        label: "",
+        has_kind: false,
+    })
 }
 
 struct Reader<'a> {
@@ -53,20 +64,37 @@ struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     fn child(&self, label: &'a str, step: impl std::fmt::Display, node: &'a Node) -> Self {
-        let path = if self.path.is_empty() { step.to_string() } else { format!("{}.{step}", self.path) };
-        Self { node, path, label, has_kind: false }
+        let path = if self.path.is_empty() {
+            step.to_string()
+        } else {
+            format!("{}.{step}", self.path)
+        };
+        Self {
+            node,
+            path,
+            label,
+            has_kind: false,
+        }
     }
 
     fn locate<T>(&self, outcome: Result<T, Problem>) -> Result<T, Problem> {
         outcome.map_err(|mut problem| {
-            match problem.unknown_key.take().and_then(|key| Some((self.node.get(&key)?, key))) {
+            match problem
+                .unknown_key
+                .take()
+                .and_then(|key| Some((self.node.get(&key)?, key)))
+            {
                 Some((node, key)) => problem.of(self.child("", key, node).path).at(node.origin),
                 None => problem.of(&self.path).at(self.node.origin),
             }
         })
     }
 
-    fn scalar<T>(&self, expected: &str, parse: impl Fn(&str) -> Result<T, String>) -> Result<T, Problem> {
+    fn scalar<T>(
+        &self,
+        expected: &str,
+        parse: impl Fn(&str) -> Result<T, String>,
+    ) -> Result<T, Problem> {
         self.locate(match &self.node.value {
             Value::Scalar(text) => parse(text).map_err(Problem::new),
             Value::Null => Err(Problem::new(format!("expected {expected}, found nothing"))),
@@ -80,11 +108,17 @@ impl<'a> Reader<'a> {
         match &self.node.value {
             Value::Null => Ok(Vec::new()),
             Value::Map(entries) => {
-                let wanted = entries.iter().filter(|(key, _)| !(self.has_kind && key == "kind"));
-                Ok(wanted.map(|(key, node)| (key.as_str(), self.child(key, key, node))).collect())
+                let wanted = entries
+                    .iter()
+                    .filter(|(key, _)| !(self.has_kind && key == "kind"));
+                Ok(wanted
+                    .map(|(key, node)| (key.as_str(), self.child(key, key, node)))
+                    .collect())
             }
             Value::Scalar(_) if self.has_kind => Ok(Vec::new()),
-            _ => self.locate(Err(Problem::new("expected a mapping, such as {key: value}"))),
+            _ => self.locate(Err(Problem::new(
+                "expected a mapping, such as {key: value}",
+            ))),
         }
     }
 }
@@ -105,8 +139,10 @@ impl<'de> Deserializer<'de> for Reader<'_> {
             Value::Null => visitor.visit_unit(),
             Value::Scalar(text) => visitor.visit_str(text),
             Value::List(items) => {
-                let items =
-                    items.iter().zip(1..).map(|(item, position): (_, usize)| self.child("", position, item));
+                let items = items
+                    .iter()
+                    .zip(1..)
+                    .map(|(item, position): (_, usize)| self.child("", position, item));
                 SeqDeserializer::new(items).deserialize_any(visitor)
             }
             Value::Map(_) => visitor.visit_map(MapDeserializer::new(self.entries()?.into_iter())),
@@ -114,11 +150,14 @@ impl<'de> Deserializer<'de> for Reader<'_> {
     }
 
     fn deserialize_bool<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Problem> {
-        visitor.visit_bool(self.scalar("true or false", |text| match text.to_lowercase().as_str() {
-            "true" | "yes" | "on" => Ok(true),
-            "false" | "no" | "off" => Ok(false),
-            _ => Err(format!("expected true or false, found `{text}`")),
-        })?)
+        visitor.visit_bool(self.scalar(
+            "true or false",
+            |text| match text.to_lowercase().as_str() {
+                "true" | "yes" | "on" => Ok(true),
+                "false" | "no" | "off" => Ok(false),
+                _ => Err(format!("expected true or false, found `{text}`")),
+            },
+        )?)
     }
 
     fn deserialize_u64<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Problem> {
@@ -130,7 +169,11 @@ impl<'de> Deserializer<'de> for Reader<'_> {
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Problem> {
-        if matches!(self.node.value, Value::Null) { visitor.visit_none() } else { visitor.visit_some(self) }
+        if matches!(self.node.value, Value::Null) {
+            visitor.visit_none()
+        } else {
+            visitor.visit_some(self)
+        }
     }
 
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Problem> {
@@ -140,12 +183,24 @@ impl<'de> Deserializer<'de> for Reader<'_> {
             Value::List(items) if self.label == "methods" => {
                 labels = items
                     .iter()
-                    .map(|item| (item.to_string(), Node { value: Value::Null, ..*item }))
+                    .map(|item| {
+                        (
+                            item.to_string(),
+                            Node {
+                                value: Value::Null,
+                                ..*item
+                            },
+                        )
+                    })
                     .collect();
-                labels.iter().map(|(label, node)| (label.as_str(), self.child(label, label, node))).collect()
+                labels
+                    .iter()
+                    .map(|(label, node)| (label.as_str(), self.child(label, label, node)))
+                    .collect()
             }
             _ => self.entries()?,
         };
+
         self.locate(visitor.visit_map(MapDeserializer::new(entries.into_iter())))
     }
 
@@ -172,7 +227,11 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         visitor.visit_enum(self)
     }
 
-    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value, Problem> {
+    fn deserialize_newtype_struct<V: Visitor<'de>>(
+        self,
+        _: &str,
+        visitor: V,
+    ) -> Result<V::Value, Problem> {
         visitor.visit_newtype_struct(self)
     }
 
@@ -192,7 +251,13 @@ impl<'de> de::EnumAccess<'de> for Reader<'_> {
             (Value::Scalar(kind), _) => self.locate(seed.deserialize(StrDeserializer::new(kind))),
             _ => self.locate(seed.deserialize(StrDeserializer::new(self.label))),
         };
-        Ok((variant?, Self { has_kind: true, ..self }))
+        Ok((
+            variant?,
+            Self {
+                has_kind: true,
+                ..self
+            },
+        ))
     }
 }
 

@@ -140,34 +140,48 @@ pub struct Observables {
 impl Experiment {
     /// Where a method gives no rows, and why.
     pub fn omissions(&self) -> Vec<String> {
-        let pairs = self
-            .methods
-            .iter()
-            .flat_map(|weighting| self.libraries.iter().map(move |library| (weighting, library)));
-        let omission = |(Weighting { label, method, .. }, library): (&Weighting, &Library)| match method
-            .obstacle(library)
-        {
-            Some(why) => Some(format!("{label} gives no rows for {}: {why}", library.label)),
-            None => matches!(method, Method::Pot {}).then(|| {
-                format!(
-                    "{label} gives no rows for {} at r > 1, or where P is not a complete size",
+        let pairs = self.methods.iter().flat_map(|weighting| {
+            self.libraries
+                .iter()
+                .map(move |library| (weighting, library))
+        });
+
+        let omission =
+            |(Weighting { label, method, .. }, library): (&Weighting, &Library)| match method
+                .obstacle(library)
+            {
+                Some(why) => Some(format!(
+                    "{label} gives no rows for {}: {why}",
                     library.label
-                )
-            }),
-        };
+                )),
+                None => matches!(method, Method::Pot {}).then(|| {
+                    format!(
+                        "{label} gives no rows for {} at r > 1, or where P is not a complete size",
+                        library.label
+                    )
+                }),
+            };
+
         pairs.filter_map(omission).collect()
     }
 
     /// Every N of the grid, rising.
     pub fn samples(&self) -> Vec<u64> {
-        let mut samples: Vec<u64> = self.grids.iter().flat_map(|grid| grid.samples.clone()).collect();
+        let mut samples: Vec<u64> = self
+            .grids
+            .iter()
+            .flat_map(|grid| grid.samples.clone())
+            .collect();
         samples.sort_unstable();
         samples
     }
 
     /// Whether `stage` is stored for the seed at `position` in the list of seeds.
     pub fn keeps(&self, stage: &str, position: usize) -> bool {
-        self.spec.keep.get(stage).is_none_or(|keep| keep.0 > Size::Count(position as u64))
+        self.spec
+            .keep
+            .get(stage)
+            .is_none_or(|keep| keep.0 > Size::Count(position as u64))
     }
 }
 
@@ -176,8 +190,15 @@ impl Library {
     pub fn check_sizes(&self, sizes: &[Size], members: usize) -> Result<()> {
         let largest = sizes
             .iter()
-            .filter_map(|size| if let Size::Count(count) = size { Some(*count) } else { None })
+            .filter_map(|size| {
+                if let Size::Count(count) = size {
+                    Some(*count)
+                } else {
+                    None
+                }
+            })
             .max();
+
         match largest.filter(|&largest| largest > members as u64) {
             None => Ok(()),
             Some(size) => Err(Error::input(format!(
@@ -192,7 +213,10 @@ impl Method {
     /// The kind and the settings, as a spec spells them.
     pub fn parts(&self) -> (String, Value) {
         let tagged = serde_json::to_value(self).unwrap_or_default();
-        tagged.as_object().and_then(|tagged| tagged.clone().into_iter().next()).unwrap_or_default()
+        tagged
+            .as_object()
+            .and_then(|tagged| tagged.clone().into_iter().next())
+            .unwrap_or_default()
     }
 
     pub fn uses_kernel(&self) -> bool {
@@ -200,7 +224,10 @@ impl Method {
     }
 
     pub fn uses_samples(&self) -> bool {
-        !matches!(self, Self::Uniform {} | Self::Pot {} | Self::PotStability {})
+        !matches!(
+            self,
+            Self::Uniform {} | Self::Pot {} | Self::PotStability {}
+        )
     }
 
     /// Why the method gives no rows for a library, if it gives none.
@@ -212,8 +239,12 @@ impl Method {
             Self::Pot {} | Self::PotStability {} if !library.has_exponents => {
                 Some("it names no `floquet_exponent`")
             }
-            Self::Pot {} if !library.is_complete => Some("it is not declared `complete` up to a length"),
-            Self::Pot {} if library.order == Order::Greedy => Some("its order is greedy, not by length"),
+            Self::Pot {} if !library.is_complete => {
+                Some("it is not declared `complete` up to a length")
+            }
+            Self::Pot {} if library.order == Order::Greedy => {
+                Some("its order is greedy, not by length")
+            }
             _ => None,
         }
     }

@@ -13,7 +13,8 @@ use serde::{Serialize, Serializer};
 pub const MAX_VALUES: usize = 100_000;
 
 pub fn number(text: &str) -> Result<f64, String> {
-    if ["nan", "inf", "infinity"].contains(&text.to_lowercase().trim_start_matches(['+', '-', '.'])) {
+    if ["nan", "inf", "infinity"].contains(&text.to_lowercase().trim_start_matches(['+', '-', '.']))
+    {
         return Err(format!("`{text}` is not a finite number; give one that is"));
     }
     // Adding zero turns −0 into 0, which has the same key.
@@ -25,21 +26,34 @@ pub fn number(text: &str) -> Result<f64, String> {
 pub fn count(text: &str) -> Result<u64, String> {
     text.parse().or_else(|_| match number(text)? {
         value if value.fract() == 0.0 && (0.0..9e15).contains(&value) => Ok(value as u64),
-        _ => Err(format!("expected a whole number from 0 to 9e15, found `{text}`")),
+        _ => Err(format!(
+            "expected a whole number from 0 to 9e15, found `{text}`"
+        )),
     })
 }
 
 /// A count, or `FIRST..LAST` with both ends included, or `FIRST..LAST by STEP`.
 pub fn range(text: &str) -> Result<Vec<u64>, String> {
-    let Some((first, rest)) = text.split_once("..") else { return Ok(vec![count(text)?]) };
+    let Some((first, rest)) = text.split_once("..") else {
+        return Ok(vec![count(text)?]);
+    };
     let (last, step) = rest.split_once(" by ").unwrap_or((rest, "1"));
-    let (first, last, step) = (count(first.trim())?, count(last.trim())?, count(step.trim())?);
+    let first = count(first.trim())?;
+    let last = count(last.trim())?;
+    let step = count(step.trim())?;
+
     if last < first || step == 0 {
-        return Err(format!("the range `{text}` is empty; write it from low to high"));
+        return Err(format!(
+            "the range `{text}` is empty; write it from low to high"
+        ));
     }
+
     if (last - first) / step >= MAX_VALUES as u64 {
-        return Err(format!("the range `{text}` has more than the limit of {MAX_VALUES} values"));
+        return Err(format!(
+            "the range `{text}` has more than the limit of {MAX_VALUES} values"
+        ));
     }
+
     Ok((first..=last).step_by(step as usize).collect())
 }
 
@@ -52,11 +66,17 @@ trait Form: Sized {
     }
 
     fn list<'de, D: Deserializer<'de>>(_: D) -> Result<Self, D::Error> {
-        Err(de::Error::invalid_type(de::Unexpected::Seq, &Self::EXPECTED))
+        Err(de::Error::invalid_type(
+            de::Unexpected::Seq,
+            &Self::EXPECTED,
+        ))
     }
 
     fn mapping<'de, D: Deserializer<'de>>(_: D) -> Result<Self, D::Error> {
-        Err(de::Error::invalid_type(de::Unexpected::Map, &Self::EXPECTED))
+        Err(de::Error::invalid_type(
+            de::Unexpected::Map,
+            &Self::EXPECTED,
+        ))
     }
 }
 
@@ -150,18 +170,28 @@ impl Form for Sizes {
     fn list<'de, D: Deserializer<'de>>(items: D) -> Result<Self, D::Error> {
         let mut sizes = Vec::new();
         for text in Vec::<String>::deserialize(items)? {
-            if text.len() > 1 && text.starts_with('0') && text.bytes().all(|digit| digit.is_ascii_digit()) {
-                return Err(de::Error::custom("commas separate values; write a thousand as 1000 or 1_000"));
+            if text.len() > 1
+                && text.starts_with('0')
+                && text.bytes().all(|digit| digit.is_ascii_digit())
+            {
+                return Err(de::Error::custom(
+                    "commas separate values; write a thousand as 1000 or 1_000",
+                ));
             }
             sizes.extend(Self::scalar(&text).map_err(de::Error::custom)?.0);
             if sizes.len() > MAX_VALUES {
-                return Err(de::Error::custom(format!("more than the limit of {MAX_VALUES} values")));
+                return Err(de::Error::custom(format!(
+                    "more than the limit of {MAX_VALUES} values"
+                )));
             }
         }
+
         sizes.sort();
         sizes.dedup();
         if sizes.is_empty() {
-            Err(de::Error::custom("the list is empty; give at least one value"))
+            Err(de::Error::custom(
+                "the list is empty; give at least one value",
+            ))
         } else {
             Ok(Self(sizes))
         }
@@ -175,7 +205,13 @@ pub struct Seeds(pub Vec<u64>);
 
 impl Seeds {
     fn from_sizes(sizes: Sizes) -> Result<Self, String> {
-        let seed = |size: Size| if let Size::Count(seed) = size { Some(seed) } else { None };
+        let seed = |size: Size| {
+            if let Size::Count(seed) = size {
+                Some(seed)
+            } else {
+                None
+            }
+        };
         let seeds: Option<Vec<u64>> = sizes.0.into_iter().map(seed).collect();
         seeds
             .filter(|seeds| seeds.iter().all(|&seed| seed < 1 << 53))
@@ -191,8 +227,12 @@ impl Form for Seeds {
         match text.contains("..") {
             true => Self::from_sizes(Sizes::scalar(text)?),
             false => match count(text)? {
-                count if (1..=MAX_VALUES as u64).contains(&count) => Ok(Self((1..=count).collect())),
-                _ => Err(format!("the number of seeds must lie between 1 and the limit of {MAX_VALUES}")),
+                count if (1..=MAX_VALUES as u64).contains(&count) => {
+                    Ok(Self((1..=count).collect()))
+                }
+                _ => Err(format!(
+                    "the number of seeds must lie between 1 and the limit of {MAX_VALUES}"
+                )),
             },
         }
     }
@@ -206,7 +246,11 @@ form!(Seeds, {"type": ["integer", "array"], "items": {"type": "integer"}});
 impl Serialize for Seeds {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let is_plain_count = self.0.last() == Some(&(self.0.len() as u64));
-        if is_plain_count { self.0.len().serialize(serializer) } else { self.0.serialize(serializer) }
+        if is_plain_count {
+            self.0.len().serialize(serializer)
+        } else {
+            self.0.serialize(serializer)
+        }
     }
 }
 
@@ -221,14 +265,22 @@ impl Form for Auto {
     const EXPECTED: &str = "a number or `auto` (for several, use `sweep`)";
 
     fn scalar(text: &str) -> Result<Self, String> {
-        if text == "auto" { Ok(Self::Auto) } else { number(text).map(Self::Value) }
+        if text == "auto" {
+            Ok(Self::Auto)
+        } else {
+            number(text).map(Self::Value)
+        }
     }
 }
 form!(Auto, {"type": "number", "examples": ["auto"]});
 
 impl Serialize for Auto {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        if let Self::Value(value) = self { value.serialize(serializer) } else { "auto".serialize(serializer) }
+        if let Self::Value(value) = self {
+            value.serialize(serializer)
+        } else {
+            "auto".serialize(serializer)
+        }
     }
 }
 
@@ -283,13 +335,19 @@ impl Form for Words {
         let mut words: Vec<String> = Vec::new();
         for Word(word) in Vec::deserialize(items)? {
             // In a YAML list, the comma of `max(x, y)` splits it in two.
-            match words.last_mut().filter(|last| last.matches('(').count() > last.matches(')').count()) {
+            match words
+                .last_mut()
+                .filter(|last| last.matches('(').count() > last.matches(')').count())
+            {
                 Some(open) if open.len() < 20_000 => *open += &format!(", {word}"),
                 _ => words.push(word),
             }
         }
+
         if words.is_empty() {
-            Err(de::Error::custom("the list is empty; give at least one item"))
+            Err(de::Error::custom(
+                "the list is empty; give at least one item",
+            ))
         } else {
             Ok(Self(words))
         }

@@ -28,8 +28,15 @@ pub struct Context<'a> {
 pub fn resolve(spec: &Spec, mut context: Context) -> Result<Vec<Library>, Problem> {
     let mut entries: Vec<(&String, &types::Library)> = spec.libraries.iter().collect();
     entries.sort_by_key(|entry| {
-        matches!(entry.1, types::Library::Snippets(types::Snippets { matched: Some(_), .. }))
+        matches!(
+            entry.1,
+            types::Library::Snippets(types::Snippets {
+                matched: Some(_),
+                ..
+            })
+        )
     });
+
     let mut libraries: Vec<Library> = Vec::new();
     for (label, settings) in entries {
         let key = format!("libraries.{label}");
@@ -39,17 +46,30 @@ pub fn resolve(spec: &Spec, mut context: Context) -> Result<Vec<Library>, Proble
             "`trajectory` is the library of the method `direct`; choose another label",
         )?;
         let (mut library, order, values) = match settings {
-            types::Library::Orbits(orbits) => (context.orbits(orbits, &key)?, orbits.order, &orbits.values),
-            types::Library::Snippets(snippets) => {
-                (context.snippets(snippets, &libraries, &key)?, snippets.order, &snippets.values)
+            types::Library::Orbits(orbits) => {
+                (context.orbits(orbits, &key)?, orbits.order, &orbits.values)
             }
-            types::Library::Files(files) => (context.members(files, &key)?, files.order, &files.values),
+            types::Library::Snippets(snippets) => (
+                context.snippets(snippets, &libraries, &key)?,
+                snippets.order,
+                &snippets.values,
+            ),
+            types::Library::Files(files) => {
+                (context.members(files, &key)?, files.order, &files.values)
+            }
         };
         if let Some(path) = values {
-            library.values = context.values(path, library.size).blame(&format!("{key}.values"))?;
+            library.values = context
+                .values(path, library.size)
+                .blame(&format!("{key}.values"))?;
         }
-        libraries.push(Library { label: label.clone(), order, ..library });
+        libraries.push(Library {
+            label: label.clone(),
+            order,
+            ..library
+        });
     }
+
     Ok(libraries)
 }
 
@@ -59,12 +79,27 @@ fn unlabelled(construction: Construction, size: Option<usize>) -> Library {
         Construction::Snippets { .. } => (false, true),
         Construction::Cuts { .. } | Construction::Files { .. } => (false, false),
     };
+
     let (label, order, values) = Default::default();
-    Library { label, construction, order, size, is_complete: false, has_orbits, has_exponents, values }
+    Library {
+        label,
+        construction,
+        order,
+        size,
+        is_complete: false,
+        has_orbits,
+        has_exponents,
+        values,
+    }
 }
 
 /// The time between stored points, and a check that `duration` of them fits in memory.
-fn step(model: &super::Model, given: Option<f64>, duration: f64, key: &str) -> Result<f64, Problem> {
+fn step(
+    model: &super::Model,
+    given: Option<f64>,
+    duration: f64,
+    key: &str,
+) -> Result<f64, Problem> {
     let step_key = format!("{key}.step");
     require(
         given.is_none() || !model.system.is_map(),
@@ -76,6 +111,7 @@ fn step(model: &super::Model, given: Option<f64>, duration: f64, key: &str) -> R
         Law::KuramotoSivashinsky { .. } => 0.25,
         Law::Flow(_) | Law::Lorenz(..) => 0.01,
     });
+
     require(step > 0.0, &step_key, "must be positive")?;
     let numbers = duration / step * (model.system.dimension() + 2) as f64;
     require(
@@ -96,13 +132,16 @@ impl Context<'_> {
             )
             .of(key));
         };
-        let (system, field) = (&model.system, |name: &str| format!("{key}.{name}"));
+
+        let system = &model.system;
+        let field = |name: &str| format!("{key}.{name}");
         require(
             system.equations().is_some(),
             key,
             "this model has a continuous symmetry, so its orbits are relative ones; use snippets",
         )?;
         let limit = search::MAX_VARIABLES;
+
         require(
             system.dimension() <= limit,
             key,
@@ -111,7 +150,11 @@ impl Context<'_> {
         let goal = match (orbits.max_length, orbits.max_period, &orbits.section) {
             (Some(max_length), None, None) if matches!(system.law, Law::Lorenz(..)) => {
                 let range = format!("must lie between 2 and the limit of {}", lorenz::MAX_LENGTH);
-                require((2..=lorenz::MAX_LENGTH).contains(&max_length), &field("max_length"), range)?;
+                require(
+                    (2..=lorenz::MAX_LENGTH).contains(&max_length),
+                    &field("max_length"),
+                    range,
+                )?;
                 require(
                     orbits.count.or(orbits.guesses).is_none(),
                     key,
@@ -119,9 +162,18 @@ impl Context<'_> {
                 )?;
                 let size = words::counts(max_length)[2..].iter().sum();
                 let step = step(model, orbits.step, 0.75 * (size * max_length) as f64, key)?;
-                let library =
-                    unlabelled(Construction::Words { model: model.clone(), max_length, step }, Some(size));
-                return Ok(Library { is_complete: orbits.complete.unwrap_or(true), ..library });
+                let library = unlabelled(
+                    Construction::Words {
+                        model: model.clone(),
+                        max_length,
+                        step,
+                    },
+                    Some(size),
+                );
+                return Ok(Library {
+                    is_complete: orbits.complete.unwrap_or(true),
+                    ..library
+                });
             }
             (Some(max_length), None, section) => {
                 require(
@@ -140,8 +192,10 @@ impl Context<'_> {
                     "add a `section`, whose upward zero crossings count the length"
                 };
                 require(section.is_some() != system.is_map(), key, message)?;
-                let section =
-                    section.as_ref().map(|text| Formulas::parse(&[&text.0], self.scope)).transpose();
+                let section = section
+                    .as_ref()
+                    .map(|text| Formulas::parse(&[&text.0], self.scope))
+                    .transpose();
                 Goal::Length(max_length, section.blame(&field("section"))?)
             }
             (None, Some(max_period), None) => {
@@ -157,8 +211,15 @@ impl Context<'_> {
                     &field("complete"),
                     "completeness is by length; use `max_length`, or the method pot_stability",
                 )?;
-                require(orbits.count != Some(0), &field("count"), "must be at least 1")?;
-                Goal::Period { max_period, count: orbits.count.unwrap_or(MAX_MEMBERS) }
+                require(
+                    orbits.count != Some(0),
+                    &field("count"),
+                    "must be at least 1",
+                )?;
+                Goal::Period {
+                    max_period,
+                    count: orbits.count.unwrap_or(MAX_MEMBERS),
+                }
             }
             _ => {
                 return Err(Problem::new(
@@ -167,6 +228,7 @@ impl Context<'_> {
                 .of(key));
             }
         };
+
         let guesses = orbits.guesses.unwrap_or(500);
         let search = Search {
             goal,
@@ -174,9 +236,16 @@ impl Context<'_> {
             step: step(model, orbits.step, 1000.0, key)?,
             transient: model.transient,
         };
+
         Ok(Library {
             is_complete: orbits.complete == Some(true),
-            ..unlabelled(Construction::Search { model: model.clone(), search }, None)
+            ..unlabelled(
+                Construction::Search {
+                    model: model.clone(),
+                    search,
+                },
+                None,
+            )
         })
     }
 
@@ -193,13 +262,21 @@ impl Context<'_> {
                     &format!("{key}.count"),
                     format_args!("must lie between 1 and {MAX_MEMBERS}"),
                 )?;
-                require(duration > 0.0, &format!("{key}.duration"), "must be positive")?;
+                require(
+                    duration > 0.0,
+                    &format!("{key}.duration"),
+                    "must be positive",
+                )?;
                 (Extent::Given { count, duration }, Some(count))
             }
             (Some(label), None, None) => {
                 let labels: Vec<&str> = others.iter().map(|other| other.label.as_str()).collect();
-                let unknown =
-                    || Problem::new(format!("no library `{label}` to match; {}", suggestion(label, &labels)));
+                let unknown = || {
+                    Problem::new(format!(
+                        "no library `{label}` to match; {}",
+                        suggestion(label, &labels)
+                    ))
+                };
                 let other = others
                     .iter()
                     .find(|other| other.label == *label)
@@ -214,6 +291,7 @@ impl Context<'_> {
             }
             _ => return Err(Problem::new("give `count` and `duration`, or else `match`").of(key)),
         };
+
         let recurrent = snippets.recurrent;
         let construction = match (self.source, extent) {
             (Source::Model(model), extent) => {
@@ -241,11 +319,18 @@ impl Context<'_> {
                     &format!("{key}.duration"),
                     format_args!("is shorter than the data's step of {}", data.interval),
                 )?;
-                let cut = Cut { count, steps, recurrent };
-                let (needed, rows) = (
-                    cut.share(data.files.len()).rows(),
-                    data.files.iter().map(|file| file.record.rows).min().unwrap_or(0),
-                );
+                let cut = Cut {
+                    count,
+                    steps,
+                    recurrent,
+                };
+                let needed = cut.share(data.files.len()).rows();
+                let rows = data
+                    .files
+                    .iter()
+                    .map(|file| file.record.rows)
+                    .min()
+                    .unwrap_or(0);
                 require(
                     needed < rows,
                     key,
@@ -253,12 +338,18 @@ impl Context<'_> {
                         "the snippets need {needed} rows of each file, and one has only {rows}; take fewer or shorter ones"
                     ),
                 )?;
-                Construction::Cuts { data: data.clone(), cut }
+                Construction::Cuts {
+                    data: data.clone(),
+                    cut,
+                }
             }
             (Source::Data(..), Extent::Matched(_)) => {
-                return Err(Problem::new("snippets of data can match only a library of files").of(key));
+                return Err(
+                    Problem::new("snippets of data can match only a library of files").of(key),
+                );
             }
         };
+
         Ok(unlabelled(construction, size))
     }
 
@@ -267,12 +358,14 @@ impl Context<'_> {
             .files
             .as_ref()
             .ok_or_else(|| Problem::new("the key `files` is missing; add it").of(key))?;
-        let of_orbits = settings.period.is_some() || settings.length.is_some() || settings.complete.is_some();
+        let of_orbits =
+            settings.period.is_some() || settings.length.is_some() || settings.complete.is_some();
         require(
             settings.periodic || !of_orbits,
             key,
             "`period`, `length` and `complete` describe orbits; add `periodic: true`",
         )?;
+
         require(
             settings.complete != Some(true) || settings.length.is_some(),
             key,
@@ -283,69 +376,118 @@ impl Context<'_> {
             &format!("{key}.interval"),
             "must be positive",
         )?;
-        let (variables, files_key) = (self.scope.variables(), format!("{key}.files"));
+        let variables = self.scope.variables();
+        let files_key = format!("{key}.files");
         let (are_named, embedding, interval) = match self.source {
             Source::Data(data, _) => (data.are_named, data.embedding, data.interval),
             Source::Model(_) => (true, None, 1.0),
         };
+
         let selection = Selection {
             dataset: settings.dataset.clone(),
             columns: settings.columns.clone().map(|words| words.0),
             time: settings.time.clone().map(|word| word.0),
             samples: settings.samples,
-            other: [&settings.period, &settings.floquet_exponent, &settings.length]
-                .into_iter()
-                .flatten()
-                .cloned()
-                .collect(),
-            dimension: Some(if embedding.is_some() { 1 } else { variables.len() }),
+            other: [
+                &settings.period,
+                &settings.floquet_exponent,
+                &settings.length,
+            ]
+            .into_iter()
+            .flatten()
+            .cloned()
+            .collect(),
+            dimension: Some(if embedding.is_some() {
+                1
+            } else {
+                variables.len()
+            }),
             is_plain: false,
         };
+
         require(
             embedding.is_none() || !settings.periodic,
             key,
             "orbits cannot be delay-embedded here; cut snippets from the data",
         )?;
-        let records = self.files.records(&patterns.0, &selection, embedding).blame(&files_key)?;
+        let records = self
+            .files
+            .records(&patterns.0, &selection, embedding)
+            .blame(&files_key)?;
         self.notes.extend(data::describe(&records));
-        let (mut members, mut hasher) = (Vec::new(), blake3::Hasher::new());
+        let mut members = Vec::new();
+        let mut hasher = blake3::Hasher::new();
+
         for record in records {
-            let file = Aligned::new(record, settings.names.as_ref(), variables, are_named, &files_key)?;
-            let member = member(&file, settings, settings.interval.unwrap_or(interval)).blame(&files_key)?;
+            let file = Aligned::new(
+                record,
+                settings.names.as_ref(),
+                variables,
+                are_named,
+                &files_key,
+            )?;
+            let member =
+                member(&file, settings, settings.interval.unwrap_or(interval)).blame(&files_key)?;
             hasher.update(
-                format!("{} {:?}", file.fingerprint(), (member.duration, member.exponent, member.length))
-                    .as_bytes(),
+                format!(
+                    "{} {:?}",
+                    file.fingerprint(),
+                    (member.duration, member.exponent, member.length)
+                )
+                .as_bytes(),
             );
             members.push(member);
         }
+
         let lengths: Option<Vec<usize>> = members.iter().map(|member| member.length).collect();
         if lengths.is_some_and(|lengths| !lengths.is_sorted()) {
-            self.notes
-                .push(format!("{key}: the files are not in order of length, so fewer sizes are complete"));
+            self.notes.push(format!(
+                "{key}: the files are not in order of length, so fewer sizes are complete"
+            ));
         }
-        let (size, fingerprint) =
-            (Some(members.len()), format!("{} {}", Key::of(&hasher), settings.periodic));
+
+        let size = Some(members.len());
+        let fingerprint = format!("{} {}", Key::of(&hasher), settings.periodic);
         Ok(Library {
             is_complete: settings.complete.unwrap_or(settings.length.is_some()),
             has_orbits: settings.periodic,
             has_exponents: settings.floquet_exponent.is_some(),
-            ..unlabelled(Construction::Files { members: Arc::new(members), fingerprint }, size)
+            ..unlabelled(
+                Construction::Files {
+                    members: Arc::new(members),
+                    fingerprint,
+                },
+                size,
+            )
         })
     }
 
     fn values(&mut self, path: &str, size: Option<usize>) -> Result<Vec<(String, Vec<f64>)>> {
-        let selection = Selection { is_plain: true, ..Selection::default() };
-        let record = self.files.records(&[path.into()], &selection, None)?.remove(0);
+        let selection = Selection {
+            is_plain: true,
+            ..Selection::default()
+        };
+
+        let record = self
+            .files
+            .records(&[path.into()], &selection, None)?
+            .remove(0);
         let clash = record.variables.iter().find(|name| {
             self.scope.variables().contains(name) || ["max", "lyapunov"].contains(&name.as_str())
         });
+
         let problem = match clash {
             _ if !record.is_named => "its columns need names".into(),
             _ if size.is_some_and(|size| record.rows > size) => {
-                format!("it has {} rows, more than the library has members", record.rows)
+                format!(
+                    "it has {} rows, more than the library has members",
+                    record.rows
+                )
             }
             Some(name) => {
-                format!("its column `{name}` has the name of a variable or a built-in observable; rename it")
+                format!(
+                    "its column `{name}` has the name of a variable or a built-in observable; rename it"
+                )
             }
             None => {
                 return Ok(record
@@ -356,42 +498,78 @@ impl Context<'_> {
                     .collect());
             }
         };
-        Err(Error::input(format!("{}: {problem}", record.path.display())))
+
+        Err(Error::input(format!(
+            "{}: {problem}",
+            record.path.display()
+        )))
     }
 }
 
 /// One member from its file.
 fn member(file: &Aligned, settings: &types::Files, interval: f64) -> Result<Member> {
     let record = &file.record;
-    let refuse = |problem: String| Err(Error::input(format!("{}: {problem}", record.path.display())));
+    let refuse = |problem: String| {
+        Err(Error::input(format!(
+            "{}: {problem}",
+            record.path.display()
+        )))
+    };
+
     let scalar = |name: &Option<String>| name.as_ref().map(|name| record.scalar(name)).transpose();
-    let (period, exponent, length) =
-        (scalar(&settings.period)?, scalar(&settings.floquet_exponent)?, scalar(&settings.length)?);
+    let period = scalar(&settings.period)?;
+    let exponent = scalar(&settings.floquet_exponent)?;
+    let length = scalar(&settings.length)?;
     if length.is_some_and(|length| length.fract() != 0.0 || !(1.0..=1000.0).contains(&length))
         || period.is_some_and(|period| period <= 0.0)
     {
-        return refuse("the period must be positive, and the length a whole number from 1 to 1000".into());
+        return refuse(
+            "the period must be positive, and the length a whole number from 1 to 1000".into(),
+        );
     }
-    let (points, label) = (
-        file.read(0..record.rows)?,
-        record.path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
-    );
+
+    let points = file.read(0..record.rows)?;
+    let label = record
+        .path
+        .file_stem()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned();
+
     let member = if settings.periodic {
         let rows = record.rows - usize::from(library::repeats_start(&points));
         let interval = period.map_or(interval, |period| period / rows as f64);
         let times = file.times(0..record.rows, interval);
-        let (span, step) = (times[rows - 1] - times[0], record.step().unwrap_or(interval));
-        let period = period.unwrap_or(times.get(rows).map_or(span + step, |closing| closing - times[0]));
+        let span = times[rows - 1] - times[0];
+        let step = record.step().unwrap_or(interval);
+        let period = period.unwrap_or(
+            times
+                .get(rows)
+                .map_or(span + step, |closing| closing - times[0]),
+        );
         if period <= span {
-            return refuse(format!("its times span {span}, which is not less than its period of {period}"));
+            return refuse(format!(
+                "its times span {span}, which is not less than its period of {period}"
+            ));
         }
-        Member::closed(label, &times[..rows], points.view().slice(0..rows).to_points(), period)
+        Member::closed(
+            label,
+            &times[..rows],
+            points.view().slice(0..rows).to_points(),
+            period,
+        )
     } else {
         Member::open(label, &file.times(0..record.rows, interval), points)
     };
+
     // As in the paper, one positive expanding multiplier stands for the whole monodromy.
-    let multipliers =
-        exponent.filter(|_| settings.periodic).map(|exponent| Multiplier { exponent, angle: 0.0 });
+    let multipliers = exponent
+        .filter(|_| settings.periodic)
+        .map(|exponent| Multiplier {
+            exponent,
+            angle: 0.0,
+        });
+
     Ok(Member {
         length: length.map(|length| length as usize),
         exponent,

@@ -58,8 +58,8 @@ pub struct Case {
 impl Document {
     pub fn read(path: &Path, overrides: &[String]) -> Result<Self> {
         let mut bytes = Vec::new();
-        let read =
-            std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
+        let read = std::fs::File::open(path)
+            .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
         read.map_err(|error| Error::input(format!("cannot read {}: {error}", path.display())))?;
         if bytes.len() as u64 > MAX_BYTES {
             return Err(Error::input(format!(
@@ -67,7 +67,11 @@ impl Document {
                 path.display()
             )));
         }
-        Ok(Self { path: path.into(), text: crate::tables::decode(&bytes), overrides: overrides.to_vec() })
+        Ok(Self {
+            path: path.into(),
+            text: crate::tables::decode(&bytes),
+            overrides: overrides.to_vec(),
+        })
     }
 
     fn tree(&self) -> Result<Node, Problem> {
@@ -75,9 +79,12 @@ impl Document {
         for (index, assignment) in self.overrides.iter().enumerate() {
             let origin = Origin::Override(index);
             let Some((key, value)) = assignment.split_once('=') else {
-                return Err(Problem::new("write it as KEY=VALUE, such as kernel.theta=50").at(origin));
+                return Err(
+                    Problem::new("write it as KEY=VALUE, such as kernel.theta=50").at(origin),
+                );
             };
-            let (key, value) = (key.trim(), tree::parse(value, |_| origin)?);
+            let key = key.trim();
+            let value = tree::parse(value, |_| origin)?;
             // A value given on the command line ends the sweep over its key.
             root.get_mut("sweep").map(|sweep| sweep.remove(key));
             root.set(key, value)?;
@@ -88,7 +95,8 @@ impl Document {
     /// The name of the results folder, without opening any data file.
     pub fn name(&self) -> Result<String> {
         let root = self.tree().map_err(|problem| self.explain(problem, None))?;
-        self.name_in(&root).map_err(|problem| self.explain(problem, Some(&root)))
+        self.name_in(&root)
+            .map_err(|problem| self.explain(problem, Some(&root)))
     }
 
     /// Equal for documents that differ only in comments and layout.
@@ -99,38 +107,67 @@ impl Document {
     fn name_in(&self, root: &Node) -> Result<String, Problem> {
         let name = match root.get("name").map(|node| &node.value) {
             Some(Value::Scalar(name)) => name.clone(),
-            _ => self.path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+            _ => self
+                .path
+                .file_stem()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned(),
         };
+
         let is_unsafe = |c: char| c.is_control() || c == '/' || c == '\\';
-        if name.trim().is_empty() || name.starts_with('.') || name.len() > 100 || name.contains(is_unsafe) {
+        if name.trim().is_empty()
+            || name.starts_with('.')
+            || name.len() > 100
+            || name.contains(is_unsafe)
+        {
             let rule = "it may have up to 100 bytes, no slash and no leading dot";
-            return Err(Problem::new(format!("`{name}` cannot name a results folder; {rule}")).of("name"));
+            return Err(
+                Problem::new(format!("`{name}` cannot name a results folder; {rule}")).of("name"),
+            );
         }
+
         Ok(name)
     }
 
     pub fn study(&self) -> Result<Study> {
         let mut root = self.tree().map_err(|problem| self.explain(problem, None))?;
-        let name = self.name_in(&root).map_err(|problem| self.explain(problem, Some(&root)))?;
-        let axes = sweep_axes(root.remove("sweep")).map_err(|problem| self.explain(problem, Some(&root)))?;
-        let (mut cases, mut files) =
-            (Vec::new(), data::Files::new(self.path.parent().unwrap_or(Path::new(""))));
+        let name = self
+            .name_in(&root)
+            .map_err(|problem| self.explain(problem, Some(&root)))?;
+        let axes = sweep_axes(root.remove("sweep"))
+            .map_err(|problem| self.explain(problem, Some(&root)))?;
+        let mut cases = Vec::new();
+        let mut files = data::Files::new(self.path.parent().unwrap_or(Path::new("")));
+
         for index in 0..axes.iter().map(|axis| axis.1.len()).product() {
-            let (mut tree, mut swept) = (root.clone(), Vec::new());
+            let mut tree = root.clone();
+            let mut swept = Vec::new();
             let mut resolve = || {
                 for (position, (key, values)) in axes.iter().enumerate() {
-                    let stride: usize = axes[position + 1..].iter().map(|axis| axis.1.len()).product();
+                    let stride: usize = axes[position + 1..]
+                        .iter()
+                        .map(|axis| axis.1.len())
+                        .product();
                     let value = &values[index / stride % values.len()];
                     swept.push((key.clone(), value.to_string()));
                     tree.set(key, value.clone())?;
                 }
-                let spec = Spec { name: Some(name.clone()), ..deserialize::from_tree(&tree)? };
+                let spec = Spec {
+                    name: Some(name.clone()),
+                    ..deserialize::from_tree(&tree)?
+                };
                 resolve::experiment(spec, &mut files)
             };
             let experiment = resolve().map_err(|problem| self.explain(problem, Some(&tree)))?;
             cases.push(Case { swept, experiment });
         }
-        Ok(Study { name, slurm: cases[0].experiment.spec.slurm.clone().unwrap_or_default(), cases })
+
+        Ok(Study {
+            name,
+            slurm: cases[0].experiment.spec.slurm.clone().unwrap_or_default(),
+            cases,
+        })
     }
 
     /// Gives a problem its file, line and key, and shows the line.
@@ -141,46 +178,73 @@ impl Document {
             .filter(|key| !key.is_empty())
             .map(|key| format!("{key}: "))
             .unwrap_or_default();
-        let (file, message) = (self.path.display(), &problem.message);
-        Error::input(match problem.origin.or_else(|| Some(root?.origin_of(problem.key.as_ref()?))) {
-            Some(Origin::Line(line)) => {
-                let text: String = self
-                    .text
-                    .lines()
-                    .nth(line.saturating_sub(1))
-                    .unwrap_or_default()
-                    .chars()
-                    .take(120)
-                    .collect();
-                format!("{file}, line {line}: {key}{message}\n{line:>5} | {text}")
-            }
-            Some(Origin::Override(index)) => format!("--set {}: {key}{message}", self.overrides[index]),
-            None => format!("{file}: {key}{message}"),
-        })
+        let file = self.path.display();
+        let message = &problem.message;
+
+        Error::input(
+            match problem
+                .origin
+                .or_else(|| Some(root?.origin_of(problem.key.as_ref()?)))
+            {
+                Some(Origin::Line(line)) => {
+                    let text: String = self
+                        .text
+                        .lines()
+                        .nth(line.saturating_sub(1))
+                        .unwrap_or_default()
+                        .chars()
+                        .take(120)
+                        .collect();
+                    format!("{file}, line {line}: {key}{message}\n{line:>5} | {text}")
+                }
+                Some(Origin::Override(index)) => {
+                    format!("--set {}: {key}{message}", self.overrides[index])
+                }
+                None => format!("{file}: {key}{message}"),
+            },
+        )
     }
 }
 
 fn sweep_axes(sweep: Option<Node>) -> Result<Vec<(String, Vec<Node>)>, Problem> {
     let (entries, origin) = match sweep {
-        None | Some(Node { value: Value::Null, .. }) => return Ok(Vec::new()),
-        Some(Node { value: Value::Map(entries), origin }) => (entries, origin),
+        None
+        | Some(Node {
+            value: Value::Null, ..
+        }) => return Ok(Vec::new()),
+        Some(Node {
+            value: Value::Map(entries),
+            origin,
+        }) => (entries, origin),
         Some(other) => {
-            return Err(Problem::new("expected keys with lists, such as {kernel.theta: [10, 100]}")
-                .of("sweep")
-                .at(other.origin));
+            return Err(Problem::new(
+                "expected keys with lists, such as {kernel.theta: [10, 100]}",
+            )
+            .of("sweep")
+            .at(other.origin));
         }
     };
+
     let axis = |(key, node): (String, Node)| {
-        let refuse = |message: &str| Err(Problem::new(message).of(format!("sweep.{key}")).at(node.origin));
+        let refuse = |message: &str| {
+            Err(Problem::new(message)
+                .of(format!("sweep.{key}"))
+                .at(node.origin))
+        };
         let values = match &node.value {
-            _ if ["name", "sweep", "slurm"].contains(&key.split('.').next().unwrap_or_default()) => {
+            _ if ["name", "sweep", "slurm"]
+                .contains(&key.split('.').next().unwrap_or_default()) =>
+            {
                 return refuse("this key cannot be swept");
             }
             Value::List(values) if !values.is_empty() => values.clone(),
             Value::Scalar(text) if text.contains("..") => match forms::range(text) {
                 Ok(values) => values
                     .iter()
-                    .map(|value| Node { value: Value::Scalar(value.to_string()), ..node })
+                    .map(|value| Node {
+                        value: Value::Scalar(value.to_string()),
+                        ..node
+                    })
                     .collect(),
                 Err(message) => return refuse(&message),
             },
@@ -188,10 +252,23 @@ fn sweep_axes(sweep: Option<Node>) -> Result<Vec<(String, Vec<Node>)>, Problem> 
         };
         Ok((key, values))
     };
-    let axes = entries.into_iter().map(axis).collect::<Result<Vec<_>, _>>()?;
-    if axes.iter().fold(1usize, |cases, axis| cases.saturating_mul(axis.1.len())) > MAX_CASES {
-        return Err(Problem::new(format!("more than the limit of {MAX_CASES} cases")).of("sweep").at(origin));
+
+    let axes = entries
+        .into_iter()
+        .map(axis)
+        .collect::<Result<Vec<_>, _>>()?;
+    if axes
+        .iter()
+        .fold(1usize, |cases, axis| cases.saturating_mul(axis.1.len()))
+        > MAX_CASES
+    {
+        return Err(
+            Problem::new(format!("more than the limit of {MAX_CASES} cases"))
+                .of("sweep")
+                .at(origin),
+        );
     }
+
     Ok(axes)
 }
 
@@ -209,26 +286,44 @@ pub struct Problem {
 
 impl Problem {
     fn new(message: impl std::fmt::Display) -> Self {
-        Self { message: message.to_string(), key: None, origin: None, unknown_key: None }
+        Self {
+            message: message.to_string(),
+            key: None,
+            origin: None,
+            unknown_key: None,
+        }
     }
 
     fn unknown_key(key: &str, known: &[impl AsRef<str>]) -> Self {
-        Self::new(format!("unknown key `{key}`; {}", crate::error::suggestion(key, known)))
+        Self::new(format!(
+            "unknown key `{key}`; {}",
+            crate::error::suggestion(key, known)
+        ))
     }
 
     /// The innermost key and place are kept.
     fn of(self, key: impl Into<String>) -> Self {
-        Self { key: self.key.or(Some(key.into())), ..self }
+        Self {
+            key: self.key.or(Some(key.into())),
+            ..self
+        }
     }
 
     fn at(self, origin: Origin) -> Self {
-        Self { origin: self.origin.or(Some(origin)), ..self }
+        Self {
+            origin: self.origin.or(Some(origin)),
+            ..self
+        }
     }
 }
 
 /// Fails with the key and the message unless `condition` holds.
 fn require(condition: bool, key: &str, message: impl std::fmt::Display) -> Result<(), Problem> {
-    if condition { Ok(()) } else { Err(Problem::new(message).of(key)) }
+    if condition {
+        Ok(())
+    } else {
+        Err(Problem::new(message).of(key))
+    }
 }
 
 /// Blames a key for an error.

@@ -32,7 +32,10 @@ fn widen(schema: &mut Value) {
                 Some(Value::Array(types)) => types.clone(),
                 other => other.into_iter().cloned().collect(),
             };
-            if types.iter().any(|name| name == "number" || name == "integer") {
+            if types
+                .iter()
+                .any(|name| name == "number" || name == "integer")
+            {
                 types.push("string".into());
                 fields.insert("type".into(), types.into());
                 fields.remove("format");
@@ -54,15 +57,22 @@ impl Spec {
     pub fn to_json(&self) -> Value {
         let mut spec = serde_json::to_value(self).unwrap_or_default();
         for section in ["libraries", "methods"] {
-            for entry in spec[section].as_object_mut().into_iter().flat_map(|entries| entries.values_mut()) {
+            for entry in spec[section]
+                .as_object_mut()
+                .into_iter()
+                .flat_map(|entries| entries.values_mut())
+            {
                 if let Some((kind, Value::Object(settings))) =
                     entry.as_object().and_then(|tagged| tagged.iter().next())
                 {
-                    *entry =
-                        [("kind".to_string(), json!(kind))].into_iter().chain(settings.clone()).collect();
+                    *entry = [("kind".to_string(), json!(kind))]
+                        .into_iter()
+                        .chain(settings.clone())
+                        .collect();
                 }
             }
         }
+
         prune(&mut spec);
         spec
     }

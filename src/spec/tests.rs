@@ -36,7 +36,9 @@ fn mutilated_specs_never_panic() {
         "---\n",
         "sweep: {seeds: 1..2}\n",
     ];
-    let (mut random, mut accepted) = (Stream::new(6, "specs", 0), 0);
+    let mut random = Stream::new(6, "specs", 0);
+    let mut accepted = 0;
+
     for round in 0..6000 {
         let mut text: Vec<char> = TEMPLATES[round % TEMPLATES.len()].1.chars().collect();
         for _ in 0..=random.below(3) {
@@ -47,7 +49,11 @@ fn mutilated_specs_never_panic() {
             );
         }
         let overrides = (round % 5 == 0).then(|| {
-            format!("grid.{}={}", pieces[random.below(pieces.len())], pieces[random.below(pieces.len())])
+            format!(
+                "grid.{}={}",
+                pieces[random.below(pieces.len())],
+                pieces[random.below(pieces.len())]
+            )
         });
         match (Document {
             path: "spec.yaml".into(),
@@ -58,11 +64,13 @@ fn mutilated_specs_never_panic() {
         {
             Ok(_) => accepted += 1,
             Err(error) => assert!(
-                error.to_string().starts_with("spec.yaml, line ") || error.to_string().starts_with("--set"),
+                error.to_string().starts_with("spec.yaml, line ")
+                    || error.to_string().starts_with("--set"),
                 "{error}"
             ),
         }
     }
+
     assert!((300..3000).contains(&accepted), "{accepted}");
 }
 

@@ -193,7 +193,11 @@ pub struct Kernel {
 
 impl Default for Kernel {
     fn default() -> Self {
-        Self { kind: Shape::Gaussian, theta: Auto::Auto, scales: IndexMap::new() }
+        Self {
+            kind: Shape::Gaussian,
+            theta: Auto::Auto,
+            scales: IndexMap::new(),
+        }
     }
 }
 
@@ -264,7 +268,12 @@ pub struct ThetaScan {
 
 impl Default for ThetaScan {
     fn default() -> Self {
-        Self { from: 1e-2, to: 1e6, count: 33, size: 30 }
+        Self {
+            from: 1e-2,
+            to: 1e6,
+            count: 33,
+            size: 30,
+        }
     }
 }
 
@@ -286,7 +295,13 @@ pub struct Density {
 
 impl Default for Density {
     fn default() -> Self {
-        Self { variables: None, library: None, member: None, variance: 1.0, bins: 100 }
+        Self {
+            variables: None,
+            library: None,
+            member: None,
+            variance: 1.0,
+            bins: 100,
+        }
     }
 }
 

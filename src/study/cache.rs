@@ -41,33 +41,45 @@ fn finished(results: &Path) -> Result<Vec<(String, Ledger)>> {
 /// The keys of finished results, of interrupted or submitted runs, and of running ones.
 fn used(store: &Store, results: &Path, spare_pending: bool) -> Result<HashSet<Key>> {
     let mut keys = store.claimed()?;
-    for path in entries(&store.root.join("pending"))?.into_iter().filter(|_| spare_pending) {
-        let ledger = std::fs::read(path).ok().and_then(|bytes| serde_json::from_slice::<Ledger>(&bytes).ok());
+    for path in entries(&store.root.join("pending"))?
+        .into_iter()
+        .filter(|_| spare_pending)
+    {
+        let ledger = std::fs::read(path)
+            .ok()
+            .and_then(|bytes| serde_json::from_slice::<Ledger>(&bytes).ok());
         keys.extend(ledger.iter().flat_map(Ledger::all_keys));
     }
-    finished(results)?.iter().for_each(|(_, ledger)| keys.extend(ledger.all_keys()));
+    finished(results)?
+        .iter()
+        .for_each(|(_, ledger)| keys.extend(ledger.all_keys()));
     Ok(keys)
 }
 
 fn tally(entries: &[Entry], used: &HashSet<Key>) -> BTreeMap<String, Usage> {
     let mut stages = BTreeMap::<String, Usage>::new();
     for entry in entries {
-        let (usage, bytes) = (stages.entry(entry.stage().into()).or_default(), entry.bytes());
-        (usage.files, usage.bytes) = (usage.files + 1, usage.bytes + bytes);
+        let usage = stages.entry(entry.stage().into()).or_default();
+        let bytes = entry.bytes();
+        usage.files = usage.files + 1;
+        usage.bytes = usage.bytes + bytes;
         if !used.contains(&entry.key) {
-            (usage.unused_files, usage.unused_bytes) = (usage.unused_files + 1, usage.unused_bytes + bytes);
+            usage.unused_files = usage.unused_files + 1;
+            usage.unused_bytes = usage.unused_bytes + bytes;
         }
     }
     stages
 }
 
 pub fn total(stages: &BTreeMap<String, Usage>) -> Usage {
-    stages.values().fold(Usage::default(), |total, usage| Usage {
-        files: total.files + usage.files,
-        bytes: total.bytes + usage.bytes,
-        unused_files: total.unused_files + usage.unused_files,
-        unused_bytes: total.unused_bytes + usage.unused_bytes,
-    })
+    stages
+        .values()
+        .fold(Usage::default(), |total, usage| Usage {
+            files: total.files + usage.files,
+            bytes: total.bytes + usage.bytes,
+            unused_files: total.unused_files + usage.unused_files,
+            unused_bytes: total.unused_bytes + usage.unused_bytes,
+        })
 }
 
 pub fn list(results: &Path) -> Result<BTreeMap<String, Usage>> {
@@ -81,16 +93,22 @@ pub fn collect(results: &Path, dry_run: bool, unfinished: bool) -> Result<BTreeM
     let removes = !dry_run && store.root.exists();
     let _lock = removes.then(|| store.lock()).transpose()?;
     // Listed before the keys in use: whatever arrives later is not a candidate.
-    let (candidates, used) = (store.entries()?, used(&store, results, !unfinished)?);
+    let candidates = store.entries()?;
+    let used = used(&store, results, !unfinished)?;
     let usage = tally(&candidates, &used);
+
     if removes {
-        candidates.iter().filter(|entry| !used.contains(&entry.key)).try_for_each(Entry::remove)?;
+        candidates
+            .iter()
+            .filter(|entry| !used.contains(&entry.key))
+            .try_for_each(Entry::remove)?;
         store.clear_dead_sessions()?;
         let records = entries(&store.root.join("pending"))?
             .into_iter()
             .filter(|path| unfinished && file_name(path).ends_with(".json"));
         records.for_each(|record| drop(std::fs::remove_file(record)));
     }
+
     Ok(usage)
 }
 
@@ -101,14 +119,17 @@ pub fn verify(results: &Path) -> Result<(usize, Vec<String>)> {
         .par_iter()
         .filter(|entry| !entry.is_intact())
         .map(|entry| format!("damaged: {}", entry.path.display()));
-    let (mut problems, present): (Vec<String>, HashSet<Key>) =
-        (damaged.collect(), entries.iter().map(|entry| entry.key).collect());
+    let mut problems: Vec<String> = damaged.collect();
+    let present: HashSet<Key> = entries.iter().map(|entry| entry.key).collect();
+
     for (name, ledger) in finished(results)? {
         for (stage, keys) in &ledger.keys {
-            let missing =
-                keys.iter().filter(|key| Key::parse(key).is_some_and(|key| !present.contains(&key)));
+            let missing = keys
+                .iter()
+                .filter(|key| Key::parse(key).is_some_and(|key| !present.contains(&key)));
             problems.extend(missing.map(|key| format!("missing: {stage} {key}, used by {name}")));
         }
     }
+
     Ok((entries.len(), problems))
 }

@@ -39,18 +39,25 @@ impl std::str::FromStr for Variation {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let parts =
-            text.split_once('=').map(|(name, range)| (name.trim(), range.split(':').collect::<Vec<_>>()));
-        let Some((name, [from, to, count])) =
-            parts.as_ref().map(|(name, range)| (*name, &range[..])).filter(|parts| is_identifier(parts.0))
+        let parts = text
+            .split_once('=')
+            .map(|(name, range)| (name.trim(), range.split(':').collect::<Vec<_>>()));
+        let Some((name, [from, to, count])) = parts
+            .as_ref()
+            .map(|(name, range)| (*name, &range[..]))
+            .filter(|parts| is_identifier(parts.0))
         else {
             return Err("write it as NAME=FROM:TO:COUNT, such as g=0:1:101".into());
         };
-        let (from, to, count) = (spec::number(from)?, spec::number(to)?, spec::count(count)?);
+
+        let from = spec::number(from)?;
+        let to = spec::number(to)?;
+        let count = spec::count(count)?;
         if !(2..=MAX_VALUES).contains(&count) {
             return Err(format!("the count must lie between 2 and {MAX_VALUES}"));
         }
         let last = (count - 1) as f64;
+
         Ok(Self {
             name: name.into(),
             values: (0..count)
@@ -93,7 +100,9 @@ fn narrow(table: &Table, column: &str, wanted: Option<u64>) -> Result<(Table, i6
     let values = table.ints(column)?;
     let known: std::collections::BTreeSet<i64> = values.iter().copied().collect();
     let largest = known.last().copied().unwrap_or(NULL);
-    let value = wanted.filter(|_| largest != NULL).map_or(largest, |wanted| wanted as i64);
+    let value = wanted
+        .filter(|_| largest != NULL)
+        .map_or(largest, |wanted| wanted as i64);
     if !known.contains(&value) {
         let known: Vec<String> = known.iter().map(i64::to_string).collect();
         return Err(Error::input(format!(
@@ -101,33 +110,55 @@ fn narrow(table: &Table, column: &str, wanted: Option<u64>) -> Result<(Table, i6
             known.join(", ")
         )));
     }
-    Ok((table.select(&(0..values.len()).filter(|&row| values[row] == value).collect::<Vec<_>>()), value))
+
+    Ok((
+        table.select(
+            &(0..values.len())
+                .filter(|&row| values[row] == value)
+                .collect::<Vec<_>>(),
+        ),
+        value,
+    ))
 }
 
 impl Weights {
     fn read(folder: &Path, manifest: &Manifest, choice: &Choice) -> Result<Self> {
-        let all = parquet::read_where(&folder.join("weights"), &["permutation"], |key| key[0] == 1)?;
-        let library = choose("library", choice.library.as_deref(), &all.texts("library")?.distinct())?;
+        let all =
+            parquet::read_where(&folder.join("weights"), &["permutation"], |key| key[0] == 1)?;
+        let library = choose(
+            "library",
+            choice.library.as_deref(),
+            &all.texts("library")?.distinct(),
+        )?;
         let of_library = all.matching("library", library)?;
         let mut methods = of_library.texts("method")?.distinct();
+
         let preference = |label: &&str| {
             ["lsw", "lsw_sparse", "lsw_dense", "fit", "markov"]
                 .iter()
                 .position(|kind| *kind == manifest.about.kind(label))
         };
+
         methods.sort_by_key(|label| preference(label).unwrap_or(usize::MAX));
         let method = choose("method", choice.method.as_deref(), &methods)?;
         let (rows, samples) = narrow(&of_library.matching("method", method)?, "N", choice.samples)?;
         let (rows, size) = narrow(&rows, "P", choice.size)?;
-        let by_seed: Vec<Vec<f64>> =
-            rows.floats("weight")?.chunks(size as usize).map(<[f64]>::to_vec).collect();
-        let members =
-            rows.ints("member")?[..size as usize].iter().map(|&member| member as usize - 1).collect();
+        let by_seed: Vec<Vec<f64>> = rows
+            .floats("weight")?
+            .chunks(size as usize)
+            .map(<[f64]>::to_vec)
+            .collect();
+        let members = rows.ints("member")?[..size as usize]
+            .iter()
+            .map(|&member| member as usize - 1)
+            .collect();
+
         let sampling = if samples == NULL {
             String::new()
         } else {
             format!(", N = {samples}, {} seed(s)", by_seed.len())
         };
+
         Ok(Self {
             library: library.into(),
             description: format!("{method} weights of {library}, P = {size}{sampling}"),
@@ -139,31 +170,67 @@ impl Weights {
 
 /// The scope of expressions and the weighed members, whose given values follow their variables.
 fn members(folder: &Path, manifest: &Manifest, weights: &Weights) -> Result<(Scope, Vec<Points>)> {
-    let read = |name: &str| parquet::read_folder(&folder.join(name))?.matching("library", &weights.library);
-    let (points, values) = (read("libraries")?, read("values")?);
+    let read = |name: &str| {
+        parquet::read_folder(&folder.join(name))?.matching("library", &weights.library)
+    };
+    let points = read("libraries")?;
+    let values = read("values")?;
     let (variables, all) = measures(&points)?;
-    let mut members: Vec<Points> = weights.members.iter().map(|&member| all[member].clone()).collect();
+    let mut members: Vec<Points> = weights
+        .members
+        .iter()
+        .map(|&member| all[member].clone())
+        .collect();
+
     if let Some(group) = &manifest.symmetry {
-        members.iter_mut().for_each(|member| *member = group.symmetrise(member));
+        members
+            .iter_mut()
+            .for_each(|member| *member = group.symmetrise(member));
     }
+
     let mut given = BTreeMap::new();
     for name in values.texts("name")?.distinct() {
-        given.insert(name.to_string(), values.matching("name", name)?.floats("value")?.to_vec());
+        given.insert(
+            name.to_string(),
+            values.matching("name", name)?.floats("value")?.to_vec(),
+        );
     }
-    given.insert("lyapunov".into(), read("members")?.floats("floquet_exponent")?.to_vec());
+
+    given.insert(
+        "lyapunov".into(),
+        read("members")?.floats("floquet_exponent")?.to_vec(),
+    );
     given.retain(|name, values| {
-        values.len() == all.len() && values.iter().all(|value| value.is_finite()) && !variables.contains(name)
+        values.len() == all.len()
+            && values.iter().all(|value| value.is_finite())
+            && !variables.contains(name)
     });
+
     for (member, &index) in members.iter_mut().zip(&weights.members) {
         let rows = member.len();
-        member.columns.extend(given.values().map(|values| vec![values[index]; rows]));
+        member
+            .columns
+            .extend(given.values().map(|values| vec![values[index]; rows]));
     }
-    let parameters = manifest.about.spec["system"]["parameters"].as_object().into_iter().flatten();
+
+    let parameters = manifest.about.spec["system"]["parameters"]
+        .as_object()
+        .into_iter()
+        .flatten();
     let parameters = parameters.filter_map(|(name, value)| Some((name.clone(), value.as_f64()?)));
-    Ok((Scope::new(&variables).with_fields(given.into_keys()).with(parameters), members))
+    Ok((
+        Scope::new(&variables)
+            .with_fields(given.into_keys())
+            .with(parameters),
+        members,
+    ))
 }
 
-fn case_folder(document: &Document, options: &Options, case: Option<usize>) -> Result<(PathBuf, Manifest)> {
+fn case_folder(
+    document: &Document,
+    options: &Options,
+    case: Option<usize>,
+) -> Result<(PathBuf, Manifest)> {
     let (folder, manifest) = Manifest::of(document, options)?;
     manifest.check_tables(&folder)?;
     let cases = &manifest.about.cases;
@@ -196,26 +263,43 @@ pub fn estimate(
     if let Some(Variation { name, .. }) =
         variation.filter(|variation| scope.variables().contains(&variation.name))
     {
-        return Err(Error::input(format!("--vary: `{name}` is a variable; give the parameter another name")));
+        return Err(Error::input(format!(
+            "--vary: `{name}` is a variable; give the parameter another name"
+        )));
     }
     let values = variation.map_or(vec![None], |variation| {
-        variation.values.iter().map(|&value| Some((variation.name.clone(), value))).collect()
+        variation
+            .values
+            .iter()
+            .map(|&value| Some((variation.name.clone(), value)))
+            .collect()
     });
     let estimate = |(text, parameter): (&String, &Option<(String, f64)>)| {
         let formulas = Formulas::parse(&[text], &scope.clone().with(parameter.clone()))?;
-        let averages: Vec<f64> =
-            members.iter().map(|member| formulas.moments(&member.view())[0].mean).collect();
+        let averages: Vec<f64> = members
+            .iter()
+            .map(|member| formulas.moments(&member.view())[0].mean)
+            .collect();
         if !averages.iter().all(|average| average.is_finite()) {
-            let at =
-                parameter.as_ref().map(|(name, value)| format!(" with {name} = {value}")).unwrap_or_default();
+            let at = parameter
+                .as_ref()
+                .map(|(name, value)| format!(" with {name} = {value}"))
+                .unwrap_or_default();
             return Err(Error::failed(format!(
                 "`{text}`{at} is undefined or too large at some state of the library"
             )));
         }
-        let by_seed: Vec<f64> = weights.by_seed.iter().map(|weights| dot(weights, &averages)).collect();
+        let by_seed: Vec<f64> = weights
+            .by_seed
+            .iter()
+            .map(|weights| dot(weights, &averages))
+            .collect();
         Ok((Moments::of(&by_seed, None).mean, standard_error(&by_seed)))
     };
-    let rows: Vec<_> = texts.iter().flat_map(|text| values.iter().map(move |value| (text, value))).collect();
+    let rows: Vec<_> = texts
+        .iter()
+        .flat_map(|text| values.iter().map(move |value| (text, value)))
+        .collect();
     let results = rows
         .par_iter()
         .map(|&row| estimate(row))
@@ -242,11 +326,13 @@ pub fn estimate(
     }
     if let Some(variation) = variation {
         let figures = report::variation(&table, &variation.name, &weights.description)?;
-        let saved = Store::open(&options.results).and_then(|store| store.begin(std::iter::empty())).and_then(
-            |session| {
-                figures.iter().try_for_each(|(path, bytes)| session.write_whole(&folder.join(path), bytes))
-            },
-        );
+        let saved = Store::open(&options.results)
+            .and_then(|store| store.begin(std::iter::empty()))
+            .and_then(|session| {
+                figures
+                    .iter()
+                    .try_for_each(|(path, bytes)| session.write_whole(&folder.join(path), bytes))
+            });
         notes.push(saved.map_or_else(
             |error| format!("no plot: {error}"),
             |()| format!("plot: {}", folder.join(&figures[0].0).display()),

@@ -37,12 +37,15 @@ impl Manifest {
     /// None if it is missing or damaged. A newer format is an error.
     pub fn read(folder: &Path) -> Result<Option<Self>> {
         let path = folder.join(FILE);
-        let Some(value) =
-            std::fs::read(&path).ok().and_then(|bytes| serde_json::from_slice::<Value>(&bytes).ok())
+        let Some(value) = std::fs::read(&path)
+            .ok()
+            .and_then(|bytes| serde_json::from_slice::<Value>(&bytes).ok())
         else {
             return Ok(None);
         };
-        let Some(format) = value["format"].as_u64() else { return Ok(None) };
+        let Some(format) = value["format"].as_u64() else {
+            return Ok(None);
+        };
         check_format(format, &path)?;
         Ok(serde_json::from_value(value).ok())
     }
@@ -63,17 +66,25 @@ impl Manifest {
 
     pub fn write(&self, folder: &Path) -> Result<()> {
         let path = folder.join(FILE);
-        std::fs::write(&path, serde_json::to_vec_pretty(self).map_err(Error::failed)?)
-            .cannot("write", &path)?;
+        std::fs::write(
+            &path,
+            serde_json::to_vec_pretty(self).map_err(Error::failed)?,
+        )
+        .cannot("write", &path)?;
         files::sync(&path)
     }
 
     /// The first of the `wanted` files that is missing or has changed.
-    pub fn damaged_file(&self, folder: &Path, wanted: impl Fn(&str) -> bool + Sync) -> Option<&str> {
+    pub fn damaged_file(
+        &self,
+        folder: &Path,
+        wanted: impl Fn(&str) -> bool + Sync,
+    ) -> Option<&str> {
         let is_intact = |path: &str, checksum: &str| {
             files::checksum(&folder.join(path)).is_ok_and(|found| found.to_string() == checksum)
         };
-        let files: Vec<(&String, &String)> = self.files.iter().filter(|(path, _)| wanted(path)).collect();
+        let files: Vec<(&String, &String)> =
+            self.files.iter().filter(|(path, _)| wanted(path)).collect();
         files
             .into_par_iter()
             .with_max_len(1)
@@ -84,7 +95,9 @@ impl Manifest {
     /// Refuses to work from tables that are not as they were written. The samples are not looked at.
     pub fn check_tables(&self, folder: &Path) -> Result<()> {
         match self.damaged_file(folder, |path| {
-            path.ends_with(".parquet") && !path.contains("trajectories/") && !path.contains("errors/")
+            path.ends_with(".parquet")
+                && !path.contains("trajectories/")
+                && !path.contains("errors/")
         }) {
             Some(path) => Err(Error::failed(format!(
                 "{} is missing or damaged; `birkhoff run` restores it",
@@ -100,8 +113,13 @@ pub fn redraw(document: &Document, options: &Options) -> Result<(PathBuf, Manife
     let (folder, manifest) = Manifest::of(document, options)?;
     manifest.check_tables(&folder)?;
     let session = Store::open(&options.results)?.begin(std::iter::empty())?;
-    let cases =
-        manifest.about.cases.iter().filter(|case| case.error.is_none()).map(|case| folder.join(&case.folder));
+    let cases = manifest
+        .about
+        .cases
+        .iter()
+        .filter(|case| case.error.is_none())
+        .map(|case| folder.join(&case.folder));
+
     for folder in cases.chain([folder.clone()]) {
         let about = Manifest::read(&folder)?
             .ok_or_else(|| Error::failed(format!("{} has no manifest", folder.display())))?
@@ -110,5 +128,6 @@ pub fn redraw(document: &Document, options: &Options) -> Result<(PathBuf, Manife
             session.write_whole(&folder.join(path), &bytes)?;
         }
     }
+
     Ok((folder, manifest))
 }

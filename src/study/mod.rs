@@ -42,7 +42,12 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { results: "results".into(), overrides: Vec::new(), threads: None, memory: None }
+        Self {
+            results: "results".into(),
+            overrides: Vec::new(),
+            threads: None,
+            memory: None,
+        }
     }
 }
 
@@ -53,11 +58,13 @@ impl Options {
             .num_threads(self.threads.unwrap_or(0))
             .stack_size(16 << 20)
             .build();
-        pool.map_err(|error| Error::failed(format!("cannot start threads: {error}")))?.install(work)
+        pool.map_err(|error| Error::failed(format!("cannot start threads: {error}")))?
+            .install(work)
     }
 
     fn memory(&self) -> f64 {
-        self.memory.map_or_else(default_memory, |bytes| bytes as f64)
+        self.memory
+            .map_or_else(default_memory, |bytes| bytes as f64)
     }
 }
 
@@ -79,11 +86,17 @@ struct Part {
 
 impl Workload {
     pub fn read(specs: &[impl AsRef<Path>], overrides: &[String]) -> Result<Self> {
-        Self::new(specs.iter().map(|path| Document::read(path.as_ref(), overrides)).collect::<Result<_>>()?)
+        Self::new(
+            specs
+                .iter()
+                .map(|path| Document::read(path.as_ref(), overrides))
+                .collect::<Result<_>>()?,
+        )
     }
 
     fn new(documents: Vec<Document>) -> Result<Self> {
-        let (mut graph, mut parts) = (Pipeline::new(), Vec::<Part>::new());
+        let mut graph = Pipeline::new();
+        let mut parts = Vec::<Part>::new();
         for document in documents {
             let study = document.study()?;
             let place = document.path.display();
@@ -93,7 +106,11 @@ impl Workload {
                     study.name
                 )));
             }
-            if study.cases.iter().map(|case| pipeline::expected_tasks(&case.experiment)).sum::<f64>()
+            if study
+                .cases
+                .iter()
+                .map(|case| pipeline::expected_tasks(&case.experiment))
+                .sum::<f64>()
                 > MAX_TASKS as f64
             {
                 return Err(Error::input(format!(
@@ -105,11 +122,20 @@ impl Workload {
                 .iter()
                 .map(|case| pipeline::add_experiment(&mut graph, &case.experiment))
                 .collect();
-            let mut tasks: Vec<TaskId> = cases.iter().flat_map(|case| case.all.iter().copied()).collect();
+            let mut tasks: Vec<TaskId> = cases
+                .iter()
+                .flat_map(|case| case.all.iter().copied())
+                .collect();
             tasks.sort_unstable();
             tasks.dedup();
-            parts.push(Part { document, study, cases, tasks });
+            parts.push(Part {
+                document,
+                study,
+                cases,
+                tasks,
+            });
         }
+
         Ok(Self { graph, parts })
     }
 
@@ -123,7 +149,10 @@ impl Workload {
         self.for_each_case(|experiment| experiment.omissions())
     }
 
-    fn for_each_case(&self, lines: impl Fn(&crate::spec::Experiment) -> Vec<String>) -> Vec<String> {
+    fn for_each_case(
+        &self,
+        lines: impl Fn(&crate::spec::Experiment) -> Vec<String>,
+    ) -> Vec<String> {
         let cases = self.parts.iter().flat_map(|part| &part.study.cases);
         cases
             .flat_map(|case| lines(&case.experiment))
@@ -134,7 +163,11 @@ impl Workload {
 
     /// Whether a failure leaves other work worth doing.
     fn has_several_cases(&self) -> bool {
-        self.parts.iter().map(|part| part.cases.len()).sum::<usize>() > 1
+        self.parts
+            .iter()
+            .map(|part| part.cases.len())
+            .sum::<usize>()
+            > 1
     }
 }
 

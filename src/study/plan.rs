@@ -48,7 +48,8 @@ pub fn pending_ledger(store: &Store, name: &str) -> Option<Ledger> {
 impl Plan {
     /// Writes nothing.
     pub fn new(workload: &Workload, options: &Options) -> Result<Self> {
-        let (graph, store) = (&workload.graph, Store::open(&options.results)?);
+        let graph = &workload.graph;
+        let store = Store::open(&options.results)?;
         let survey = Survey::new(graph, &store, |_| true)?;
         let (libraries, others): (Vec<TaskId>, Vec<TaskId>) = survey
             .missing(graph)
@@ -56,18 +57,37 @@ impl Plan {
             .partition(|&task| matches!(graph.recipe_of(task).work, Work::Library(_)));
         let phases = [libraries, others]
             .map(|tasks| schedule::jobs(graph, &survey, &tasks, rayon::current_num_threads()));
-        let computed: HashSet<TaskId> =
-            phases.iter().flatten().flat_map(|job| job.tasks.iter().chain(&job.inline)).copied().collect();
+
+        let computed: HashSet<TaskId> = phases
+            .iter()
+            .flatten()
+            .flat_map(|job| job.tasks.iter().chain(&job.inline))
+            .copied()
+            .collect();
         let mut stages = IndexMap::<&str, StagePlan>::new();
+
         for task in 0..graph.tasks.len() {
             let stage = stages.entry(graph.recipe_of(task).stage).or_default();
-            *if computed.contains(&task) { &mut stage.computed } else { &mut stage.cached } += 1;
+            *if computed.contains(&task) {
+                &mut stage.computed
+            } else {
+                &mut stage.cached
+            } += 1;
         }
-        let losses = survey
-            .damaged
-            .iter()
-            .map(|(task, entry)| format!("{} is damaged: {}", graph.describe(*task), entry.path.display()));
-        let existing = options.results.ancestors().find(|folder| folder.exists()).unwrap_or(".".as_ref());
+
+        let losses = survey.damaged.iter().map(|(task, entry)| {
+            format!(
+                "{} is damaged: {}",
+                graph.describe(*task),
+                entry.path.display()
+            )
+        });
+
+        let existing = options
+            .results
+            .ancestors()
+            .find(|folder| folder.exists())
+            .unwrap_or(".".as_ref());
         let mut plan = Self {
             losses: losses.collect(),
             disk: phases
@@ -76,7 +96,9 @@ impl Plan {
                 .flat_map(|job| &job.tasks)
                 .map(|&task| graph.tasks[task].cost.disk)
                 .sum(),
-            free_disk: fs4::available_space(existing).ok().map(|bytes| bytes as f64),
+            free_disk: fs4::available_space(existing)
+                .ok()
+                .map(|bytes| bytes as f64),
             seconds: phases.iter().flatten().map(|job| job.seconds).sum(),
             current: Vec::new(),
             store,
@@ -84,7 +106,11 @@ impl Plan {
             phases,
             stages,
         };
-        workload.parts.iter().try_for_each(|part| plan.add_part(workload, part, options, &computed))?;
+
+        workload
+            .parts
+            .iter()
+            .try_for_each(|part| plan.add_part(workload, part, options, &computed))?;
         Ok(plan)
     }
 
@@ -95,53 +121,95 @@ impl Plan {
         options: &Options,
         computed: &HashSet<TaskId>,
     ) -> Result<()> {
-        let (graph, folder) = (&workload.graph, options.results.join(&part.study.name));
+        let graph = &workload.graph;
+        let folder = options.results.join(&part.study.name);
         let manifest = Manifest::read(&folder)?;
         publish::check_ownership(&folder, manifest.is_some())?;
-        let missing: Vec<TaskId> =
-            part.tasks.iter().copied().filter(|task| computed.contains(task)).collect();
+        let missing: Vec<TaskId> = part
+            .tasks
+            .iter()
+            .copied()
+            .filter(|task| computed.contains(task))
+            .collect();
+
         if !missing.is_empty() {
-            self.explain(workload, part, manifest.as_ref().map(|manifest| &manifest.stages), &missing);
+            self.explain(
+                workload,
+                part,
+                manifest.as_ref().map(|manifest| &manifest.stages),
+                &missing,
+            );
         }
+
         let mut current = manifest.filter(|manifest| {
             missing.is_empty() && manifest.fingerprint == publish::fingerprint(graph, part)
         });
-        if let Some(path) = current.as_ref().and_then(|manifest| manifest.damaged_file(&folder, |_| true)) {
-            self.losses.push(format!("{} is missing or has changed", folder.join(path).display()));
+        if let Some(path) = current
+            .as_ref()
+            .and_then(|manifest| manifest.damaged_file(&folder, |_| true))
+        {
+            self.losses.push(format!(
+                "{} is missing or has changed",
+                folder.join(path).display()
+            ));
             current = None;
         }
+
         if current.is_none() {
-            let copies =
-                part.cases.iter().flat_map(|case| &case.outputs).filter(|output| !publish::is_linked(output));
+            let copies = part
+                .cases
+                .iter()
+                .flat_map(|case| &case.outputs)
+                .filter(|output| !publish::is_linked(output));
             let bytes = |task: TaskId| {
                 self.survey.entries[task]
                     .as_ref()
                     .map_or(graph.tasks[task].cost.disk, |entry| entry.bytes() as f64)
             };
-            self.disk +=
-                copies.map(|output| bytes(output.task)).sum::<f64>() + REPORT_BYTES * part.cases.len() as f64;
+            self.disk += copies.map(|output| bytes(output.task)).sum::<f64>()
+                + REPORT_BYTES * part.cases.len() as f64;
         }
+
         self.current.push(current);
         Ok(())
     }
 
-    fn explain(&mut self, workload: &Workload, part: &Part, finished: Option<&Ledger>, missing: &[TaskId]) {
-        let (graph, pending) = (&workload.graph, pending_ledger(&self.store, &part.study.name));
+    fn explain(
+        &mut self,
+        workload: &Workload,
+        part: &Part,
+        finished: Option<&Ledger>,
+        missing: &[TaskId],
+    ) {
+        let graph = &workload.graph;
+        let pending = pending_ledger(&self.store, &part.study.name);
         let keys = |ledger: Option<&Ledger>| -> HashSet<Key> {
             ledger.into_iter().flat_map(Ledger::all_keys).collect()
         };
-        let (stored, begun) = (keys(finished), keys(pending.as_ref()));
-        let changes = finished.or(pending.as_ref()).map(|ledger| ledger.changes(graph, &part.tasks));
-        let damaged: HashSet<TaskId> = self.survey.damaged.iter().map(|damaged| damaged.0).collect();
+        let stored = keys(finished);
+        let begun = keys(pending.as_ref());
+        let changes = finished
+            .or(pending.as_ref())
+            .map(|ledger| ledger.changes(graph, &part.tasks));
+
+        let damaged: HashSet<TaskId> = self
+            .survey
+            .damaged
+            .iter()
+            .map(|damaged| damaged.0)
+            .collect();
         let mut reasons = HashMap::<_, BTreeSet<&str>>::new();
+
         for &id in missing {
-            let (task, stage) = (&graph.tasks[id], graph.recipe_of(id).stage);
+            let task = &graph.tasks[id];
+            let stage = graph.recipe_of(id).stage;
             let reasons = reasons.entry(stage).or_default();
             let changes = changes.as_ref().map(|changes| &changes[&task.recipe]);
             reasons.insert(match changes {
                 _ if damaged.contains(&id) => "damaged in the cache",
                 _ if stored.contains(&task.key) => {
-                    self.losses.push(format!("{} is missing from the cache", graph.describe(id)));
+                    self.losses
+                        .push(format!("{} is missing from the cache", graph.describe(id)));
                     "missing from the cache"
                 }
                 _ if begun.contains(&task.key) => "left by an unfinished run",
@@ -155,8 +223,11 @@ impl Plan {
                 _ => "its inputs are new",
             });
         }
+
         for (stage, reasons) in reasons {
-            self.stages[stage].reasons.extend(reasons.into_iter().map(String::from));
+            self.stages[stage]
+                .reasons
+                .extend(reasons.into_iter().map(String::from));
         }
     }
 

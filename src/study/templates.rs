@@ -30,13 +30,18 @@ pub const TEMPLATES: &[(&str, &str)] = &built_in![
 ];
 
 /// The record that `own-data` reads.
-const EXAMPLE_DATA: (&str, &str) =
-    ("data/oscillator.csv", include_str!("../../experiments/data/oscillator.csv"));
+const EXAMPLE_DATA: (&str, &str) = (
+    "data/oscillator.csv",
+    include_str!("../../experiments/data/oscillator.csv"),
+);
 
 /// Writes a new file, never over an old one.
 fn create(path: &Path, text: &str) -> Result<PathBuf> {
     if path.symlink_metadata().is_ok() {
-        return Err(Error::input(format!("{} already exists; it is left as it is", path.display())));
+        return Err(Error::input(format!(
+            "{} already exists; it is left as it is",
+            path.display()
+        )));
     }
     path.parent()
         .filter(|folder| !folder.as_os_str().is_empty())
@@ -49,10 +54,19 @@ fn create(path: &Path, text: &str) -> Result<PathBuf> {
 
 /// Writes a template into the current folder, and returns the files made, the spec first.
 pub fn write_template(name: &str) -> Result<Vec<PathBuf>> {
-    let (name, names): (_, Vec<&str>) =
-        (name.trim_end_matches(".yaml"), TEMPLATES.iter().map(|template| template.0).collect());
-    let unknown = || Error::input(format!("there is no template `{name}`; {}", suggestion(name, &names)));
-    let (_, text) = TEMPLATES.iter().find(|template| template.0 == name).ok_or_else(unknown)?;
+    let name = name.trim_end_matches(".yaml");
+    let names: Vec<&str> = TEMPLATES.iter().map(|template| template.0).collect();
+    let unknown = || {
+        Error::input(format!(
+            "there is no template `{name}`; {}",
+            suggestion(name, &names)
+        ))
+    };
+
+    let (_, text) = TEMPLATES
+        .iter()
+        .find(|template| template.0 == name)
+        .ok_or_else(unknown)?;
     let mut made = vec![create(format!("{name}.yaml").as_ref(), text)?];
     if text.contains(EXAMPLE_DATA.0) && !Path::new(EXAMPLE_DATA.0).exists() {
         made.push(create(EXAMPLE_DATA.0.as_ref(), EXAMPLE_DATA.1)?);
@@ -63,17 +77,22 @@ pub fn write_template(name: &str) -> Result<Vec<PathBuf>> {
 /// Writes a spec for a data file into the current folder, and returns it with what was read.
 pub fn write_for_data(data: &Path, name: Option<&str>) -> Result<(PathBuf, String)> {
     let record = Record::open(data, &Selection::default(), None)?;
-    let (rows, dimension) = (record.rows, record.variables.len());
+    let rows = record.rows;
+    let dimension = record.variables.len();
     if rows < 50 {
         return Err(Error::input(format!(
             "{}: {rows} samples are too few to cut snippets from; 50 is the least",
             data.display()
         )));
     }
+
     // A fifth of the record at most goes into snippets, and they hold at most 8 million numbers.
     let count = (rows / 50).clamp(2, 30);
-    let steps = (rows / 5 / count).min(100).min((8_000_000 / dimension / count).max(1));
+    let steps = (rows / 5 / count)
+        .min(100)
+        .min((8_000_000 / dimension / count).max(1));
     let duration = round_to_digits(steps as f64 * record.step().unwrap_or(1.0), 4);
+
     // JSON's quoting is valid YAML, whatever the path holds.
     let mut source = format!(
         "  files: {}\n  blocks: 8          # independent parts, for error bars\n",
@@ -82,9 +101,13 @@ pub fn write_for_data(data: &Path, name: Option<&str>) -> Result<(PathBuf, Strin
     if crate::spec::check_variables(&record.variables, "", "").is_err() {
         source += &format!(
             "  names: [{}]\n",
-            (1..=dimension).map(|index| format!("x{index}")).collect::<Vec<_>>().join(", ")
+            (1..=dimension)
+                .map(|index| format!("x{index}"))
+                .collect::<Vec<_>>()
+                .join(", ")
         );
     }
+
     if dimension == 1 {
         source += "  # embedding: {dimension: 3, delay: 5}   # makes states of a single series\n";
     }
@@ -93,7 +116,13 @@ pub fn write_for_data(data: &Path, name: Option<&str>) -> Result<(PathBuf, Strin
     } else {
         ""
     };
-    let observables = if dimension <= 8 { "moments" } else { "[moments(1), squares]" };
+
+    let observables = if dimension <= 8 {
+        "moments"
+    } else {
+        "[moments(1), squares]"
+    };
+
     let read = record.description().replace(char::is_control, " ");
     let text = format!(
         "# Weighs snippets of a record so that they stand in for all of it.\n\
@@ -106,10 +135,16 @@ pub fn write_for_data(data: &Path, name: Option<&str>) -> Result<(PathBuf, Strin
          observables: {observables}\n{keep}"
     );
     let stem = data.file_stem().unwrap_or_default().to_string_lossy();
-    let name = name.unwrap_or(stem.trim_start_matches('.')).trim_end_matches(".yaml");
+    let name = name
+        .unwrap_or(stem.trim_start_matches('.'))
+        .trim_end_matches(".yaml");
     let path = PathBuf::from(format!("{name}.yaml"));
+
     if path.components().count() > 1 {
-        return Err(Error::input("the spec is written into the current folder; give a plain name"));
+        return Err(Error::input(
+            "the spec is written into the current folder; give a plain name",
+        ));
     }
+
     Ok((create(&path, &text)?, read))
 }

@@ -29,7 +29,8 @@ methods: [lsw, pot]";
 const ARRAYS: &str = "
 trajectories: {files: m.npz, dataset: a, samples: rows}
 libraries: {mine: {kind: files, files: m.npz, dataset: a, samples: rows}}";
-const SERIES: &str = "trajectories: {files: b.csv, columns: x, embedding: {dimension: 2, delay: 1}}";
+const SERIES: &str =
+    "trajectories: {files: b.csv, columns: x, embedding: {dimension: 2, delay: 1}}";
 
 /// A field as `Type.field`, a spec, and a change to that field alone.
 const CHANGES: &[(&str, &str, &str)] = &[
@@ -39,7 +40,11 @@ const CHANGES: &[(&str, &str, &str)] = &[
     ("Spec.observables", MODEL, "observables=[x]"),
     // The residuals are those of the kept weights.
     ("Spec.keep", MODEL, "keep.weights=1"),
-    ("System.model", "system: {model: lorenz63}", "system.model=rossler"),
+    (
+        "System.model",
+        "system: {model: lorenz63}",
+        "system.model=rossler",
+    ),
     ("System.equations", FLOW, "system.equations.x=2*y"),
     ("System.map", MAP, "system.map.x=1 - x^3"),
     ("System.parameters", MODEL, "system.parameters.beta=2"),
@@ -56,8 +61,16 @@ const CHANGES: &[(&str, &str, &str)] = &[
     ("Trajectories.columns", SERIES, "trajectories.columns=y"),
     ("Trajectories.names", ARRAYS, "trajectories.names=[p, q, r]"),
     ("Trajectories.time", DATA, "trajectories.time=u"),
-    ("Trajectories.samples", ARRAYS, "trajectories.samples=columns"),
-    ("Embedding.dimension", SERIES, "trajectories.embedding.dimension=3"),
+    (
+        "Trajectories.samples",
+        ARRAYS,
+        "trajectories.samples=columns",
+    ),
+    (
+        "Embedding.dimension",
+        SERIES,
+        "trajectories.embedding.dimension=3",
+    ),
     ("Embedding.delay", SERIES, "trajectories.embedding.delay=2"),
     ("orbits.max_length", MODEL, "libraries.orbits.max_length=6"),
     ("orbits.max_length", FLOW, "libraries.orbits.max_length=6"),
@@ -73,14 +86,22 @@ const CHANGES: &[(&str, &str, &str)] = &[
     ("snippets.match", MODEL, "libraries.snippets={match: other}"),
     ("snippets.count", MODEL, "libraries.snippets.count=7"),
     ("snippets.duration", MODEL, "libraries.snippets.duration=3"),
-    ("snippets.recurrent", MODEL, "libraries.snippets.recurrent=true"),
+    (
+        "snippets.recurrent",
+        MODEL,
+        "libraries.snippets.recurrent=true",
+    ),
     ("snippets.step", MODEL, "libraries.snippets.step=0.02"),
     ("snippets.values", MODEL, "libraries.snippets.values=v.csv"),
     ("snippets.order", MODEL, "libraries.snippets.order=greedy"),
     ("files.files", DATA, "libraries.mine.files=b.csv"),
     ("files.periodic", DATA, "libraries.bare.periodic=true"),
     ("files.period", DATA, "libraries.mine.period=two"),
-    ("files.floquet_exponent", DATA, "libraries.mine.floquet_exponent=two"),
+    (
+        "files.floquet_exponent",
+        DATA,
+        "libraries.mine.floquet_exponent=two",
+    ),
     ("files.length", DATA, "libraries.mine.length=two"),
     ("files.complete", DATA, "libraries.mine.complete=false"),
     ("files.interval", DATA, "libraries.bare.interval=2"),
@@ -133,13 +154,21 @@ const SECTIONS: &str = "Spec.system Spec.trajectories Spec.libraries Spec.kernel
 
 fn fields(schema: &Value, owner: &str, found: &mut BTreeSet<String>) {
     let kind = schema["properties"]["kind"]["const"].as_str();
-    let names = schema["properties"].as_object().into_iter().flat_map(|properties| properties.keys());
+    let names = schema["properties"]
+        .as_object()
+        .into_iter()
+        .flat_map(|properties| properties.keys());
     found.extend(
         names
             .filter(|name| kind.is_none() || *name != "kind")
             .map(|name| format!("{}.{name}", kind.unwrap_or(owner))),
     );
-    schema["anyOf"].as_array().into_iter().flatten().for_each(|variant| fields(variant, owner, found));
+
+    schema["anyOf"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .for_each(|variant| fields(variant, owner, found));
     schema["$defs"]
         .as_object()
         .into_iter()
@@ -150,21 +179,38 @@ fn fields(schema: &Value, owner: &str, found: &mut BTreeSet<String>) {
 fn write_files(folder: &Path) {
     for (name, shift) in [("a.csv", 0), ("b.csv", 1)] {
         let rows: String = (0..40)
-            .map(|row| format!("{},{},{},1,2\n", (row + shift) * 3 % 7, row * 5 % 11, row * row))
+            .map(|row| {
+                format!(
+                    "{},{},{},1,2\n",
+                    (row + shift) * 3 % 7,
+                    row * 5 % 11,
+                    row * row
+                )
+            })
             .collect();
         std::fs::write(folder.join(name), format!("x,y,u,one,two\n{rows}")).unwrap();
     }
+
     std::fs::write(folder.join("v.csv"), "drag\n1\n").unwrap();
     let mut archive = zip::ZipWriter::new(std::fs::File::create(folder.join("m.npz")).unwrap());
     for (name, data) in [("a.npy", b"152936481"), ("b.npy", b"481152936")] {
         let header = "{'descr': '|u1', 'fortran_order': False, 'shape': (3, 3), }\n";
-        archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
+        archive
+            .start_file(name, zip::write::SimpleFileOptions::default())
+            .unwrap();
         std::io::Write::write_all(
             &mut archive,
-            &[b"\x93NUMPY\x01\x00", &[header.len() as u8, 0][..], header.as_bytes(), data].concat(),
+            &[
+                b"\x93NUMPY\x01\x00",
+                &[header.len() as u8, 0][..],
+                header.as_bytes(),
+                data,
+            ]
+            .concat(),
         )
         .unwrap();
     }
+
     archive.finish().unwrap();
 }
 
@@ -178,14 +224,20 @@ fn every_setting_that_changes_a_number_changes_a_key() {
             text: text.into(),
             overrides: change.into_iter().map(String::from).collect(),
         };
-        Workload::new(vec![document]).unwrap().graph.tasks.iter().map(|task| task.key).collect()
+        Workload::new(vec![document])
+            .unwrap()
+            .graph
+            .tasks
+            .iter()
+            .map(|task| task.key)
+            .collect()
     };
-    CHANGES
-        .iter()
-        .for_each(|(field, text, change)| assert!(keys(text, None) != keys(text, Some(change)), "{field}"));
-    NEUTRAL
-        .iter()
-        .for_each(|(field, change)| assert!(keys(MODEL, None) == keys(MODEL, Some(change)), "{field}"));
+    CHANGES.iter().for_each(|(field, text, change)| {
+        assert!(keys(text, None) != keys(text, Some(change)), "{field}")
+    });
+    NEUTRAL.iter().for_each(|(field, change)| {
+        assert!(keys(MODEL, None) == keys(MODEL, Some(change)), "{field}")
+    });
 
     let mut all = BTreeSet::new();
     fields(&crate::spec::json_schema(), "Spec", &mut all);

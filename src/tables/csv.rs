@@ -5,13 +5,20 @@ use crate::error::{Error, Result};
 
 /// A spreadsheet runs a cell that starts with one of these as a formula. An apostrophe keeps it text.
 fn as_text(text: &str) -> String {
-    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
-    if is_formula { format!("'{text}") } else { text.into() }
+    let is_formula =
+        text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
+    if is_formula {
+        format!("'{text}")
+    } else {
+        text.into()
+    }
 }
 
 pub fn to_string(table: &Table) -> Result<String> {
     let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(table.columns.iter().map(|(name, _)| as_text(name))).map_err(Error::failed)?;
+    writer
+        .write_record(table.columns.iter().map(|(name, _)| as_text(name)))
+        .map_err(Error::failed)?;
     for row in 0..table.rows() {
         let cells = table.columns.iter().map(|(_, column)| match column {
             Column::Int(values) if values[row] != NULL => values[row].to_string(),

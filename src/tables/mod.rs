@@ -39,8 +39,10 @@ impl Text {
     /// The strings that occur, in the order in which they first do.
     pub fn distinct(&self) -> Vec<&str> {
         let codes: indexmap::IndexSet<u32> = self.codes.iter().copied().collect();
-        let labels: indexmap::IndexSet<&str> =
-            codes.into_iter().map(|code| self.labels[code as usize].as_str()).collect();
+        let labels: indexmap::IndexSet<&str> = codes
+            .into_iter()
+            .map(|code| self.labels[code as usize].as_str())
+            .collect();
         labels.into_iter().collect()
     }
 
@@ -51,11 +53,14 @@ impl Text {
 
 impl<S: AsRef<str>> FromIterator<S> for Text {
     fn from_iter<I: IntoIterator<Item = S>>(values: I) -> Self {
-        let (mut text, mut codes) = (Self::default(), HashMap::new());
+        let mut text = Self::default();
+        let mut codes = HashMap::new();
         for value in values {
             let code = codes.get(value.as_ref()).copied().unwrap_or_else(|| {
                 text.labels.push(value.as_ref().to_string());
-                *codes.entry(value.as_ref().to_string()).or_insert(text.labels.len() as u32 - 1)
+                *codes
+                    .entry(value.as_ref().to_string())
+                    .or_insert(text.labels.len() as u32 - 1)
             });
             text.codes.push(code);
         }
@@ -65,7 +70,10 @@ impl<S: AsRef<str>> FromIterator<S> for Text {
 
 impl Column {
     pub fn repeat_text(label: &str, rows: usize) -> Self {
-        Self::Text(Text { labels: vec![label.into()], codes: vec![0; rows] })
+        Self::Text(Text {
+            labels: vec![label.into()],
+            codes: vec![0; rows],
+        })
     }
 
     fn len(&self) -> usize {
@@ -85,9 +93,10 @@ impl Column {
             Self::Int(values) => Self::Int(pick(values, rows)),
             Self::Float(values) => Self::Float(pick(values, rows)),
             Self::Bool(values) => Self::Bool(pick(values, rows)),
-            Self::Text(text) => {
-                Self::Text(Text { labels: text.labels.clone(), codes: pick(&text.codes, rows) })
-            }
+            Self::Text(text) => Self::Text(Text {
+                labels: text.labels.clone(),
+                codes: pick(&text.codes, rows),
+            }),
         }
     }
 
@@ -97,7 +106,8 @@ impl Column {
             (Self::Float(all), Self::Float(more)) => all.extend(more),
             (Self::Bool(all), Self::Bool(more)) => all.extend(more),
             (Self::Text(all), Self::Text(more)) => {
-                all.codes.extend(more.codes.iter().map(|code| code + all.labels.len() as u32));
+                all.codes
+                    .extend(more.codes.iter().map(|code| code + all.labels.len() as u32));
                 all.labels.extend(more.labels);
             }
             _ => return None,
@@ -118,7 +128,9 @@ macro_rules! getter {
             match self.columns.iter().find(|column| column.0 == name) {
                 Some((_, Column::$variant(values))) => Ok(values),
                 _ if self.columns.is_empty() => Ok(const { &$empty }),
-                _ => Err(Error::failed(format!("a stored table lacks its column `{name}`"))),
+                _ => Err(Error::failed(format!(
+                    "a stored table lacks its column `{name}`"
+                ))),
             }
         }
     };
@@ -144,7 +156,10 @@ impl Table {
     }
 
     pub fn optional(self, name: &str, values: impl IntoIterator<Item = Option<f64>>) -> Self {
-        self.float(name, values.into_iter().map(|value| value.unwrap_or(f64::NAN)))
+        self.float(
+            name,
+            values.into_iter().map(|value| value.unwrap_or(f64::NAN)),
+        )
     }
 
     pub fn text(self, name: &str, values: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
@@ -154,7 +169,15 @@ impl Table {
     getter!(ints, Int, [i64], []);
     getter!(floats, Float, [f64], []);
     getter!(bools, Bool, [bool], []);
-    getter!(texts, Text, Text, Text { labels: Vec::new(), codes: Vec::new() });
+    getter!(
+        texts,
+        Text,
+        Text,
+        Text {
+            labels: Vec::new(),
+            codes: Vec::new()
+        }
+    );
 
     pub fn rows(&self) -> usize {
         self.columns.first().map_or(0, |column| column.1.len())
@@ -163,7 +186,9 @@ impl Table {
     /// An object for each row.
     pub fn to_json(&self) -> serde_json::Value {
         let cell = |column: &Column, row: usize| match column {
-            Column::Int(values) => serde_json::json!(Some(values[row]).filter(|&value| value != NULL)),
+            Column::Int(values) => {
+                serde_json::json!(Some(values[row]).filter(|&value| value != NULL))
+            }
             Column::Float(values) => values[row].into(),
             Column::Bool(values) => values[row].into(),
             Column::Text(text) => text.get(row).into(),
@@ -179,14 +204,22 @@ impl Table {
 
     pub fn select(&self, rows: &[usize]) -> Self {
         Self {
-            columns: self.columns.iter().map(|(name, column)| (name.clone(), column.select(rows))).collect(),
+            columns: self
+                .columns
+                .iter()
+                .map(|(name, column)| (name.clone(), column.select(rows)))
+                .collect(),
         }
     }
 
     /// The rows whose text `column` holds `label`.
     pub fn matching(&self, column: &str, label: &str) -> Result<Self> {
         let text = self.texts(column)?;
-        Ok(self.select(&(0..self.rows()).filter(|&row| text.get(row) == label).collect::<Vec<_>>()))
+        Ok(self.select(
+            &(0..self.rows())
+                .filter(|&row| text.get(row) == label)
+                .collect::<Vec<_>>(),
+        ))
     }
 
     /// Adds the rows of a table with the same columns. A table without columns takes any.
@@ -196,8 +229,9 @@ impl Table {
             return Ok(());
         }
         for ((name, all), (_, more)) in self.columns.iter_mut().zip(other.columns) {
-            all.append(more)
-                .ok_or_else(|| Error::failed(format!("the parts of column `{name}` differ in type")))?;
+            all.append(more).ok_or_else(|| {
+                Error::failed(format!("the parts of column `{name}` differ in type"))
+            })?;
         }
         Ok(())
     }

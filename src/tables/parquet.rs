@@ -17,32 +17,44 @@ use crate::error::{Error, IoContext, Result};
 fn to_polars(name: &str, column: Column) -> pl::Column {
     let name = pl::PlSmallStr::from_str(name);
     match column {
-        Column::Int(values) if values.contains(&NULL) => {
-            pl::Int64Chunked::from_iter_options(name, values.into_iter().map(|x| (x != NULL).then_some(x)))
-                .into_column()
-        }
-        Column::Float(values) if values.iter().any(|x| x.is_nan()) => pl::Float64Chunked::from_iter_options(
+        Column::Int(values) if values.contains(&NULL) => pl::Int64Chunked::from_iter_options(
             name,
-            values.into_iter().map(|x| (!x.is_nan()).then_some(x)),
+            values.into_iter().map(|x| (x != NULL).then_some(x)),
         )
         .into_column(),
+        Column::Float(values) if values.iter().any(|x| x.is_nan()) => {
+            pl::Float64Chunked::from_iter_options(
+                name,
+                values.into_iter().map(|x| (!x.is_nan()).then_some(x)),
+            )
+            .into_column()
+        }
         Column::Int(values) => pl::Int64Chunked::from_vec(name, values).into_column(),
         Column::Float(values) => pl::Float64Chunked::from_vec(name, values).into_column(),
         Column::Bool(values) => pl::Series::new(name, values).into_column(),
-        Column::Text(text) => {
-            pl::StringChunked::from_iter_values(name, (0..text.codes.len()).map(|row| text.get(row)))
-                .into_column()
-        }
+        Column::Text(text) => pl::StringChunked::from_iter_values(
+            name,
+            (0..text.codes.len()).map(|row| text.get(row)),
+        )
+        .into_column(),
     }
 }
 
-fn values_or<T: pl::PolarsNumericType>(column: &pl::ChunkedArray<T>, null: T::Native) -> Vec<T::Native> {
+fn values_or<T: pl::PolarsNumericType>(
+    column: &pl::ChunkedArray<T>,
+    null: T::Native,
+) -> Vec<T::Native> {
     let mut values = Vec::with_capacity(column.len());
     for chunk in column.downcast_iter() {
         match chunk.validity() {
             None => values.extend_from_slice(chunk.values()),
-            Some(valid) => values
-                .extend(chunk.values().iter().zip(valid).map(|(&x, valid)| if valid { x } else { null })),
+            Some(valid) => values.extend(
+                chunk
+                    .values()
+                    .iter()
+                    .zip(valid)
+                    .map(|(&x, valid)| if valid { x } else { null }),
+            ),
         }
     }
     values
@@ -50,14 +62,25 @@ fn values_or<T: pl::PolarsNumericType>(column: &pl::ChunkedArray<T>, null: T::Na
 
 fn from_polars(column: &pl::Column) -> pl::PolarsResult<Column> {
     Ok(match column.dtype() {
-        pl::DataType::Boolean => {
-            Column::Bool(column.bool()?.iter().map(|value| value == Some(true)).collect())
-        }
-        pl::DataType::String => {
-            Column::Text(column.str()?.downcast_iter().flat_map(|chunk| chunk.values_iter()).collect())
-        }
+        pl::DataType::Boolean => Column::Bool(
+            column
+                .bool()?
+                .iter()
+                .map(|value| value == Some(true))
+                .collect(),
+        ),
+        pl::DataType::String => Column::Text(
+            column
+                .str()?
+                .downcast_iter()
+                .flat_map(|chunk| chunk.values_iter())
+                .collect(),
+        ),
         pl::DataType::Int64 => Column::Int(values_or(column.i64()?, NULL)),
-        _ => Column::Float(values_or(column.cast(&pl::DataType::Float64)?.f64()?, f64::NAN)),
+        _ => Column::Float(values_or(
+            column.cast(&pl::DataType::Float64)?.f64()?,
+            f64::NAN,
+        )),
     })
 }
 
@@ -104,29 +127,48 @@ impl Drop for Recorder {
 
 impl Writer {
     pub fn new(path: &Path) -> Self {
-        Self { path: path.into(), batches: None, failure: Arc::default() }
+        Self {
+            path: path.into(),
+            batches: None,
+            failure: Arc::default(),
+        }
     }
 
     fn check<T>(&self, outcome: pl::PolarsResult<T>) -> Result<T> {
-        let failure = self.failure.lock().ok().and_then(|mut failure| failure.take());
-        failure.map_or(outcome.map_err(std::io::Error::other), Err).cannot("write", &self.path)
+        let failure = self
+            .failure
+            .lock()
+            .ok()
+            .and_then(|mut failure| failure.take());
+        failure
+            .map_or(outcome.map_err(std::io::Error::other), Err)
+            .cannot("write", &self.path)
     }
 
     pub fn write(&mut self, table: Table) -> Result<()> {
         let rows = table.rows();
-        let columns = table.columns.into_iter().map(|(name, column)| to_polars(&name, column)).collect();
+        let columns = table
+            .columns
+            .into_iter()
+            .map(|(name, column)| to_polars(&name, column))
+            .collect();
         let frame = self.check(pl::DataFrame::new(rows, columns))?;
+
         let mut batches = match self.batches.take() {
             Some(batches) => batches,
             None => {
                 let file = BufWriter::new(File::create(&self.path).cannot("write", &self.path)?);
                 // Snappy is read by every tool, and passes quickly over floats, which do not compress.
-                let writer = pl::ParquetWriter::new(Recorder { file, failure: self.failure.clone() })
-                    .with_compression(pl::ParquetCompression::Snappy)
-                    .set_parallel(false);
+                let writer = pl::ParquetWriter::new(Recorder {
+                    file,
+                    failure: self.failure.clone(),
+                })
+                .with_compression(pl::ParquetCompression::Snappy)
+                .set_parallel(false);
                 self.check(writer.batched(frame.schema()))?
             }
         };
+
         let outcome = batches.write_batch(&frame);
         self.batches = Some(batches);
         self.check(outcome)
@@ -136,7 +178,11 @@ impl Writer {
         // Without polars' own schema in the footer, text is plain strings to every reader. With it, pyarrow
         // sees string views, which it cannot filter.
         let end = |batches: BatchedWriter<Recorder>| {
-            batches.get_writer().lock().unwrap_or_else(PoisonError::into_inner).end(Some(Vec::new()))
+            batches
+                .get_writer()
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .end(Some(Vec::new()))
         };
         let outcome = self.batches.take().map(end).transpose();
         self.check(outcome).map(drop)
@@ -156,15 +202,25 @@ pub struct Reader {
 }
 
 fn unreadable(path: &Path, error: pl::PolarsError) -> Error {
-    Error::failed(format!("cannot read {} as Parquet: {error}", path.display()))
+    Error::failed(format!(
+        "cannot read {} as Parquet: {error}",
+        path.display()
+    ))
 }
 
 impl Reader {
     pub fn open(path: &Path) -> Result<Self> {
         let mut reader = pl::ParquetReader::new(File::open(path).cannot("read", path)?);
-        let footer = reader.get_metadata().map_err(|error| unreadable(path, error))?.clone();
+        let footer = reader
+            .get_metadata()
+            .map_err(|error| unreadable(path, error))?
+            .clone();
         let schema = reader.schema().map_err(|error| unreadable(path, error))?;
-        Ok(Self { path: path.into(), footer, schema })
+        Ok(Self {
+            path: path.into(),
+            footer,
+            schema,
+        })
     }
 
     pub fn rows(&self) -> usize {
@@ -173,7 +229,10 @@ impl Reader {
 
     /// Each column's name, and whether it holds numbers.
     pub fn columns(&self) -> Vec<(String, bool)> {
-        self.schema.iter().map(|(name, field)| (name.to_string(), field.dtype.is_numeric())).collect()
+        self.schema
+            .iter()
+            .map(|(name, field)| (name.to_string(), field.dtype.is_numeric()))
+            .collect()
     }
 
     /// Some rows of the named columns, or of all.
@@ -190,8 +249,12 @@ impl Reader {
                 .map(|column| Ok((column.name().to_string(), from_polars(column)?)))
                 .collect()
         };
+
         Ok(Table {
-            columns: reader.finish().and_then(convert).map_err(|error| unreadable(&self.path, error))?,
+            columns: reader
+                .finish()
+                .and_then(convert)
+                .map_err(|error| unreadable(&self.path, error))?,
         })
     }
 }
@@ -203,22 +266,34 @@ pub fn read(path: &Path) -> Result<Table> {
 
 /// The files of a table's folder, in order. A missing folder has none.
 fn parts(folder: &Path) -> Vec<PathBuf> {
-    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-    let mut parts: Vec<PathBuf> =
-        entries.filter(|path| path.extension().is_some_and(|e| e == "parquet")).collect();
+    let entries = std::fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path());
+    let mut parts: Vec<PathBuf> = entries
+        .filter(|path| path.extension().is_some_and(|e| e == "parquet"))
+        .collect();
     parts.sort();
     parts
 }
 
 /// The rows of a table's folder whose whole numbers in `columns` are `wanted`.
-pub fn read_where(folder: &Path, columns: &[&str], wanted: impl Fn(&[i64]) -> bool) -> Result<Table> {
-    let (names, mut table): (Vec<String>, _) =
-        (columns.iter().map(|name| name.to_string()).collect(), Table::default());
+pub fn read_where(
+    folder: &Path,
+    columns: &[&str],
+    wanted: impl Fn(&[i64]) -> bool,
+) -> Result<Table> {
+    let names: Vec<String> = columns.iter().map(|name| name.to_string()).collect();
+    let mut table = Table::default();
     for part in parts(folder) {
         let reader = Reader::open(&part)?;
         let keys = reader.read(Some(&names), 0..reader.rows())?;
-        let (keys, mut key) =
-            (columns.iter().map(|name| keys.ints(name)).collect::<Result<Vec<_>>>()?, Vec::new());
+        let keys = columns
+            .iter()
+            .map(|name| keys.ints(name))
+            .collect::<Result<Vec<_>>>()?;
+        let mut key = Vec::new();
         let is_wanted = |&row: &usize| {
             key.clear();
             key.extend(keys.iter().map(|column| column[row]));
@@ -233,12 +308,15 @@ pub fn read_where(folder: &Path, columns: &[&str], wanted: impl Fn(&[i64]) -> bo
             )?;
         }
     }
+
     Ok(table)
 }
 
 /// A whole table from its folder. A missing folder gives a table without columns.
 pub fn read_folder(folder: &Path) -> Result<Table> {
     let mut table = Table::default();
-    parts(folder).iter().try_for_each(|part| table.append(read(part)?))?;
+    parts(folder)
+        .iter()
+        .try_for_each(|part| table.append(read(part)?))?;
     Ok(table)
 }

@@ -42,16 +42,32 @@ pub struct Record {
 }
 
 fn stamp(path: &Path) -> Option<(u64, SystemTime)> {
-    path.metadata().ok().and_then(|metadata| Some((metadata.len(), metadata.modified().ok()?)))
+    path.metadata()
+        .ok()
+        .and_then(|metadata| Some((metadata.len(), metadata.modified().ok()?)))
 }
 
 /// `x (m/s)` becomes `x_m_s`, and the HDF5 path `run/x` becomes `x`.
 fn identifier(name: &str) -> String {
-    let is_path = name.chars().all(|c| c.is_alphanumeric() || "/_-".contains(c));
-    let name = if is_path { name.rsplit('/').next().unwrap_or(name) } else { name };
+    let is_path = name
+        .chars()
+        .all(|c| c.is_alphanumeric() || "/_-".contains(c));
+    let name = if is_path {
+        name.rsplit('/').next().unwrap_or(name)
+    } else {
+        name
+    };
+
     let words = name.split(|c: char| !c.is_alphabetic() && !c.is_ascii_digit() && c != '_');
-    let name = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_");
-    if name.starts_with(|c: char| c.is_alphabetic() || c == '_') { name } else { format!("x{name}") }
+    let name = words
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join("_");
+    if name.starts_with(|c: char| c.is_alphabetic() || c == '_') {
+        name
+    } else {
+        format!("x{name}")
+    }
 }
 
 impl Record {
@@ -60,16 +76,26 @@ impl Record {
             .map_err(|error| error.within(path.display()))
     }
 
-    fn read_outline(path: &Path, selection: &Selection, embedding: Option<Embedding>) -> Result<Self> {
-        let (stamp, contents) = (stamp(path), formats::open(path)?);
+    fn read_outline(
+        path: &Path,
+        selection: &Selection,
+        embedding: Option<Embedding>,
+    ) -> Result<Self> {
+        let stamp = stamp(path);
+        let contents = formats::open(path)?;
         let choice = selection.choose(&contents.arrays, contents.lines.is_some())?;
         let mut hasher = blake3::Hasher::new();
         std::fs::File::open(path)
             .and_then(|file| hasher.update_reader(file).map(drop))
             .map_err(Error::input)?;
+
         let name = |(series, number): (&Series, usize)| {
-            series.name.as_deref().map_or(format!("x{number}"), identifier)
+            series
+                .name
+                .as_deref()
+                .map_or(format!("x{number}"), identifier)
         };
+
         let mut record = Self {
             path: path.into(),
             checksum: Key::of(&hasher).to_string(),
@@ -83,6 +109,7 @@ impl Record {
             embedding,
             stamp,
         };
+
         if let Some(clock) = record.choice.time.clone() {
             record.read_times(&clock)?;
         }
@@ -95,38 +122,64 @@ impl Record {
                     "this embedding needs one column, even steps and more than {span} rows"
                 )));
             }
-            let stem = record.variables[0].trim_end_matches(|c: char| c.is_ascii_digit()).to_string();
-            record.variables = (1..=dimension).map(|copy| format!("{stem}{copy}")).collect();
+            let stem = record.variables[0]
+                .trim_end_matches(|c: char| c.is_ascii_digit())
+                .to_string();
+            record.variables = (1..=dimension)
+                .map(|copy| format!("{stem}{copy}"))
+                .collect();
             record.rows -= span;
-            record.times.iter_mut().for_each(|times| drop(times.drain(..span)));
+            record
+                .times
+                .iter_mut()
+                .for_each(|times| drop(times.drain(..span)));
         }
+
         Ok(record)
     }
 
     fn read_times(&mut self, clock: &Series) -> Result<()> {
-        let (mut times, part) =
-            (Vec::new(), (4_000_000 / self.contents.arrays[clock.array].shape[1].min(self.rows)).max(1));
+        let mut times = Vec::new();
+        let part = (4_000_000 / self.contents.arrays[clock.array].shape[1].min(self.rows)).max(1);
         let part = if clock.across { self.rows } else { part };
         for first in (0..self.rows).step_by(part) {
             times.extend(
-                self.read_series(std::slice::from_ref(clock), first..self.rows.min(first + part))?.concat(),
+                self.read_series(
+                    std::slice::from_ref(clock),
+                    first..self.rows.min(first + part),
+                )?
+                .concat(),
             );
         }
+
         if let Some(row) = (1..times.len()).find(|&row| times[row] <= times[row - 1]) {
-            let (place, before, after) = (self.place(clock, row), times[row - 1], times[row]);
+            let place = self.place(clock, row);
+            let before = times[row - 1];
+            let after = times[row];
             return Err(Error::input(format!(
                 "{place}: the time goes from {before} to {after}, but must rise. Without a clock, say `time: none`"
             )));
         }
+
         let mean = (times[self.rows - 1] - times[0]) / (self.rows - 1) as f64;
-        self.is_uneven = times.windows(2).any(|pair| (pair[1] - pair[0] - mean).abs() > EVEN * mean);
+        self.is_uneven = times
+            .windows(2)
+            .any(|pair| (pair[1] - pair[0] - mean).abs() > EVEN * mean);
         self.times = Some(times);
         Ok(())
     }
 
     fn place(&self, series: &Series, row: usize) -> String {
-        let row = self.contents.lines.as_ref().map_or(row + 1, |lines| lines[row] as usize);
-        let [along, across] = if series.across { ["column", "row"] } else { ["row", "column"] };
+        let row = self
+            .contents
+            .lines
+            .as_ref()
+            .map_or(row + 1, |lines| lines[row] as usize);
+        let [along, across] = if series.across {
+            ["column", "row"]
+        } else {
+            ["row", "column"]
+        };
         format!("{along} {row}, {across} {}", series.title())
     }
 
@@ -136,7 +189,10 @@ impl Record {
             columns.extend(run[0].read_several(&self.contents.arrays, run.len(), rows.clone())?);
         }
         for (series, values) in wanted.iter().zip(&columns) {
-            if !values.iter().fold(true, |all, value| all & value.is_finite()) {
+            if !values
+                .iter()
+                .fold(true, |all, value| all & value.is_finite())
+            {
                 let row = values.iter().take_while(|value| value.is_finite()).count();
                 return Err(Error::input(format!(
                     "{}: {} is not a finite number",
@@ -145,29 +201,43 @@ impl Record {
                 )));
             }
         }
+
         if stamp(&self.path) != self.stamp {
-            return Err(Error::input("the file changed while it was being read; run again"));
+            return Err(Error::input(
+                "the file changed while it was being read; run again",
+            ));
         }
+
         Ok(columns)
     }
 
     /// The states in some rows. With uneven steps, each weighs the time that it stands for, in mean steps.
     pub fn read(&self, rows: Range<usize>) -> Result<Points> {
-        let Embedding { dimension, delay } = self.embedding.unwrap_or(Embedding { dimension: 1, delay: 0 });
+        let Embedding { dimension, delay } = self.embedding.unwrap_or(Embedding {
+            dimension: 1,
+            delay: 0,
+        });
+
         let span = (dimension - 1) * delay;
-        let columns = guarded(|| self.read_series(&self.choice.variables, rows.start..rows.end + span));
+        let columns =
+            guarded(|| self.read_series(&self.choice.variables, rows.start..rows.end + span));
         let mut columns = columns.map_err(|error| error.within(self.path.display()))?;
         if dimension > 1 {
-            columns =
-                (0..dimension).map(|copy| columns[0][span - copy * delay..][..rows.len()].to_vec()).collect();
+            columns = (0..dimension)
+                .map(|copy| columns[0][span - copy * delay..][..rows.len()].to_vec())
+                .collect();
         }
+
         let weights = self.times.as_ref().filter(|_| self.is_uneven).map(|times| {
             let mean = self.step().unwrap_or(1.0);
             let around = |row: usize| (row.saturating_sub(1), (self.rows - 1).min(row + 1));
             rows.map(around)
-                .map(|(before, after)| (times[after] - times[before]) / (after - before) as f64 / mean)
+                .map(|(before, after)| {
+                    (times[after] - times[before]) / (after - before) as f64 / mean
+                })
                 .collect()
         });
+
         Ok(Points { columns, weights })
     }
 
@@ -183,20 +253,31 @@ impl Record {
     pub fn scalar(&self, name: &str) -> Result<f64> {
         let read = || {
             let array = &self.contents.arrays[find_array(&self.contents.arrays, name)?];
-            match array.elements.read(0..array.shape[0], 0..array.shape[1])?.concat()[..] {
-                [value, ref rest @ ..] if value.is_finite() && rest.iter().all(|other| *other == value) => {
+            match array
+                .elements
+                .read(0..array.shape[0], 0..array.shape[1])?
+                .concat()[..]
+            {
+                [value, ref rest @ ..]
+                    if value.is_finite() && rest.iter().all(|other| *other == value) =>
+                {
                     Ok(value)
                 }
                 _ => Err(Error::input(format!("`{name}` is not one finite number"))),
             }
         };
+
         guarded(read).map_err(|error| error.within(self.path.display()))
     }
 
     /// Which columns were chosen, for cache keys.
     pub fn outline(&self) -> String {
-        let places =
-            self.choice.variables.iter().chain(&self.choice.time).map(|s| (s.array, s.place, s.across));
+        let places = self
+            .choice
+            .variables
+            .iter()
+            .chain(&self.choice.time)
+            .map(|s| (s.array, s.place, s.across));
         format!("{:?} {}", places.collect::<Vec<_>>(), self.times.is_some())
     }
 
@@ -206,17 +287,37 @@ impl Record {
             [first, .., last] if self.variables.len() > 8 => format!("{first}, …, {last}"),
             names => names.join(", "),
         };
-        let mut parts =
-            vec![format!("{} samples of {} variables ({names})", self.rows, self.variables.len())];
-        parts.extend(self.choice.variables[0].across.then(|| "one in each column of the matrix".to_string()));
-        parts.push(self.choice.time.as_ref().map_or("no time column".into(), |clock| {
-            format!(
-                "time from column {}{}",
-                clock.title(),
-                if self.is_uneven { ", with uneven steps" } else { "" }
-            )
-        }));
-        [&parts[..], &self.choice.remarks, &self.contents.remarks].concat().join("; ")
+
+        let mut parts = vec![format!(
+            "{} samples of {} variables ({names})",
+            self.rows,
+            self.variables.len()
+        )];
+        parts.extend(
+            self.choice.variables[0]
+                .across
+                .then(|| "one in each column of the matrix".to_string()),
+        );
+
+        parts.push(
+            self.choice
+                .time
+                .as_ref()
+                .map_or("no time column".into(), |clock| {
+                    format!(
+                        "time from column {}{}",
+                        clock.title(),
+                        if self.is_uneven {
+                            ", with uneven steps"
+                        } else {
+                            ""
+                        }
+                    )
+                }),
+        );
+        [&parts[..], &self.choice.remarks, &self.contents.remarks]
+            .concat()
+            .join("; ")
     }
 }
 
@@ -229,7 +330,10 @@ pub fn natural_order(name: &str) -> Vec<(usize, Vec<u8>)> {
         }
         false => (usize::MAX, bytes.to_vec()),
     };
-    name.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()).map(part).collect()
+    name.as_bytes()
+        .chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit())
+        .map(part)
+        .collect()
 }
 
 /// The files that a path or glob names, relative to `base`, in natural order.
@@ -238,17 +342,25 @@ pub fn matching_files(base: &Path, pattern: &str) -> Result<Vec<PathBuf>> {
         return Ok(vec![base.join(pattern)]);
     }
     let full = Path::new(&glob::Pattern::escape(&base.to_string_lossy())).join(pattern);
-    let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
+    let options = glob::MatchOptions {
+        require_literal_leading_dot: true,
+        ..glob::MatchOptions::new()
+    };
+
     let matches = glob::glob_with(&full.to_string_lossy(), options)
         .map_err(|error| Error::input(format!("`{pattern}`: {error}")))?;
-    let mut files = matches.collect::<Result<Vec<PathBuf>, _>>().map_err(Error::input)?;
+    let mut files = matches
+        .collect::<Result<Vec<PathBuf>, _>>()
+        .map_err(Error::input)?;
     files.retain(|path| path.is_file());
     files.sort_by_cached_key(|path| natural_order(&path.to_string_lossy()));
+
     if files.is_empty() {
         return Err(Error::input(format!(
             "no file matches {}; paths are relative to the spec",
             base.join(pattern).display()
         )));
     }
+
     Ok(files)
 }

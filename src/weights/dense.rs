@@ -28,7 +28,9 @@ pub struct Dense(pub Mat<f64>, pub Settings);
 
 impl Solver for Dense {
     fn solve(&self, size: usize, targets: MatRef<f64>) -> Result<Mat<f64>> {
-        by_column(self.0.as_ref(), size, targets, |matrix, target| on_simplex(matrix, target, self.1.mu, 200))
+        by_column(self.0.as_ref(), size, targets, |matrix, target| {
+            on_simplex(matrix, target, self.1.mu, 200)
+        })
     }
 }
 
@@ -52,11 +54,14 @@ pub(super) fn on_simplex(
     // so is its rounding.
     let mean_column = matrix * Col::full(size, 1.0 / size as f64);
     let centred = Mat::from_fn(size, size, |p, q| matrix[(p, q)] - mean_column[p]);
-    let (hessian, offset) = (centred.transpose() * &centred * 2.0, mean_column - target);
+    let hessian = centred.transpose() * &centred * 2.0;
+    let offset = mean_column - target;
     let gradient = |weights: &Col<f64>| centred.transpose() * (&centred * weights + &offset) * 2.0;
     let mut weights = Col::full(size, 1.0 / size as f64);
     let mut duals = Col::full(size, gradient(&weights).norm_max().max(mu * size as f64));
-    let (mut ridge, mut last_step) = (0.0, 0.0);
+    let mut ridge = 0.0;
+    let mut last_step = 0.0;
+
     for _ in 0..max_steps {
         let gap = weights.transpose() * &duals / size as f64;
         let barrier = mu.max(gap * if last_step > 0.7 { 0.05 } else { 0.5 });
@@ -70,11 +75,14 @@ pub(super) fn on_simplex(
         // Taking out the multiplier's estimate keeps the right side small near the solution.
         let level = weights.transpose() * &slope - barrier * size as f64;
         let force = Col::from_fn(size, |p| barrier / weights[p] - slope[p] + level);
-        let (free, response) = (factor.solve(&force), factor.solve(Col::<f64>::ones(size)));
+        let free = factor.solve(&force);
+        let response = factor.solve(Col::<f64>::ones(size));
         let change = &free - &response * (free.sum() / response.sum());
-        let dual_change = Col::from_fn(size, |p| (barrier - duals[p] * change[p]) / weights[p] - duals[p]);
-        let settled =
-            (0..size).all(|p| change[p].abs() < 1e-6 * weights[p] && dual_change[p].abs() < 1e-3 * duals[p]);
+        let dual_change = Col::from_fn(size, |p| {
+            (barrier - duals[p] * change[p]) / weights[p] - duals[p]
+        });
+        let settled = (0..size)
+            .all(|p| change[p].abs() < 1e-6 * weights[p] && dual_change[p].abs() < 1e-3 * duals[p]);
         last_step = step_within(&weights, &change).min(step_within(&duals, &dual_change));
         weights += change * last_step;
         duals += dual_change * last_step;
@@ -82,5 +90,8 @@ pub(super) fn on_simplex(
             return Ok(&weights / weights.sum());
         }
     }
-    Err(no_convergence("the interior-point solver (a larger `mu` helps)"))
+
+    Err(no_convergence(
+        "the interior-point solver (a larger `mu` helps)",
+    ))
 }

@@ -12,14 +12,21 @@ pub fn order(matrix: MatRef<f64>, target: &[f64], alpha: f64) -> Vec<usize> {
     let mut unexplained = target.to_vec();
     let mut diagonal: Vec<f64> = (0..size).map(|p| matrix[(p, p)] + alpha).collect();
     let mut factor = vec![Vec::new(); size];
-    let (mut chosen, mut left): (Vec<usize>, Vec<usize>) = (Vec::new(), (0..size).collect());
+    let mut chosen: Vec<usize> = Vec::new();
+    let mut left: Vec<usize> = (0..size).collect();
     while !left.is_empty() {
         let gain = |p: usize| unexplained[p].powi(2) / diagonal[p];
         // Equal gains, as of an orbit and its mirror image, go to the earlier member whatever the rounding.
-        let best = (0..left.len())
-            .fold(0, |best, i| if gain(left[i]) > gain(left[best]) * 1.000_01 { i } else { best });
+        let best = (0..left.len()).fold(0, |best, i| {
+            if gain(left[i]) > gain(left[best]) * 1.000_01 {
+                i
+            } else {
+                best
+            }
+        });
         let pivot = left.remove(best);
-        let (root, row) = (diagonal[pivot].sqrt(), factor[pivot].clone());
+        let root = diagonal[pivot].sqrt();
+        let row = factor[pivot].clone();
         for &p in &left {
             let entry = (matrix[(p, pivot)] - dot(&factor[p], &row)) / root;
             factor[p].push(entry);
@@ -28,5 +35,6 @@ pub fn order(matrix: MatRef<f64>, target: &[f64], alpha: f64) -> Vec<usize> {
         }
         chosen.push(pivot);
     }
+
     chosen
 }

@@ -5,7 +5,9 @@
 use std::sync::OnceLock;
 
 use faer::linalg::solvers::SelfAdjointEigen;
-use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
 use faer::{Mat, MatRef, Par, Side};
 
 use super::{Solver, no_convergence};
@@ -23,7 +25,10 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { alpha: 1e-10, normalize: false }
+        Self {
+            alpha: 1e-10,
+            normalize: false,
+        }
     }
 }
 
@@ -36,7 +41,10 @@ enum Factors {
     /// Its leading blocks are the factors of the leading blocks of A + αI.
     Cholesky(Mat<f64>),
     /// Rounding has made A + αI indefinite, so each size needs its eigenvectors.
-    Spectral { matrix: Mat<f64>, by_size: Vec<OnceLock<Option<SelfAdjointEigen<f64>>>> },
+    Spectral {
+        matrix: Mat<f64>,
+        by_size: Vec<OnceLock<Option<SelfAdjointEigen<f64>>>>,
+    },
 }
 
 impl Tikhonov {
@@ -47,11 +55,24 @@ impl Tikhonov {
         let sound = |factor: &Mat<f64>| {
             (0..size).all(|p| factor[(p, p)].powi(2) > 64.0 * f64::EPSILON * matrix[(p, p)])
         };
-        let factors = match matrix.llt(Side::Lower).ok().map(|llt| llt.L().to_owned()).filter(sound) {
+
+        let factors = match matrix
+            .llt(Side::Lower)
+            .ok()
+            .map(|llt| llt.L().to_owned())
+            .filter(sound)
+        {
             Some(factor) => Factors::Cholesky(factor),
-            None => Factors::Spectral { matrix, by_size: (0..=size).map(|_| OnceLock::new()).collect() },
+            None => Factors::Spectral {
+                matrix,
+                by_size: (0..=size).map(|_| OnceLock::new()).collect(),
+            },
         };
-        Self { normalize: settings.normalize, factors }
+
+        Self {
+            normalize: settings.normalize,
+            factors,
+        }
     }
 
     fn invert(&self, mut values: Mat<f64>) -> Result<Mat<f64>> {
@@ -64,14 +85,25 @@ impl Tikhonov {
                 Ok(values)
             }
             Factors::Spectral { matrix, by_size } => {
-                let decompose = || matrix.submatrix(0, 0, size, size).self_adjoint_eigen(Side::Lower).ok();
+                let decompose = || {
+                    matrix
+                        .submatrix(0, 0, size, size)
+                        .self_adjoint_eigen(Side::Lower)
+                        .ok()
+                };
                 let eigen = by_size[size].get_or_init(decompose).as_ref();
                 let eigen = eigen.ok_or_else(|| no_convergence("the eigenvalue solver"))?;
-                let (vectors, eigenvalues) = (eigen.U(), eigen.S().column_vector());
+                let vectors = eigen.U();
+                let eigenvalues = eigen.S().column_vector();
                 let noise = 8.0 * f64::EPSILON * eigenvalues[size - 1];
                 let parts = vectors.transpose() * values;
-                let kept =
-                    |i: usize, j| if eigenvalues[i] > noise { parts[(i, j)] / eigenvalues[i] } else { 0.0 };
+                let kept = |i: usize, j| {
+                    if eigenvalues[i] > noise {
+                        parts[(i, j)] / eigenvalues[i]
+                    } else {
+                        0.0
+                    }
+                };
                 Ok(vectors * Mat::from_fn(size, parts.ncols(), kept))
             }
         }

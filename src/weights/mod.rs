@@ -25,7 +25,9 @@ pub trait Solver: Send + Sync {
 
 /// The rows and columns of `matrix` for the members in `order`.
 pub fn permuted(matrix: MatRef<f64>, order: &[usize]) -> Mat<f64> {
-    Mat::from_fn(order.len(), order.len(), |p, q| matrix[(order[p], order[q])])
+    Mat::from_fn(order.len(), order.len(), |p, q| {
+        matrix[(order[p], order[q])]
+    })
 }
 
 /// Solves for one right-hand side after another, with the leading block of `matrix`.
@@ -37,7 +39,10 @@ fn by_column(
 ) -> Result<Mat<f64>> {
     let mut weights = Mat::zeros(size, targets.ncols());
     for (mut out, target) in weights.col_iter_mut().zip(targets.col_iter()) {
-        out.copy_from(solve(matrix.submatrix(0, 0, size, size), target.subrows(0, size))?);
+        out.copy_from(solve(
+            matrix.submatrix(0, 0, size, size),
+            target.subrows(0, size),
+        )?);
     }
     Ok(weights)
 }

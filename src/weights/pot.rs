@@ -21,8 +21,12 @@ impl Cycle<'_> {
     fn log_determinant(&self, repeats: f64) -> f64 {
         let factor = |multiplier: &Multiplier| {
             let growth = repeats * self.period * multiplier.exponent;
-            let (modulus, angle) = ((-growth.abs()).exp(), repeats * multiplier.angle);
-            growth.max(0.0) + (1.0 - modulus * angle.cos()).hypot(modulus * angle.sin()).ln()
+            let modulus = (-growth.abs()).exp();
+            let angle = repeats * multiplier.angle;
+            growth.max(0.0)
+                + (1.0 - modulus * angle.cos())
+                    .hypot(modulus * angle.sin())
+                    .ln()
         };
         self.multipliers.iter().map(factor).sum()
     }
@@ -33,21 +37,38 @@ pub(super) fn determinant(cycles: &[Cycle], s: f64) -> (f64, Vec<f64>) {
     let longest = cycles.iter().map(|cycle| cycle.length).max().unwrap_or(0);
     let terms = |cycle: &Cycle| -> Vec<(usize, f64)> {
         let term = |r: f64| (-r * s * cycle.period - cycle.log_determinant(r)).exp();
-        (1..=longest / cycle.length).map(|r| (r, term(r as f64))).collect()
+        (1..=longest / cycle.length)
+            .map(|r| (r, term(r as f64)))
+            .collect()
     };
+
     let mut traces = vec![0.0; longest + 1];
     for cycle in cycles {
-        terms(cycle).into_iter().for_each(|(r, term)| traces[r * cycle.length] -= term / r as f64);
+        terms(cycle)
+            .into_iter()
+            .for_each(|(r, term)| traces[r * cycle.length] -= term / r as f64);
     }
-    let (mut cumulants, mut partial_sums) = (vec![1.0], vec![1.0]);
+
+    let mut cumulants = vec![1.0];
+    let mut partial_sums = vec![1.0];
     for j in 1..=longest {
-        cumulants.push((1..=j).map(|k| k as f64 * traces[k] * cumulants[j - k]).sum::<f64>() / j as f64);
+        cumulants.push(
+            (1..=j)
+                .map(|k| k as f64 * traces[k] * cumulants[j - k])
+                .sum::<f64>()
+                / j as f64,
+        );
         partial_sums.push(partial_sums[j - 1] + cumulants[j]);
     }
+
     let share = |cycle: &Cycle| {
         cycle.period
-            * terms(cycle).iter().map(|(r, t)| t * partial_sums[longest - r * cycle.length]).sum::<f64>()
+            * terms(cycle)
+                .iter()
+                .map(|(r, t)| t * partial_sums[longest - r * cycle.length])
+                .sum::<f64>()
     };
+
     (partial_sums[longest], cycles.iter().map(share).collect())
 }
 
@@ -64,7 +85,9 @@ pub fn leading_zero(cycles: &[Cycle]) -> Result<f64> {
             return Ok(s);
         }
     }
-    Err(no_convergence("the search for the spectral determinant's zero (is the library complete?)"))
+    Err(no_convergence(
+        "the search for the spectral determinant's zero (is the library complete?)",
+    ))
 }
 
 /// The weights of a library that is complete up to its longest cycle.

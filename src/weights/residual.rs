@@ -22,7 +22,10 @@ impl Projection {
         let features = Mat::from_fn(modes.len(), matrix.ncols(), |mode, p| {
             modes[mode].eigenvalue.sqrt() * modes[mode].components[p]
         });
-        Ok(Self { features, eigenvalues: modes.iter().map(|mode| mode.eigenvalue).collect() })
+        Ok(Self {
+            features,
+            eigenvalues: modes.iter().map(|mode| mode.eigenvalue).collect(),
+        })
     }
 
     pub fn target(&self, b: ColRef<f64>) -> Col<f64> {

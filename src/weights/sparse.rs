@@ -16,22 +16,33 @@ impl Solver for Sparse {
             let weights = non_negative(matrix, target, 30 * size)?;
             match weights.sum() {
                 total if total > 0.0 => Ok(weights / total),
-                _ => Err(Error::failed("every sparse weight is zero: no sample is near a member. Raise θ")),
+                _ => Err(Error::failed(
+                    "every sparse weight is zero: no sample is near a member. Raise θ",
+                )),
             }
         })
     }
 }
 
-pub(super) fn non_negative(matrix: MatRef<f64>, target: ColRef<f64>, max_steps: usize) -> Result<Col<f64>> {
+pub(super) fn non_negative(
+    matrix: MatRef<f64>,
+    target: ColRef<f64>,
+    max_steps: usize,
+) -> Result<Col<f64>> {
     let size = matrix.ncols();
     // The rounding in a component of the gradient.
     let noise = 4.0 * f64::EPSILON * matrix.norm_max() * target.norm_l1();
-    let (mut weights, mut free, mut refused) = (Col::<f64>::zeros(size), Vec::new(), Vec::new());
+    let mut weights = Col::<f64>::zeros(size);
+    let mut free = Vec::new();
+    let mut refused = Vec::new();
     let unconstrained = |free: &[usize]| {
-        Mat::from_fn(matrix.nrows(), free.len(), |row, column| matrix[(row, free[column])])
-            .qr()
-            .solve_lstsq(target)
+        Mat::from_fn(matrix.nrows(), free.len(), |row, column| {
+            matrix[(row, free[column])]
+        })
+        .qr()
+        .solve_lstsq(target)
     };
+
     for _ in 0..max_steps {
         let descent = matrix.transpose() * (target - matrix * &weights);
         let candidates =
@@ -54,13 +65,19 @@ pub(super) fn non_negative(matrix: MatRef<f64>, target: ColRef<f64>, max_steps: 
             .min_by(|a, b| a.1.total_cmp(&b.1))
         {
             for (i, &p) in free.iter().enumerate() {
-                weights[p] =
-                    if i == blocking { 0.0 } else { (weights[p] + step * (trial[i] - weights[p])).max(0.0) };
+                weights[p] = if i == blocking {
+                    0.0
+                } else {
+                    (weights[p] + step * (trial[i] - weights[p])).max(0.0)
+                };
             }
             free.remove(blocking);
             trial = unconstrained(&free);
         }
-        free.iter().enumerate().for_each(|(i, &p)| weights[p] = trial[i]);
+        free.iter()
+            .enumerate()
+            .for_each(|(i, &p)| weights[p] = trial[i]);
     }
+
     Err(no_convergence("non-negative least squares"))
 }

@@ -10,19 +10,39 @@ use crate::error::{Error, Result};
 const MAX_TERMS: usize = 20_000_000;
 
 pub fn weights(cycles: &[Cycle]) -> Result<Vec<f64>> {
-    let instability =
-        |cycle: &Cycle| cycle.multipliers.iter().map(|m| cycle.period * m.exponent.max(0.0)).sum();
+    let instability = |cycle: &Cycle| {
+        cycle
+            .multipliers
+            .iter()
+            .map(|m| cycle.period * m.exponent.max(0.0))
+            .sum()
+    };
+
     let mut sorted: Vec<(f64, usize)> = cycles.iter().map(instability).zip(0..).collect();
     sorted.sort_by(|a, b| a.0.total_cmp(&b.0));
     // The margin keeps a term that equals the cut-off but for rounding.
     let cutoff = sorted.last().map_or(0.0, |last| last.0 * (1.0 + 1e-9));
-    let mut expansion = Expansion { sorted: &sorted, cutoff, sums: vec![0.0; cycles.len()], terms: 0 };
+    let mut expansion = Expansion {
+        sorted: &sorted,
+        cutoff,
+        sums: vec![0.0; cycles.len()],
+        terms: 0,
+    };
+
     expansion.extend(0, 0.0, 1.0)?;
-    let shares: Vec<f64> = cycles.iter().zip(expansion.sums).map(|(cycle, sum)| cycle.period * sum).collect();
+    let shares: Vec<f64> = cycles
+        .iter()
+        .zip(expansion.sums)
+        .map(|(cycle, sum)| cycle.period * sum)
+        .collect();
     let total: f64 = shares.iter().sum();
+
     if total.abs() <= 1e-12 * shares.iter().map(|share| share.abs()).sum::<f64>() {
-        return Err(Error::failed("the terms of the stability-ordered expansion cancel; change P"));
+        return Err(Error::failed(
+            "the terms of the stability-ordered expansion cancel; change P",
+        ));
     }
+
     Ok(shares.iter().map(|share| share / total).collect())
 }
 
@@ -48,11 +68,12 @@ impl Expansion<'_> {
                     "the stability-ordered expansion needs unstable orbits only, and at most {MAX_TERMS} terms"
                 )));
             }
-            let with_cycle =
-                sign * (-instability - own).exp() + self.extend(position + 1, instability + own, -sign)?;
+            let with_cycle = sign * (-instability - own).exp()
+                + self.extend(position + 1, instability + own, -sign)?;
             self.sums[cycle] += with_cycle;
             total += with_cycle;
         }
+
         Ok(total)
     }
 }

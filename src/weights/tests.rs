@@ -11,45 +11,98 @@ fn curves(dimension: usize, count: usize, points: usize) -> Vec<Points> {
     let mut random = Stream::new(3, "curves", 0);
     let curve = |_| {
         let mut column = |_| {
-            let (centre, phase) = (random.uniform(-1.0, 1.0), random.uniform(0.0, 6.0));
-            (0..points).map(|point| centre + (phase + 0.2 * point as f64).sin()).collect()
+            let centre = random.uniform(-1.0, 1.0);
+            let phase = random.uniform(0.0, 6.0);
+            (0..points)
+                .map(|point| centre + (phase + 0.2 * point as f64).sin())
+                .collect()
         };
-        Points { columns: (0..dimension).map(&mut column).collect(), weights: None }
-            .into_measure(vec![1.0; points])
+        Points {
+            columns: (0..dimension).map(&mut column).collect(),
+            weights: None,
+        }
+        .into_measure(vec![1.0; points])
     };
+
     (0..count).map(curve).collect()
 }
 
 fn samples(dimension: usize, count: usize, index: u64) -> Points {
     let mut random = Stream::new(3, "samples", index);
-    let column = |_| (0..count).map(|_| random.uniform(-1.0, 1.0) + random.uniform(-1.0, 1.0)).collect();
-    Points { columns: (0..dimension).map(column).collect(), weights: None }
+    let column = |_| {
+        (0..count)
+            .map(|_| random.uniform(-1.0, 1.0) + random.uniform(-1.0, 1.0))
+            .collect()
+    };
+    Points {
+        columns: (0..dimension).map(column).collect(),
+        weights: None,
+    }
 }
 
 /// A and b for a well-conditioned, an ill-conditioned and an exactly singular library.
 fn problems() -> Vec<(Mat<f64>, Mat<f64>)> {
     let problem = |(theta, members): (f64, Vec<Points>)| {
-        let correlator =
-            Correlator::new(&Kernel { shape: Shape::Gaussian, theta, scales: vec![1.0; 2] }, &members);
+        let correlator = Correlator::new(
+            &Kernel {
+                shape: Shape::Gaussian,
+                theta,
+                scales: vec![1.0; 2],
+            },
+            &members,
+        );
         let sums = correlator.sums(&samples(2, 500, 0).view());
-        (correlator.matrix(&members), Mat::from_fn(sums.len(), 1, |p, _| sums[p] / 500.0))
+        (
+            correlator.matrix(&members),
+            Mat::from_fn(sums.len(), 1, |p, _| sums[p] / 500.0),
+        )
     };
+
     let twice = [curves(2, 6, 30), curves(2, 6, 30)].concat();
-    [(0.1, curves(2, 8, 30)), (3.0, curves(2, 60, 30)), (1.0, twice)].map(problem).into()
+    [
+        (0.1, curves(2, 8, 30)),
+        (3.0, curves(2, 60, 30)),
+        (1.0, twice),
+    ]
+    .map(problem)
+    .into()
 }
 
 #[test]
 fn the_four_point_example_needs_a_negative_weight() {
     let measure = |points: &[f64]| {
-        Points { columns: vec![points.to_vec()], weights: None }.into_measure(vec![1.0; points.len()])
+        Points {
+            columns: vec![points.to_vec()],
+            weights: None,
+        }
+        .into_measure(vec![1.0; points.len()])
     };
-    let members = [measure(&[1.0, 2.0, 3.0]), measure(&[2.0, 3.0, 4.0]), measure(&[2.0, 3.0])];
-    let correlator =
-        Correlator::new(&Kernel { shape: Shape::Gaussian, theta: 0.5, scales: vec![1.0] }, &members);
+
+    let members = [
+        measure(&[1.0, 2.0, 3.0]),
+        measure(&[2.0, 3.0, 4.0]),
+        measure(&[2.0, 3.0]),
+    ];
+    let correlator = Correlator::new(
+        &Kernel {
+            shape: Shape::Gaussian,
+            theta: 0.5,
+            scales: vec![1.0],
+        },
+        &members,
+    );
     let b = correlator.sums(&measure(&[1.0, 2.0, 3.0, 4.0]).view());
-    let solver =
-        lsw::Tikhonov::new(correlator.matrix(&members), &lsw::Settings { alpha: 0.0, normalize: false });
-    let weights = solver.solve(3, Mat::from_fn(3, 1, |p, _| b[p]).as_ref()).unwrap();
+
+    let solver = lsw::Tikhonov::new(
+        correlator.matrix(&members),
+        &lsw::Settings {
+            alpha: 0.0,
+            normalize: false,
+        },
+    );
+    let weights = solver
+        .solve(3, Mat::from_fn(3, 1, |p, _| b[p]).as_ref())
+        .unwrap();
     assert!((weights - mat![[0.75], [0.75], [-0.5]]).norm_max() < 1e-12);
 }
 
@@ -57,11 +110,21 @@ fn the_four_point_example_needs_a_negative_weight() {
 fn tikhonov_solves_each_leading_block_even_without_regularisation() {
     for (matrix, b) in problems() {
         for (alpha, tolerance) in [(1e-6, 1e-14), (1e-10, 1e-14), (0.0, 1e-7)] {
-            let solver = lsw::Tikhonov::new(matrix.clone(), &lsw::Settings { alpha, normalize: false });
+            let solver = lsw::Tikhonov::new(
+                matrix.clone(),
+                &lsw::Settings {
+                    alpha,
+                    normalize: false,
+                },
+            );
             for size in [1, 5, b.nrows()] {
                 let w = solver.solve(size, b.as_ref()).unwrap();
-                let residual = matrix.submatrix(0, 0, size, size) * &w + &w * alpha - b.subrows(0, size);
-                assert!(residual.norm_max() < tolerance * w.norm_l1().max(1.0), "α = {alpha}, P = {size}");
+                let residual =
+                    matrix.submatrix(0, 0, size, size) * &w + &w * alpha - b.subrows(0, size);
+                assert!(
+                    residual.norm_max() < tolerance * w.norm_l1().max(1.0),
+                    "α = {alpha}, P = {size}"
+                );
             }
         }
     }
@@ -70,11 +133,22 @@ fn tikhonov_solves_each_leading_block_even_without_regularisation() {
 #[test]
 fn normalised_weights_sum_to_one_with_a_constant_residual() {
     for (matrix, b) in problems() {
-        let solver = lsw::Tikhonov::new(matrix.clone(), &lsw::Settings { alpha: 1e-10, normalize: true });
+        let solver = lsw::Tikhonov::new(
+            matrix.clone(),
+            &lsw::Settings {
+                alpha: 1e-10,
+                normalize: true,
+            },
+        );
         let w = solver.solve(b.nrows(), b.as_ref()).unwrap();
         let residual = &matrix * &w + &w * 1e-10 - &b;
         assert!((w.sum() - 1.0).abs() < 4.0 * f64::EPSILON * w.norm_l1());
-        assert!(residual.col(0).iter().all(|r| (r - residual[(0, 0)]).abs() < 1e-14 * w.norm_l1()));
+        assert!(
+            residual
+                .col(0)
+                .iter()
+                .all(|r| (r - residual[(0, 0)]).abs() < 1e-14 * w.norm_l1())
+        );
     }
 }
 
@@ -84,12 +158,20 @@ fn sparse_weights_meet_the_karush_kuhn_tucker_conditions() {
         let w = sparse::non_negative(matrix.as_ref(), b.col(0), 1000).unwrap();
         let gradient = matrix.transpose() * (&matrix * &w - b.col(0));
         for (&w, &gradient) in w.iter().zip(gradient.iter()) {
-            assert!(w >= 0.0 && gradient > -1e-13 && (w == 0.0 || gradient < 1e-13), "{w} {gradient}");
+            assert!(
+                w >= 0.0 && gradient > -1e-13 && (w == 0.0 || gradient < 1e-13),
+                "{w} {gradient}"
+            );
         }
-        let normalised = sparse::Sparse(matrix.clone()).solve(b.nrows(), b.as_ref()).unwrap();
+        let normalised = sparse::Sparse(matrix.clone())
+            .solve(b.nrows(), b.as_ref())
+            .unwrap();
         assert!((normalised.col(0) * w.sum() - &w).norm_max() < 1e-15);
         assert!(
-            sparse::non_negative(matrix.as_ref(), b.col(0), 1).unwrap_err().to_string().contains("converge")
+            sparse::non_negative(matrix.as_ref(), b.col(0), 1)
+                .unwrap_err()
+                .to_string()
+                .contains("converge")
         );
     }
 }
@@ -103,7 +185,11 @@ fn dense_weights_are_stationary_on_the_simplex() {
             let gradient = matrix.transpose() * (&matrix * &w - b.col(0)) * 2.0;
             let multiplier = mu * w.nrows() as f64 - w.transpose() * &gradient;
             let balance = Col::from_fn(w.nrows(), |p| w[p] * (gradient[p] + multiplier) / mu - 1.0);
-            assert!(balance.norm_max() < 1e-3, "μ = {mu}: {}", balance.norm_max());
+            assert!(
+                balance.norm_max() < 1e-3,
+                "μ = {mu}: {}",
+                balance.norm_max()
+            );
         }
         assert!(
             dense::on_simplex(matrix.as_ref(), b.col(0), 1e-10, 2)
@@ -127,7 +213,10 @@ fn each_greedy_choice_is_the_best_by_exhaustive_search() {
     let (matrix, b) = problems().remove(0);
     let explained = |members: &[usize]| {
         let target = Mat::from_fn(members.len(), 1, |p, _| b[(members[p], 0)]);
-        let solver = lsw::Tikhonov::new(permuted(matrix.as_ref(), members), &lsw::Settings::default());
+        let solver = lsw::Tikhonov::new(
+            permuted(matrix.as_ref(), members),
+            &lsw::Settings::default(),
+        );
         (target.transpose() * solver.solve(members.len(), target.as_ref()).unwrap())[(0, 0)]
     };
     let order = greedy::order(matrix.as_ref(), b.col_as_slice(0), 1e-10);
@@ -141,35 +230,50 @@ fn each_greedy_choice_is_the_best_by_exhaustive_search() {
 #[test]
 fn the_residual_is_the_kernel_distance_when_the_library_spans_the_target() {
     for (matrix, _) in problems() {
-        let (size, projection) = (matrix.nrows(), residual::Projection::new(matrix.as_ref()).unwrap());
+        let size = matrix.nrows();
+        let projection = residual::Projection::new(matrix.as_ref()).unwrap();
         let truth = Col::full(size, 1.0 / size as f64);
         let gap = &truth - Col::from_fn(size, |p| [0.0, 0.7, 0.3].get(p).copied().unwrap_or(0.0));
-        let found =
-            projection.residual(&projection.target((&matrix * &truth).as_ref()), &[2, 1], &[0.3, 0.7]);
+        let found = projection.residual(
+            &projection.target((&matrix * &truth).as_ref()),
+            &[2, 1],
+            &[0.3, 0.7],
+        );
         assert!((found - (gap.transpose() * &matrix * &gap).sqrt()).abs() < 1e-9);
     }
 }
 
 #[test]
 fn a_repeated_member_gives_a_marginal_mode() {
-    let modes = spectrum::modes(mat![[1.0, 0.5, 1.0], [0.5, 1.0, 0.5], [1.0, 0.5, 1.0]].as_ref()).unwrap();
-    assert_eq!(modes.iter().map(|mode| mode.marginal).collect::<Vec<_>>(), [false, false, true]);
+    let modes =
+        spectrum::modes(mat![[1.0, 0.5, 1.0], [0.5, 1.0, 0.5], [1.0, 0.5, 1.0]].as_ref()).unwrap();
+    assert_eq!(
+        modes.iter().map(|mode| mode.marginal).collect::<Vec<_>>(),
+        [false, false, true]
+    );
     let shadow = &modes[2].components;
     assert!((shadow[0] + shadow[2]).abs() < 1e-14 && shadow[1].abs() < 1e-14);
 }
 
 /// The cycles of the skew tent map with slopes 1/p and −1/(1 − p), and the share of each spent on the left.
 fn tent_cycles(p: f64, longest: usize) -> Vec<(usize, [Multiplier; 1], f64)> {
-    let words = [vec![false], vec![true]].into_iter().chain(crate::library::words::prime_words(longest));
+    let words = [vec![false], vec![true]]
+        .into_iter()
+        .chain(crate::library::words::prime_words(longest));
     let cycle = |word: Vec<bool>| {
-        let (length, right) = (word.len() as f64, word.iter().filter(|&&right| right).count() as f64);
+        let length = word.len() as f64;
+        let right = word.iter().filter(|&&right| right).count() as f64;
         let exponent = -((length - right) * p.ln() + right * (1.0 - p).ln()) / length;
         (
             word.len(),
-            [Multiplier { exponent, angle: std::f64::consts::PI * (right % 2.0) }],
+            [Multiplier {
+                exponent,
+                angle: std::f64::consts::PI * (right % 2.0),
+            }],
             1.0 - right / length,
         )
     };
+
     words.map(cycle).collect()
 }
 
@@ -178,18 +282,40 @@ fn cycle_expansions_give_the_tent_maps_uniform_measure() {
     let data = tent_cycles(0.4, 12);
     let cycles: Vec<pot::Cycle> = data
         .iter()
-        .map(|(length, multipliers, _)| pot::Cycle { length: *length, period: *length as f64, multipliers })
+        .map(|(length, multipliers, _)| pot::Cycle {
+            length: *length,
+            period: *length as f64,
+            multipliers,
+        })
         .collect();
-    let left =
-        |weights: Vec<f64>| weights.iter().zip(&data).map(|(weight, cycle)| weight * cycle.2).sum::<f64>();
+
+    let left = |weights: Vec<f64>| {
+        weights
+            .iter()
+            .zip(&data)
+            .map(|(weight, cycle)| weight * cycle.2)
+            .sum::<f64>()
+    };
+
     assert!(pot::leading_zero(&cycles).unwrap().abs() < 1e-12);
     assert!((left(pot::weights(&cycles).unwrap()) - 0.4).abs() < 1e-12);
     // With every cycle below a cut-off in stability, all but the two fixed points cancel exactly.
-    let stable: Vec<usize> =
-        (0..data.len()).filter(|&p| data[p].1[0].exponent * data[p].0 as f64 <= 6.0).collect();
+    let stable: Vec<usize> = (0..data.len())
+        .filter(|&p| data[p].1[0].exponent * data[p].0 as f64 <= 6.0)
+        .collect();
     let subset: Vec<pot::Cycle> = stable.iter().map(|&p| pot::Cycle { ..cycles[p] }).collect();
     let weights = stability::weights(&subset).unwrap();
-    assert!((weights.iter().zip(&stable).map(|(w, &p)| w * data[p].2).sum::<f64>() - 0.4).abs() < 1e-12);
+
+    assert!(
+        (weights
+            .iter()
+            .zip(&stable)
+            .map(|(w, &p)| w * data[p].2)
+            .sum::<f64>()
+            - 0.4)
+            .abs()
+            < 1e-12
+    );
 }
 
 #[test]
@@ -210,13 +336,20 @@ fn markov_counts_equal_a_plain_search() {
         let mut expected = vec![0; 7 * sizes.iter().sum::<usize>()];
         for sample in 0..points.len() {
             let to_member = |member: &Points| {
-                let to_point = |point| crate::points::distance(&member.state(point), &points.state(sample));
-                (0..member.len()).map(to_point).fold(f64::INFINITY, f64::min)
+                let to_point =
+                    |point| crate::points::distance(&member.state(point), &points.state(sample));
+                (0..member.len())
+                    .map(to_point)
+                    .fold(f64::INFINITY, f64::min)
             };
-            let (distances, mut first): (Vec<f64>, usize) = (members.iter().map(to_member).collect(), 0);
-            for (order, &size) in orders.iter().flat_map(|order| sizes.iter().map(move |size| (order, size)))
+            let distances: Vec<f64> = members.iter().map(to_member).collect();
+            let mut first: usize = 0;
+            for (order, &size) in orders
+                .iter()
+                .flat_map(|order| sizes.iter().map(move |size| (order, size)))
             {
-                let nearest = (0..size).min_by(|&p, &q| distances[order[p]].total_cmp(&distances[order[q]]));
+                let nearest =
+                    (0..size).min_by(|&p, &q| distances[order[p]].total_cmp(&distances[order[q]]));
                 expected[first + nearest.unwrap()] += points.view().weight(sample) as i64;
                 first += size;
             }

@@ -3,7 +3,9 @@ use serde_json::{Value, json};
 use crate::project::{Project, SMALL, largest_gap};
 
 fn estimates(project: &Project, arguments: &[&str]) -> Vec<Value> {
-    let reply = project.call(&[&["estimate", "study.yaml", "--json"], arguments].concat()).ok();
+    let reply = project
+        .call(&[&["estimate", "study.yaml", "--json"], arguments].concat())
+        .ok();
     reply.json()["estimates"].as_array().unwrap().clone()
 }
 
@@ -14,31 +16,50 @@ fn an_estimate_is_the_mean_over_seeds_of_what_a_run_would_give() {
     std::fs::remove_dir_all(project.path("results/.cache")).unwrap();
     let reply = project.call(&["estimate", "study.yaml", "rho*z"]).ok();
     assert!(
-        reply.out.starts_with("observable,estimate,standard_error\nrho*z,")
+        reply
+            .out
+            .starts_with("observable,estimate,standard_error\nrho*z,")
             && reply.err.contains("not the library's bias")
     );
-    let (default, chosen) = (
-        estimates(&project, &["z^3"]),
-        estimates(&project, &["z^3", "--method", "markov", "-P", "3", "-N", "1e2"]),
+    let default = estimates(&project, &["z^3"]);
+    let chosen = estimates(
+        &project,
+        &["z^3", "--method", "markov", "-P", "3", "-N", "1e2"],
     );
     project.run(&["observables=[z^3]"]);
-    for (estimate, method, size, samples) in [(&default[0], "lsw", 6, 400), (&chosen[0], "markov", 3, 100)] {
+
+    for (estimate, method, size, samples) in
+        [(&default[0], "lsw", 6, 400), (&chosen[0], "markov", 3, 100)]
+    {
         let values = project.column(
             "errors",
             "estimate",
             json!({"method": method, "P": size, "N": samples, "permutation": 1, "observable": "z^3"}),
         );
         let mean = values.iter().sum::<f64>() / 3.0;
-        let error = (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / 6.0).sqrt();
+        let error = (values
+            .iter()
+            .map(|value| (value - mean).powi(2))
+            .sum::<f64>()
+            / 6.0)
+            .sqrt();
         assert!(
             largest_gap(
-                &[estimate["estimate"].as_f64().unwrap(), estimate["standard_error"].as_f64().unwrap()],
+                &[
+                    estimate["estimate"].as_f64().unwrap(),
+                    estimate["standard_error"].as_f64().unwrap()
+                ],
                 &[mean, error]
             ) < 1e-7
         );
     }
-    project.call(&["estimate", "study.yaml", "z", "-P", "5"]).fails(2, &["choose from 3, 6"]);
-    project.call(&["estimate", "study.yaml", "log(x)"]).fails(1, &["undefined"]);
+
+    project
+        .call(&["estimate", "study.yaml", "z", "-P", "5"])
+        .fails(2, &["choose from 3, 6"]);
+    project
+        .call(&["estimate", "study.yaml", "log(x)"])
+        .fails(1, &["undefined"]);
 }
 
 #[test]
@@ -48,9 +69,18 @@ fn a_varied_parameter_gives_a_row_for_each_value_and_a_plot() {
     let rows = estimates(&project, &["cos(g*z)", "--vary", "g=0:1:11"]);
     assert_eq!(
         (rows.len(), &rows[3]["g"], &rows[3]["estimate"]),
-        (11, &json!(0.3), &estimates(&project, &["cos(0.3*z)"])[0]["estimate"])
+        (
+            11,
+            &json!(0.3),
+            &estimates(&project, &["cos(0.3*z)"])[0]["estimate"]
+        )
     );
-    assert!(project.path("results/study/figures/estimate_g.png").exists());
+
+    assert!(
+        project
+            .path("results/study/figures/estimate_g.png")
+            .exists()
+    );
 }
 
 #[test]
@@ -67,7 +97,9 @@ fn two_standard_errors_cover_the_true_mean_nineteen_times_in_twenty() {
         "observables=[z, x^2, z^3]",
         "keep={trajectories: 0, weights: 0, b: 0}",
     ]);
-    let (rows, truth) = (project.rows("errors"), Project::new(SMALL));
+    let rows = project.rows("errors");
+    let truth = Project::new(SMALL);
+
     truth.run(&[
         "random_seed=1",
         "libraries={}",
@@ -78,8 +110,11 @@ fn two_standard_errors_cover_the_true_mean_nineteen_times_in_twenty() {
         "observables=[z, x^2, z^3]",
         "keep.trajectories=0",
     ]);
+
     for (observable, truth) in
-        ["z", "x^2", "z^3"].into_iter().zip(truth.column("reference", "mean", json!({})))
+        ["z", "x^2", "z^3"]
+            .into_iter()
+            .zip(truth.column("reference", "mean", json!({})))
     {
         let values = Vec::from_iter(
             rows.iter()
@@ -89,7 +124,13 @@ fn two_standard_errors_cover_the_true_mean_nineteen_times_in_twenty() {
         let covers = |values: &&[f64]| {
             let mean = values.iter().sum::<f64>() / 16.0;
             (mean - truth).abs()
-                <= 2.0 * (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / 240.0).sqrt()
+                <= 2.0
+                    * (values
+                        .iter()
+                        .map(|value| (value - mean).powi(2))
+                        .sum::<f64>()
+                        / 240.0)
+                        .sqrt()
         };
         let covered = values.chunks(16).filter(covers).count();
         println!("{observable}: {covered} of {REPEATS}");

@@ -8,23 +8,43 @@ use crate::project::{Project, SMALL, largest_gap, reply};
 #[test]
 fn averages_are_exact_on_the_span_of_the_members_kernels() {
     let curve = |phase: f64, count: u32| {
-        Vec::from_iter(
-            (0..count).flat_map(|i| [(phase + f64::from(i)).sin() * phase, (1.3 * f64::from(i)).cos()]),
-        )
+        Vec::from_iter((0..count).flat_map(|i| {
+            [
+                (phase + f64::from(i)).sin() * phase,
+                (1.3 * f64::from(i)).cos(),
+            ]
+        }))
     };
-    let (rows, samples) =
-        ([1.0, 2.0, 3.0].map(|phase| curve(phase, 40)), States::from_rows(&curve(2.4, 5000), 2).unwrap());
-    let members = rows.clone().map(|rows| States::from_rows(&rows, 2).unwrap());
-    let weights = Lsw::new().theta(0.3).alpha(0.0).weights(&members, &samples).unwrap();
+
+    let rows = [1.0, 2.0, 3.0].map(|phase| curve(phase, 40));
+    let samples = States::from_rows(&curve(2.4, 5000), 2).unwrap();
+    let members = rows
+        .clone()
+        .map(|rows| States::from_rows(&rows, 2).unwrap());
+    let weights = Lsw::new()
+        .theta(0.3)
+        .alpha(0.0)
+        .weights(&members, &samples)
+        .unwrap();
+
     let kernel = |p: usize, x: &[f64]| {
-        rows[p].chunks(2).map(|y| (-((x[0] - y[0]).powi(2) + (x[1] - y[1]).powi(2)) / 1.2).exp()).sum::<f64>()
+        rows[p]
+            .chunks(2)
+            .map(|y| (-((x[0] - y[0]).powi(2) + (x[1] - y[1]).powi(2)) / 1.2).exp())
+            .sum::<f64>()
             / 40.0
     };
+
     let error = |observable: &dyn Fn(&[f64]) -> f64| {
-        (weights.iter().zip(&members).map(|(w, member)| w * member.mean(observable)).sum::<f64>()
+        (weights
+            .iter()
+            .zip(&members)
+            .map(|(w, member)| w * member.mean(observable))
+            .sum::<f64>()
             - samples.mean(observable))
         .abs()
     };
+
     assert!(error(&|x| 2.0 * kernel(0, x) - 5.0 * kernel(1, x) + kernel(2, x)) < 1e-13);
     assert!(error(&|x| x[0].powi(4)) > 1e-3);
 }
@@ -39,23 +59,45 @@ fn periodic_orbit_theory_has_its_published_values_and_its_zeros() {
         "observables=[x, y*z, z]",
         "reference={exact: {x: 0, z*y: 0}, lyapunov: 0.90566}",
     ]);
-    let estimates = |observable| project.column("errors", "estimate", json!({"observable": observable}));
+    let estimates =
+        |observable| project.column("errors", "estimate", json!({"observable": observable}));
+
     // From D. Viswanath's orbits, for P = 1, 3, 6, 12 and 21.
     assert!(
-        largest_gap(&estimates("z"), &[23.042_104_0, 23.162_820_6, 23.255_211_5, 23.327_251_4, 23.383_326_7])
-            < 1e-6
+        largest_gap(
+            &estimates("z"),
+            &[
+                23.042_104_0,
+                23.162_820_6,
+                23.255_211_5,
+                23.327_251_4,
+                23.383_326_7
+            ]
+        ) < 1e-6
     );
+
     assert!(
         largest_gap(
             &estimates("lyapunov"),
-            &[0.994_650_0, 0.973_141_1, 0.956_681_6, 0.943_891_8, 0.933_991_7]
+            &[
+                0.994_650_0,
+                0.973_141_1,
+                0.956_681_6,
+                0.943_891_8,
+                0.933_991_7
+            ]
         ) < 1e-6
     );
+
     for odd in ["x", "y*z"] {
         assert!(
-            largest_gap(&project.column("errors", "error", json!({"observable": odd})), &[0.0; 5]) < 1e-12
+            largest_gap(
+                &project.column("errors", "error", json!({"observable": odd})),
+                &[0.0; 5]
+            ) < 1e-12
         );
     }
+
     let spectrum = project.column("lyapunov_spectrum", "exponent", json!({"P": 21}));
     assert!(largest_gap(&spectrum, &[0.933_991_7, 0.0, -41.0 / 3.0 - 0.933_991_7]) < 1e-6);
 }
@@ -71,20 +113,34 @@ fn the_largest_error_falls_as_the_square_root_of_the_samples() {
         "observables=moments",
         "keep.trajectories=0",
     ]);
-    let medians =
-        |method| project.column("summary", "median", json!({"method": method, "observable": "max"}));
-    let (lsw, markov) = (medians("lsw"), medians("markov"));
+
+    let medians = |method| {
+        project.column(
+            "summary",
+            "median",
+            json!({"method": method, "observable": "max"}),
+        )
+    };
+
+    let lsw = medians("lsw");
+    let markov = medians("markov");
     let slope = (lsw[1] / lsw[0]).log10() / 2.0;
     assert!((slope + 0.5).abs() < 0.1, "{lsw:?}");
+
     // As the paper finds, Markov weights win on sparse data and lose on plenty.
-    assert!(markov[0] < lsw[0] && lsw[1] < markov[1], "{lsw:?} {markov:?}");
+    assert!(
+        markov[0] < lsw[0] && lsw[1] < markov[1],
+        "{lsw:?} {markov:?}"
+    );
 }
 
 #[test]
 fn tables_are_identical_for_any_thread_count_and_trajectories_for_any_vector_width() {
     let run = |threads: &str, width: &str| {
         let project = Project::new(
-            &SMALL.replace("seeds: 3", "seeds: 19").replace("pot:", "lsw_dense:\n  lsw_sparse:\n  fit:"),
+            &SMALL
+                .replace("seeds: 3", "seeds: 19")
+                .replace("pot:", "lsw_dense:\n  lsw_sparse:\n  fit:"),
         );
         reply(
             project
@@ -94,9 +150,15 @@ fn tables_are_identical_for_any_thread_count_and_trajectories_for_any_vector_wid
                 .unwrap(),
         )
         .ok();
-        (project.tables("study"), project.column("b", "value", json!({})))
+        (
+            project.tables("study"),
+            project.column("b", "value", json!({})),
+        )
     };
-    let (one, two, scalar) = (run("1", ""), run("2", ""), run("2", "scalar"));
+
+    let one = run("1", "");
+    let two = run("2", "");
+    let scalar = run("2", "scalar");
     assert_eq!(one.0, two.0);
     assert!(
         one.0
@@ -113,7 +175,10 @@ fn a_shorter_trajectory_is_a_prefix_of_a_longer_one() {
     project.run(&[]);
     let long = project.column("trajectories", "x", json!({"seed": 2}));
     project.run(&["grid.N=150", "seeds=[2, 9]"]);
-    assert_eq!(project.column("trajectories", "x", json!({"seed": 2})), long[..150]);
+    assert_eq!(
+        project.column("trajectories", "x", json!({"seed": 2})),
+        long[..150]
+    );
 }
 
 #[test]
@@ -142,18 +207,28 @@ fn symmetry_removes_odd_errors_and_greedy_members_lower_the_residual() {
         "grid={P: 1..4, N: 2e4}",
         "keep.trajectories=0",
     ]);
+
     assert!(
         project
             .column("errors", "estimate", json!({"observable": "x"}))
             .iter()
             .all(|estimate| estimate.abs() < 1e-12)
     );
-    let residuals = |library| project.column("residuals", "residual", json!({"library": library, "seed": 1}));
-    let (plain, chosen) = (residuals("plain"), residuals("chosen"));
+    let residuals = |library| {
+        project.column(
+            "residuals",
+            "residual",
+            json!({"library": library, "seed": 1}),
+        )
+    };
+
+    let plain = residuals("plain");
+    let chosen = residuals("chosen");
     assert!(
         chosen.is_sorted_by(|a, b| a >= b) && chosen[0] < plain[0] && chosen[3] < plain[3],
         "{plain:?} {chosen:?}"
     );
+
     // The choice never looks at the observables, or at the seeds that judge it.
     let order = project.rows("permutations");
     project.run(&[
@@ -165,7 +240,9 @@ fn symmetry_removes_odd_errors_and_greedy_members_lower_the_residual() {
         "observables=[z^3]",
     ]);
     assert_eq!(project.rows("permutations"), order);
-    project.with("run", &["system.symmetries=[{x: -x}]"]).fails(2, &["do not have this symmetry"]);
+    project
+        .with("run", &["system.symmetries=[{x: -x}]"])
+        .fails(2, &["do not have this symmetry"]);
 }
 
 #[test]
@@ -176,24 +253,27 @@ fn theta_auto_lies_where_the_two_distances_cross() {
         "kernel.theta=auto",
         "theta_scan={from: 100, to: 200, count: 2}",
     ]);
-    let (ones, identity) = (
-        project.column("theta_scan", "distance_to_ones", json!({})),
-        project.column("theta_scan", "distance_to_identity", json!({})),
-    );
+    let ones = project.column("theta_scan", "distance_to_ones", json!({}));
+    let identity = project.column("theta_scan", "distance_to_identity", json!({}));
     assert!(largest_gap(&[ones[0], identity[0]], &[15.86, 14.19]) < 0.005 && ones[1] < identity[1]);
     assert!((100.0..130.0).contains(&project.column("theta", "theta", json!({}))[0]));
 }
 
 #[test]
 fn the_library_runs_a_spec_as_the_program_does() {
-    let (project, mut options) = (Project::new(SMALL), birkhoff::Options::default());
+    let project = Project::new(SMALL);
+    let mut options = birkhoff::Options::default();
     options.results = project.path("results");
     let outcome = birkhoff::run(project.path("study.yaml"), &options).unwrap();
-    assert!(outcome.computed > 0 && outcome.cached == 0 && outcome.folder.join("report.html").exists());
+    assert!(
+        outcome.computed > 0 && outcome.cached == 0 && outcome.folder.join("report.html").exists()
+    );
     assert!(project.run(&[]).computed().is_empty());
     options.overrides.push("kernel.theta=-1".into());
     assert_eq!(
-        birkhoff::run(project.path("study.yaml"), &options).unwrap_err().kind(),
+        birkhoff::run(project.path("study.yaml"), &options)
+            .unwrap_err()
+            .kind(),
         birkhoff::ErrorKind::Input
     );
 }

@@ -78,7 +78,9 @@ impl Reply {
 impl Project {
     /// With `text` as `study.yaml`.
     pub fn new(text: &str) -> Self {
-        let project = Self { folder: tempfile::tempdir().unwrap() };
+        let project = Self {
+            folder: tempfile::tempdir().unwrap(),
+        };
         project.write("study.yaml", text);
         project
     }
@@ -98,7 +100,11 @@ impl Project {
 
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_birkhoff"));
-        command.args(arguments).current_dir(self.path("")).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .args(arguments)
+            .current_dir(self.path(""))
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 
@@ -109,7 +115,12 @@ impl Project {
     /// Calls a command on `study.yaml` with `--json`, and a `--set` for each change.
     pub fn with(&self, command: &str, changes: &[&str]) -> Reply {
         let changes = changes.iter().flat_map(|change| ["--set", change]);
-        self.call(&[command, "study.yaml", "--json"].into_iter().chain(changes).collect::<Vec<_>>())
+        self.call(
+            &[command, "study.yaml", "--json"]
+                .into_iter()
+                .chain(changes)
+                .collect::<Vec<_>>(),
+        )
     }
 
     #[track_caller]
@@ -119,39 +130,61 @@ impl Project {
 
     /// Every file below a folder, by its path within that.
     pub fn files(&self, folder: &str) -> BTreeMap<String, PathBuf> {
-        let (root, mut files) = (self.path(folder), BTreeMap::new());
+        let root = self.path(folder);
+        let mut files = BTreeMap::new();
         let mut open = vec![root.clone()];
         while let Some(folder) = open.pop() {
-            for path in fs::read_dir(folder).into_iter().flatten().map(|entry| entry.unwrap().path()) {
+            for path in fs::read_dir(folder)
+                .into_iter()
+                .flatten()
+                .map(|entry| entry.unwrap().path())
+            {
                 match path.is_dir() {
                     true => open.push(path),
-                    false => {
-                        drop(files.insert(path.strip_prefix(&root).unwrap().to_string_lossy().into(), path))
-                    }
+                    false => drop(files.insert(
+                        path.strip_prefix(&root).unwrap().to_string_lossy().into(),
+                        path,
+                    )),
                 }
             }
         }
+
         files
     }
 
     /// A hash of each Parquet file of some results.
     pub fn tables(&self, name: &str) -> BTreeMap<String, String> {
-        let tables =
-            self.files(&format!("results/{name}")).into_iter().filter(|file| file.0.ends_with(".parquet"));
+        let tables = self
+            .files(&format!("results/{name}"))
+            .into_iter()
+            .filter(|file| file.0.ends_with(".parquet"));
         tables
-            .map(|(name, path)| (name, blake3::hash(&fs::read(path).unwrap()).to_hex()[..12].into()))
+            .map(|(name, path)| {
+                (
+                    name,
+                    blake3::hash(&fs::read(path).unwrap()).to_hex()[..12].into(),
+                )
+            })
             .collect()
     }
 
     /// The rows of a table of `study`.
     pub fn rows(&self, table: &str) -> Vec<Row> {
-        self.files(&format!("results/study/{table}")).values().flat_map(|path| read_rows(path)).collect()
+        self.files(&format!("results/study/{table}"))
+            .values()
+            .flat_map(|path| read_rows(path))
+            .collect()
     }
 
     /// One column of the rows of a table that have the given values.
     pub fn column(&self, table: &str, column: &str, wanted: Value) -> Vec<f64> {
-        let is_wanted =
-            |row: &Row| wanted.as_object().unwrap().iter().all(|(name, value)| row[name] == *value);
+        let is_wanted = |row: &Row| {
+            wanted
+                .as_object()
+                .unwrap()
+                .iter()
+                .all(|(name, value)| row[name] == *value)
+        };
         self.rows(table)
             .iter()
             .filter(|row| is_wanted(row))
@@ -162,25 +195,32 @@ impl Project {
 
 pub fn reply(output: std::process::Output) -> Reply {
     let text = |bytes| String::from_utf8(bytes).unwrap();
-    Reply { status: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
+    Reply {
+        status: output.status.code(),
+        out: text(output.stdout),
+        err: text(output.stderr),
+    }
 }
 
 pub fn read_rows(path: &Path) -> Vec<Row> {
-    let frame = ParquetReader::new(fs::File::open(path).unwrap()).finish().unwrap();
+    let frame = ParquetReader::new(fs::File::open(path).unwrap())
+        .finish()
+        .unwrap();
     let mut rows = vec![Row::new(); frame.height()];
     for column in frame.columns() {
         for (index, row) in rows.iter_mut().enumerate() {
             let value = match column.get(index).unwrap() {
                 AnyValue::Int64(value) => value.into(),
-                AnyValue::Float64(value) => {
-                    serde_json::Number::from_f64(value).expect("no NaN in a table").into()
-                }
+                AnyValue::Float64(value) => serde_json::Number::from_f64(value)
+                    .expect("no NaN in a table")
+                    .into(),
                 AnyValue::Boolean(value) => value.into(),
                 other => other.get_str().into(),
             };
             row.insert(column.name().to_string(), value);
         }
     }
+
     rows
 }
 
@@ -192,6 +232,14 @@ pub fn cold_tables(text: &str, changes: &[&str]) -> BTreeMap<String, String> {
 }
 
 pub fn largest_gap(a: &[f64], b: &[f64]) -> f64 {
-    assert!(a.len() == b.len() && !a.is_empty(), "{} and {} values", a.len(), b.len());
-    a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
+    assert!(
+        a.len() == b.len() && !a.is_empty(),
+        "{} and {} values",
+        a.len(),
+        b.len()
+    );
+    a.iter()
+        .zip(b)
+        .map(|(a, b)| (a - b).abs())
+        .fold(0.0, f64::max)
 }

@@ -8,13 +8,26 @@ use crate::project::Project;
 #[test]
 fn format_1_opens_whole() {
     let project = Project::new("");
-    for (name, path) in project.files(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released/format-1")) {
+    for (name, path) in project.files(concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/tests/released/format-1"
+    )) {
         project.write(&name, std::fs::read(path).unwrap());
     }
+
     let tables = project.tables("study");
     project.call(&["cache", "verify"]).ok();
-    assert_eq!(project.call(&["cache", "gc", "--json"]).ok().json()["files"], 0);
-    assert!(project.call(&["estimate", "study.yaml", "1", "--method", "markov"]).ok().out.contains("1,1.0,"));
+    assert_eq!(
+        project.call(&["cache", "gc", "--json"]).ok().json()["files"],
+        0
+    );
+    assert!(
+        project
+            .call(&["estimate", "study.yaml", "1", "--method", "markov"])
+            .ok()
+            .out
+            .contains("1,1.0,")
+    );
     project.call(&["report", "study.yaml"]).ok();
     assert!(project.run(&[]).computed().is_empty());
     assert!(project.tables("study").keys().eq(tables.keys()));

@@ -4,11 +4,23 @@ use crate::project::{Project, SMALL};
 fn users_names_stay_text_in_every_format() {
     let project = Project::new(SMALL);
     let label = r#"'=1+1 </text><script>&"\input{x}$_%|'"#;
-    project.run(&[&format!("methods={{{label}: lsw}}"), "observables=[-x, x^2]", "name=<b>"]);
+    project.run(&[
+        &format!("methods={{{label}: lsw}}"),
+        "observables=[-x, x^2]",
+        "name=<b>",
+    ]);
     let read = |path: &str| project.read(&format!("results/<b>/{path}"));
-    for page in [read("report.html"), read("figures/scaling.svg"), read("summary.md")] {
-        assert!(page.contains("&lt;script&gt;") && !page.contains("<script") && !page.contains("<b>"));
+
+    for page in [
+        read("report.html"),
+        read("figures/scaling.svg"),
+        read("summary.md"),
+    ] {
+        assert!(
+            page.contains("&lt;script&gt;") && !page.contains("<script") && !page.contains("<b>")
+        );
     }
+
     assert!(read("summary.tex").contains(r#"\&"\textbackslash{}input\{x\}\$\_\%\textbar{}"#));
     assert!(read("summary.csv").contains(",\"'=1+1 ") && read("summary.csv").contains(",'-x,"));
 }
@@ -32,7 +44,15 @@ fn figures_follow_the_grid_and_survive_one_point_zeros_and_a_missing_method() {
     ]);
     assert_eq!(
         figures(),
-        ["density", "observables", "scaling", "spectrum", "theta", "weight_maps", "weights"]
+        [
+            "density",
+            "observables",
+            "scaling",
+            "spectrum",
+            "theta",
+            "weight_maps",
+            "weights"
+        ]
     );
 
     let reply = project.run(&[
@@ -42,7 +62,9 @@ fn figures_follow_the_grid_and_survive_one_point_zeros_and_a_missing_method() {
         "methods=[pot, uniform]",
         "observables=[1]",
     ]);
-    assert!(reply.err.contains("the method pot gave no rows") && reply.err.contains("one trajectory"));
+    assert!(
+        reply.err.contains("the method pot gave no rows") && reply.err.contains("one trajectory")
+    );
     assert_eq!(figures(), ["observables"]);
     let svg = project.read("results/study/figures/observables.svg");
     assert!(svg.contains(">\n0\n</text>") && !svg.contains("NaN"));
@@ -51,11 +73,21 @@ fn figures_follow_the_grid_and_survive_one_point_zeros_and_a_missing_method() {
 #[test]
 fn the_report_is_drawn_again_from_the_tables_alone() {
     let project = Project::new(SMALL);
-    project.call(&["report", "study.yaml"]).fails(2, &["birkhoff run"]);
-    assert!(project.run(&["methods.direct="]).err.contains("reference's own standard error"));
-    let page = project.read("results/study/report.html");
+    project
+        .call(&["report", "study.yaml"])
+        .fails(2, &["birkhoff run"]);
     assert!(
-        page.contains("standard error is as large") && page.contains("theta: 100") && !page.contains("src=")
+        project
+            .run(&["methods.direct="])
+            .err
+            .contains("reference's own standard error")
+    );
+    let page = project.read("results/study/report.html");
+
+    assert!(
+        page.contains("standard error is as large")
+            && page.contains("theta: 100")
+            && !page.contains("src=")
     );
     std::fs::remove_dir_all(project.path("results/.cache")).unwrap();
     std::fs::remove_file(project.path("results/study/report.html")).unwrap();

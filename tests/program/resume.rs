@@ -17,11 +17,17 @@ const RUN: [&str; 3] = ["run", "study.yaml", "--json"];
 fn litter(project: &Project) -> Vec<String> {
     let is_expected = |path: &String| match path.strip_prefix(".cache/") {
         Some(path) => {
-            path == "lock" || path == "format" || (path.ends_with(".parquet") && !path.starts_with("tmp/"))
+            path == "lock"
+                || path == "format"
+                || (path.ends_with(".parquet") && !path.starts_with("tmp/"))
         }
         None => path.starts_with("study/"),
     };
-    project.files("results").into_keys().filter(|path| !is_expected(path)).collect()
+    project
+        .files("results")
+        .into_keys()
+        .filter(|path| !is_expected(path))
+        .collect()
 }
 
 fn stored(project: &Project) -> usize {
@@ -34,24 +40,30 @@ fn stored(project: &Project) -> usize {
 
 #[test]
 fn fifty_kills_at_random_moments_lose_only_unfinished_tasks() {
-    let spec = SMALL
-        .replace("seeds: 3", "seeds: 6")
-        .replace("orbits: {max_length: 4, step: 0.02}", "snippets: {count: 6, duration: 2}");
+    let spec = SMALL.replace("seeds: 3", "seeds: 6").replace(
+        "orbits: {max_length: 4, step: 0.02}",
+        "snippets: {count: 6, duration: 2}",
+    );
     // Each round starts from the results of another seed, which must stay whole until the new ones are.
-    let (earlier, mut random) = (["random_seed=8"], ChaCha8Rng::seed_from_u64(50));
-    let (project, before) = (Project::new(&spec), cold_tables(&spec, &earlier));
+    let earlier = ["random_seed=8"];
+    let mut random = ChaCha8Rng::seed_from_u64(50);
+    let project = Project::new(&spec);
+    let before = cold_tables(&spec, &earlier);
     let started = Instant::now();
     let tasks: u64 = project.run(&[]).computed().values().sum();
-    let (duration, after, mut midway) = (started.elapsed(), project.tables("study"), 0);
+    let duration = started.elapsed();
+    let after = project.tables("study");
+    let mut midway = 0;
     project.run(&earlier);
     let template = project.files("results");
     for round in 0..50 {
         let victim = Project::new(&spec);
-        template
-            .iter()
-            .for_each(|(name, path)| victim.write(&format!("results/{name}"), std::fs::read(path).unwrap()));
+        template.iter().for_each(|(name, path)| {
+            victim.write(&format!("results/{name}"), std::fs::read(path).unwrap())
+        });
         victim.call(&["cache", "gc"]).ok();
-        let (old, mut child) = (stored(&victim), victim.command(&RUN).spawn().unwrap());
+        let old = stored(&victim);
+        let mut child = victim.command(&RUN).spawn().unwrap();
         // Half of the kills wait for a number of tasks, to strike midway however busy the machine is.
         let share = f64::from(random.next_u32()) / f64::from(u32::MAX);
         while round % 2 == 0
@@ -61,10 +73,19 @@ fn fifty_kills_at_random_moments_lose_only_unfinished_tasks() {
         std::thread::sleep(duration.mul_f64(if round % 2 == 0 { 0.0 } else { share }));
         child.kill().and_then(|()| child.wait()).unwrap();
 
-        let (found, finished) = (victim.tables("study"), (stored(&victim) - old) as u64);
+        let found = victim.tables("study");
+        let finished = (stored(&victim) - old) as u64;
         assert!(found == before || found == after, "round {round}");
-        assert_eq!(victim.run(&[]).computed().values().sum::<u64>(), tasks - finished, "round {round}");
-        assert_eq!((victim.tables("study"), litter(&victim)), (after.clone(), vec![]), "round {round}");
+        assert_eq!(
+            victim.run(&[]).computed().values().sum::<u64>(),
+            tasks - finished,
+            "round {round}"
+        );
+        assert_eq!(
+            (victim.tables("study"), litter(&victim)),
+            (after.clone(), vec![]),
+            "round {round}"
+        );
         midway += usize::from(0 < finished && finished < tasks);
     }
     assert!(midway >= 10, "{midway}");
@@ -73,7 +94,8 @@ fn fifty_kills_at_random_moments_lose_only_unfinished_tasks() {
 #[test]
 fn a_signal_stops_an_endless_run_and_says_how_to_resume() {
     for signal in ["-INT", "-TERM"] {
-        let project = Project::new(&SMALL.replace("N: [100, 400]}", "N: 1e11}\nkeep: {trajectories: 0}"));
+        let project =
+            Project::new(&SMALL.replace("N: [100, 400]}", "N: 1e11}\nkeep: {trajectories: 0}"));
         let child = project.command(&RUN).spawn().unwrap();
         while stored(&project) == 0 {
             std::thread::sleep(Duration::from_millis(10));
@@ -87,22 +109,42 @@ fn a_signal_stops_an_endless_run_and_says_how_to_resume() {
         );
         reply(child.wait_with_output().unwrap()).fails(130, &["the same command resumes"]);
         assert_eq!(litter(&project), [".cache/pending/study.json"]);
-        assert_eq!(project.call(&["cache", "gc", "--json"]).ok().json()["files"], 0);
-        assert_ne!(project.call(&["cache", "gc", "--unfinished", "--json"]).ok().json()["files"], 0);
+        assert_eq!(
+            project.call(&["cache", "gc", "--json"]).ok().json()["files"],
+            0
+        );
+        assert_ne!(
+            project
+                .call(&["cache", "gc", "--unfinished", "--json"])
+                .ok()
+                .json()["files"],
+            0
+        );
     }
 }
 
 #[test]
 fn two_runs_and_a_collector_share_one_folder() {
-    let (project, expected) = (Project::new(SMALL), cold_tables(SMALL, &["seeds=40"]));
-    let mut runs = [(); 2].map(|()| project.command(&RUN).args(["--set", "seeds=40"]).spawn().unwrap());
+    let project = Project::new(SMALL);
+    let expected = cold_tables(SMALL, &["seeds=40"]);
+    let mut runs = [(); 2].map(|()| {
+        project
+            .command(&RUN)
+            .args(["--set", "seeds=40"])
+            .spawn()
+            .unwrap()
+    });
+
     while runs.iter_mut().any(|run| run.try_wait().unwrap().is_none()) {
         project.call(&["cache", "gc", "--unfinished"]).ok();
     }
     for run in runs {
         reply(run.wait_with_output().unwrap()).ok();
     }
-    assert_eq!((project.tables("study"), litter(&project)), (expected, vec![]));
+    assert_eq!(
+        (project.tables("study"), litter(&project)),
+        (expected, vec![])
+    );
     assert!(project.run(&["seeds=40"]).computed().is_empty());
 }
 
@@ -131,9 +173,15 @@ fn a_read_only_folder_serves_its_results_and_refuses_new_work() {
     let tables = project.tables("study");
     let chmod = |mode| {
         assert!(
-            Command::new("chmod").args(["-R", mode]).arg(project.path("results")).status().unwrap().success()
+            Command::new("chmod")
+                .args(["-R", mode])
+                .arg(project.path("results"))
+                .status()
+                .unwrap()
+                .success()
         )
     };
+
     chmod("a+rX,a-w");
     // Root ignores permissions, so it runs a copy of the program as nobody.
     let is_root = std::fs::write(project.path("results/.cache/lock"), "").is_ok();
@@ -146,16 +194,22 @@ fn a_read_only_folder_serves_its_results_and_refuses_new_work() {
             .unwrap()
             .success()
     );
+
     let call = |arguments: &[&str]| {
         let mut command = Command::new(project.path("birkhoff"));
         reply(
-            if is_root { command.uid(65_534) } else { &mut command }
-                .args(arguments)
-                .current_dir(project.path(""))
-                .output()
-                .unwrap(),
+            if is_root {
+                command.uid(65_534)
+            } else {
+                &mut command
+            }
+            .args(arguments)
+            .current_dir(project.path(""))
+            .output()
+            .unwrap(),
         )
     };
+
     call(&RUN).ok();
     call(&["run", "study.yaml", "--set", "seeds=4"]).fails(1, &["cannot write", "--results"]);
     assert_eq!(project.tables("study"), tables);

@@ -32,10 +32,14 @@ fn lorenz_from_its_equations_has_the_built_in_orbits_and_weights() {
         })
         .concat()
     };
+
     let system = "system={equations: {x: 10*(y - x), y: x*(28 - z) - y, z: x*y - 8/3*z}}";
     assert!(
         largest_gap(
-            &pot(&[system, "libraries.orbits={max_length: 4, section: z - 27, complete: true}"]),
+            &pot(&[
+                system,
+                "libraries.orbits={max_length: 4, section: z - 27, complete: true}"
+            ]),
             &pot(&[])
         ) < 1e-9
     );
@@ -47,11 +51,20 @@ fn the_logistic_map_has_its_arcsine_moments_and_exponent() {
                 grid: {N: 2e4}\nobservables: [x^2]\nreference: {lyapunov: auto}\nseeds: 4";
     let project = Project::new(spec);
     assert!(project.run(&[]).err.contains("guesses"));
-    assert!(largest_gap(&project.column("reference", "mean", json!({})), &[0.5, 2f64.ln()]) < 0.005);
+    assert!(
+        largest_gap(
+            &project.column("reference", "mean", json!({})),
+            &[0.5, 2f64.ln()]
+        ) < 0.005
+    );
+
     // The fixed point 1/2 has the multiplier −2.
     let rows = project.rows("multipliers");
     assert!(rows.iter().any(|row| largest_gap(
-        &[row["exponent"].as_f64().unwrap(), row["angle"].as_f64().unwrap()],
+        &[
+            row["exponent"].as_f64().unwrap(),
+            row["angle"].as_f64().unwrap()
+        ],
         &[2f64.ln(), std::f64::consts::PI]
     ) < 1e-12));
 }
@@ -59,12 +72,26 @@ fn the_logistic_map_has_its_arcsine_moments_and_exponent() {
 #[test]
 fn mistakes_in_the_equations_are_pointed_at() {
     for (from, to, expected) in [
-        ("a*y", "b*y", &["line 4", "system.equations.y", "unknown symbol `b`"][..]),
-        ("    z: 0.2 + z*(x - 5.7)\n", "", &["line 3", "unknown symbol `z`", "needs an equation"]),
-        ("{a: 0.2}", "{a: 0.2}\n  initial: {w: [0, 1]}", &["line 7", "`w` has no equation"]),
+        (
+            "a*y",
+            "b*y",
+            &["line 4", "system.equations.y", "unknown symbol `b`"][..],
+        ),
+        (
+            "    z: 0.2 + z*(x - 5.7)\n",
+            "",
+            &["line 3", "unknown symbol `z`", "needs an equation"],
+        ),
+        (
+            "{a: 0.2}",
+            "{a: 0.2}\n  initial: {w: [0, 1]}",
+            &["line 7", "`w` has no equation"],
+        ),
         ("a*y", "abs(y)", &["line 2", "system.step"]),
     ] {
-        Project::new(&FLOW.replace(from, to)).with("run", &[]).fails(2, expected);
+        Project::new(&FLOW.replace(from, to))
+            .with("run", &[])
+            .fails(2, expected);
     }
 }
 
@@ -88,7 +115,14 @@ fn breakdowns_name_the_seed_the_time_and_the_cause() {
 fn a_library_smaller_than_p_stops_the_run_before_the_samples() {
     let project = Project::new(SMALL);
     let changes = ["system.parameters.rho=60", "libraries.orbits.max_length=5"];
-    project.with("run", &[&changes[..], &["grid.P=12"]].concat()).fails(2, &["P = 12", "only 10 members"]);
+    project
+        .with("run", &[&changes[..], &["grid.P=12"]].concat())
+        .fails(2, &["P = 12", "only 10 members"]);
     assert!(!project.path("results/.cache/trajectories").exists());
-    assert!(project.run(&changes).err.contains("no orbit was found for 2 word(s): AAAAB, ABBBB"));
+    assert!(
+        project
+            .run(&changes)
+            .err
+            .contains("no orbit was found for 2 word(s): AAAAB, ABBBB")
+    );
 }

@@ -49,24 +49,34 @@ fn find(document: &Document, options: &Options) -> Result<(PathBuf, Submission)>
 pub fn status(document: &Document, options: &Options) -> Result<Status> {
     let (folder, submission) = find(document, options)?;
     // The queue first: a job that has left it has stored all that it ever will.
-    let (queued, index) = (slurm::queued(&submission.job_name)?, Store::open(&options.results)?.index()?);
+    let queued = slurm::queued(&submission.job_name)?;
+    let index = Store::open(&options.results)?.index()?;
     let is_finished = folder.join("finished").exists();
-    let done =
-        |(stage, &done): (&String, &usize)| (stage.clone(), StageStatus { done, ..StageStatus::default() });
+    let done = |(stage, &done): (&String, &usize)| {
+        (
+            stage.clone(),
+            StageStatus {
+                done,
+                ..StageStatus::default()
+            },
+        )
+    };
+
     let mut stages: IndexMap<String, StageStatus> = submission.cached.iter().map(done).collect();
     for (step, elements) in submission.steps.iter().enumerate() {
         for (element, keys) in elements.iter().enumerate() {
             let job = queued
                 .iter()
                 .find(|job| Some(&job.array) == submission.ids.get(step) && job.index == element);
-            let is_stored =
-                |key: &String| is_finished || Key::parse(key).is_some_and(|key| index.contains_key(&key));
-            let tasks = keys
-                .iter()
-                .flat_map(|(stage, keys)| keys.iter().map(move |key| (stage.as_str(), is_stored(key))));
+            let is_stored = |key: &String| {
+                is_finished || Key::parse(key).is_some_and(|key| index.contains_key(&key))
+            };
+            let tasks = keys.iter().flat_map(|(stage, keys)| {
+                keys.iter().map(move |key| (stage.as_str(), is_stored(key)))
+            });
             let log = Some(super::log(&folder, step, element)).filter(|log| log.exists());
-            for (stage, is_done) in
-                tasks.chain((step + 1 == submission.steps.len()).then_some(("results", is_finished)))
+            for (stage, is_done) in tasks
+                .chain((step + 1 == submission.steps.len()).then_some(("results", is_finished)))
             {
                 let stage = stages.entry(stage.into()).or_default();
                 stage.logs.extend(log.clone().filter(|_| !is_done));
@@ -79,12 +89,19 @@ pub fn status(document: &Document, options: &Options) -> Result<Status> {
             }
         }
     }
+
     let state = match (is_finished, queued.is_empty()) {
         (true, _) => "finished",
         (false, false) => "queued",
         (false, true) => "failed",
     };
-    Ok(Status { state, jobs: submission.ids, stages, logs: folder.join("logs") })
+
+    Ok(Status {
+        state,
+        jobs: submission.ids,
+        stages,
+        logs: folder.join("logs"),
+    })
 }
 
 /// Cancels this submission's jobs, and returns their ids.

@@ -26,8 +26,8 @@ pub enum Submitted {
 }
 
 fn script(folder: &Path, step: usize) -> String {
-    let (program, folder) =
-        (quote(&folder.join("birkhoff").to_string_lossy()), quote(&folder.to_string_lossy()));
+    let program = quote(&folder.join("birkhoff").to_string_lossy());
+    let folder = quote(&folder.to_string_lossy());
     format!("#!/bin/sh\nexec {program} work {folder} {step} \"${{SLURM_ARRAY_TASK_ID:-0}}\"\n")
 }
 
@@ -49,15 +49,25 @@ fn arguments(
         ("mem", slurm.memory.clone().map(|word| word.0)),
         ("cpus-per-task", Some(slurm.cpus.unwrap_or(1).to_string())),
         ("job-name", Some(submission.job_name.clone())),
-        ("array", (elements > 1).then(|| format!("0-{}", elements - 1))),
+        (
+            "array",
+            (elements > 1).then(|| format!("0-{}", elements - 1)),
+        ),
         (
             "output",
-            Some(super::log(&escaped, step, if elements > 1 { "%a" } else { "0" }).to_string_lossy().into()),
+            Some(
+                super::log(&escaped, step, if elements > 1 { "%a" } else { "0" })
+                    .to_string_lossy()
+                    .into(),
+            ),
         ),
         ("dependency", after.map(|id| format!("afterok:{id}"))),
         ("kill-on-invalid-dep", Some("yes".into())),
     ];
-    let named = named.into_iter().filter_map(|(name, value)| Some(format!("--{name}={}", value?)));
+    let named = named
+        .into_iter()
+        .filter_map(|(name, value)| Some(format!("--{name}={}", value?)));
+
     // The user's options come first, so that they cannot undo the chain.
     slurm
         .options
@@ -72,11 +82,20 @@ fn absolute(path: &Path) -> Result<PathBuf> {
     std::path::absolute(path).cannot("find", path)
 }
 
-fn plan_submission(workload: &Workload, plan: &Plan, slurm: &Slurm, results: PathBuf) -> Submission {
-    let (graph, part, cpus) = (&workload.graph, &workload.parts[0], slurm.cpus.unwrap_or(1));
-    let limit =
-        slurm.jobs.unwrap_or(((plan.seconds / cpus as f64 / SECONDS_A_JOB) as usize).clamp(6, DEFAULT_JOBS));
+fn plan_submission(
+    workload: &Workload,
+    plan: &Plan,
+    slurm: &Slurm,
+    results: PathBuf,
+) -> Submission {
+    let graph = &workload.graph;
+    let part = &workload.parts[0];
+    let cpus = slurm.cpus.unwrap_or(1);
+    let limit = slurm
+        .jobs
+        .unwrap_or(((plan.seconds / cpus as f64 / SECONDS_A_JOB) as usize).clamp(6, DEFAULT_JOBS));
     let widest = slurm::max_array_size();
+
     let jobs = schedule::jobs(
         graph,
         &plan.survey,
@@ -92,14 +111,27 @@ fn plan_submission(workload: &Workload, plan: &Plan, slurm: &Slurm, results: Pat
         });
         keys
     };
+
     let mut cached = indexmap::IndexMap::new();
     for task in (0..graph.tasks.len()).filter(|&task| graph.tasks[task].stored) {
-        *cached.entry(graph.recipe_of(task).stage.to_string()).or_default() +=
-            usize::from(plan.survey.entries[task].is_some());
+        *cached
+            .entry(graph.recipe_of(task).stage.to_string())
+            .or_default() += usize::from(plan.survey.entries[task].is_some());
     }
-    let unique =
-        Key::of_text(&format!("{results:?} {:?} {}", std::time::SystemTime::now(), std::process::id()));
-    let readable: String = part.study.name.chars().filter(char::is_ascii_alphanumeric).take(20).collect();
+
+    let unique = Key::of_text(&format!(
+        "{results:?} {:?} {}",
+        std::time::SystemTime::now(),
+        std::process::id()
+    ));
+    let readable: String = part
+        .study
+        .name
+        .chars()
+        .filter(char::is_ascii_alphanumeric)
+        .take(20)
+        .collect();
+
     Submission {
         document: part.document.clone(),
         results,
@@ -114,10 +146,19 @@ fn plan_submission(workload: &Workload, plan: &Plan, slurm: &Slurm, results: Pat
     }
 }
 
-fn queue(session: &Session, folder: &Path, submission: &mut Submission, slurm: &Slurm) -> Result<()> {
+fn queue(
+    session: &Session,
+    folder: &Path,
+    submission: &mut Submission,
+    slurm: &Slurm,
+) -> Result<()> {
     let save = |submission: &Submission| {
-        session.write_whole(&folder.join(RECORD), &serde_json::to_vec(submission).map_err(Error::failed)?)
+        session.write_whole(
+            &folder.join(RECORD),
+            &serde_json::to_vec(submission).map_err(Error::failed)?,
+        )
     };
+
     files::create_folder(&folder.join("logs"))?;
     // A copy, not a link: the program may be rebuilt in place while the jobs wait.
     let program = std::env::current_exe().cannot("find", "this program".as_ref())?;
@@ -125,13 +166,22 @@ fn queue(session: &Session, folder: &Path, submission: &mut Submission, slurm: &
     save(submission)?;
     let mut ids: Vec<String> = Vec::new();
     for step in 0..submission.steps.len() {
-        session
-            .write_whole(&folder.join(format!("step-{}.sh", step + 1)), script(folder, step).as_bytes())?;
+        session.write_whole(
+            &folder.join(format!("step-{}.sh", step + 1)),
+            script(folder, step).as_bytes(),
+        )?;
         ids.push(slurm::submit(
-            &arguments(folder, submission, step, ids.last().map(String::as_str), slurm),
+            &arguments(
+                folder,
+                submission,
+                step,
+                ids.last().map(String::as_str),
+                slurm,
+            ),
             folder,
         )?);
     }
+
     submission.ids = ids;
     save(submission)
 }
@@ -147,13 +197,25 @@ pub fn submit(
     if !dry_run {
         slurm::check_installed()?;
     }
-    let workload = Workload::new(vec![Document { path: absolute(&document.path)?, ..document }])?;
+    let workload = Workload::new(vec![Document {
+        path: absolute(&document.path)?,
+        ..document
+    }])?;
     workload.notes().iter().for_each(|note| observer.warn(note));
-    let (study, plan) = (&workload.parts[0].study, Plan::new(&workload, options)?);
+    let study = &workload.parts[0].study;
+    let plan = Plan::new(&workload, options)?;
     let slurm = flags.or(study.slurm.clone());
-    if slurm.cpus == Some(0) || slurm.jobs.is_some_and(|jobs| !(1..=100_000).contains(&jobs)) {
-        return Err(Error::input("`cpus` must be at least 1, and `jobs` lie between 1 and 100,000"));
+
+    if slurm.cpus == Some(0)
+        || slurm
+            .jobs
+            .is_some_and(|jobs| !(1..=100_000).contains(&jobs))
+    {
+        return Err(Error::input(
+            "`cpus` must be at least 1, and `jobs` lie between 1 and 100,000",
+        ));
     }
+
     if plan.current[0].is_some() {
         return Ok(Submitted::UpToDate);
     }
@@ -165,6 +227,7 @@ pub fn submit(
             folder.display()
         )));
     }
+
     if dry_run {
         let describe = |step: usize| {
             let words = arguments(
@@ -174,13 +237,25 @@ pub fn submit(
                 (step > 0).then(|| format!("ID{step}")).as_deref(),
                 &slurm,
             );
-            let command: Vec<String> = words.iter().map(|word| quote(word).replace('\n', " ")).collect();
-            format!("{}# ID{}: sbatch {}\n", script(&folder, step), step + 1, command.join(" "))
+            let command: Vec<String> = words
+                .iter()
+                .map(|word| quote(word).replace('\n', " "))
+                .collect();
+            format!(
+                "{}# ID{}: sbatch {}\n",
+                script(&folder, step),
+                step + 1,
+                command.join(" ")
+            )
         };
         return Ok(Submitted::Scripts(
-            (0..submission.steps.len()).map(describe).collect::<Vec<_>>().join("\n"),
+            (0..submission.steps.len())
+                .map(describe)
+                .collect::<Vec<_>>()
+                .join("\n"),
         ));
     }
+
     let earlier = Submission::read(&folder);
     if let Some(earlier) = &earlier {
         let age = folder
@@ -201,15 +276,23 @@ pub fn submit(
             };
         }
     }
+
     let session = workload.begin(&plan, options, observer)?;
     // Renaming a full folder onto another fails, so of two submitters at once only one gets the name.
     let claim = session.aside();
-    session.write_whole(&claim.join(RECORD), &serde_json::to_vec(&submission).map_err(Error::failed)?)?;
+    session.write_whole(
+        &claim.join(RECORD),
+        &serde_json::to_vec(&submission).map_err(Error::failed)?,
+    )?;
     folder.parent().map_or(Ok(()), files::create_folder)?;
     let lock = plan.store.lock()?;
-    if Submission::read(&folder).map(|found| found.job_name) == earlier.map(|earlier| earlier.job_name) {
+
+    if Submission::read(&folder).map(|found| found.job_name)
+        == earlier.map(|earlier| earlier.job_name)
+    {
         let _ = std::fs::rename(&folder, session.aside());
     }
+
     if std::fs::rename(&claim, &folder).is_err() {
         return Ok(Submitted::Already(Vec::new()));
     }
@@ -221,5 +304,13 @@ pub fn submit(
         }
         return Err(error);
     }
-    Ok(Submitted::Jobs(submission.ids.iter().cloned().zip(submission.steps.iter().map(Vec::len)).collect()))
+
+    Ok(Submitted::Jobs(
+        submission
+            .ids
+            .iter()
+            .cloned()
+            .zip(submission.steps.iter().map(Vec::len))
+            .collect(),
+    ))
 }

@@ -36,7 +36,9 @@ pub trait Elements: Send + Sync {
     /// One vector for each of the rows.
     fn read_across(&self, rows: Range<usize>, columns: Range<usize>) -> Result<Vec<Vec<f64>>> {
         let values = self.read(rows.clone(), columns)?;
-        Ok((0..rows.len()).map(|row| values.iter().map(|column| column[row]).collect()).collect())
+        Ok((0..rows.len())
+            .map(|row| values.iter().map(|column| column[row]).collect())
+            .collect())
     }
 }
 
@@ -70,13 +72,18 @@ pub struct Contents {
 
 /// A shape as rows and columns. Axes of length 1 are dropped; a further axis is not guessed at.
 fn as_matrix(shape: &[u64]) -> Result<[usize; 2]> {
-    match shape.iter().filter(|&&length| length != 1).map(|&length| length as usize).collect::<Vec<_>>()[..] {
+    match shape
+        .iter()
+        .filter(|&&length| length != 1)
+        .map(|&length| length as usize)
+        .collect::<Vec<_>>()[..]
+    {
         [] => Ok([1, 1]),
         [rows] => Ok([rows, 1]),
         [rows, columns] => Ok([rows, columns]),
-        _ => {
-            Err(Error::input(format!("an array has the shape {shape:?}; reshape it to samples × variables")))
-        }
+        _ => Err(Error::input(format!(
+            "an array has the shape {shape:?}; reshape it to samples × variables"
+        ))),
     }
 }
 
@@ -93,12 +100,16 @@ fn refuse_beyond_limit(bytes: u64, what: &str) -> Result<()> {
 /// Turns the panic of a third-party reader on a damaged file into an error, and any error into bad input.
 pub fn guarded<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(read));
-    outcome.unwrap_or_else(|_| Err(Error::input("the file is damaged"))).map_err(Error::input)
+    outcome
+        .unwrap_or_else(|_| Err(Error::input("the file is damaged")))
+        .map_err(Error::input)
 }
 
 pub fn open(path: &Path) -> Result<Contents> {
     let mut start = Vec::new();
-    std::fs::File::open(path).and_then(|file| file.take(16).read_to_end(&mut start)).map_err(Error::input)?;
+    std::fs::File::open(path)
+        .and_then(|file| file.take(16).read_to_end(&mut start))
+        .map_err(Error::input)?;
     let open = FORMATS
         .iter()
         .find(|format| start.starts_with(format.0))

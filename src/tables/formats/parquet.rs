@@ -13,13 +13,20 @@ struct Named(Arc<Reader>, String);
 
 impl Elements for Named {
     fn read(&self, rows: Range<usize>, _: Range<usize>) -> Result<Vec<Vec<f64>>> {
-        let values = match self.0.read(Some(std::slice::from_ref(&self.1)), rows.clone())?.columns.pop() {
+        let values = match self
+            .0
+            .read(Some(std::slice::from_ref(&self.1)), rows.clone())?
+            .columns
+            .pop()
+        {
             Some((_, Column::Float(values))) => values,
-            Some((_, Column::Int(values))) => {
-                values.iter().map(|&x| if x == NULL { f64::NAN } else { x as f64 }).collect()
-            }
+            Some((_, Column::Int(values))) => values
+                .iter()
+                .map(|&x| if x == NULL { f64::NAN } else { x as f64 })
+                .collect(),
             _ => Vec::new(),
         };
+
         if values.len() < rows.len() {
             return Err(Error::input(format!(
                 "column `{}` ends at row {}, before the file says",
@@ -27,6 +34,7 @@ impl Elements for Named {
                 rows.start + values.len()
             )));
         }
+
         Ok(vec![values])
     }
 }
@@ -41,8 +49,16 @@ pub fn open(path: &Path) -> Result<Contents> {
         },
         false => {
             let error = Error::input(format!("column `{name}` does not hold numbers"));
-            Array { name: Some(name), shape: [0, 0], elements: Box::new(error) }
+            Array {
+                name: Some(name),
+                shape: [0, 0],
+                elements: Box::new(error),
+            }
         }
     };
-    Ok(Contents { arrays: reader.columns().into_iter().map(array).collect(), ..Contents::default() })
+
+    Ok(Contents {
+        arrays: reader.columns().into_iter().map(array).collect(),
+        ..Contents::default()
+    })
 }

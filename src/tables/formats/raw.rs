@@ -23,11 +23,16 @@ impl Number {
             ($type:ty) => {{
                 let words = bytes.as_chunks::<{ size_of::<$type>() }>().0.iter();
                 match self.big_endian {
-                    true => words.map(|&word| <$type>::from_be_bytes(word) as f64).collect(),
-                    false => words.map(|&word| <$type>::from_le_bytes(word) as f64).collect(),
+                    true => words
+                        .map(|&word| <$type>::from_be_bytes(word) as f64)
+                        .collect(),
+                    false => words
+                        .map(|&word| <$type>::from_le_bytes(word) as f64)
+                        .collect(),
                 }
             }};
         }
+
         Some(match (self.kind, self.bytes) {
             ('f', 8) => each!(f64),
             ('f', 4) => each!(f32),
@@ -50,7 +55,11 @@ impl Number {
 
 pub enum Bytes {
     Memory(Vec<u8>),
-    File { path: PathBuf, offset: u64, len: u64 },
+    File {
+        path: PathBuf,
+        offset: u64,
+        len: u64,
+    },
 }
 
 impl Bytes {
@@ -58,7 +67,8 @@ impl Bytes {
         match self {
             Self::Memory(bytes) => Ok(bytes[range].into()),
             Self::File { path, offset, .. } => {
-                let (mut file, mut bytes) = (File::open(path)?, vec![0; range.len()]);
+                let mut file = File::open(path)?;
+                let mut bytes = vec![0; range.len()];
                 file.seek(SeekFrom::Start(offset + range.start as u64))?;
                 file.read_exact(&mut bytes).map(|()| bytes.into())
             }
@@ -86,38 +96,66 @@ pub fn array(
         Bytes::Memory(bytes) => bytes.len() as u64,
         Bytes::File { len, .. } => *len,
     };
-    let (fortran, [rows, columns]) = (fortran || shape[1] == 1, shape);
-    let (line, whole) = (if fortran { rows } else { columns }, held as usize / number.bytes);
+
+    let fortran = fortran || shape[1] == 1;
+    let [rows, columns] = shape;
+    let line = if fortran { rows } else { columns };
+    let whole = held as usize / number.bytes;
     if rows.saturating_mul(columns) > whole {
-        let (row, column) = if fortran { (whole % line, whole / line) } else { (whole / line, whole % line) };
+        let (row, column) = if fortran {
+            (whole % line, whole / line)
+        } else {
+            (whole / line, whole % line)
+        };
         return Err(Error::input(format!(
             "the file is cut off at row {}, column {} of an array that claims {rows} × {columns} numbers",
             row + 1,
             column + 1
         )));
     }
-    Ok(Array { name, shape, elements: Box::new(Raw { bytes, number, line, fortran }) })
+
+    Ok(Array {
+        name,
+        shape,
+        elements: Box::new(Raw {
+            bytes,
+            number,
+            line,
+            fortran,
+        }),
+    })
 }
 
 impl Raw {
     fn numbers(&self, range: Range<usize>) -> Result<Vec<f64>> {
-        let bytes = self.bytes.get(range.start * self.number.bytes..range.end * self.number.bytes);
-        Ok(self.number.decode(&bytes.map_err(Error::input)?).unwrap_or_default())
+        let bytes = self
+            .bytes
+            .get(range.start * self.number.bytes..range.end * self.number.bytes);
+        Ok(self
+            .number
+            .decode(&bytes.map_err(Error::input)?)
+            .unwrap_or_default())
     }
 
     /// One vector for each stored line.
     fn along(&self, lines: Range<usize>, places: Range<usize>) -> Result<Vec<Vec<f64>>> {
         lines
-            .map(|line| self.numbers(line * self.line + places.start..line * self.line + places.end))
+            .map(|line| {
+                self.numbers(line * self.line + places.start..line * self.line + places.end)
+            })
             .collect()
     }
 
     /// One vector for each place in the stored lines, transposed a cacheful at a time.
     fn across(&self, lines: Range<usize>, places: Range<usize>) -> Result<Vec<Vec<f64>>> {
-        let mut vectors: Vec<Vec<f64>> = places.clone().map(|_| Vec::with_capacity(lines.len())).collect();
+        let mut vectors: Vec<Vec<f64>> = places
+            .clone()
+            .map(|_| Vec::with_capacity(lines.len()))
+            .collect();
         let batch = (65_536 / self.line).max(1);
         for first in lines.clone().step_by(batch) {
-            let numbers = self.numbers(first * self.line..lines.end.min(first + batch) * self.line)?;
+            let numbers =
+                self.numbers(first * self.line..lines.end.min(first + batch) * self.line)?;
             for (vector, place) in vectors.iter_mut().zip(places.clone()) {
                 vector.extend(numbers.chunks_exact(self.line).map(|line| line[place]));
             }
@@ -128,10 +166,18 @@ impl Raw {
 
 impl Elements for Raw {
     fn read(&self, rows: Range<usize>, columns: Range<usize>) -> Result<Vec<Vec<f64>>> {
-        if self.fortran { self.along(columns, rows) } else { self.across(rows, columns) }
+        if self.fortran {
+            self.along(columns, rows)
+        } else {
+            self.across(rows, columns)
+        }
     }
 
     fn read_across(&self, rows: Range<usize>, columns: Range<usize>) -> Result<Vec<Vec<f64>>> {
-        if self.fortran { self.across(columns, rows) } else { self.along(rows, columns) }
+        if self.fortran {
+            self.across(columns, rows)
+        } else {
+            self.along(rows, columns)
+        }
     }
 }

@@ -35,14 +35,18 @@ pub struct Cell {
 
 /// Keeps the cells of one library below about 500 MB.
 pub fn leaves_within_memory(sites: &Sites) -> usize {
-    let contenders = sites.first_offsets.len().min(if sites.sizes.len() == 1 { 8 } else { 16 });
+    let contenders = sites
+        .first_offsets
+        .len()
+        .min(if sites.sizes.len() == 1 { 8 } else { 16 });
     (500_000_000 / (4 * sites.orders.len() * contenders + 32 * sites.members)).max(1)
 }
 
 /// Whether `near` is closer than `far` throughout the box, by more than rounding to `f32` can hide.
 #[inline(always)]
 fn closer_throughout(near: &[f64], far: &[f64], bounds: &[[f64; 2]]) -> bool {
-    let (mut least_lead, mut reach) = (0.0, 0.0);
+    let mut least_lead = 0.0;
+    let mut reach = 0.0;
     for ((near, far), [low, high]) in near.iter().zip(far).zip(bounds) {
         // The lead (x − far)² − (x − near)² is linear in x, so it is least at one end.
         let end = if near > far { low } else { high };
@@ -59,11 +63,18 @@ fn by_member<'a>(sites: &'a Sites, points: &'a [u32]) -> impl Iterator<Item = &'
 /// The point nearest to the centre of the box, and its distance.
 fn most_central(sites: &Sites, points: &[u32], bounds: &[[f64; 2]]) -> (f64, u32) {
     let square = |point: u32| -> f64 {
-        sites.point(point).iter().zip(bounds).map(|(x, [low, high])| (x - (low + high) / 2.0).powi(2)).sum()
+        sites
+            .point(point)
+            .iter()
+            .zip(bounds)
+            .map(|(x, [low, high])| (x - (low + high) / 2.0).powi(2))
+            .sum()
     };
     let nearer = |best: (f64, u32), next: (f64, u32)| if next.0 < best.0 { next } else { best };
-    let (square, point) =
-        points.iter().map(|&point| (square(point), point)).fold((f64::INFINITY, points[0]), nearer);
+    let (square, point) = points
+        .iter()
+        .map(|&point| (square(point), point))
+        .fold((f64::INFINITY, points[0]), nearer);
     (square.sqrt(), point)
 }
 
@@ -72,7 +83,11 @@ pub fn nearest_points(sites: &Sites, candidates: &[u32], bounds: &[[f64; 2]]) ->
     let mut kept = Vec::new();
     for points in by_member(sites, candidates) {
         let central = sites.point(most_central(sites, points, bounds).1);
-        kept.extend(points.iter().filter(|&&point| !closer_throughout(central, sites.point(point), bounds)));
+        kept.extend(
+            points
+                .iter()
+                .filter(|&&point| !closer_throughout(central, sites.point(point), bounds)),
+        );
     }
     kept
 }
@@ -92,9 +107,18 @@ struct Rivals<'a> {
 impl<'a> Rivals<'a> {
     fn new(sites: &'a Sites, points: &'a [&'a [u32]], bounds: &'a [[f64; 2]]) -> Self {
         let central = |points: &&[u32]| {
-            if points.is_empty() { (f64::INFINITY, 0) } else { most_central(sites, points, bounds) }
+            if points.is_empty() {
+                (f64::INFINITY, 0)
+            } else {
+                most_central(sites, points, bounds)
+            }
         };
-        let diagonal = bounds.iter().map(|[low, high]| (high - low).powi(2)).sum::<f64>().sqrt();
+
+        let diagonal = bounds
+            .iter()
+            .map(|[low, high]| (high - low).powi(2))
+            .sum::<f64>()
+            .sqrt();
         Self {
             sites,
             bounds,
@@ -107,27 +131,40 @@ impl<'a> Rivals<'a> {
 
     fn threats(&mut self, leader: usize) -> &[bool] {
         if self.threats[leader].is_empty() {
-            let (distance, near) = (self.central[leader].0, self.sites.point(self.central[leader].1));
+            let distance = self.central[leader].0;
+            let near = self.sites.point(self.central[leader].1);
             let is_threat = |(points, central): (&&[u32], &(f64, u32))| {
                 // The triangle inequality settles most members at once.
                 central.0 <= (distance + self.diagonal) * (1.0 + 1e-5)
                     && (central.0 <= distance
-                        || !points
-                            .iter()
-                            .all(|&far| closer_throughout(near, self.sites.point(far), self.bounds)))
+                        || !points.iter().all(|&far| {
+                            closer_throughout(near, self.sites.point(far), self.bounds)
+                        }))
             };
-            self.threats[leader] = self.points.iter().zip(&self.central).map(is_threat).collect();
+            self.threats[leader] = self
+                .points
+                .iter()
+                .zip(&self.central)
+                .map(is_threat)
+                .collect();
         }
+
         &self.threats[leader]
     }
 
     /// Writes the positions in `order` whose members can be nearest at some size, and returns their number.
     fn contenders(&mut self, order: &[usize], positions: &mut [usize]) -> usize {
-        let (mut leader, mut first, mut count) = ((f64::INFINITY, order[0]), 0, 0);
+        let mut leader = (f64::INFINITY, order[0]);
+        let mut first = 0;
+        let mut count = 0;
         for &size in &self.sites.sizes {
             for &member in &order[first..size] {
                 let distance = self.central[member].0;
-                leader = std::hint::select_unpredictable(distance < leader.0, (distance, member), leader);
+                leader = std::hint::select_unpredictable(
+                    distance < leader.0,
+                    (distance, member),
+                    leader,
+                );
             }
             let threats = self.threats(leader.1);
             for position in first..size {
@@ -136,6 +173,7 @@ impl<'a> Rivals<'a> {
             }
             first = size;
         }
+
         count
     }
 }
@@ -144,23 +182,34 @@ impl Cell {
     /// Without bounds, every member contends.
     pub fn new(sites: &Sites, candidates: &[u32], bounds: Option<&[[f64; 2]]>) -> Self {
         let mut points: Vec<&[u32]> = vec![&[]; sites.members];
-        by_member(sites, candidates).for_each(|own| points[sites.owners[own[0] as usize] as usize] = own);
+        by_member(sites, candidates)
+            .for_each(|own| points[sites.owners[own[0] as usize] as usize] = own);
         let mut rivals = bounds.map(|bounds| Rivals::new(sites, &points, bounds));
-        let (mut cell, mut slots) = (Self::default(), vec![None; sites.members]);
+        let mut cell = Self::default();
+        let mut slots = vec![None; sites.members];
         let mut positions: Vec<usize> = (0..sites.first_offsets.len()).collect();
+
         for order in &sites.orders {
-            let count =
-                rivals.as_mut().map_or(order.len(), |rivals| rivals.contenders(order, &mut positions));
+            let count = rivals.as_mut().map_or(order.len(), |rivals| {
+                rivals.contenders(order, &mut positions)
+            });
             for (index, &position) in positions[..count].iter().enumerate() {
                 let slot = *slots[order[position]].get_or_insert_with(|| {
-                    cell.points
-                        .extend(points[order[position]].iter().map(|&point| (cell.slots as u16, point)));
+                    cell.points.extend(
+                        points[order[position]]
+                            .iter()
+                            .map(|&point| (cell.slots as u16, point)),
+                    );
                     cell.slots += 1;
                     cell.slots as u16 - 1
                 });
-                cell.contenders.push(Contender { slot, place: 2 * position as u16 + u16::from(index == 0) });
+                cell.contenders.push(Contender {
+                    slot,
+                    place: 2 * position as u16 + u16::from(index == 0),
+                });
             }
         }
+
         cell.points.shrink_to_fit();
         cell.contenders.shrink_to_fit();
         cell

@@ -71,33 +71,65 @@ impl Voronoi {
         Self::on(simd::arch(), members, orders, sizes)
     }
 
-    pub(super) fn on(arch: Arch, members: &[Points], orders: &[Vec<usize>], sizes: &[usize]) -> Self {
+    pub(super) fn on(
+        arch: Arch,
+        members: &[Points],
+        orders: &[Vec<usize>],
+        sizes: &[usize],
+    ) -> Self {
         let largest = sizes[sizes.len() - 1];
-        let orders: Vec<Vec<usize>> = orders.iter().map(|order| order[..largest].to_vec()).collect();
+        let orders: Vec<Vec<usize>> = orders
+            .iter()
+            .map(|order| order[..largest].to_vec())
+            .collect();
         let mut competes = vec![false; members.len()];
-        orders.iter().flatten().for_each(|&member| competes[member] = true);
-        let (mut coordinates, mut owners) = (Vec::new(), Vec::new());
-        for (owner, member) in members.iter().enumerate().filter(|(owner, _)| competes[*owner]) {
+        orders
+            .iter()
+            .flatten()
+            .for_each(|&member| competes[member] = true);
+        let mut coordinates = Vec::new();
+        let mut owners = Vec::new();
+
+        for (owner, member) in members
+            .iter()
+            .enumerate()
+            .filter(|(owner, _)| competes[*owner])
+        {
             coordinates.extend((0..member.len()).flat_map(|point| member.state(point)));
             owners.resize(owners.len() + member.len(), owner as u32);
         }
+
         let dimension = members[0].columns.len();
-        let widths = (0..dimension).map(|variable| extent(members, variable)).map(|(low, high)| high - low);
+        let widths = (0..dimension)
+            .map(|variable| extent(members, variable))
+            .map(|(low, high)| high - low);
         let width = widths.fold(0.0, f64::max);
         let sites = Sites {
             dimension,
-            rescale: if width > 0.0 { 0.25f64.powi(width.log2() as i32) } else { 1.0 },
+            rescale: if width > 0.0 {
+                0.25f64.powi(width.log2() as i32)
+            } else {
+                1.0
+            },
             coordinates,
             owners,
             members: members.len(),
             orders,
             sizes: sizes.to_vec(),
-            offsets: (0..=sizes.len()).map(|stage| sizes[..stage].iter().sum()).collect(),
+            offsets: (0..=sizes.len())
+                .map(|stage| sizes[..stage].iter().sum())
+                .collect(),
             first_offsets: (0..largest)
                 .map(|position| sizes.iter().filter(|&&size| size <= position).sum())
                 .collect(),
         };
-        Self { arch, sites, index: OnceLock::new(), calls: AtomicUsize::new(0) }
+
+        Self {
+            arch,
+            sites,
+            index: OnceLock::new(),
+            calls: AtomicUsize::new(0),
+        }
     }
 
     /// Shapes the tree for sets of samples like these, unless that has been done.
@@ -117,9 +149,11 @@ impl Voronoi {
     fn points<'a>(&self, tree: &Tree, nodes: &'a [Node], node: usize) -> &'a [u32] {
         nodes[node].points.get_or_init(|| match tree.parent(node) {
             None => (0..self.sites.owners.len() as u32).collect(),
-            Some(parent) => {
-                cell::nearest_points(&self.sites, self.points(tree, nodes, parent), tree.bounds(node))
-            }
+            Some(parent) => cell::nearest_points(
+                &self.sites,
+                self.points(tree, nodes, parent),
+                tree.bounds(node),
+            ),
         })
     }
 
@@ -131,9 +165,10 @@ impl Voronoi {
         let sorted = tree.sort(samples);
         // Each call starts at another cell, or threads would wait for each other while the cells are built.
         let mut groups: Vec<_> = sorted.groups().collect();
-        let start =
-            (self.calls.fetch_add(1, Ordering::Relaxed) as f64 * GOLDEN_RATIO).fract() * groups.len() as f64;
+        let start = (self.calls.fetch_add(1, Ordering::Relaxed) as f64 * GOLDEN_RATIO).fract()
+            * groups.len() as f64;
         groups.rotate_left(start as usize);
+
         for (node, rows) in groups {
             let cell = nodes[node].cell.get_or_init(|| {
                 Cell::new(
@@ -143,9 +178,15 @@ impl Voronoi {
                 )
             });
             for chunk in rows.chunks(count::CHUNK * sorted.width) {
-                dispatch!(self.arch, |simd| counter.add(simd, cell, chunk, sorted.width));
+                dispatch!(self.arch, |simd| counter.add(
+                    simd,
+                    cell,
+                    chunk,
+                    sorted.width
+                ));
             }
         }
+
         counter.finish()
     }
 }

@@ -37,10 +37,15 @@ impl Tally {
         changes: &mut [T],
         mass: impl Fn(u64) -> T,
     ) {
-        let records = self.records[..cell.contenders.len()].iter().map(|&record| u64::from_le_bytes(record));
-        let (per_order, backwards) = (sites.counts_per_order(), cell.contenders.iter().zip(records).rev());
+        let records = self.records[..cell.contenders.len()]
+            .iter()
+            .map(|&record| u64::from_le_bytes(record));
+        let per_order = sites.counts_per_order();
+        let backwards = cell.contenders.iter().zip(records).rev();
+
         // The start of the order's counts, and the samples that a later record of the order takes.
-        let (mut base, mut taken) = (changes.len() - per_order, 0);
+        let mut base = changes.len() - per_order;
+        let mut taken = 0;
         if sites.sizes.len() == 1 {
             for (contender, record) in backwards {
                 changes[base + contender.position()] += mass(record & present & !taken);
@@ -49,21 +54,30 @@ impl Tally {
             }
             return;
         }
-        let (held, mut count) = (&mut self.held[..], 0);
+
+        let held = &mut self.held[..];
+        let mut count = 0;
         for (&contender, record) in backwards {
             held[count] = (record & present, contender);
             count += usize::from(record & present != 0);
         }
+
         // A record gains what it wins at its own size, and loses each sample at the next size that takes it.
-        let (first_offsets, takers, losers) =
-            (&sites.first_offsets[..], &mut self.takers[..], &mut self.losers[..]);
-        let (mut taker, mut taken_here, mut here) = (0, 0, usize::MAX);
+        let first_offsets = &sites.first_offsets[..];
+        let takers = &mut self.takers[..];
+        let losers = &mut self.losers[..];
+        let mut taker = 0;
+        let mut taken_here = 0;
+        let mut here = usize::MAX;
+
         for &(record, contender) in &held[..std::mem::take(&mut count)] {
-            let (position, offset) = (contender.position(), base + first_offsets[contender.position()]);
+            let position = contender.position();
+            let offset = base + first_offsets[contender.position()];
             taker += usize::from(offset != here);
             taken_here &= u64::from(offset == here).wrapping_neg();
             let won = record & !taken_here;
-            (here, taken_here) = (offset, taken_here | record);
+            here = offset;
+            taken_here = taken_here | record;
             takers[taker] = (taken_here, offset);
             changes[offset + position] += mass(won);
             losers[count] = (won & taken, position as u32, taker as u32);
@@ -71,6 +85,7 @@ impl Tally {
             taken = (taken | record) & !contender.first_mask();
             base = base.wrapping_sub(per_order & contender.first_mask() as usize);
         }
+
         while count > 0 {
             for index in 0..std::mem::take(&mut count) {
                 let (samples, position, taker) = losers[index];

@@ -30,9 +30,14 @@ impl Sorted {
     /// Each node that has samples, with their rows.
     pub fn groups(&self) -> impl Iterator<Item = (usize, &[f64])> {
         let starts = [0].iter().chain(&self.ends);
-        let rows =
-            |(&start, &end): (&u32, &u32)| &self.rows[start as usize * self.width..end as usize * self.width];
-        starts.zip(&self.ends).map(rows).enumerate().filter(|group| !group.1.is_empty())
+        let rows = |(&start, &end): (&u32, &u32)| {
+            &self.rows[start as usize * self.width..end as usize * self.width]
+        };
+        starts
+            .zip(&self.ends)
+            .map(rows)
+            .enumerate()
+            .filter(|group| !group.1.is_empty())
     }
 }
 
@@ -44,14 +49,28 @@ impl Tree {
         } else {
             (samples.len() / SAMPLES_PER_LEAF).clamp(1, max_leaves)
         };
+
         let depth = leaves.next_power_of_two().ilog2();
-        let (splits, bounds) =
-            (vec![(0, f64::INFINITY); 1 << depth], vec![[0.0; 2]; (2 << depth) * dimension]);
-        let mut tree = Self { dimension, depth, splits, bounds };
+        let splits = vec![(0, f64::INFINITY); 1 << depth];
+        let bounds = vec![[0.0; 2]; (2 << depth) * dimension];
+        let mut tree = Self {
+            dimension,
+            depth,
+            splits,
+            bounds,
+        };
+
         if depth > 0 {
             let mut rows: Vec<usize> = (0..samples.len().min(leaves * SAMPLES_PER_LEAF)).collect();
-            tree.grow(1, samples, &mut rows, leaves, vec![[f64::NEG_INFINITY, f64::INFINITY]; dimension]);
+            tree.grow(
+                1,
+                samples,
+                &mut rows,
+                leaves,
+                vec![[f64::NEG_INFINITY, f64::INFINITY]; dimension],
+            );
         }
+
         tree
     }
 
@@ -64,17 +83,26 @@ impl Tree {
         mut bounds: Vec<[f64; 2]>,
     ) {
         let extent = |column: &&[f64]| {
-            let widen = |[low, high]: [f64; 2], &row: &usize| [low.min(column[row]), high.max(column[row])];
+            let widen =
+                |[low, high]: [f64; 2], &row: &usize| [low.min(column[row]), high.max(column[row])];
             rows.iter().fold([f64::INFINITY, f64::NEG_INFINITY], widen)
         };
+
         let extents: Vec<[f64; 2]> = samples.columns.iter().map(extent).collect();
         let width = |variable: usize| extents[variable][1] - extents[variable][0];
-        let widest = (0..self.dimension).max_by(|&a, &b| width(a).total_cmp(&width(b))).unwrap_or(0);
+        let widest = (0..self.dimension)
+            .max_by(|&a, &b| width(a).total_cmp(&width(b)))
+            .unwrap_or(0);
+
         // Later samples stray a little beyond these.
         let margin = 0.1 * width(widest);
         for (bound, extent) in bounds.iter_mut().zip(&extents) {
-            *bound = [bound[0].max(extent[0] - margin), bound[1].min(extent[1] + margin)];
+            *bound = [
+                bound[0].max(extent[0] - margin),
+                bound[1].min(extent[1] + margin),
+            ];
         }
+
         self.bounds[node * self.dimension..][..self.dimension].copy_from_slice(&bounds);
         if node >= self.splits.len() {
             return;
@@ -82,13 +110,25 @@ impl Tree {
         if leaves == 1 {
             return self.grow(2 * node, samples, rows, 1, bounds);
         }
-        let (column, cut) = (samples.columns[widest], rows.len() * (leaves / 2) / leaves);
-        let threshold = column[*rows.select_nth_unstable_by(cut, |&a, &b| column[a].total_cmp(&column[b])).1];
+        let column = samples.columns[widest];
+        let cut = rows.len() * (leaves / 2) / leaves;
+        let threshold = column[*rows
+            .select_nth_unstable_by(cut, |&a, &b| column[a].total_cmp(&column[b]))
+            .1];
         self.splits[node] = (widest, threshold);
-        let (mut lower, mut upper) = (bounds.clone(), bounds);
-        (lower[widest][1], upper[widest][0]) = (threshold, threshold);
+        let mut lower = bounds.clone();
+        let mut upper = bounds;
+        lower[widest][1] = threshold;
+        upper[widest][0] = threshold;
         self.grow(2 * node, samples, &mut rows[..cut], leaves / 2, lower);
-        self.grow(2 * node + 1, samples, &mut rows[cut..], leaves - leaves / 2, upper);
+
+        self.grow(
+            2 * node + 1,
+            samples,
+            &mut rows[cut..],
+            leaves - leaves / 2,
+            upper,
+        );
     }
 
     pub fn nodes(&self) -> usize {
@@ -110,8 +150,11 @@ impl Tree {
             return vec![0; samples.len()];
         }
         const BATCH: usize = 64;
-        let (mut all, mut states) = (Vec::with_capacity(samples.len()), [[0.0; 8]; BATCH]);
-        let (splits, last) = (&self.splits[..], self.splits.len() - 1);
+        let mut all = Vec::with_capacity(samples.len());
+        let mut states = [[0.0; 8]; BATCH];
+        let splits = &self.splits[..];
+        let last = self.splits.len() - 1;
+
         // Level by level over a few samples, so that their loads overlap. The masks spare bounds checks.
         for first in (0..samples.len()).step_by(BATCH) {
             for (variable, column) in samples.columns.iter().enumerate() {
@@ -127,44 +170,61 @@ impl Tree {
                     *node = 2 * *node + usize::from(state[variable & 7] >= threshold);
                 }
             }
-            all.extend(nodes.into_iter().zip(&states).take(samples.len() - first).map(
-                |(mut node, state)| {
-                    let holds = |node: usize| {
-                        self.bounds(node)
-                            .iter()
-                            .zip(state)
-                            .fold(true, |all, ([low, high], x)| all & (low <= x) & (x <= high))
-                    };
-                    while node > 0 && !holds(node) {
-                        node >>= 3;
-                    }
-                    node as u32
-                },
-            ));
+            all.extend(
+                nodes
+                    .into_iter()
+                    .zip(&states)
+                    .take(samples.len() - first)
+                    .map(|(mut node, state)| {
+                        let holds = |node: usize| {
+                            self.bounds(node)
+                                .iter()
+                                .zip(state)
+                                .fold(true, |all, ([low, high], x)| all & (low <= x) & (x <= high))
+                        };
+                        while node > 0 && !holds(node) {
+                            node >>= 3;
+                        }
+                        node as u32
+                    }),
+            );
         }
+
         all
     }
 
     /// A counting sort.
     pub fn sort(&self, samples: &View) -> Sorted {
         let mut places = self.locate(samples);
-        let (mut ends, mut start) = (vec![0u32; self.nodes()], 0);
+        let mut ends = vec![0u32; self.nodes()];
+        let mut start = 0;
         places.iter().for_each(|&node| ends[node as usize] += 1);
         for end in &mut ends {
             start += std::mem::replace(end, start);
         }
+
         for place in &mut places {
             let end = &mut ends[*place as usize];
-            (*place, *end) = (*end, *end + 1);
+            *place = *end;
+            *end = *end + 1;
         }
-        let columns: Vec<&[f64]> = samples.columns.iter().copied().chain(samples.weights).collect();
-        let (width, mut rows) = (columns.len(), vec![0.0; columns.len() * places.len()]);
+
+        let columns: Vec<&[f64]> = samples
+            .columns
+            .iter()
+            .copied()
+            .chain(samples.weights)
+            .collect();
+        let width = columns.len();
+        let mut rows = vec![0.0; columns.len() * places.len()];
+
         for (index, &place) in places.iter().enumerate() {
             rows[place as usize * width..]
                 .iter_mut()
                 .zip(&columns)
                 .for_each(|(out, column)| *out = column[index]);
         }
+
         Sorted { width, rows, ends }
     }
 }
