@@ -20,6 +20,7 @@ test:
 check: build
     checks/python checks/requirements.txt checks/formats.py
     checks/python checks/requirements.txt checks/dataframes.py
+    checks/python checks/requirements.txt checks/memory.py
 
 # The tests on a two-node Slurm cluster; needs root on Debian
 test-slurm: build

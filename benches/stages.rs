@@ -12,16 +12,20 @@ mod dynamics;
 mod error;
 #[path = "../src/expr/mod.rs"]
 mod expr;
+#[path = "../src/ids.rs"]
+mod ids;
 #[path = "../src/kernel/mod.rs"]
 mod kernel;
 #[path = "../src/key.rs"]
 mod key;
-#[path = "../src/library/mod.rs"]
-mod library;
+#[path = "../src/members/mod.rs"]
+mod members;
 #[path = "../src/points.rs"]
 mod points;
 #[path = "../src/random.rs"]
 mod random;
+#[path = "../src/scales.rs"]
+mod scales;
 #[path = "../src/simd.rs"]
 mod simd;
 #[path = "../src/stats.rs"]
@@ -112,8 +116,8 @@ fn lorenz_samples() -> Vec<Points> {
         .collect()
 }
 
-fn finder(system: &System) -> library::lorenz::Finder<'_> {
-    library::lorenz::Finder::new(
+fn finder(system: &System) -> members::lorenz::Finder<'_> {
+    members::lorenz::Finder::new(
         system,
         system.equations().expect("a flow"),
         10.0,
@@ -178,9 +182,9 @@ fn kernel_sum(folder: &Path, theta: f64, members: &[Points], samples: &Points) -
     let correlator = Correlator::new(
         &Kernel {
             shape: Shape::Gaussian,
-            theta,
-            scales: vec![1.0; samples.columns.len()],
+            scales: scales::Scales::Unit,
         },
+        theta,
         members,
     );
     save_problem(folder, members, samples);
@@ -229,9 +233,9 @@ fn direct_sum(folder: &Path, dimension: usize, theta: f64) -> Value {
 fn markov(folder: &Path, sizes: &[usize]) -> Value {
     let members = lorenz_orbits();
     let samples = lorenz_samples();
-    let mut orders = vec![Vec::from_iter(0..125); 256];
+    let mut orders = vec![Vec::from_iter((0..125).map(ids::MemberId::new)); 256];
     (1..256).for_each(|r| Stream::new(0, "benchmark", r as u64).shuffle(&mut orders[r]));
-    let voronoi = weights::markov::Voronoi::new(&members, &orders, sizes);
+    let voronoi = weights::markov::Voronoi::new(&members, &orders, sizes, 1e9);
 
     // Timed on other samples than those that shaped the tree.
     let setup = seconds(1, || voronoi.counts(&samples[0].view(), 1.0));
@@ -243,7 +247,7 @@ fn markov(folder: &Path, sizes: &[usize]) -> Value {
         &orders
             .concat()
             .iter()
-            .map(|&member| member as f64)
+            .map(|&member| member.index() as f64)
             .collect::<Vec<_>>(),
     );
 
@@ -262,7 +266,7 @@ fn markov(folder: &Path, sizes: &[usize]) -> Value {
 fn orbits(folder: &Path, longest: usize) -> Value {
     let system = lorenz();
     let started = Instant::now();
-    let words = library::words::prime_words(longest);
+    let words = members::words::prime_words(longest);
     let mut finder = finder(&system);
     let mut found = 0;
     let mut residual = 0.0f64;
@@ -272,7 +276,7 @@ fn orbits(folder: &Path, longest: usize) -> Value {
         let Ok(member) = finder.orbit(word, 0.01) else {
             continue;
         };
-        found = found + 1;
+        found += 1;
         residual = residual.max(member.residual.unwrap_or(f64::NAN));
         if index % (words.len() / 4) == words.len() / 8 {
             let guess = finder.guess(word, 0).expect("it led to an orbit");

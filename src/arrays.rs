@@ -4,8 +4,9 @@ use faer::Mat;
 
 use crate::error::{Error, Result};
 use crate::kernel::{Correlator, Kernel, Shape, theta};
+use crate::methods::{Solver, lsw};
 use crate::points::Points;
-use crate::weights::{Solver, lsw};
+use crate::scales::Scales;
 
 /// Weighted states: an orbit, a snippet, or the samples of a long trajectory.
 #[derive(Clone, Debug)]
@@ -70,7 +71,7 @@ impl States {
 #[derive(Clone, Debug, Default)]
 pub struct Lsw {
     theta: Option<f64>,
-    settings: lsw::Settings,
+    settings: lsw::Lsw,
 }
 
 impl Lsw {
@@ -126,16 +127,15 @@ impl Lsw {
         }
 
         let members: Vec<Points> = members.iter().map(|member| member.0.clone()).collect();
-        let mut kernel = Kernel {
+        let kernel = Kernel {
             shape: Shape::Gaussian,
-            theta: 1.0,
-            scales: vec![1.0; dimension],
+            scales: Scales::Unit,
         };
-
-        kernel.theta = self
+        let theta = self
             .theta
             .map_or_else(|| theta::automatic(&kernel, &members), Ok)?;
-        let correlator = Correlator::new(&kernel, &members);
+
+        let correlator = Correlator::new(&kernel, theta, &members);
         let b = correlator.sums(&samples.0.view());
         let solver = lsw::Tikhonov::new(correlator.matrix(&members), &self.settings);
         let weights = solver.solve(b.len(), Mat::from_fn(b.len(), 1, |p, _| b[p]).as_ref())?;

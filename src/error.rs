@@ -44,6 +44,10 @@ impl Error {
         }
     }
 
+    pub(crate) fn no_convergence(solver: &str) -> Self {
+        Self::failed(format!("{solver} did not converge"))
+    }
+
     /// Puts the place in front of the cause.
     pub(crate) fn within(self, place: impl Display) -> Self {
         Self {

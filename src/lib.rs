@@ -26,18 +26,25 @@
 
 mod arrays;
 mod cli;
+mod data;
 mod dynamics;
 mod engine;
 mod error;
 mod expr;
+mod ids;
 mod kernel;
 mod key;
-mod library;
+mod libraries;
+mod members;
+mod methods;
 mod pipeline;
 mod points;
 mod random;
 mod report;
+mod scales;
+mod settings;
 mod simd;
+mod sources;
 mod spec;
 mod stats;
 mod study;

@@ -72,6 +72,12 @@ impl Moments {
         }
     }
 
+    /// The standard deviation. A constant has none, even if rounding blurs it.
+    pub fn spread(self) -> Option<f64> {
+        let std = self.variance.sqrt();
+        (std > 1e-13 * self.mean.abs()).then_some(std)
+    }
+
     /// The moments of the union (Chan, Golub and LeVeque's update).
     pub fn merge(self, other: Self) -> Self {
         if self.weight == 0.0 {

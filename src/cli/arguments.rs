@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-use crate::spec::count;
+use crate::settings::forms::count;
 use crate::study::estimate::Variation;
 
 /// Long-time averages of chaotic systems from a few periodic orbits or trajectory snippets.

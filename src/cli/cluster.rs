@@ -6,10 +6,11 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::arguments::Submit;
-use super::commands::Context;
+use super::context::Context;
 use crate::error::{Error, Result};
-use crate::report::Grid;
-use crate::spec::{Document, Slurm, Word};
+use crate::report::TextTable;
+use crate::settings::forms::Word;
+use crate::spec::{Document, Slurm};
 use crate::study::cluster::{self, Status, Submitted};
 use crate::study::{Manifest, Observer};
 
@@ -138,7 +139,7 @@ fn describe(status: &Status) -> String {
             .collect()
     };
 
-    let table = Grid::new(
+    let table = TextTable::new(
         &["stage", "done", "running", "waiting", "failed", "log"],
         status.stages.iter().map(row).collect(),
     );

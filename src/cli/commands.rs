@@ -7,22 +7,15 @@ use clap::CommandFactory;
 use serde_json::json;
 
 use super::arguments::{Arguments, Cache, Command, Common, Estimate};
+use super::cluster;
+use super::context::{Context, print};
 use super::progress::Progress;
-use super::{cluster, print};
 use crate::error::{Error, Result};
-use crate::report::{self, Grid};
-use crate::spec::{self, Document};
+use crate::report::TextTable;
+use crate::spec;
 use crate::study::estimate::{self, Choice};
-use crate::study::{
-    self, Manifest, Observer, Options, Plan, Workload, cache, human_bytes, templates,
-};
+use crate::study::{self, Observer, Options, Plan, cache, human_bytes, templates};
 use crate::tables::csv;
-
-pub struct Context<'a> {
-    pub options: Options,
-    pub progress: Progress,
-    common: &'a Common,
-}
 
 pub fn execute(command: Command, common: &Common) -> Result<()> {
     let results = common.results.clone();
@@ -65,50 +58,6 @@ pub fn execute(command: Command, common: &Common) -> Result<()> {
 }
 
 impl Context<'_> {
-    pub fn document(&self, spec: &Path) -> Result<Document> {
-        Document::read(spec, &self.options.overrides)
-    }
-
-    /// Prints one of the two forms of a result.
-    pub fn answer(&self, json: serde_json::Value, text: &str) -> Result<()> {
-        if self.common.json {
-            print(&format!("{json:#}"))
-        } else {
-            print(text)
-        }
-    }
-
-    /// Prints text that has no place beside a JSON object.
-    pub fn print_text(&self, text: &str) -> Result<()> {
-        if self.common.json {
-            Ok(())
-        } else {
-            print(text)
-        }
-    }
-
-    fn workload(&self, specs: &[PathBuf]) -> Result<Workload> {
-        let workload = Workload::read(specs, &self.options.overrides)?;
-        workload
-            .notes()
-            .iter()
-            .for_each(|note| self.progress.warn(note));
-        Ok(workload)
-    }
-
-    /// The summary table of some results and where they are. Their warnings go to standard error.
-    pub fn summary(&self, folder: &Path, manifest: &Manifest) -> Result<String> {
-        let (table, warnings) = report::for_terminal(folder, &manifest.about)?;
-        warnings
-            .iter()
-            .for_each(|warning| self.progress.warn(warning));
-        Ok(format!(
-            "{table}\nresults: {}\nreport:  {}\n",
-            folder.display(),
-            folder.join("report.html").display()
-        ))
-    }
-
     fn run(&self, specs: &[PathBuf]) -> Result<()> {
         let started = Instant::now();
         let outcome = study::run(&self.workload(specs)?, &self.options, &self.progress, &[])?;
@@ -175,7 +124,7 @@ impl Context<'_> {
             ]
         };
 
-        let mut text = Grid::new(
+        let mut text = TextTable::new(
             &["stage", "cached", "to run", "why"],
             plan.stages.iter().map(row).collect(),
         )
@@ -280,7 +229,7 @@ impl Context<'_> {
                     .chain([row("total", cache::total(&stages))]);
                 self.answer(
                     json!({"stages": stages}),
-                    &Grid::new(
+                    &TextTable::new(
                         &["stage", "files", "size", "unused", "unused size"],
                         rows.collect(),
                     )

@@ -3,9 +3,9 @@
 mod arguments;
 mod cluster;
 mod commands;
+mod context;
 mod progress;
 
-use std::io::Write;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
@@ -14,7 +14,7 @@ use std::time::Duration;
 use clap::Parser;
 
 use crate::engine::Session;
-use crate::error::{Error, ErrorKind, IoContext, Result, panic_message};
+use crate::error::{Error, ErrorKind, Result, panic_message};
 use crate::simd;
 use arguments::{Arguments, Command};
 use progress::say;
@@ -34,14 +34,6 @@ fn watch_signals(farewell: &'static str) {
         say(&format!("\ninterrupted{farewell}"));
         std::process::exit(130);
     });
-}
-
-/// Prints results. A reader that has gone, as `head` does, is no error.
-fn print(text: &str) -> Result<()> {
-    match writeln!(std::io::stdout(), "{}", text.trim_end()) {
-        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
-        outcome => outcome.cannot("write to", "standard output".as_ref()),
-    }
 }
 
 fn check_instruction_set() -> Result<()> {

@@ -1,5 +1,6 @@
 //! Flows and maps, and the steppers that advance many of their states at a time.
 
+mod described;
 mod iterate;
 mod kuramoto;
 mod lorenz;
@@ -14,6 +15,7 @@ mod tests;
 
 use std::fmt;
 
+pub use described::{Dynamics, Origin};
 pub use sampler::Sampler;
 pub use symmetry::{Group, Symmetry};
 
@@ -151,6 +153,11 @@ impl System {
 
     pub fn is_map(&self) -> bool {
         matches!(self.law, Law::Map(_))
+    }
+
+    /// Whether its steps follow from its tolerance.
+    pub fn is_adaptive(&self) -> bool {
+        !self.is_map() && self.equations().is_some() && self.step.is_none()
     }
 
     /// The right-hand sides of a flow or map that has them in closed form.

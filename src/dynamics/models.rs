@@ -63,7 +63,7 @@ fn numbered(stem: &str, count: usize) -> Vec<String> {
     (1..=count).map(|index| format!("{stem}{index}")).collect()
 }
 
-fn lorenz63(parameters: &Parameters) -> Result<System> {
+pub fn lorenz63(parameters: &Parameters) -> Result<System> {
     let values = lorenz::Parameters {
         sigma: parameters[0].1,
         rho: parameters[1].1,

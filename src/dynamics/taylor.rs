@@ -153,10 +153,10 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
                 for (index, value) in samples[places[lane]..][..dimension].iter_mut().enumerate() {
                     *value = self.series.variable(index).lanes()[lane];
                 }
-                places[lane] = places[lane] + stride;
+                places[lane] += stride;
                 last_arrivals[lane] = steps;
                 if places[lane] >= samples.len() {
-                    busy = busy & !(1 << lane);
+                    busy &= !(1 << lane);
                     last_arrivals[lane] = usize::MAX;
                 }
             }

@@ -1,13 +1,19 @@
 //! Runs jobs on the threads of a rayon pool, within a budget of memory.
 
 use std::any::Any;
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use super::schedule::{Job, Survey};
-use super::{Entry, Graph, RecipeId, Session, TaskId};
+use index_vec::IndexVec;
+
+use super::graph::{Graph, RecipeId, TaskId};
+use super::memory::Budget;
+use super::queue::Queue;
+use super::schedule::{Job, Jobs};
+use super::store::{Entry, Session};
+use super::survey::Survey;
 use crate::error::{Error, Result};
 use crate::key::Key;
 
@@ -23,26 +29,11 @@ pub struct Execution<'a, W> {
     pub session: &'a Session,
     /// Told of the estimated seconds of work as they get done.
     pub progress: &'a (dyn Fn(f64) + Sync),
-    entries: Vec<OnceLock<Entry>>,
-    failures: Vec<OnceLock<Error>>,
-    shared: Mutex<HashMap<RecipeId, Shared>>,
-}
-
-pub struct Limits {
+    /// The bytes that running jobs may take together.
     pub memory: f64,
-    /// Whether to go on with independent work after a failure.
-    pub keep_going: bool,
-}
-
-struct Queue {
-    ready: BTreeSet<usize>,
-    /// For each job, how many of those before it have not ended.
-    waiting: Vec<usize>,
-    /// For each recipe, how many of its jobs have not ended.
-    users: HashMap<RecipeId, usize>,
-    running: usize,
-    memory: f64,
-    stopped: bool,
+    entries: IndexVec<TaskId, OnceLock<Entry>>,
+    failures: IndexVec<TaskId, OnceLock<Error>>,
+    shared: Mutex<HashMap<RecipeId, Shared>>,
 }
 
 impl<'a, W: Sync> Execution<'a, W> {
@@ -50,6 +41,7 @@ impl<'a, W: Sync> Execution<'a, W> {
         graph: &'a Graph<W>,
         session: &'a Session,
         survey: &Survey,
+        memory: f64,
         progress: &'a (dyn Fn(f64) + Sync),
     ) -> Self {
         let entries = survey
@@ -62,6 +54,7 @@ impl<'a, W: Sync> Execution<'a, W> {
             graph,
             session,
             progress,
+            memory,
             entries,
             failures,
             shared: Mutex::default(),
@@ -99,15 +92,15 @@ impl<'a, W: Sync> Execution<'a, W> {
     /// Takes over the failures of another process, so that their tasks are not tried again.
     pub fn inherit(&self, failures: &[(Key, String)]) {
         for (key, message) in failures {
-            self.graph
-                .find(*key)
-                .filter(|&task| self.entry(task).is_none())
-                .into_iter()
-                .for_each(|task| self.fail(task, Error::failed(message)));
+            if let Some(task) = self.graph.find(*key)
+                && self.entry(task).is_none()
+            {
+                self.fail(task, Error::failed(message));
+            }
         }
     }
 
-    /// What the tasks of a recipe have in common. It is made once, and dropped after the recipe's last job.
+    /// What the tasks of a recipe have in common. It is kept until the recipe's last job, if there is room.
     pub fn shared<T: Any + Send + Sync>(
         &self,
         recipe: RecipeId,
@@ -132,26 +125,21 @@ impl<'a, W: Sync> Execution<'a, W> {
 
     /// Returns whether every task of the job has its result.
     fn attempt(&self, job: &Job, work: &impl Fn(&Self, &[TaskId])) -> bool {
-        let mut tasks: Vec<TaskId> = job
-            .tasks
-            .iter()
-            .copied()
-            .filter(|&task| self.failure(task).is_none())
-            .collect();
         if job.reads.iter().any(|&input| self.failure(input).is_some()) {
-            tasks.retain(|&task| {
-                self.failed_input(task)
-                    .map(|error| self.fail(task, error.clone()))
-                    .is_none()
-            });
+            for &task in &job.tasks {
+                if let Some(error) = self.failed_input(task) {
+                    self.fail(task, error.clone());
+                }
+            }
         }
 
-        let panic = catch_unwind(AssertUnwindSafe(|| {
-            if !tasks.is_empty() {
-                work(self, &tasks)
-            }
-        }))
-        .err();
+        let mut tasks = job.tasks.clone();
+        tasks.retain(|&task| self.failure(task).is_none());
+        if tasks.is_empty() {
+            return false;
+        }
+
+        let panic = catch_unwind(AssertUnwindSafe(|| work(self, &tasks))).err();
         let message = panic.as_deref().map(crate::error::panic_message);
 
         for &task in tasks.iter().filter(|&&task| self.entry(task).is_none()) {
@@ -166,103 +154,43 @@ impl<'a, W: Sync> Execution<'a, W> {
     }
 
     /// Runs `work` on the tasks of each job, on every thread of the current pool. Jobs start in their order,
-    /// once those before them have ended and their memory fits; one job alone always fits.
-    pub fn run(&self, jobs: &[Job], limits: &Limits, work: impl Fn(&Self, &[TaskId]) + Sync) {
-        let mut followers = vec![Vec::new(); jobs.len()];
-        let mut users = HashMap::new();
-        for (index, job) in jobs.iter().enumerate() {
-            job.after
-                .iter()
-                .for_each(|&before| followers[before].push(index));
-            job.recipes
-                .iter()
-                .for_each(|&recipe| *users.entry(recipe).or_insert(0) += 1);
-        }
-
-        let waiting: Vec<usize> = jobs.iter().map(|job| job.after.len()).collect();
-        let ready = (0..jobs.len())
-            .filter(|&index| waiting[index] == 0)
-            .collect();
-        let queue = Mutex::new(Queue {
-            ready,
-            waiting,
-            users,
-            running: 0,
-            memory: 0.0,
-            stopped: false,
-        });
-
+    /// once those before them have ended and their memory fits.
+    ///
+    /// With `keep_going`, independent work goes on after a failure.
+    pub fn run(
+        &self,
+        jobs: &Jobs,
+        budget: &Budget,
+        keep_going: bool,
+        work: impl Fn(&Self, &[TaskId]) + Sync,
+    ) {
+        let queue = Mutex::new(Queue::new(jobs, budget));
         let changed = Condvar::new();
+        let forget = |recipes: Vec<RecipeId>| {
+            for recipe in recipes {
+                lock(&self.shared).remove(&recipe);
+            }
+        };
+
         rayon::broadcast(|_| {
             let mut state = lock(&queue);
-            while !state.stopped && (state.running > 0 || !state.ready.is_empty()) {
-                let fits = |&index: &usize| {
-                    state.running == 0 || state.memory + jobs[index].memory <= limits.memory
-                };
-                let Some(index) = state.ready.first().copied().filter(fits) else {
+            while !state.is_done() {
+                let Some((job, evicted)) = state.start() else {
                     state = changed.wait(state).unwrap_or_else(PoisonError::into_inner);
                     continue;
                 };
-                state.ready.remove(&index);
-                state.running = state.running + 1;
-                state.memory = state.memory + jobs[index].memory;
+                forget(evicted);
                 drop(state);
-                let succeeded = self.attempt(&jobs[index], &work);
+
+                let succeeded = self.attempt(&jobs[job], &work);
+
                 state = lock(&queue);
-                state.running = state.running - 1;
-                state.memory = state.memory - jobs[index].memory;
-                state.stopped |= !succeeded && !limits.keep_going;
-                state
-                    .release(&followers[index], &jobs[index].recipes)
-                    .for_each(|recipe| drop(lock(&self.shared).remove(&recipe)));
+                forget(state.end(job));
+                if !succeeded && !keep_going {
+                    state.stop();
+                }
                 changed.notify_all();
             }
         });
     }
-}
-
-impl Queue {
-    /// Readies the followers of a job that has ended, and returns the recipes that no job needs any more.
-    fn release(
-        &mut self,
-        followers: &[usize],
-        recipes: &BTreeSet<RecipeId>,
-    ) -> impl Iterator<Item = RecipeId> {
-        for &follower in followers {
-            self.waiting[follower] -= 1;
-            if self.waiting[follower] == 0 {
-                self.ready.insert(follower);
-            }
-        }
-        recipes.iter().copied().filter(|&recipe| {
-            let users = self.users.entry(recipe).or_insert(1);
-            *users -= 1;
-            *users == 0
-        })
-    }
-}
-
-/// Half of the memory that this process may use, as far as the system tells.
-pub fn default_memory() -> f64 {
-    let number = |text: &str| {
-        text.split_whitespace()
-            .find_map(|word| word.parse::<f64>().ok())
-    };
-
-    let read = |path: &str| {
-        std::fs::read_to_string(path)
-            .ok()
-            .and_then(|text| number(&text))
-    };
-
-    let slurm = std::env::var("SLURM_MEM_PER_NODE")
-        .ok()
-        .and_then(|text| number(&text))
-        .filter(|&size| size > 0.0);
-    let limits = [
-        read("/proc/meminfo").map(|size| size * 1024.0),
-        read("/sys/fs/cgroup/memory.max"),
-        slurm.map(|size| size * 1e6),
-    ];
-    limits.into_iter().flatten().reduce(f64::min).unwrap_or(8e9) / 2.0
 }

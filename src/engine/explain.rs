@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use super::{Graph, RecipeId, TaskId};
+use super::graph::{Graph, RecipeId, TaskId};
 use crate::key::Key;
 
 /// The settings and keys of a run, as its manifest keeps them.

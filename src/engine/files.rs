@@ -35,10 +35,20 @@ pub fn write_whole(path: &Path, aside: &Path, bytes: &[u8]) -> Result<()> {
     write().cannot("write", path)
 }
 
-/// A hard link, or a copy where the file system has none.
-pub fn link_or_copy(from: &Path, to: &Path) -> Result<()> {
-    fs::hard_link(from, to)
-        .or_else(|_| fs::copy(from, to).map(drop))
+/// A hard link, or a copy where the file system has none. A copy is made as `aside` and renamed, because
+/// a file that is already at `to` may have other names, and must not be written through.
+pub fn link_or_copy(from: &Path, to: &Path, aside: &Path) -> Result<()> {
+    if fs::hard_link(from, to).is_ok() {
+        return Ok(());
+    }
+
+    let copied = match fs::read_link(from) {
+        #[cfg(unix)]
+        Ok(target) => std::os::unix::fs::symlink(target, aside),
+        _ => fs::copy(from, aside).and_then(|_| File::open(aside)?.sync_data()),
+    };
+    copied
+        .and_then(|()| fs::rename(aside, to))
         .cannot("create", to)
 }
 

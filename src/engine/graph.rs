@@ -1,87 +1,62 @@
 //! Tasks, and the keys that name their results.
 //!
-//! A recipe is a stage with its settings and shared inputs. It has one task, or one for each seed.
+//! A recipe is a stage with its settings. It has one task, or one for each seed. The settings are a single
+//! value: it is hashed into the key, and the recipe's work is made from it and from nothing else. So a
+//! setting cannot reach a result without reaching the key.
 
 use std::collections::{BTreeMap, HashMap};
 
+use index_vec::IndexVec;
+use serde::{Serialize, Serializer};
 use serde_json::Value;
 
+use crate::ids::Seed;
 use crate::key::Key;
+use crate::settings::Keyed;
 
-pub type TaskId = usize;
-pub type RecipeId = usize;
+index_vec::define_index_type! {
+    /// In a recipe's settings, a task is an input, and the name of its field is its role.
+    pub struct TaskId = u32;
+}
+
+index_vec::define_index_type! {
+    pub struct RecipeId = u32;
+}
+
+/// Marks a task among serialised settings.
+const INPUT: &str = "$input";
+
+impl Serialize for TaskId {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map([(INPUT, [self.index()])])
+    }
+}
+
+/// What is said of a recipe beside its settings.
+#[derive(Clone, Copy, Default)]
+pub struct Heading<'a> {
+    pub stage: &'static str,
+    /// Must rise whenever the stage's results change for the same settings.
+    pub version: u32,
+    /// The labels of what it belongs to, for messages. Like the rest below, they never enter a key.
+    pub scope: &'a str,
+    /// A section of the settings, and the label under which the spec has it.
+    pub label: Option<(&'a str, &'a str)>,
+    /// Names something that enters the keys of the tasks one by one, such as the files that they read.
+    pub note: Option<(&'a str, &'a str)>,
+}
 
 pub struct Recipe<W> {
     pub stage: &'static str,
-    /// The labels of what it belongs to, for messages. They never enter a key.
     pub scope: String,
     /// The settings that enter the key, by their paths in the spec.
     pub settings: BTreeMap<String, String>,
     pub inputs: Vec<TaskId>,
     pub work: W,
-    hasher: Box<blake3::Hasher>,
+    key: Key,
 }
 
 impl<W> Recipe<W> {
-    /// `version` must rise whenever the stage's results change for the same settings.
-    pub fn new(stage: &'static str, version: u32, scope: &str, work: W) -> Self {
-        let scope = scope.into();
-        let settings = BTreeMap::new();
-        let inputs = Vec::new();
-        let hasher = Box::default();
-        let mut recipe = Self {
-            stage,
-            scope,
-            settings,
-            inputs,
-            work,
-            hasher,
-        };
-        recipe.absorb(&[stage]);
-        recipe.with("stage version", version)
-    }
-
-    fn absorb(&mut self, words: &[&str]) {
-        for word in words {
-            self.hasher
-                .update(&(word.len() as u64).to_le_bytes())
-                .update(word.as_bytes());
-        }
-    }
-
-    /// Adds a setting, or every field of a struct of them.
-    pub fn with(self, path: &str, value: impl serde::Serialize) -> Self {
-        self.with_labelled(path, None, value)
-    }
-
-    /// The same for the settings under `section.label`, whose label stays out of the key.
-    pub fn with_labelled(
-        mut self,
-        section: &str,
-        label: Option<&str>,
-        value: impl serde::Serialize,
-    ) -> Self {
-        let mut leaves = BTreeMap::new();
-        flatten(
-            String::new(),
-            serde_json::to_value(value).unwrap_or_default(),
-            &mut leaves,
-        );
-        for (field, text) in leaves {
-            self.absorb(&[section, &field, &text]);
-            let label = label.map(|label| format!(".{label}")).unwrap_or_default();
-            self.settings
-                .insert(format!("{section}{label}{field}"), text);
-        }
-        self
-    }
-
-    /// Names something that enters the keys of the recipe's tasks one by one, such as the files they read.
-    pub fn noting(mut self, path: &str, text: &str) -> Self {
-        self.settings.insert(path.into(), text.into());
-        self
-    }
-
     pub fn name(&self) -> String {
         if self.scope.is_empty() {
             self.stage.into()
@@ -91,28 +66,13 @@ impl<W> Recipe<W> {
     }
 }
 
-/// Null fields are left out, so that a new optional setting does not change old keys.
-fn flatten(path: String, value: Value, leaves: &mut BTreeMap<String, String>) {
-    let text = match value {
-        Value::Null => return,
-        Value::Object(fields) => {
-            return fields
-                .into_iter()
-                .for_each(|(name, value)| flatten(format!("{path}.{name}"), value, leaves));
-        }
-        Value::String(text) => text,
-        Value::Number(number) => number.to_string().trim_end_matches(".0").into(),
-        other => other.to_string(),
-    };
-    leaves.insert(path, text);
-}
-
-/// Rough needs of one task, for plans, progress and scheduling.
+/// Rough needs of one task, for plans and progress.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Cost {
     pub seconds: f64,
     pub disk: f64,
-    pub memory: f64,
+    /// Of its table.
+    pub rows: f64,
 }
 
 /// Tasks of one lane run in one job, as do up to `width` lanes that share a recipe.
@@ -123,12 +83,22 @@ pub struct Batch {
     pub width: usize,
 }
 
+/// What sets one task of a recipe apart from the others.
+#[derive(Clone, Copy, Default)]
+pub struct Instance<'a> {
+    pub seed: Option<Seed>,
+    /// An input beyond those of the recipe.
+    pub input: Option<TaskId>,
+    /// Stands for the files that the task reads.
+    pub content: &'a str,
+}
+
 pub struct Task {
     pub key: Key,
     pub recipe: RecipeId,
-    pub seed: Option<u64>,
-    /// Those beyond its recipe's.
-    pub inputs: Vec<TaskId>,
+    pub seed: Option<Seed>,
+    /// An input beyond those of the recipe.
+    pub input: Option<TaskId>,
     /// A task that is not stored is computed again by whichever task needs it.
     pub stored: bool,
     pub cost: Cost,
@@ -137,62 +107,79 @@ pub struct Task {
 
 /// Tasks come after their inputs, and equal work is there once.
 pub struct Graph<W> {
-    pub recipes: Vec<Recipe<W>>,
-    pub tasks: Vec<Task>,
-    recipe_keys: Vec<Key>,
+    pub recipes: IndexVec<RecipeId, Recipe<W>>,
+    pub tasks: IndexVec<TaskId, Task>,
     recipe_ids: HashMap<Key, RecipeId>,
     task_ids: HashMap<Key, TaskId>,
 }
 
 impl<W> Graph<W> {
     pub fn new() -> Self {
-        let (recipes, tasks, recipe_keys, recipe_ids, task_ids) = Default::default();
         Self {
-            recipes,
-            tasks,
-            recipe_keys,
-            recipe_ids,
-            task_ids,
+            recipes: IndexVec::new(),
+            tasks: IndexVec::new(),
+            recipe_ids: HashMap::new(),
+            task_ids: HashMap::new(),
         }
     }
 
-    /// Adds a recipe with its inputs by role.
-    pub fn recipe(&mut self, mut recipe: Recipe<W>, inputs: &[(&str, TaskId)]) -> RecipeId {
-        for &(role, input) in inputs {
-            recipe.absorb(&[role, &self.tasks[input].key.to_string()]);
-            recipe.inputs.push(input);
+    /// Adds a recipe. `into_work` is a plain function, so that it can bring in nothing but the settings.
+    ///
+    /// The names and the order of the settings' fields are part of the key.
+    pub fn recipe<S: Keyed>(
+        &mut self,
+        heading: Heading,
+        settings: S,
+        into_work: fn(S) -> W,
+    ) -> RecipeId {
+        let mut digest = Digest::new(heading);
+        let mut roles = Vec::new();
+        for (section, value) in settings.sections().0 {
+            match inputs_in(&value) {
+                Some(inputs) => roles.push((section, inputs)),
+                None => digest.add_setting(&section, value),
+            }
         }
 
-        let key = Key::of(&recipe.hasher);
-        // Recipes with one key may still differ in their labels, and in what they note.
-        let identity = Key::of(
-            recipe
-                .hasher
-                .update(format!("{:?}", (&recipe.scope, &recipe.settings)).as_bytes()),
-        );
+        let mut inputs = Vec::new();
+        for (role, tasks) in roles {
+            for input in tasks {
+                digest.add_words(&[&role, &self.tasks[input].key.to_string()]);
+                inputs.push(input);
+            }
+        }
 
+        // Recipes with one key may still differ in their labels, and in what they note.
+        let key = Key::of(&digest.hasher);
+        let identity = Key::of_text(&format!("{key} {:?}", (heading.scope, &digest.shown)));
         *self.recipe_ids.entry(identity).or_insert_with(|| {
-            self.recipes.push(recipe);
-            self.recipe_keys.push(key);
-            self.recipes.len() - 1
+            self.recipes.push(Recipe {
+                stage: heading.stage,
+                scope: heading.scope.into(),
+                settings: digest.shown,
+                inputs,
+                work: into_work(settings),
+                key,
+            })
         })
     }
 
-    /// `content` stands for the files that the task reads.
     pub fn task(
         &mut self,
         recipe: RecipeId,
-        seed: Option<u64>,
-        content: &str,
-        inputs: &[TaskId],
+        instance: Instance,
         cost: Cost,
         stored: bool,
     ) -> TaskId {
+        let Instance {
+            seed,
+            input,
+            content,
+        } = instance;
         let mut hasher = blake3::Hasher::new();
-        hasher
-            .update(&self.recipe_keys[recipe].bits().to_le_bytes())
-            .update(&seed.unwrap_or(u64::MAX).to_le_bytes());
-        for &input in inputs {
+        hasher.update(&self.recipes[recipe].key.bits().to_le_bytes());
+        hasher.update(&seed.map_or(u64::MAX, |seed| seed.0).to_le_bytes());
+        if let Some(input) = input {
             hasher.update(&self.tasks[input].key.bits().to_le_bytes());
         }
         let key = Key::of(hasher.update(content.as_bytes()));
@@ -202,14 +189,12 @@ impl<W> Graph<W> {
                 key,
                 recipe,
                 seed,
-                inputs: inputs.to_vec(),
+                input,
                 stored,
                 cost,
                 batch: None,
-            });
-            self.tasks.len() - 1
+            })
         });
-
         self.tasks[id].stored |= stored;
         id
     }
@@ -223,19 +208,85 @@ impl<W> Graph<W> {
     }
 
     pub fn inputs(&self, task: TaskId) -> impl Iterator<Item = TaskId> {
-        self.recipe_of(task)
-            .inputs
-            .iter()
-            .chain(&self.tasks[task].inputs)
-            .copied()
+        let shared = self.recipe_of(task).inputs.iter().copied();
+        shared.chain(self.tasks[task].input)
     }
 
     /// The task in a message: `b (orbits), seed 3`.
     pub fn describe(&self, task: TaskId) -> String {
-        let seed = self.tasks[task]
-            .seed
-            .map(|seed| format!(", seed {seed}"))
-            .unwrap_or_default();
-        self.recipe_of(task).name() + &seed
+        let name = self.recipe_of(task).name();
+        match self.tasks[task].seed {
+            Some(seed) => format!("{name}, seed {seed}"),
+            None => name,
+        }
     }
+}
+
+/// The tasks that a serialised field stands for, if it holds one or a list of them.
+fn inputs_in(value: &Value) -> Option<Vec<TaskId>> {
+    let task = |value: &Value| Some(TaskId::new(value[INPUT][0].as_u64()? as usize));
+    match value.as_array() {
+        Some(items) if !items.is_empty() => items.iter().map(task).collect(),
+        _ => task(value).map(|task| vec![task]),
+    }
+}
+
+/// One traversal of the settings gives both the hash and the text that explains a change of it.
+struct Digest<'a> {
+    label: Option<(&'a str, &'a str)>,
+    hasher: blake3::Hasher,
+    shown: BTreeMap<String, String>,
+}
+
+impl<'a> Digest<'a> {
+    fn new(heading: Heading<'a>) -> Self {
+        let note = heading.note.map(|(what, text)| (what.into(), text.into()));
+        let mut digest = Self {
+            label: heading.label,
+            hasher: blake3::Hasher::new(),
+            shown: note.into_iter().collect(),
+        };
+        digest.add_words(&[heading.stage]);
+        digest.add_setting("stage version", heading.version.into());
+        digest
+    }
+
+    fn add_words(&mut self, words: &[&str]) {
+        for word in words {
+            self.hasher.update(&(word.len() as u64).to_le_bytes());
+            self.hasher.update(word.as_bytes());
+        }
+    }
+
+    fn add_setting(&mut self, section: &str, value: Value) {
+        let place = match self.label {
+            Some((labelled, label)) if labelled == section => format!("{section}.{label}"),
+            _ => section.into(),
+        };
+
+        let mut leaves = BTreeMap::new();
+        flatten(String::new(), value, &mut leaves);
+        for (field, text) in leaves {
+            self.add_words(&[section, &field, &text]);
+            self.shown.insert(format!("{place}{field}"), text);
+        }
+    }
+}
+
+/// Null fields are left out, so that a new optional setting does not change old keys. The order of a
+/// mapping is lost: settings whose order counts must be lists.
+fn flatten(path: String, value: Value, leaves: &mut BTreeMap<String, String>) {
+    let text = match value {
+        Value::Null => return,
+        Value::Object(fields) => {
+            for (name, value) in fields {
+                flatten(format!("{path}.{name}"), value, leaves);
+            }
+            return;
+        }
+        Value::String(text) => text,
+        Value::Number(number) => number.to_string().trim_end_matches(".0").into(),
+        Value::Bool(_) | Value::Array(_) => value.to_string(),
+    };
+    leaves.insert(path, text);
 }

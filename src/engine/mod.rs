@@ -4,11 +4,15 @@ pub mod execute;
 pub mod explain;
 pub mod files;
 mod graph;
+pub mod memory;
+mod queue;
 pub mod schedule;
 pub mod slurm;
 mod store;
+mod survey;
 #[cfg(test)]
 mod tests;
 
-pub use graph::{Batch, Cost, Graph, Recipe, RecipeId, TaskId};
+pub use graph::{Batch, Cost, Graph, Heading, Instance, RecipeId, TaskId};
 pub use store::{Entry, FORMAT, Session, Store, check_format};
+pub use survey::Survey;

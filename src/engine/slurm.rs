@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use super::TaskId;
-use super::schedule::{Job, levels};
+use super::graph::TaskId;
+use super::schedule::{Job, Jobs, levels};
 use crate::error::{Error, Result};
 
 /// Slurm's own default, for when `scontrol` does not tell.
@@ -17,7 +17,7 @@ pub type Array = Vec<Vec<TaskId>>;
 ///
 /// Each level of the graph gets elements in proportion to its work. Neighbouring levels with one element
 /// share it. The last array has one element, which also publishes the results.
-pub fn pack(jobs: &[Job], limit: usize, widest: usize) -> Vec<Array> {
+pub fn pack(jobs: &Jobs, limit: usize, widest: usize) -> Vec<Array> {
     let levels = levels(jobs);
     let mut by_level: Vec<Vec<&Job>> =
         vec![Vec::new(); levels.iter().max().map_or(0, |last| last + 1)];
@@ -203,16 +203,17 @@ mod tests {
     #[test]
     fn packing_keeps_the_limits_the_order_and_every_task() {
         // One library, 40 long passes after it, and a summary after them all.
-        let job = |task: usize, seconds, after| Job {
-            tasks: vec![task],
+        let job = |task: usize, seconds: f64, after: std::ops::Range<usize>| Job {
+            tasks: vec![task.into()],
             seconds,
-            after,
+            after: after.map(Into::into).collect(),
             ..Job::default()
         };
+        let mut jobs = Jobs::new();
+        jobs.push(job(0, 1.0, 0..0));
+        jobs.extend((1..=40).map(|task| job(task, 10.0, 0..1)));
+        jobs.push(job(41, 1.0, 1..41));
 
-        let mut jobs = vec![job(0, 1.0, vec![])];
-        jobs.extend((1..=40).map(|task| job(task, 10.0, vec![0])));
-        jobs.push(job(41, 1.0, (1..=40).collect()));
         for (limit, widest, expected) in [
             (100, 1001, vec![1, 40, 1]),
             (100, 4, vec![1, 4, 1]),
@@ -222,7 +223,12 @@ mod tests {
         ] {
             let arrays = pack(&jobs, limit, widest);
             assert_eq!(arrays.iter().map(Vec::len).collect::<Vec<_>>(), expected);
-            let mut tasks = arrays.concat().concat();
+            let mut tasks: Vec<usize> = arrays
+                .concat()
+                .concat()
+                .into_iter()
+                .map(TaskId::index)
+                .collect();
             assert_eq!((tasks[0], tasks[41]), (0, 41));
             tasks.sort_unstable();
             assert_eq!(tasks, (0..42).collect::<Vec<_>>());

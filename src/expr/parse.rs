@@ -173,8 +173,8 @@ impl<'a> Parser<'a> {
     }
 
     fn signed(&mut self) -> Result<Id> {
-        self.depth = self.depth + 1;
-        self.terms = self.terms + 1;
+        self.depth += 1;
+        self.terms += 1;
         if self.depth > MAX_DEPTH {
             return Err(self.error(&format!(
                 "nested deeper than the limit of {MAX_DEPTH} levels"

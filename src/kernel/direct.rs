@@ -3,7 +3,8 @@
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
-use super::{Frame, Shape};
+use super::definition::Shape;
+use super::frame::Frame;
 use crate::points::{Points, View};
 use crate::simd::{Arch, MAX_LANES, Simd, Wide, dispatch};
 use crate::stats::dot;

@@ -9,9 +9,9 @@ use std::sync::OnceLock;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, Par};
 
-use super::Frame;
 use super::chebyshev::{Axis, TERMS};
 use super::direct::Direct;
+use super::frame::Frame;
 use crate::points::View;
 use crate::simd::{Arch, Simd, Wide, dispatch, vectorized};
 use crate::stats::dot;
@@ -61,11 +61,25 @@ impl Expansion {
             table: OnceLock::new(),
         };
 
-        (expansion.nodes() * expansion.members <= MAX_TABLE).then_some(expansion)
+        (expansion.table_len() <= MAX_TABLE).then_some(expansion)
     }
 
     fn nodes(&self) -> usize {
         self.axes.iter().map(|axis| axis.nodes.len()).product()
+    }
+
+    pub fn table_len(&self) -> usize {
+        self.nodes() * self.members
+    }
+
+    /// Of the cells that samples reach, and of the weights on the nodes. An attractor is seldom thicker than
+    /// a few layers of cells.
+    pub fn working_bytes(&self, samples: usize) -> f64 {
+        let cells: usize = self.axes.iter().map(|axis| axis.cells).product();
+        let reached = cells
+            .min(samples)
+            .min(6 * (cells as f64).powf(2.0 / 3.0) as usize + 1);
+        (reached * size_of::<Cell>() + 8 * cells + 24 * self.nodes()) as f64
     }
 
     /// The time of [`Self::sums`], in evaluations of the kernel.

@@ -1,5 +1,8 @@
 use super::*;
+use crate::points::Points;
 use crate::random::Stream;
+use crate::scales::Scales;
+use crate::simd;
 
 fn cloud(dimension: usize, count: usize, reach: f64, index: u64) -> Points {
     let mut random = Stream::new(2, "cloud", index);
@@ -19,12 +22,13 @@ fn cloud(dimension: usize, count: usize, reach: f64, index: u64) -> Points {
 }
 
 /// The definition, term by term.
-fn plain(kernel: &Kernel, a: &Points, b: &Points) -> f64 {
+fn plain(kernel: &Kernel, theta: f64, a: &Points, b: &Points) -> f64 {
+    let scales = kernel.scales.over(std::slice::from_ref(a));
     let row = |i: usize| {
         let term = |j: usize| {
-            let gaps = (0..a.columns.len())
-                .map(|v| (a.columns[v][i] - b.columns[v][j]) / kernel.scales[v]);
-            let q = gaps.map(|gap| gap * gap).sum::<f64>() / (4.0 * kernel.theta);
+            let gaps =
+                (0..a.columns.len()).map(|v| (a.columns[v][i] - b.columns[v][j]) / scales[v]);
+            let q = gaps.map(|gap| gap * gap).sum::<f64>() / (4.0 * theta);
             let value = match kernel.shape {
                 Shape::Gaussian => (-q).exp(),
                 Shape::Matern => (1.0 + (6.0 * q).sqrt() + 2.0 * q) * (-(6.0 * q).sqrt()).exp(),
@@ -49,14 +53,13 @@ fn every_shape_width_dimension_and_instruction_set_gives_the_definition() {
             for theta in [0.01, 1.0, 100.0, 1e4, 1e6] {
                 let kernel = Kernel {
                     shape,
-                    theta,
-                    scales: (0..dimension).map(|i| 1.0 + i as f64 / 7.0).collect(),
+                    scales: Scales::Given((0..dimension).map(|i| 1.0 + i as f64 / 7.0).collect()),
                 };
-                let expected =
-                    [&members[0], &members[1]].map(|member| plain(&kernel, member, &samples));
-                let diagonal = plain(&kernel, &members[1], &members[1]);
+                let expected = [&members[0], &members[1]]
+                    .map(|member| plain(&kernel, theta, member, &samples));
+                let diagonal = plain(&kernel, theta, &members[1], &members[1]);
                 for (name, arch) in simd::available() {
-                    let correlator = Correlator::on(arch, &kernel, &members);
+                    let correlator = Correlator::on(arch, &kernel, theta, &members);
                     let sums = correlator.sums(&samples.view());
                     let worst = (sums[0] - expected[0])
                         .abs()
@@ -85,8 +88,7 @@ fn the_expansion_keeps_its_bound_even_for_one_point_and_one_sample() {
         let members = [cloud(dimension, 50, 20.0, 1), cloud(dimension, 1, 20.0, 2)];
         let kernel = Kernel {
             shape: Shape::Gaussian,
-            theta,
-            scales: vec![1.0; dimension],
+            scales: Scales::Unit,
         };
         for (name, arch) in simd::available() {
             let Correlator {
@@ -94,7 +96,7 @@ fn the_expansion_keeps_its_bound_even_for_one_point_and_one_sample() {
                 direct,
                 expansion,
                 ..
-            } = Correlator::on(arch, &kernel, &members);
+            } = Correlator::on(arch, &kernel, theta, &members);
             let expansion = expansion.unwrap();
             for samples in (0..5)
                 .map(|index| cloud(dimension, if index == 0 { 700 } else { 1 }, 21.0, 9 + index))
@@ -102,7 +104,7 @@ fn the_expansion_keeps_its_bound_even_for_one_point_and_one_sample() {
                 let (sums, outside) = expansion.sums(arch, &frame, &direct, &samples.view());
                 assert!(outside.is_empty());
                 for (sum, member) in sums.iter().zip(&members) {
-                    let error = (sum - plain(&kernel, member, &samples)).abs();
+                    let error = (sum - plain(&kernel, theta, member, &samples)).abs();
                     assert!(
                         error < 1e-13,
                         "{dimension} variables, θ = {theta}, {name}: {error}"
@@ -119,13 +121,13 @@ fn samples_off_the_grid_are_summed_directly() {
     let samples = cloud(3, 20_000, 30.0, 2);
     let kernel = Kernel {
         shape: Shape::Gaussian,
-        theta: 100.0,
-        scales: vec![1.0; 3],
+        scales: Scales::Unit,
     };
-    let correlator = Correlator::new(&kernel, &members);
+    let correlator = Correlator::new(&kernel, 100.0, &members);
     assert!(correlator.expansion.as_ref().unwrap().cost_in_pairs(20_000) < 300 * 20_000);
     assert!(
-        (correlator.sums(&samples.view())[0] - plain(&kernel, &members[0], &samples)).abs() < 1e-14
+        (correlator.sums(&samples.view())[0] - plain(&kernel, 100.0, &members[0], &samples)).abs()
+            < 1e-14
     );
 }
 
@@ -137,8 +139,7 @@ fn two_points_balance_where_their_correlation_is_a_half() {
     };
     let kernel = Kernel {
         shape: Shape::Gaussian,
-        theta: 1.0,
-        scales: vec![1.0],
+        scales: Scales::Unit,
     };
     let theta = theta::balanced(&kernel, &[point(0.0), point(6.0)]).unwrap();
     assert!((theta / (9.0 / 2f64.ln()) - 1.0).abs() < 5e-4, "{theta}");

@@ -1,13 +1,14 @@
 //! Choosing the kernel's width: A tends to all ones for a wide kernel, and to a diagonal for a narrow one.
 
-use super::{Correlator, Kernel};
+use super::correlator::Correlator;
+use super::definition::Kernel;
 use crate::error::{Error, Result};
 use crate::points::Points;
-use crate::stats::Moments;
+use crate::scales::pooled_moments;
 
 /// The Frobenius distances of A from the matrix of ones and from the identity.
-pub fn distances(kernel: &Kernel, members: &[Points]) -> [f64; 2] {
-    let matrix = Correlator::new(kernel, members).matrix(members);
+pub fn distances(kernel: &Kernel, theta: f64, members: &[Points]) -> [f64; 2] {
+    let matrix = Correlator::new(kernel, theta, members).matrix(members);
     let size = members.len();
     [
         (&matrix - faer::Mat::<f64>::ones(size, size)).norm_l2(),
@@ -17,43 +18,32 @@ pub fn distances(kernel: &Kernel, members: &[Points]) -> [f64; 2] {
 
 /// The variances of the variables over the whole library, in units of their scales, added up.
 pub fn total_variance(members: &[Points], scales: &[f64]) -> f64 {
-    let variance = |variable: usize| {
-        let of_member =
-            |member: &Points| Moments::of(&member.columns[variable], member.weights.as_deref());
-        members
-            .iter()
-            .map(of_member)
-            .fold(Moments::default(), Moments::merge)
-            .variance
-    };
-    scales
+    let moments = pooled_moments(members);
+    let variances = moments
         .iter()
-        .enumerate()
-        .map(|(variable, scale)| variance(variable) / (scale * scale))
-        .sum()
+        .zip(scales)
+        .map(|(moments, scale)| moments.variance / (scale * scale));
+    variances.sum()
 }
 
 /// The rule of `theta: auto`: [`balanced`] on the first 30 members, as in the paper.
 pub fn automatic(kernel: &Kernel, members: &[Points]) -> Result<f64> {
-    balanced(kernel, &members[..members.len().min(30)])
+    balanced(
+        &kernel.fixed_for(members),
+        &members[..members.len().min(30)],
+    )
 }
 
 /// The θ at which the two [`distances`] are equal, to four digits.
 pub fn balanced(kernel: &Kernel, members: &[Points]) -> Result<f64> {
     let excess = |log_theta: f64| {
-        let [ones, identity] = distances(
-            &Kernel {
-                theta: log_theta.exp(),
-                ..kernel.clone()
-            },
-            members,
-        );
+        let [ones, identity] = distances(kernel, log_theta.exp(), members);
         ones - identity
     };
 
     let no_crossing =
         || Error::input("`theta: auto` needs at least two distinct members; give θ as a number");
-    let start = (total_variance(members, &kernel.scales) / 2.0).ln();
+    let start = (total_variance(members, &kernel.scales.over(members)) / 2.0).ln();
     if members.len() < 2 || !start.is_finite() {
         return Err(no_crossing());
     }

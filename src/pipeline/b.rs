@@ -4,27 +4,56 @@ use std::sync::Arc;
 
 use faer::Mat;
 
-use super::Run;
-use super::build::{Builder, PerSeed, reader, table_cost};
-use super::kernel::Source;
-use super::pass::{Reader, Sink};
+use super::builder::{Builder, PerSeed, heading, table_cost};
+use super::kernel::Correlations;
 use super::trajectories::Trajectories;
-use crate::engine::{Cost, TaskId};
+use super::work::{ROW_BYTES, Reader, Run, Sink};
+use crate::engine::TaskId;
+use crate::engine::memory::Footprint;
 use crate::error::Result;
+use crate::ids::{MemberId, Seed};
 use crate::kernel::Correlator;
 use crate::points::View;
-use crate::tables::Table;
+use crate::tables::column::{Floats, SAMPLES, VALUE};
+use crate::tables::{Table, schema};
 
+#[derive(serde::Serialize)]
 struct B {
-    source: Source,
+    #[serde(flatten)]
+    correlations: Correlations,
+    #[serde(rename = "grid.N")]
     checkpoints: Vec<u64>,
 }
 
 struct Sums {
     correlator: Arc<Correlator>,
-    seed: i64,
+    seed: Option<Seed>,
     sums: Vec<f64>,
     weight: f64,
+}
+
+pub fn add(
+    builder: &mut Builder,
+    correlations: &Correlations,
+    trajectories: &Trajectories,
+) -> PerSeed {
+    let checkpoints = trajectories.checkpoints.clone();
+    let handle = &correlations.handle;
+    let scope = format!("{} {}", handle.label, trajectories.scope);
+    let seconds = correlations.seconds_per_sample() * trajectories.samples()
+        + 5e-3 * checkpoints.len() as f64;
+    let cost = table_cost((handle.size * checkpoints.len()) as f64, 9.0, seconds);
+
+    let reader = B {
+        correlations: correlations.clone(),
+        checkpoints,
+    };
+    builder.each_reader(
+        heading(&schema::B, 1, scope.trim()),
+        reader,
+        &trajectories.tasks,
+        cost,
+    )
 }
 
 impl Reader for B {
@@ -33,83 +62,56 @@ impl Reader for B {
     }
 
     fn start(&self, run: &Run, task: TaskId) -> Result<Box<dyn Sink>> {
-        let correlator = run.common(task, || Ok(self.source.load(run)?.0))?;
+        let correlator = run.common(task, || Ok(self.correlations.load(run)?.0))?;
+        let sums = vec![0.0; correlator.members()];
         Ok(Box::new(Sums {
-            sums: vec![0.0; correlator.members()],
             correlator,
             seed: run.seed(task),
+            sums,
             weight: 0.0,
         }))
+    }
+
+    fn footprint(&self, run: &Run, task: TaskId, block_rows: usize) -> Result<Footprint> {
+        let (correlator, _) = self.correlations.load(run)?;
+        Ok(Footprint {
+            peak: correlator
+                .working_bytes(block_rows)
+                .max(self.correlations.loading_bytes(run)),
+            held: ROW_BYTES * run.rows(task),
+            common: correlator.bytes(),
+        })
     }
 }
 
 impl Sink for Sums {
     fn add(&mut self, samples: &View) {
-        self.sums
-            .iter_mut()
-            .zip(self.correlator.sums(samples))
-            .for_each(|(total, sum)| *total += sum);
+        for (total, sum) in self.sums.iter_mut().zip(self.correlator.sums(samples)) {
+            *total += sum;
+        }
         self.weight += samples.total_weight();
     }
 
     fn report(&self, n: i64) -> Result<Table> {
         let size = self.sums.len();
         Ok(Table::default()
-            .int("seed", vec![self.seed; size])
-            .int("N", vec![n; size])
-            .index("member", 0..size)
-            .float("value", self.sums.iter().map(|sum| sum / self.weight)))
+            .seed(self.seed, size)
+            .int(SAMPLES, vec![n; size])
+            .member(MemberId::all(size))
+            .float(VALUE, self.sums.iter().map(|sum| sum / self.weight)))
     }
 }
 
-pub fn add(builder: &mut Builder, source: &Source, trajectories: &Trajectories) -> PerSeed {
-    let checkpoints = &trajectories.checkpoints;
-    let scope = format!("{} {}", source.handle.label, trajectories.scope);
-    let recipe = reader(
-        "b",
-        1,
-        scope.trim(),
-        B {
-            source: source.clone(),
-            checkpoints: checkpoints.clone(),
-        },
-    );
-
-    let recipe = builder.recipe(
-        source
-            .settings(recipe, builder.experiment)
-            .with("grid.N", checkpoints),
-        &source.inputs(),
-    );
-    let seconds =
-        source.seconds_per_sample() * trajectories.samples() + 5e-3 * checkpoints.len() as f64;
-    let cost = table_cost(
-        (source.handle.size * checkpoints.len()) as f64,
-        9.0,
-        seconds,
-    );
-
-    builder.each_reader(
-        recipe,
-        &trajectories.tasks,
-        Cost {
-            memory: 5e7,
-            ..cost
-        },
-    )
-}
-
 /// A column of a table with the same number of rows for each N, as a matrix with a column for each of `samples`.
-pub fn by_samples(table: &Table, column: &str, samples: &[i64]) -> Result<Mat<f64>> {
-    let counts = table.ints("N")?;
+pub fn by_samples(table: &Table, column: Floats, samples: &[i64]) -> Result<Mat<f64>> {
+    let counts = table.ints(SAMPLES)?;
     let values = table.floats(column)?;
+    let rows = counts.partition_point(|&count| count == counts[0]);
     let firsts: Vec<usize> = samples
         .iter()
         .map(|n| counts.partition_point(|count| count < n))
         .collect();
-    Ok(Mat::from_fn(
-        counts.partition_point(|&count| count == counts[0]),
-        samples.len(),
-        |row, index| values[firsts[index] + row],
-    ))
+    Ok(Mat::from_fn(rows, samples.len(), |row, index| {
+        values[firsts[index] + row]
+    }))
 }

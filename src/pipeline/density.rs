@@ -1,35 +1,115 @@
 //! The stage `density`: pictures of the invariant measure in the plane of two variables.
 
-use super::Run;
-use super::build::{Builder, reader, table_cost};
-use super::libraries::{read_members, read_points};
-use super::pass::{Reader, Sink};
+use serde::Serialize;
+
+use super::builder::{Builder, heading, table_cost};
+use super::handle::{Handle, read_members};
 use super::trajectories::Trajectories;
+use super::work::{ROW_BYTES, Reader, Run, Sink};
 use crate::engine::TaskId;
+use crate::engine::memory::Footprint;
 use crate::error::{Error, Result, suggestion};
+use crate::ids::MemberId;
 use crate::kernel::density::Plane;
 use crate::points::{Points, View};
-use crate::spec::{self, Construction};
-use crate::tables::Table;
+use crate::tables::column::{
+    HISTOGRAM, HORIZONTAL, LIBRARY, MEMBER_DENSITY, TRAJECTORY_DENSITY, VERTICAL,
+};
+use crate::tables::{Table, schema};
 
+#[derive(Serialize)]
 struct Density {
-    settings: spec::Density,
-    variables: [usize; 2],
-    /// A member's label, or its number.
-    member: String,
-    points: TaskId,
+    density: Settings,
+    library: Handle,
     members: TaskId,
+    /// All samples of the trajectory, whose key covers their number.
+    #[serde(skip)]
     checkpoints: [u64; 1],
 }
 
+#[derive(Serialize)]
+struct Settings {
+    variables: [usize; 2],
+    /// A member's label, or its number.
+    member: String,
+    variance: f64,
+    bins: usize,
+}
+
 struct Sums<'a> {
-    density: &'a Density,
-    member: (usize, Points),
+    settings: &'a Settings,
+    member: MemberId,
+    points: Points,
     /// Laid out when the first samples show how far they reach.
     plane: Option<Plane>,
     smoothed: Vec<f64>,
     histogram: Vec<f64>,
     weight: f64,
+}
+
+pub fn add(builder: &mut Builder, trajectories: &Trajectories) {
+    let Some(reader) = reader(builder, trajectories) else {
+        return;
+    };
+    let label = reader.library.label.clone();
+    let cost = table_cost(
+        reader.density.bins.pow(2) as f64,
+        15.0,
+        1e-6 * trajectories.samples(),
+    );
+    let tasks = builder.each_reader(
+        heading(&schema::DENSITY, 1, ""),
+        reader,
+        &trajectories.tasks[..1],
+        cost,
+    );
+    builder.publish(&tasks, &[(LIBRARY, &label)]);
+}
+
+/// None unless the spec asks for densities.
+fn reader(builder: &Builder, trajectories: &Trajectories) -> Option<Density> {
+    let experiment = builder.experiment;
+    let section = experiment.spec.density.as_ref()?;
+    let label = section.library.as_ref()?;
+    let position = experiment
+        .libraries
+        .iter()
+        .position(|library| library.label == *label)?;
+    let handle = &builder.tasks.libraries[position];
+
+    let names = &section.variables.as_ref()?.0;
+    let index = |axis: usize| {
+        experiment
+            .scope
+            .variables()
+            .iter()
+            .position(|name| *name == names[axis])
+    };
+    let member = section
+        .member
+        .as_ref()
+        .map_or("1".into(), |word| word.0.clone());
+    // The cache knows the members of files by number only.
+    let mut read_already = experiment.libraries[position]
+        .plan
+        .members
+        .iter()
+        .flat_map(|members| members.iter());
+    let number = read_already
+        .position(|known| known.label == member)
+        .map(|index| index + 1);
+
+    Some(Density {
+        density: Settings {
+            variables: [index(0)?, index(1)?],
+            member: number.map_or(member, |number| number.to_string()),
+            variance: section.variance,
+            bins: section.bins,
+        },
+        library: handle.clone(),
+        members: handle.members,
+        checkpoints: [trajectories.samples() as u64],
+    })
 }
 
 impl Reader for Density {
@@ -38,52 +118,60 @@ impl Reader for Density {
     }
 
     fn start<'a>(&'a self, run: &Run, _: TaskId) -> Result<Box<dyn Sink + 'a>> {
+        let wanted = &self.density.member;
         let labels: Vec<String> = read_members(run, self.members, None)?
             .into_iter()
             .map(|member| member.label)
             .collect();
-        let index = (0..labels.len())
-            .find(|&index| labels[index] == self.member || (index + 1).to_string() == self.member);
-        let unknown = || {
+        let is_wanted =
+            |&index: &usize| labels[index] == *wanted || (index + 1).to_string() == *wanted;
+        let index = (0..labels.len()).find(is_wanted).ok_or_else(|| {
+            let remedy = suggestion(wanted, &labels);
             Error::input(format!(
-                "density.member: there is no member `{}`; {}",
-                self.member,
-                suggestion(&self.member, &labels)
+                "density.member: there is no member `{wanted}`; {remedy}"
             ))
-        };
+        })?;
 
-        let index = index.ok_or_else(unknown)?;
-        let member = (index, read_points(run, self.points)?.swap_remove(index));
-        let zeros = vec![0.0; self.settings.bins.pow(2)];
+        let zeros = vec![0.0; self.density.bins.pow(2)];
         Ok(Box::new(Sums {
-            density: self,
-            member,
+            settings: &self.density,
+            member: MemberId::new(index),
+            points: self.library.points(run)?.swap_remove(index),
             plane: None,
             smoothed: zeros.clone(),
             histogram: zeros,
             weight: 0.0,
         }))
     }
+
+    fn footprint(&self, run: &Run, task: TaskId, block_rows: usize) -> Result<Footprint> {
+        let block = 8.0 * (block_rows * self.library.dimension) as f64;
+        Ok(Footprint {
+            peak: block.max(2.0 * self.library.bytes(run)),
+            held: ROW_BYTES * run.rows(task),
+            common: 0.0,
+        })
+    }
 }
 
 impl Sink for Sums<'_> {
     fn add(&mut self, samples: &View) {
-        let Density {
-            settings,
+        let Settings {
             variables,
+            variance,
+            bins,
             ..
-        } = self.density;
+        } = *self.settings;
         let around = || {
             Plane::around(
-                &[samples.to_points(), self.member.1.clone()],
-                *variables,
-                settings.bins,
-                settings.variance,
+                &[samples.to_points(), self.points.clone()],
+                variables,
+                bins,
+                variance,
             )
         };
-
         let plane = self.plane.get_or_insert_with(around);
-        plane.add_smoothed(samples, settings.variance, &mut self.smoothed);
+        plane.add_smoothed(samples, variance, &mut self.smoothed);
         plane.add_histogram(samples, &mut self.histogram);
         self.weight += samples.total_weight();
     }
@@ -93,83 +181,20 @@ impl Sink for Sums<'_> {
             return Ok(Table::default());
         };
         let mut of_member = vec![0.0; plane.len()];
-        plane.add_smoothed(
-            &self.member.1.view(),
-            self.density.settings.variance,
-            &mut of_member,
-        );
+        plane.add_smoothed(&self.points.view(), self.settings.variance, &mut of_member);
 
         Ok(Table::default()
-            .index("member", vec![self.member.0; plane.len()])
+            .member(vec![self.member; plane.len()])
+            .float(HORIZONTAL, (0..plane.len()).map(|bin| plane.centre(bin)[0]))
+            .float(VERTICAL, (0..plane.len()).map(|bin| plane.centre(bin)[1]))
+            .float(MEMBER_DENSITY, of_member)
             .float(
-                "horizontal",
-                (0..plane.len()).map(|bin| plane.centre(bin)[0]),
-            )
-            .float("vertical", (0..plane.len()).map(|bin| plane.centre(bin)[1]))
-            .float("member_density", of_member)
-            .float(
-                "trajectory_density",
+                TRAJECTORY_DENSITY,
                 self.smoothed.iter().map(|sum| sum / self.weight),
             )
             .float(
-                "histogram",
+                HISTOGRAM,
                 self.histogram.iter().map(|sum| sum / self.weight),
             ))
     }
-}
-
-pub fn add(builder: &mut Builder, trajectories: &Trajectories) -> Option<()> {
-    let experiment = builder.experiment;
-    let settings = experiment.spec.density.clone()?;
-    let handle = builder.library(settings.library.as_ref()?)?.clone();
-    let index =
-        |axis: usize| {
-            experiment.scope.variables().iter().position(|name| {
-                Some(name) == settings.variables.as_ref().map(|names| &names.0[axis])
-            })
-        };
-
-    let variables = [index(0)?, index(1)?];
-    let mut member = settings
-        .member
-        .as_ref()
-        .map_or("1".into(), |word| word.0.clone());
-
-    // The cache knows the members of files by number only.
-    if let Construction::Files { members, .. } = &experiment
-        .libraries
-        .iter()
-        .find(|library| library.label == handle.label)?
-        .construction
-    {
-        member = members
-            .iter()
-            .position(|known| known.label == member)
-            .map_or(member, |index| (index + 1).to_string());
-    }
-
-    let key = serde_json::json!({"variables": variables, "member": member, "variance": settings.variance, "bins": settings.bins});
-    let cost = table_cost(
-        settings.bins.pow(2) as f64,
-        15.0,
-        1e-6 * trajectories.samples(),
-    );
-    let checkpoints = [trajectories.samples() as u64];
-
-    let density = Density {
-        settings,
-        variables,
-        member,
-        points: handle.points,
-        members: handle.members,
-        checkpoints,
-    };
-
-    let recipe = builder.recipe(
-        reader("density", 1, "", density).with("density", key),
-        &[("library", handle.points), ("members", handle.members)],
-    );
-    let tasks = builder.each_reader(recipe, &trajectories.tasks[..1], cost);
-    builder.publish(&tasks, &[("library", &handle.label)]);
-    Some(())
 }

@@ -1,116 +1,25 @@
 //! The stages `residuals` and `lyapunov_spectrum`, which are made from the weights that are kept.
 
 use faer::Col;
+use serde::Serialize;
 
-use super::build::{Builder, Inputs, recipe, table_cost};
+use super::b;
+use super::builder::{Builder, Labels, heading, table_cost};
+use super::handle::read_members;
 use super::kernel::read_matrix;
-use super::layout::LayoutPlan;
-use super::libraries::read_members;
-use super::{Run, Stage, b, weights};
+use super::layout::{Cell, LayoutPlan};
+use super::weights::{self, Inputs};
+use super::work::{ROW_BYTES, Run, Stage};
 use crate::engine::TaskId;
+use crate::engine::memory::Footprint;
 use crate::error::Result;
-use crate::spec::Construction;
+use crate::members::Member;
 use crate::stats::{Moments, standard_error};
-use crate::tables::Table;
+use crate::tables::column::{
+    EXPONENT, INDEX, RESIDUAL, SAMPLES, SIZE, STANDARD_ERROR, VALUE, WEIGHT,
+};
+use crate::tables::{Table, schema};
 use crate::weights::residual::Projection;
-
-struct Residuals {
-    layout: LayoutPlan,
-    matrix: TaskId,
-    /// The weights and b of each seed.
-    seeds: Vec<(TaskId, TaskId)>,
-}
-
-impl Stage for Residuals {
-    fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
-        let layout = self.layout.build(run)?;
-        let projection = Projection::new(read_matrix(run, self.matrix)?.as_ref())?;
-        let mut table = Table::default();
-        for &(weights, b) in &self.seeds {
-            let targets = b::by_samples(&run.table(b)?, "value", &layout.samples)?;
-            let targets: Vec<Col<f64>> = targets.col_iter().map(|b| projection.target(b)).collect();
-            let values = run.column(weights, "weight")?;
-            let residuals = layout.cells().map(|cell| {
-                projection.residual(&targets[cell.samples], cell.members, &values[cell.range])
-            });
-            table.append(
-                layout
-                    .index_columns(run.seed(weights), |_| 1)
-                    .float("residual", residuals),
-            )?;
-        }
-
-        Ok(table)
-    }
-}
-
-struct Spectrum {
-    layout: LayoutPlan,
-    members: TaskId,
-    multipliers: TaskId,
-    weights: Vec<TaskId>,
-    is_flow: bool,
-}
-
-impl Stage for Spectrum {
-    fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
-        let layout = self.layout.build(run)?;
-        let ordered = |member: crate::library::Member| {
-            let mut exponents: Vec<f64> = member
-                .multipliers
-                .iter()
-                .map(|multiplier| multiplier.exponent)
-                .chain(self.is_flow.then_some(0.0))
-                .collect();
-            exponents.sort_by(|a, b| b.total_cmp(a));
-            exponents
-        };
-
-        let exponents: Vec<Vec<f64>> = read_members(run, self.members, Some(self.multipliers))?
-            .into_iter()
-            .map(ordered)
-            .collect();
-        let cells = layout
-            .cells()
-            .filter(|cell| cell.permutation == 0)
-            .collect::<Vec<_>>();
-
-        let rows = || {
-            cells
-                .iter()
-                .flat_map(|cell| (0..exponents[0].len()).map(move |index| (cell, index)))
-        };
-
-        let mut estimates = vec![Vec::new(); rows().count()];
-        for &task in &self.weights {
-            let weights = run.column(task, "weight")?;
-            for (estimates, (cell, index)) in estimates.iter_mut().zip(rows()) {
-                estimates.push(
-                    cell.members
-                        .iter()
-                        .zip(&weights[cell.range.clone()])
-                        .map(|(&p, w)| w * exponents[p][index])
-                        .sum(),
-                );
-            }
-        }
-
-        Ok(Table::default()
-            .int("P", rows().map(|row| row.0.members.len() as i64))
-            .int("N", rows().map(|row| layout.samples[row.0.samples]))
-            .index("index", rows().map(|row| row.1))
-            .float(
-                "exponent",
-                estimates
-                    .iter()
-                    .map(|values| Moments::of(values, None).mean),
-            )
-            .optional(
-                "standard_error",
-                estimates.iter().map(|values| standard_error(values)),
-            ))
-    }
-}
 
 /// `kept` are the weights of the first seeds.
 pub fn add(
@@ -118,72 +27,193 @@ pub fn add(
     inputs: &Inputs,
     weights: &weights::Added,
     kept: &[TaskId],
-    labels: &[(&'static str, &str)],
+    labels: &Labels,
 ) {
     if kept.is_empty() {
         return;
     }
-    let layout = weights.layout.clone();
-    let (cells, terms) = weights.layout.rows();
+    let extent = weights.layout.expected();
     let seeds = kept.len() as f64;
-    let shared: Vec<(&str, TaskId)> = kept
-        .iter()
-        .map(|&task| ("weights", task))
-        .chain(layout.inputs())
-        .collect();
+    let kept = Kept {
+        weights: kept.to_vec(),
+        members: weights.layout.members,
+        permutations: weights.layout.permutations,
+        layout: weights.layout.clone(),
+    };
 
-    if let (Some((matrix, b)), false) = (&inputs.correlations, layout.samples.is_empty()) {
-        let seeds_used: Vec<(TaskId, TaskId)> =
-            kept.iter().copied().zip(b.iter().copied()).collect();
-        let roles: Vec<_> = seeds_used
-            .iter()
-            .map(|pair| ("b", pair.1))
-            .chain([("A", *matrix)])
-            .chain(shared.clone())
-            .collect();
-        let recipe = recipe(
-            "residuals",
-            1,
-            &weights.scope,
-            Residuals {
-                layout: layout.clone(),
-                matrix: *matrix,
-                seeds: seeds_used,
-            },
-        );
-        let task = builder.single(
-            recipe,
-            &roles,
-            table_cost(cells * seeds, 9.0, 5e-8 * terms * seeds),
-        );
+    if let Some(system) = inputs
+        .system
+        .as_ref()
+        .filter(|_| !weights.layout.samples.is_empty())
+    {
+        let stage = Residuals {
+            b: system.b[..kept.weights.len()].to_vec(),
+            matrix: system.matrix,
+            kept: kept.clone(),
+        };
+        let cost = table_cost(extent.cells * seeds, 9.0, 5e-8 * extent.weights * seeds);
+        let task = builder.single(heading(&schema::RESIDUALS, 1, &weights.scope), stage, cost);
         builder.publish(&[task], labels);
     }
 
-    let (Construction::Words { model, .. } | Construction::Search { model, .. }) =
-        &inputs.library.construction
-    else {
-        return;
-    };
-
-    if let Some(multipliers) = inputs.handle.multipliers {
-        let spectrum = Spectrum {
-            layout,
-            members: inputs.handle.members,
+    if let Some((system, multipliers)) = inputs
+        .library
+        .plan
+        .construction
+        .searched_system()
+        .zip(inputs.handle.multipliers)
+    {
+        let stage = Spectrum {
+            kept,
             multipliers,
-            weights: kept.to_vec(),
-            is_flow: !model.system.is_map(),
+            is_flow: !system.is_map(),
         };
-        let roles = [&shared[..], &[("multipliers", multipliers)]].concat();
-        let cost = table_cost(
-            cells / builder.experiment.permutations as f64 * 3.0,
-            16.0,
-            1e-8 * terms * seeds,
-        );
+        let rows =
+            extent.cells / builder.experiment.permutations as f64 * inputs.handle.dimension as f64;
+        let cost = table_cost(rows, 16.0, 1e-8 * extent.weights * seeds);
         let task = builder.single(
-            recipe("lyapunov_spectrum", 1, &weights.scope, spectrum),
-            &roles,
+            heading(&schema::LYAPUNOV_SPECTRUM, 1, &weights.scope),
+            stage,
             cost,
         );
         builder.publish(&[task], labels);
+    }
+}
+
+#[derive(Clone, Serialize)]
+struct Kept {
+    weights: Vec<TaskId>,
+    members: TaskId,
+    permutations: TaskId,
+    /// The keys of `weights` cover it.
+    #[serde(skip)]
+    layout: LayoutPlan,
+}
+
+impl Kept {
+    /// To read one seed's weights.
+    fn bytes(&self, run: &Run) -> Result<f64> {
+        Ok(16.0 * self.layout.outline(run)?.extent().weights)
+    }
+}
+
+#[derive(Serialize)]
+struct Residuals {
+    /// For each of the kept weights.
+    b: Vec<TaskId>,
+    #[serde(rename = "A")]
+    matrix: TaskId,
+    #[serde(flatten)]
+    kept: Kept,
+}
+
+impl Stage for Residuals {
+    fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
+        let layout = self.kept.layout.build(run)?;
+        let projection = Projection::new(read_matrix(run, self.matrix)?.as_ref())?;
+
+        let mut table = Table::default();
+        for (&task, &b) in self.kept.weights.iter().zip(&self.b) {
+            let b = b::by_samples(&run.table(b)?, VALUE, &layout.samples)?;
+            let targets: Vec<Col<f64>> = b.col_iter().map(|b| projection.target(b)).collect();
+            let weights = run.column(task, WEIGHT)?;
+            let residual = |cell: Cell| {
+                projection.residual(&targets[cell.samples], cell.members, &weights[cell.range])
+            };
+            table.append(
+                layout
+                    .index_columns(run.seed(task), |_| 1)
+                    .float(RESIDUAL, layout.cells().map(residual)),
+            )?;
+        }
+        Ok(table)
+    }
+
+    fn footprint(&self, run: &Run, task: TaskId) -> Result<Footprint> {
+        Ok(Footprint::peak(
+            self.kept.bytes(run)? + ROW_BYTES * (run.rows(task) + run.rows(self.matrix)),
+        ))
+    }
+}
+
+#[derive(Serialize)]
+struct Spectrum {
+    #[serde(flatten)]
+    kept: Kept,
+    multipliers: TaskId,
+    /// The key of `multipliers` covers it.
+    #[serde(skip)]
+    is_flow: bool,
+}
+
+impl Spectrum {
+    /// Falling, with the zero along the orbit of a flow.
+    fn exponents(&self, member: &Member) -> Vec<f64> {
+        let mut exponents: Vec<f64> = member
+            .multipliers
+            .iter()
+            .map(|multiplier| multiplier.exponent)
+            .collect();
+        exponents.extend(self.is_flow.then_some(0.0));
+        exponents.sort_by(|a, b| b.total_cmp(a));
+        exponents
+    }
+}
+
+impl Stage for Spectrum {
+    fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
+        let layout = self.kept.layout.build(run)?;
+        let members = read_members(run, self.kept.members, Some(self.multipliers))?;
+        let exponents: Vec<Vec<f64>> = members
+            .iter()
+            .map(|member| self.exponents(member))
+            .collect();
+        let cells: Vec<Cell> = layout
+            .cells()
+            .filter(|cell| cell.permutation == 0)
+            .collect();
+        let rows = || {
+            cells
+                .iter()
+                .flat_map(|cell| (0..exponents[0].len()).map(move |index| (cell, index)))
+        };
+
+        let mut estimates = vec![Vec::new(); rows().count()];
+        for &task in &self.kept.weights {
+            let weights = run.column(task, WEIGHT)?;
+            for (of_seeds, (cell, index)) in estimates.iter_mut().zip(rows()) {
+                let terms = cell.members.iter().zip(&weights[cell.range.clone()]);
+                of_seeds.push(
+                    terms
+                        .map(|(member, weight)| weight * exponents[member.index()][index])
+                        .sum(),
+                );
+            }
+        }
+
+        Ok(Table::default()
+            .int(SIZE, rows().map(|(cell, _)| cell.members.len() as i64))
+            .int(
+                SAMPLES,
+                rows().map(|(cell, _)| layout.samples[cell.samples]),
+            )
+            .index(INDEX, rows().map(|(_, index)| index))
+            .float(
+                EXPONENT,
+                estimates
+                    .iter()
+                    .map(|values| Moments::of(values, None).mean),
+            )
+            .optional(
+                STANDARD_ERROR,
+                estimates.iter().map(|values| standard_error(values)),
+            ))
+    }
+
+    fn footprint(&self, run: &Run, task: TaskId) -> Result<Footprint> {
+        let bytes_per_row = ROW_BYTES + 16.0 * self.kept.weights.len() as f64;
+        Ok(Footprint::peak(
+            self.kept.bytes(run)? + bytes_per_row * run.rows(task),
+        ))
     }
 }

@@ -3,51 +3,134 @@
 use std::sync::Arc;
 
 use faer::Mat;
+use serde::Serialize;
 
-use super::build::{Builder, PerSeed, recipe, table_cost};
+use super::builder::{Builder, PerSeed, heading, table_cost};
 use super::layout::{Layout, LayoutPlan};
-use super::{Run, Stage, averages, weights};
+use super::work::{Run, Stage};
+use super::{averages, weights};
 use crate::engine::TaskId;
+use crate::engine::memory::Footprint;
 use crate::error::Result;
-use crate::tables::{Column, NULL, Table, Text};
+use crate::tables::column::{
+    ERROR, ESTIMATE, Floats, MEAN, OBSERVABLE, PERMUTATION, SAMPLES, SIZE, STD, WEIGHT,
+};
+use crate::tables::{NULL, Table, Text, placeholder_index, schema};
 
 /// The errors of one method on one grid.
 pub struct Added {
     pub scope: String,
     pub tasks: PerSeed,
-    /// About how many rows each task has, and how many of them share a row of the summary.
-    pub rows: (f64, f64),
+    /// Roughly, of each task.
+    pub rows: f64,
+    /// How many of a task's rows share a row of the summary.
+    pub repeats: f64,
+}
+
+pub fn add(
+    builder: &mut Builder,
+    weights: &weights::Added,
+    averages: TaskId,
+    reference: TaskId,
+) -> Added {
+    let layout = &weights.layout;
+    let stage = Errors {
+        layout: layout.clone(),
+        only_complete: layout.only_complete,
+        averages,
+        reference,
+    };
+    let recipe = builder.recipe(heading(&schema::ERRORS, 1, &weights.scope), stage);
+
+    let extent = layout.expected();
+    let observables = builder.experiment.observables.texts.len() as f64 + 2.0;
+    let rows = extent.cells * observables;
+    let tasks = builder.each(
+        recipe,
+        &weights.tasks,
+        table_cost(rows, 15.0, 5e-10 * extent.weights * observables),
+    );
+    Added {
+        scope: weights.scope.clone(),
+        tasks,
+        rows,
+        repeats: builder.experiment.permutations as f64,
+    }
+}
+
+pub fn add_direct(
+    builder: &mut Builder,
+    label: &str,
+    moments: &[TaskId],
+    reference: TaskId,
+) -> Added {
+    let experiment = builder.experiment;
+    let recipe = builder.recipe(
+        heading(&schema::ERRORS, 1, label),
+        Direct {
+            method: "direct",
+            reference,
+        },
+    );
+    let rows = (experiment.sample_counts().len() * (experiment.observables.texts.len() + 1)) as f64;
+    let tasks = builder.each(recipe, moments, table_cost(rows, 16.0, 0.0));
+    Added {
+        scope: label.into(),
+        tasks,
+        rows,
+        repeats: 1.0,
+    }
 }
 
 /// Turns the estimates of one set of weights into rows: the expressions, `max`, then the rest.
 struct Judge {
     names: Vec<String>,
-    /// For each row but `max`: the index of its estimate, its mean and its standard deviation.
-    targets: Vec<(usize, f64, f64)>,
+    /// For each row but `max`.
+    targets: Vec<Target>,
     expressions: usize,
 }
 
-impl Judge {
-    /// Judges those of the reference's observables that are `available`.
-    fn new(
-        run: &Run,
-        reference: TaskId,
-        available: impl Fn(usize, &str) -> Option<usize>,
-    ) -> Result<Self> {
-        let table = run.table(reference)?;
-        let observables = table.texts("observable")?;
-        let means = table.floats("mean")?;
-        let stds = table.floats("std")?;
-        let target = |row: usize| {
-            Some((
-                observables.get(row).to_string(),
-                (available(row, observables.get(row))?, means[row], stds[row]),
-            ))
-        };
+struct Target {
+    /// Of its estimate.
+    index: usize,
+    mean: f64,
+    std: f64,
+}
 
-        let (mut names, targets): (Vec<String>, Vec<_>) =
-            (0..table.rows()).filter_map(target).unzip();
-        let expressions = names.iter().filter(|name| name.starts_with('#')).count();
+#[derive(Default)]
+struct Rows {
+    estimates: Vec<f64>,
+    errors: Vec<f64>,
+}
+
+impl Judge {
+    /// Judges every expression, and those of the reference's other observables that are among `estimated`.
+    fn new(run: &Run, reference: TaskId, estimated: &[String]) -> Result<Self> {
+        let table = run.table(reference)?;
+        let observables = table.texts(OBSERVABLE)?;
+        let means = table.floats(MEAN)?;
+        let stds = table.floats(STD)?;
+
+        let mut names = Vec::new();
+        let mut targets = Vec::new();
+        for row in 0..table.rows() {
+            let name = observables.get(row);
+            let index = placeholder_index(name)
+                .or_else(|| estimated.iter().position(|known| known == name));
+            if let Some(index) = index {
+                names.push(name.to_string());
+                targets.push(Target {
+                    index,
+                    mean: means[row],
+                    std: stds[row],
+                });
+            }
+        }
+
+        let expressions = names
+            .iter()
+            .filter_map(|name| placeholder_index(name))
+            .count();
         names.insert(expressions, "max".into());
         Ok(Self {
             names,
@@ -56,42 +139,44 @@ impl Judge {
         })
     }
 
-    fn push(&self, values: &[f64], estimates: &mut Vec<f64>, errors: &mut Vec<f64>) {
-        let first = errors.len();
-        estimates.extend(self.targets.iter().map(|target| values[target.0]));
-        errors.extend(
-            self.targets
-                .iter()
-                .map(|&(index, mean, std)| (values[index] - mean).abs() / std),
-        );
-        let largest = errors[first..first + self.expressions]
-            .iter()
-            .copied()
-            .fold(0.0, f64::max);
-        estimates.insert(first + self.expressions, f64::NAN);
-        errors.insert(first + self.expressions, largest);
+    fn push(&self, estimates: &[f64], rows: &mut Rows) {
+        let first = rows.errors.len();
+        let error = |target: &Target| (estimates[target.index] - target.mean).abs() / target.std;
+        rows.estimates
+            .extend(self.targets.iter().map(|target| estimates[target.index]));
+        rows.errors.extend(self.targets.iter().map(error));
+
+        let end = first + self.expressions;
+        let largest = rows.errors[first..end].iter().copied().fold(0.0, f64::max);
+        rows.estimates.insert(end, f64::NAN);
+        rows.errors.insert(end, largest);
     }
 
-    fn table(&self, indices: Table, (estimates, errors): (Vec<f64>, Vec<f64>)) -> Table {
+    fn table(&self, indices: Table, rows: Rows) -> Table {
         let codes = (0..self.names.len() as u32)
             .cycle()
-            .take(errors.len())
+            .take(rows.errors.len())
             .collect();
         indices
-            .with(
-                "observable",
-                Column::Text(Text {
+            .coded(
+                OBSERVABLE,
+                Text {
                     labels: self.names.clone(),
                     codes,
-                }),
+                },
             )
-            .float("estimate", estimates)
-            .float("error", errors)
+            .float(ESTIMATE, rows.estimates)
+            .float(ERROR, rows.errors)
     }
 }
 
+#[derive(Serialize)]
 struct Errors {
+    /// It is in this key too, or the grids of one method would share a recipe.
+    #[serde(flatten)]
     layout: LayoutPlan,
+    #[serde(rename = "only complete")]
+    only_complete: bool,
     averages: TaskId,
     reference: TaskId,
 }
@@ -106,148 +191,92 @@ impl Errors {
     fn common(&self, run: &Run, task: TaskId) -> Result<Arc<Common>> {
         run.common(task, || {
             let (names, averages) = averages::read(run, self.averages)?;
-            let position = |row: usize, name: &str| {
-                if name.starts_with('#') {
-                    Some(row)
-                } else {
-                    names.iter().position(|known| known == name)
-                }
-            };
             Ok(Common {
                 layout: self.layout.build(run)?,
                 averages,
-                judge: Judge::new(run, self.reference, position)?,
+                judge: Judge::new(run, self.reference, &names)?,
             })
         })
     }
 
-    fn estimates_and_errors(&self, run: &Run, task: TaskId) -> Result<(Vec<f64>, Vec<f64>)> {
-        let weights = run.column(run.own_input(task), "weight")?;
-        let common = self.common(run, task)?;
-        let mut estimates = Vec::new();
-        let mut errors = Vec::new();
-        let mut sums = vec![0.0; common.averages.nrows()];
-        for cell in common.layout.cells() {
+    fn rows(&self, run: &Run, task: TaskId) -> Result<Rows> {
+        let weights = run.column(run.own_input(task)?, WEIGHT)?;
+        let Common {
+            layout,
+            averages,
+            judge,
+        } = &*self.common(run, task)?;
+        let count = layout.extent().cells as usize * judge.names.len();
+        let mut rows = Rows {
+            estimates: Vec::with_capacity(count),
+            errors: Vec::with_capacity(count),
+        };
+
+        let mut sums = vec![0.0; averages.nrows()];
+        for cell in layout.cells() {
             sums.fill(0.0);
-            for (&member, weight) in cell.members.iter().zip(&weights[cell.range]) {
-                sums.iter_mut()
-                    .zip(common.averages.col_as_slice(member))
-                    .for_each(|(sum, average)| *sum += weight * average);
+            for (member, weight) in cell.members.iter().zip(&weights[cell.range]) {
+                for (sum, average) in sums.iter_mut().zip(averages.col_as_slice(member.index())) {
+                    *sum += weight * average;
+                }
             }
-            common.judge.push(&sums, &mut estimates, &mut errors);
+            judge.push(&sums, &mut rows);
         }
-        Ok((estimates, errors))
+        Ok(rows)
     }
 }
 
 impl Stage for Errors {
     fn table(&self, run: &Run, task: TaskId) -> Result<Table> {
+        let rows = self.rows(run, task)?;
         let Common { layout, judge, .. } = &*self.common(run, task)?;
         Ok(judge.table(
             layout.index_columns(run.seed(task), |_| judge.names.len()),
-            self.estimates_and_errors(run, task)?,
+            rows,
         ))
     }
 
-    fn column(&self, run: &Run, task: TaskId, _: &str) -> Result<Vec<f64>> {
-        Ok(self.estimates_and_errors(run, task)?.1)
+    fn column(&self, run: &Run, task: TaskId, _: Floats) -> Result<Vec<f64>> {
+        Ok(self.rows(run, task)?.errors)
+    }
+
+    fn footprint(&self, run: &Run, _: TaskId) -> Result<Footprint> {
+        let extent = self.layout.outline(run)?.extent();
+        let rows = extent.cells * (run.rows(self.reference) + 2.0);
+        Ok(Footprint {
+            peak: 16.0 * extent.weights + 60.0 * rows,
+            held: 0.0,
+            common: 8.0 * run.rows(self.averages),
+        })
     }
 }
 
-pub fn add(
-    builder: &mut Builder,
-    weights: &weights::Added,
-    averages: TaskId,
+/// The errors of the samples' own means.
+#[derive(Serialize)]
+struct Direct {
+    method: &'static str,
     reference: TaskId,
-) -> Added {
-    let recipe = recipe(
-        "errors",
-        1,
-        &weights.scope,
-        Errors {
-            layout: weights.layout.clone(),
-            averages,
-            reference,
-        },
-    );
-
-    let inputs = [
-        &weights.layout.inputs()[..],
-        &[("averages", averages), ("reference", reference)],
-    ]
-    .concat();
-
-    // The layout is in the recipe's key too, or the grids of one method would share a recipe.
-    let recipe = builder.recipe(
-        weights
-            .layout
-            .settings(recipe)
-            .with("only complete", weights.layout.only_complete),
-        &inputs,
-    );
-    let (cells, terms) = weights.layout.rows();
-    let count = builder.experiment.observables.texts.len() as f64 + 2.0;
-
-    let tasks = builder.each(
-        recipe,
-        &weights.tasks,
-        table_cost(cells * count, 15.0, 5e-10 * terms * count),
-    );
-    Added {
-        scope: weights.scope.clone(),
-        tasks,
-        rows: (cells * count, builder.experiment.permutations as f64),
-    }
 }
-
-/// The errors of the samples' own means. Holds the task of the reference.
-struct Direct(TaskId);
 
 impl Stage for Direct {
     fn table(&self, run: &Run, task: TaskId) -> Result<Table> {
-        let judge = run.common(task, || {
-            Judge::new(run, self.0, |row, name| {
-                name.starts_with('#').then_some(row)
-            })
-        })?;
-        let moments = run.table(run.own_input(task))?;
-        let mut rows = (Vec::new(), Vec::new());
-        let mut samples = Vec::new();
+        let judge = run.common(task, || Judge::new(run, self.reference, &[]))?;
+        let moments = run.table(run.own_input(task)?)?;
+        let counts = moments.ints(SAMPLES)?.iter().step_by(judge.expressions);
 
-        for (means, n) in moments
-            .floats("mean")?
-            .chunks(judge.expressions)
-            .zip(moments.ints("N")?.iter().step_by(judge.expressions))
-        {
-            judge.push(means, &mut rows.0, &mut rows.1);
-            samples.resize(rows.1.len(), *n);
+        let mut rows = Rows::default();
+        let mut samples = Vec::new();
+        for (means, &n) in moments.floats(MEAN)?.chunks(judge.expressions).zip(counts) {
+            judge.push(means, &mut rows);
+            samples.resize(rows.errors.len(), n);
         }
 
-        let constant = |value: i64| vec![value; rows.1.len()];
+        let count = samples.len();
         let indices = Table::default()
-            .int("P", constant(NULL))
-            .int("N", samples)
-            .int("permutation", constant(NULL))
-            .int("seed", constant(run.seed(task)));
+            .int(SIZE, vec![NULL; count])
+            .int(SAMPLES, samples)
+            .int(PERMUTATION, vec![NULL; count])
+            .seed(run.seed(task), count);
         Ok(judge.table(indices, rows))
-    }
-}
-
-pub fn add_direct(
-    builder: &mut Builder,
-    label: &str,
-    moments: &[TaskId],
-    reference: TaskId,
-) -> Added {
-    let recipe = builder.recipe(
-        recipe("errors", 1, label, Direct(reference)).with("method", "direct"),
-        &[("reference", reference)],
-    );
-    let rows = (builder.experiment.samples().len()
-        * (builder.experiment.observables.texts.len() + 1)) as f64;
-    Added {
-        scope: label.into(),
-        tasks: builder.each(recipe, moments, table_cost(rows, 16.0, 0.0)),
-        rows: (rows, 1.0),
     }
 }

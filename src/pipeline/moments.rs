@@ -1,58 +1,62 @@
 //! The stage `moments`: the mean and variance of each observable over the first N samples of one trajectory.
 
-use std::sync::Arc;
+use serde::{Serialize, Serializer};
 
-use super::Run;
-use super::build::{Builder, PerSeed, reader, table_cost};
-use super::kernel::with_symmetry;
-use super::pass::{Reader, Sink};
+use super::builder::{Builder, PerSeed, heading, table_cost};
+use super::symmetry::Symmetries;
 use super::trajectories::Trajectories;
-use crate::dynamics::Group;
-use crate::engine::{Recipe, TaskId};
+use super::work::{Reader, Run, Sink};
+use crate::engine::TaskId;
 use crate::error::{Error, Result};
 use crate::points::View;
-use crate::spec::Observables;
+use crate::spec::{Experiment, Observables};
 use crate::stats::Moments;
-use crate::tables::Table;
+use crate::tables::column::{MEAN, SAMPLES, VARIANCE, WEIGHT};
+use crate::tables::{Table, schema};
 
-/// Observables, averaged over the symmetry group if there is one.
-#[derive(Clone)]
+/// So many samples and their images stay in the processor's cache.
+const PIECE_ROWS: usize = 16_384;
+
+/// Observables, averaged over the symmetry group. To be flattened into a stage.
+#[derive(Clone, Serialize)]
 pub struct Averager {
+    #[serde(serialize_with = "by_meaning")]
     pub observables: Observables,
-    pub symmetry: Option<Arc<Group>>,
+    #[serde(flatten)]
+    pub symmetries: Symmetries,
+}
+
+/// So that `x * z` and `z*x` have one key.
+fn by_meaning<S: Serializer>(observables: &Observables, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_str(&format_args!(
+        "{} ({})",
+        observables.texts.len(),
+        observables.formulas.fingerprint()
+    ))
 }
 
 impl Averager {
-    pub fn new(builder: &Builder, observables: &Observables) -> Self {
+    pub fn new(experiment: &Experiment, observables: &Observables) -> Self {
         Self {
             observables: observables.clone(),
-            symmetry: builder.experiment.symmetry.clone(),
+            symmetries: Symmetries::of(experiment),
         }
-    }
-
-    pub fn settings(&self, recipe: Recipe<super::Work>, builder: &Builder) -> Recipe<super::Work> {
-        let described = format!(
-            "{} ({})",
-            self.observables.texts.len(),
-            self.observables.formulas.fingerprint()
-        );
-        with_symmetry(recipe.with("observables", described), builder.experiment)
     }
 
     pub fn moments(&self, points: &View) -> Vec<Moments> {
         let formulas = &self.observables.formulas;
-        let Some(group) = &self.symmetry else {
+        let Some(group) = &self.symmetries.group else {
             return formulas.moments(points);
         };
+
         let mut totals = vec![Moments::default(); formulas.roots.len()];
-        // In pieces, so that the images stay in the cache.
-        for piece in points.chunks(16_384) {
-            group.elements.iter().for_each(|element| {
+        for piece in points.chunks(PIECE_ROWS) {
+            for element in &group.elements {
                 merge(
                     &mut totals,
                     formulas.moments(&element.of_points(&piece).view()),
-                )
-            });
+                );
+            }
         }
         totals
     }
@@ -72,45 +76,22 @@ impl Averager {
 }
 
 fn merge(totals: &mut [Moments], more: Vec<Moments>) {
-    totals
-        .iter_mut()
-        .zip(more)
-        .for_each(|(total, more)| *total = total.merge(more));
+    for (total, more) in totals.iter_mut().zip(more) {
+        *total = total.merge(more);
+    }
 }
 
+#[derive(Serialize)]
 struct Means {
+    #[serde(flatten)]
     averager: Averager,
+    #[serde(rename = "grid.N")]
     checkpoints: Vec<u64>,
 }
 
-struct Totals<'a>(&'a Averager, Vec<Moments>);
-
-impl Reader for Means {
-    fn checkpoints(&self) -> &[u64] {
-        &self.checkpoints
-    }
-
-    fn start<'a>(&'a self, _: &Run, _: TaskId) -> Result<Box<dyn Sink + 'a>> {
-        Ok(Box::new(Totals(
-            &self.averager,
-            vec![Moments::default(); self.averager.observables.texts.len()],
-        )))
-    }
-}
-
-impl Sink for Totals<'_> {
-    fn add(&mut self, samples: &View) {
-        merge(&mut self.1, self.0.moments(samples));
-    }
-
-    fn report(&self, n: i64) -> Result<Table> {
-        self.0.check(&self.1)?;
-        Ok(Table::default()
-            .int("N", vec![n; self.1.len()])
-            .float("weight", self.1.iter().map(|moments| moments.weight))
-            .float("mean", self.1.iter().map(|moments| moments.mean))
-            .float("variance", self.1.iter().map(|moments| moments.variance)))
-    }
+struct Totals<'a> {
+    averager: &'a Averager,
+    moments: Vec<Moments>,
 }
 
 pub fn add(
@@ -119,31 +100,52 @@ pub fn add(
     observables: &Observables,
     scope: &str,
 ) -> PerSeed {
-    let averager = Averager::new(builder, observables);
-    let checkpoints = &trajectories.checkpoints;
-    let recipe = reader(
-        "moments",
-        1,
-        scope,
-        Means {
-            averager: averager.clone(),
-            checkpoints: checkpoints.clone(),
-        },
-    );
-    let recipe = averager
-        .settings(recipe, builder)
-        .with("grid.N", checkpoints);
-    let recipe = builder.recipe(recipe, &[]);
+    let averager = Averager::new(builder.experiment, observables);
+    let checkpoints = trajectories.checkpoints.clone();
     let count = observables.texts.len() as f64;
-    let images = averager.symmetry.map_or(1, |group| group.order()) as f64;
+    let seconds = 1e-9 * count * averager.symmetries.order() as f64 * trajectories.samples();
+    let cost = table_cost(count * checkpoints.len() as f64, 16.0, seconds);
 
+    let reader = Means {
+        averager,
+        checkpoints,
+    };
     builder.each_reader(
-        recipe,
+        heading(&schema::MOMENTS, 1, scope),
+        reader,
         &trajectories.tasks,
-        table_cost(
-            count * checkpoints.len() as f64,
-            16.0,
-            1e-9 * count * images * trajectories.samples(),
-        ),
+        cost,
     )
+}
+
+impl Reader for Means {
+    fn checkpoints(&self) -> &[u64] {
+        &self.checkpoints
+    }
+
+    fn start<'a>(&'a self, _: &Run, _: TaskId) -> Result<Box<dyn Sink + 'a>> {
+        let moments = vec![Moments::default(); self.averager.observables.texts.len()];
+        Ok(Box::new(Totals {
+            averager: &self.averager,
+            moments,
+        }))
+    }
+}
+
+impl Sink for Totals<'_> {
+    fn add(&mut self, samples: &View) {
+        merge(&mut self.moments, self.averager.moments(samples));
+    }
+
+    fn report(&self, n: i64) -> Result<Table> {
+        self.averager.check(&self.moments)?;
+        Ok(Table::default()
+            .int(SAMPLES, vec![n; self.moments.len()])
+            .float(WEIGHT, self.moments.iter().map(|moments| moments.weight))
+            .float(MEAN, self.moments.iter().map(|moments| moments.mean))
+            .float(
+                VARIANCE,
+                self.moments.iter().map(|moments| moments.variance),
+            ))
+    }
 }

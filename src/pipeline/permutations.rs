@@ -1,79 +1,92 @@
 //! The stage `permutations`: the orders in which a library's members are taken.
 
-use super::build::{Builder, recipe, table_cost};
-use super::kernel::read_matrix;
-use super::libraries::Handle;
-use super::{Run, Stage};
-use crate::engine::TaskId;
-use crate::error::Result;
-use crate::random::Stream;
-use crate::tables::Table;
-use crate::weights::{greedy, lsw};
+use serde::Serialize;
 
+use super::builder::{Builder, heading, table_cost};
+use super::handle::Handle;
+use super::kernel::read_matrix;
+use super::work::{Run, Stage};
+use crate::engine::{Heading, TaskId};
+use crate::error::Result;
+use crate::ids::MemberId;
+use crate::methods::lsw::Lsw;
+use crate::random::Stream;
+use crate::spec::Order;
+use crate::tables::column::{LIBRARY, PERMUTATION, POSITION, VALUE};
+use crate::tables::{Table, schema};
+use crate::weights::greedy;
+
+#[derive(Serialize)]
 struct Permutations {
-    members: TaskId,
+    #[serde(rename = "permutations")]
     count: usize,
-    random_seed: u64,
-    /// A, and b of the selection's samples.
-    greedy: Option<(TaskId, TaskId)>,
+    /// None if no order is random.
+    random_seed: Option<u64>,
+    libraries: FirstOrder,
+    members: TaskId,
+    #[serde(rename = "A")]
+    matrix: Option<TaskId>,
+    /// Of the samples that choose a greedy order.
+    b: Option<TaskId>,
+}
+
+#[derive(Serialize)]
+struct FirstOrder {
+    order: Option<Order>,
+}
+
+/// `selection` is A and b, for a greedy order.
+pub fn add(builder: &mut Builder, handle: &Handle, selection: Option<(TaskId, TaskId)>) -> TaskId {
+    let count = builder.experiment.permutations;
+    let (matrix, b) = selection.unzip();
+    let stage = Permutations {
+        count,
+        random_seed: (count > 1).then_some(builder.experiment.spec.random_seed),
+        libraries: FirstOrder {
+            order: selection.map(|_| Order::Greedy),
+        },
+        members: handle.members,
+        matrix,
+        b,
+    };
+
+    let heading = Heading {
+        label: Some(("libraries", &handle.label)),
+        ..heading(&schema::PERMUTATIONS, 1, &handle.label)
+    };
+    let task = builder.single(
+        heading,
+        stage,
+        table_cost((count * handle.size) as f64, 1.2, 0.0),
+    );
+    builder.publish(&[task], &[(LIBRARY, &handle.label)]);
+    task
 }
 
 impl Stage for Permutations {
     fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
         let size = run.table(self.members)?.rows();
-        let mut orders = vec![(0..size).collect::<Vec<usize>>(); self.count];
-        for (order, number) in orders.iter_mut().zip(1..).skip(1) {
-            Stream::new(self.random_seed, "permutation", number).shuffle(order);
+        let mut orders: Vec<Vec<MemberId>> = vec![MemberId::all(size).collect(); self.count];
+        if let Some(random_seed) = self.random_seed {
+            for (order, number) in orders.iter_mut().zip(1..).skip(1) {
+                Stream::new(random_seed, "permutation", number).shuffle(order);
+            }
         }
-        if let Some((matrix, b)) = self.greedy {
+        if let Some((matrix, b)) = self.matrix.zip(self.b) {
+            let matrix = read_matrix(run, matrix)?;
             orders[0] = greedy::order(
-                read_matrix(run, matrix)?.as_ref(),
-                &run.column(b, "value")?,
-                lsw::Settings::default().alpha,
+                matrix.as_ref(),
+                &run.column(b, VALUE)?,
+                Lsw::default().alpha,
             );
         }
 
         Ok(Table::default()
             .index(
-                "permutation",
+                PERMUTATION,
                 (0..self.count).flat_map(|permutation| vec![permutation; size]),
             )
-            .index("position", (0..self.count).flat_map(|_| 0..size))
-            .index("member", orders.concat()))
+            .index(POSITION, (0..self.count).flat_map(|_| 0..size))
+            .member(orders.concat()))
     }
-}
-
-pub fn add(builder: &mut Builder, handle: &Handle, greedy: Option<(TaskId, TaskId)>) -> TaskId {
-    let count = builder.experiment.permutations;
-    let random_seed = builder.experiment.spec.random_seed;
-    let recipe = recipe(
-        "permutations",
-        1,
-        &handle.label,
-        Permutations {
-            members: handle.members,
-            count,
-            random_seed,
-            greedy,
-        },
-    )
-    .with("permutations", count)
-    .with("random_seed", (count > 1).then_some(random_seed))
-    .with_labelled(
-        "libraries",
-        Some(&handle.label),
-        serde_json::json!({"order": greedy.map(|_| "greedy")}),
-    );
-    let inputs: Vec<_> = [("members", handle.members)]
-        .into_iter()
-        .chain(greedy.into_iter().flat_map(|(a, b)| [("A", a), ("b", b)]))
-        .collect();
-
-    let task = builder.single(
-        recipe,
-        &inputs,
-        table_cost((count * handle.size) as f64, 1.2, 0.0),
-    );
-    builder.publish(&[task], &[("library", &handle.label)]);
-    task
 }

@@ -1,61 +1,121 @@
 //! The stages `reference` and `lyapunov`: the values that errors are measured against.
 
-use std::sync::Arc;
+use std::collections::BTreeMap;
 
-use super::build::{Builder, recipe, table_cost};
-use super::trajectories::{self, Purpose, with_model};
-use super::{Run, Stage, moments, placeholder};
-use crate::dynamics::Sampler;
+use serde::Serialize;
+
+use super::builder::{Builder, heading, table_cost};
+use super::work::{Run, Stage};
+use super::{moments, trajectories};
 use crate::dynamics::lyapunov::{self, Tangents};
+use crate::dynamics::{Dynamics, Sampler};
 use crate::engine::TaskId;
 use crate::error::Result;
-use crate::random::Stream;
-use crate::spec::{Auto, Model, Source};
+use crate::ids::Seed;
+use crate::settings::forms::Auto;
+use crate::sources::Purpose;
 use crate::stats::{Moments, standard_error};
-use crate::tables::{Column, Table};
+use crate::tables::column::{
+    EXACT, EXPONENT, MEAN, OBSERVABLE, STANDARD_ERROR, STD, VARIANCE, WEIGHT,
+};
+use crate::tables::{Table, placeholder, schema};
 
 /// The exponent is measured on this many trajectories, each this many sampling intervals long.
 const RUNS: usize = 16;
 const INTERVALS: usize = 20_000;
 
-struct Lyapunov(Arc<Model>);
+pub fn add(builder: &mut Builder, training: &[TaskId]) -> TaskId {
+    let experiment = builder.experiment;
+    let section = &experiment.spec.reference;
+    let moments = section.independent.map_or(training.to_vec(), |count| {
+        let seeds: Vec<Seed> = (1..=count as u64).map(Seed).collect();
+        let trajectories = trajectories::add(builder, Purpose::Reference, &seeds);
+        moments::add(
+            builder,
+            &trajectories,
+            &experiment.observables,
+            trajectories.scope,
+        )
+    });
+
+    let mut given: BTreeMap<String, f64> = experiment.quantities.iter().cloned().collect();
+    let lyapunov = match section.lyapunov {
+        None => None,
+        Some(Auto::Value(exponent)) => {
+            given.insert("lyapunov".into(), exponent);
+            None
+        }
+        Some(Auto::Auto) => experiment
+            .samples
+            .dynamics()
+            .map(|dynamics| add_lyapunov(builder, dynamics)),
+    };
+
+    let cost = table_cost(
+        experiment.exact.len() as f64,
+        30.0,
+        2e-4 * moments.len() as f64,
+    );
+    let stage = Reference {
+        seeds: moments.len(),
+        exact: experiment.exact.clone(),
+        given,
+        moments,
+        lyapunov,
+    };
+    let task = builder.single(heading(&schema::REFERENCE, 1, ""), stage, cost);
+    builder.publish(&[task], &[]);
+    task
+}
+
+#[derive(Serialize)]
+struct Lyapunov {
+    #[serde(flatten)]
+    dynamics: Dynamics,
+    #[serde(rename = "trajectories.interval")]
+    interval: f64,
+}
+
+fn add_lyapunov(builder: &mut Builder, dynamics: &Dynamics) -> TaskId {
+    let interval = builder.experiment.samples.interval();
+    let seconds = 5.0 * dynamics.seconds((RUNS * INTERVALS) as f64 * interval);
+    let stage = Lyapunov {
+        dynamics: dynamics.clone(),
+        interval,
+    };
+    builder.single(
+        heading(&schema::LYAPUNOV, 1, ""),
+        stage,
+        table_cost(RUNS as f64, 8.0, seconds),
+    )
+}
 
 impl Stage for Lyapunov {
     fn table(&self, _: &Run, _: TaskId) -> Result<Table> {
-        let Model {
-            system,
-            random_seed,
-            interval,
-            transient,
-            ..
-        } = &*self.0;
-        let random = &mut Stream::new(*random_seed, "lyapunov", 0);
-
-        let start = Sampler::new(
-            system,
-            (0..RUNS)
-                .flat_map(|_| system.random_state(random))
-                .collect(),
-            *transient,
-            *interval,
-        )?;
-
+        let system = self.dynamics.system();
+        let mut random = self.dynamics.stream("lyapunov", 0);
+        let initial = (0..RUNS)
+            .flat_map(|_| system.random_state(&mut random))
+            .collect();
+        let start = Sampler::new(system, initial, self.dynamics.transient, self.interval)?;
+        let tangents = Tangents::new(system, start.states(), &mut random);
         Ok(Table::default().float(
-            "exponent",
-            lyapunov::exponents(
-                Tangents::new(system, start.states(), random),
-                *interval,
-                INTERVALS,
-            )?,
+            EXPONENT,
+            lyapunov::exponents(tangents, self.interval, INTERVALS)?,
         ))
     }
 }
 
+#[derive(Serialize)]
 struct Reference {
-    moments: Vec<TaskId>,
+    /// So that a plan can name this change.
+    seeds: usize,
+    #[serde(rename = "reference.exact")]
     exact: Vec<Option<f64>>,
     /// Means that are given by name, and whose errors are absolute.
-    given: Vec<(String, f64)>,
+    #[serde(rename = "reference")]
+    given: BTreeMap<String, f64>,
+    moments: Vec<TaskId>,
     lyapunov: Option<TaskId>,
 }
 
@@ -67,145 +127,70 @@ struct Row {
     exact: bool,
 }
 
-impl Stage for Reference {
-    fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
+impl Reference {
+    /// A row for each expression, from the largest N of every seed.
+    fn pooled(&self, run: &Run) -> Result<Vec<Row>> {
         let count = self.exact.len();
         let mut pooled = vec![Moments::default(); count];
-        let mut means = vec![Vec::new(); count];
+        let mut means_of_seeds = vec![Vec::new(); count];
         for &task in &self.moments {
             let table = run.table(task)?;
-            let weight = table.floats("weight")?;
-            let mean = table.floats("mean")?;
-            let variance = table.floats("variance")?;
+            let weights = table.floats(WEIGHT)?;
+            let means = table.floats(MEAN)?;
+            let variances = table.floats(VARIANCE)?;
             for (index, row) in (table.rows() - count..table.rows()).enumerate() {
-                pooled[index] = pooled[index].merge(Moments {
-                    weight: weight[row],
-                    mean: mean[row],
-                    variance: variance[row],
-                });
-                means[index].push(mean[row]);
+                let moments = Moments {
+                    weight: weights[row],
+                    mean: means[row],
+                    variance: variances[row],
+                };
+                pooled[index] = pooled[index].merge(moments);
+                means_of_seeds[index].push(moments.mean);
             }
         }
 
-        let row = |index: usize| {
-            let std = pooled[index].variance.sqrt();
-            let exact = self.exact[index];
-            Row {
-                observable: placeholder(index),
-                mean: exact.unwrap_or(pooled[index].mean),
-                // A constant, even one that rounding blurs, has absolute errors.
-                std: if std > 1e-13 * pooled[index].mean.abs() {
-                    std
-                } else {
-                    1.0
-                },
-                standard_error: if exact.is_some() {
-                    Some(0.0)
-                } else {
-                    standard_error(&means[index])
-                },
-                exact: exact.is_some(),
-            }
+        let row = |(index, exact): (usize, &Option<f64>)| Row {
+            observable: placeholder(index),
+            mean: exact.unwrap_or(pooled[index].mean),
+            // The error of a constant is absolute.
+            std: pooled[index].spread().unwrap_or(1.0),
+            standard_error: exact
+                .map_or_else(|| standard_error(&means_of_seeds[index]), |_| Some(0.0)),
+            exact: exact.is_some(),
         };
-
-        let given = |(name, mean): &(String, f64)| Row {
-            observable: name.clone(),
-            mean: *mean,
-            std: 1.0,
-            standard_error: Some(0.0),
-            exact: true,
-        };
-
-        let mut rows: Vec<Row> = (0..count)
-            .map(row)
-            .chain(self.given.iter().map(given))
-            .collect();
-        if let Some(exponents) = self
-            .lyapunov
-            .map(|task| run.column(task, "exponent"))
-            .transpose()?
-        {
-            let mean = Moments::of(&exponents, None).mean;
-            let standard_error = standard_error(&exponents);
-            rows.push(Row {
-                observable: "lyapunov".into(),
-                mean,
-                std: 1.0,
-                standard_error,
-                exact: false,
-            });
-        }
-
-        Ok(Table::default()
-            .text("observable", rows.iter().map(|row| &row.observable))
-            .float("mean", rows.iter().map(|row| row.mean))
-            .float("std", rows.iter().map(|row| row.std))
-            .optional("standard_error", rows.iter().map(|row| row.standard_error))
-            .with(
-                "exact",
-                Column::Bool(rows.iter().map(|row| row.exact).collect()),
-            ))
+        Ok(self.exact.iter().enumerate().map(row).collect())
     }
 }
 
-pub fn add(builder: &mut Builder, training: &[TaskId]) -> TaskId {
-    let experiment = builder.experiment;
-    let moments = experiment
-        .spec
-        .reference
-        .independent
-        .map_or(training.to_vec(), |count| {
-            let trajectories = trajectories::add(builder, Purpose::Reference(count));
-            moments::add(
-                builder,
-                &trajectories,
-                &experiment.observables,
-                trajectories.scope,
-            )
-        });
-
-    let mut given = experiment.quantities.clone();
-    let mut lyapunov = None;
-    match (experiment.spec.reference.lyapunov, &experiment.source) {
-        (Some(Auto::Value(exponent)), _) => given.push(("lyapunov".into(), exponent)),
-        (Some(Auto::Auto), Source::Model(model)) => {
-            let recipe = with_model(recipe("lyapunov", 1, "", Lyapunov(model.clone())), model)
-                .with("trajectories.interval", model.interval);
-            let seconds =
-                5.0 * trajectories::seconds(model, (RUNS * INTERVALS) as f64 * model.interval);
-            lyapunov = Some(builder.single(recipe, &[], table_cost(RUNS as f64, 8.0, seconds)));
+impl Stage for Reference {
+    fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
+        let mut rows = self.pooled(run)?;
+        for (name, &mean) in &self.given {
+            rows.push(Row {
+                observable: name.clone(),
+                mean,
+                std: 1.0,
+                standard_error: Some(0.0),
+                exact: true,
+            });
         }
-        _ => {}
+        if let Some(task) = self.lyapunov {
+            let exponents = run.column(task, EXPONENT)?;
+            rows.push(Row {
+                observable: "lyapunov".into(),
+                mean: Moments::of(&exponents, None).mean,
+                std: 1.0,
+                standard_error: standard_error(&exponents),
+                exact: false,
+            });
+        }
+        rows.sort_by_key(|row| row.observable == "lyapunov");
+
+        Ok(Table::default()
+            .text(OBSERVABLE, rows.iter().map(|row| &row.observable))
+            .float(MEAN, rows.iter().map(|row| row.mean))
+            .float(STD, rows.iter().map(|row| row.std))
+            .optional(STANDARD_ERROR, rows.iter().map(|row| row.standard_error))
+            .flag(EXACT, rows.iter().map(|row| row.exact)))
     }
-
-    let inputs: Vec<_> = moments
-        .iter()
-        .map(|&task| ("moments", task))
-        .chain(lyapunov.map(|task| ("lyapunov", task)))
-        .collect();
-    let named: indexmap::IndexMap<String, f64> = given.iter().cloned().collect();
-    let cost = table_cost(
-        experiment.exact.len() as f64,
-        30.0,
-        2e-4 * moments.len() as f64,
-    );
-
-    let recipe = recipe(
-        "reference",
-        1,
-        "",
-        Reference {
-            moments: moments.clone(),
-            exact: experiment.exact.clone(),
-            given,
-            lyapunov,
-        },
-    );
-    let recipe = recipe
-        .with("seeds", moments.len())
-        .with("reference.exact", &experiment.exact)
-        .with("reference", named);
-    let task = builder.single(recipe, &inputs, cost);
-    builder.publish(&[task], &[]);
-    task
 }

@@ -1,35 +1,108 @@
-//! The stage `visits`: how many samples lie nearest to each member, in the order of a [`Layout`].
+//! The stage `visits`: how many samples lie nearest to each member, in the order of a layout.
 //!
 //! These counts are far smaller than the table of Markov weights. They are always stored, so that weights
 //! which are not kept can be made again without the samples.
 
 use std::sync::Arc;
 
-use super::build::{Builder, Inputs, PerSeed, reader, table_cost};
-use super::kernel::with_symmetry;
+use super::builder::{Builder, PerSeed, heading, table_cost};
+use super::handle::Handle;
 use super::layout::LayoutPlan;
-use super::libraries::read_points;
-use super::pass::{Reader, Sink};
-use super::{Run, symmetrised};
-use crate::dynamics::Group;
-use crate::engine::{Cost, TaskId};
+use super::symmetry::Symmetries;
+use super::trajectories::Trajectories;
+use super::work::{Reader, Run, Sink};
+use crate::engine::TaskId;
+use crate::engine::memory::Footprint;
 use crate::error::{Error, Result};
-use crate::points::View;
-use crate::tables::Table;
+use crate::points::{Points, View};
+use crate::scales::{Scales, divided, in_units};
+use crate::tables::column::COUNT;
+use crate::tables::{Table, schema};
 use crate::weights::markov::{MAX_MEMBERS, Voronoi};
 
 /// What a sample of mean weight counts as, where steps are uneven.
 const UNIT: f64 = (1u64 << 30) as f64;
+/// The most that is worth spending on cells of the state space with their nearest members.
+const CELL_BYTES: f64 = 5e8;
 
+#[derive(serde::Serialize)]
 struct Visits {
-    points: TaskId,
+    #[serde(flatten)]
     layout: LayoutPlan,
-    symmetry: Option<Arc<Group>>,
+    #[serde(flatten)]
+    symmetries: Symmetries,
+    #[serde(rename = "kernel.scales")]
+    scales: Scales,
+    library: Handle,
+}
+
+/// Finds the nearest members, with each variable in units of its scale.
+struct Search {
+    voronoi: Voronoi,
+    scales: Vec<f64>,
 }
 
 struct Counts {
-    voronoi: Arc<Voronoi>,
+    search: Arc<Search>,
     counts: Vec<i64>,
+}
+
+pub fn add(
+    builder: &mut Builder,
+    library: &Handle,
+    layout: &LayoutPlan,
+    trajectories: &Trajectories,
+) -> PerSeed {
+    let experiment = builder.experiment;
+    let dimension = library.dimension as f64;
+    let search = if dimension <= 5.0 {
+        1e-7
+    } else {
+        1e-10 * dimension * library.point_count
+    };
+    let per_sample =
+        search + 7e-10 * experiment.permutations as f64 * (layout.sizes.len() as f64).sqrt();
+    let samples = layout.samples[layout.samples.len() - 1] as f64;
+    let cost = table_cost(layout.expected().weights, 2.0, per_sample * samples);
+
+    let visits = Visits {
+        layout: layout.clone(),
+        symmetries: Symmetries::of(experiment),
+        scales: experiment.kernel.scales.clone(),
+        library: library.clone(),
+    };
+    builder.each_reader(
+        heading(&schema::VISITS, 1, &library.label),
+        visits,
+        &trajectories.tasks,
+        cost,
+    )
+}
+
+impl Visits {
+    fn search(&self, run: &Run) -> Result<Search> {
+        let layout = self.layout.build(run)?;
+        let members = self.library.points(run)?;
+        if members.len() > MAX_MEMBERS {
+            return Err(Error::input(format!(
+                "Markov weights are limited to libraries of {MAX_MEMBERS} members"
+            )));
+        }
+
+        let scales = self.scales.over(&members);
+        let members: Vec<Points> = members
+            .iter()
+            .map(|member| in_units(member, &scales).into_owned())
+            .collect();
+        let members = self.symmetries.symmetrised(&members);
+        let voronoi = Voronoi::new(
+            &members,
+            &layout.orders,
+            &layout.sizes,
+            run.room(CELL_BYTES),
+        );
+        Ok(Search { voronoi, scales })
+    }
 }
 
 impl Reader for Visits {
@@ -38,85 +111,60 @@ impl Reader for Visits {
     }
 
     fn start(&self, run: &Run, task: TaskId) -> Result<Box<dyn Sink>> {
-        let voronoi = run.common(task, || {
-            let layout = self.layout.build(run)?;
-            let members = read_points(run, self.points)?;
-            if members.len() > MAX_MEMBERS {
-                return Err(Error::input(format!(
-                    "Markov weights are limited to libraries of {MAX_MEMBERS} members"
-                )));
-            }
-            Ok(Voronoi::new(
-                &symmetrised(&members, self.symmetry.as_deref()),
-                &layout.orders,
-                &layout.sizes,
-            ))
-        })?;
+        let search = run.common(task, || self.search(run))?;
         Ok(Box::new(Counts {
-            voronoi,
+            search,
             counts: Vec::new(),
         }))
+    }
+
+    fn footprint(&self, run: &Run, _: TaskId, block_rows: usize) -> Result<Footprint> {
+        let layout = self.layout.outline(run)?;
+        let sites = self.library.bytes(run) * self.symmetries.order() as f64;
+        let cells = Voronoi::cell_bytes(
+            layout.orders.len(),
+            &layout.sizes,
+            layout.members(),
+            block_rows,
+        );
+        let counts = 8.0 * (layout.orders.len() * layout.weights_per_order()) as f64;
+        let table = 8.0 * layout.extent().weights;
+        // The samples are copied into the order of the cells, with an index each.
+        let samples = 8.0 * (block_rows * (self.library.dimension + 2)) as f64;
+        Ok(Footprint {
+            peak: (samples + 3.0 * counts).max(2.0 * table).max(2.0 * sites),
+            held: counts + table,
+            common: 2.0 * sites + run.room(cells.min(CELL_BYTES)),
+        })
     }
 }
 
 impl Sink for Counts {
     fn preview(&self, samples: &View) {
-        self.voronoi.prepare(samples);
+        let scaled = divided(samples, &self.search.scales);
+        self.search.voronoi.prepare(
+            scaled
+                .as_ref()
+                .map(Points::view)
+                .as_ref()
+                .unwrap_or(samples),
+        );
     }
 
     fn add(&mut self, samples: &View) {
-        let mut counts = self.voronoi.counts(samples, UNIT);
-        counts
-            .iter_mut()
-            .zip(&self.counts)
-            .for_each(|(count, earlier)| *count += earlier);
+        let scaled = divided(samples, &self.search.scales);
+        let scaled = scaled.as_ref().map(Points::view);
+        let mut counts = self
+            .search
+            .voronoi
+            .counts(scaled.as_ref().unwrap_or(samples), UNIT);
+        for (count, earlier) in counts.iter_mut().zip(&self.counts) {
+            *count += earlier;
+        }
         self.counts = counts;
     }
 
     fn report(&self, _: i64) -> Result<Table> {
-        Ok(Table::default().int("count", self.counts.iter().copied()))
+        Ok(Table::default().int(COUNT, self.counts.iter().copied()))
     }
-}
-
-pub fn add(builder: &mut Builder, inputs: &Inputs, layout: &LayoutPlan) -> PerSeed {
-    let experiment = builder.experiment;
-    let handle = &inputs.handle;
-    let visits = Visits {
-        points: handle.points,
-        layout: layout.clone(),
-        symmetry: experiment.symmetry.clone(),
-    };
-
-    let recipe = with_symmetry(
-        layout.settings(reader("visits", 1, &handle.label, visits)),
-        experiment,
-    );
-    let recipe = builder.recipe(
-        recipe,
-        &[&layout.inputs()[..], &[("library", handle.points)]].concat(),
-    );
-    let dimension = experiment.scope.variables().len() as f64;
-
-    let search = if dimension <= 5.0 {
-        1e-7
-    } else {
-        1e-10 * dimension * handle.point_count
-    };
-
-    let per_sample =
-        search + 7e-10 * experiment.permutations as f64 * (layout.sizes.len() as f64).sqrt();
-    let cost = table_cost(
-        layout.rows().1,
-        2.0,
-        per_sample * layout.samples[layout.samples.len() - 1] as f64,
-    );
-
-    builder.each_reader(
-        recipe,
-        &inputs.trajectories.tasks,
-        Cost {
-            memory: cost.memory + 1e8,
-            ..cost
-        },
-    )
 }

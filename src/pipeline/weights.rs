@@ -1,192 +1,44 @@
-//! The stage `weights`: hands each method its inputs.
+//! The stage `weights`: hands each method what it needs.
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use faer::Mat;
+use serde::Serialize;
 
-use super::build::{Builder, Inputs, PerSeed, recipe, table_cost};
+use super::builder::{Builder, PerSeed, heading, table_cost};
+use super::handle::{Handle, read_members};
 use super::layout::{Layout, LayoutPlan};
-use super::libraries::read_members;
-use super::{Run, Stage, averages, b, kernel, moments, visits};
-use crate::engine::TaskId;
+use super::trajectories::Trajectories;
+use super::work::{Run, Stage};
+use super::{averages, b, kernel, moments, visits};
+use crate::engine::memory::Footprint;
+use crate::engine::{Heading, Instance, TaskId};
 use crate::error::{Error, Result};
-use crate::spec::{Grid, Method, Weighting};
-use crate::tables::Table;
-use crate::weights::{Solver, dense, fit, lsw, permuted, pot, sparse, stability};
+use crate::members::Member;
+use crate::methods::{Given, Method, Needs, Solver};
+use crate::settings::flattened;
+use crate::spec::{Grid, Library, Weighting};
+use crate::tables::column::{COUNT, Floats, MEAN, VALUE, WEIGHT};
+use crate::tables::{Table, schema};
 
-/// Factors of A are kept for reuse by every seed while they take no more numbers than this.
-const MAX_KEPT: usize = 50_000_000;
+/// The most that is worth spending on solvers, such as factors of A, that every seed can use again.
+const KEPT_BYTES: f64 = 4e8;
 
-struct Weights {
-    method: Method,
-    layout: LayoutPlan,
-    /// A; or for `fit`, the members' averages.
-    matrix: Option<TaskId>,
-    members: TaskId,
-    multipliers: Option<TaskId>,
+/// What the methods of one library draw on.
+pub struct Inputs<'a> {
+    pub library: &'a Library,
+    pub handle: &'a Handle,
+    pub trajectories: &'a Trajectories,
+    /// Without a grid.
+    pub layout: LayoutPlan,
+    /// If anything needs the kernel.
+    pub system: Option<LinearSystem>,
 }
 
-struct Common {
-    layout: Layout,
-    matrix: Mat<f64>,
-    /// One for each permutation.
-    solvers: Vec<OnceLock<Arc<dyn Solver>>>,
-}
-
-impl Weights {
-    fn common(&self, run: &Run, task: TaskId) -> Result<Arc<Common>> {
-        run.common(task, || {
-            let layout = self.layout.build(run)?;
-            let matrix = match (self.matrix, &self.method) {
-                (None, _) => Mat::new(),
-                (Some(averages), Method::Fit { .. }) => averages::read(run, averages)?.1,
-                (Some(matrix), _) => kernel::read_matrix(run, matrix)?,
-            };
-            Ok(Common {
-                solvers: layout.orders.iter().map(|_| OnceLock::new()).collect(),
-                layout,
-                matrix,
-            })
-        })
-    }
-
-    fn solver(&self, matrix: &Mat<f64>, order: &[usize]) -> Arc<dyn Solver> {
-        let square = || permuted(matrix.as_ref(), order);
-        match &self.method {
-            Method::Lsw(settings) => Arc::new(lsw::Tikhonov::new(square(), settings)),
-            Method::LswDense(settings) => Arc::new(dense::Dense(square(), settings.clone())),
-            Method::LswSparse {} => Arc::new(sparse::Sparse(square())),
-            _ => Arc::new(fit::Fit(Mat::from_fn(
-                matrix.nrows(),
-                order.len(),
-                |row, p| matrix[(row, order[p])],
-            ))),
-        }
-    }
-
-    fn solve(
-        &self,
-        Common {
-            layout,
-            matrix,
-            solvers,
-        }: &Common,
-        targets: &Table,
-    ) -> Result<Vec<f64>> {
-        let is_fit = matches!(self.method, Method::Fit { .. });
-
-        let targets = b::by_samples(
-            targets,
-            if is_fit { "mean" } else { "value" },
-            &layout.samples,
-        )?;
-        let largest = layout.sizes[layout.sizes.len() - 1];
-        let per_order = layout.weights_per_order();
-        let mut values = vec![0.0; layout.samples.len() * layout.orders.len() * per_order];
-
-        for (permutation, order) in layout.orders.iter().enumerate() {
-            let make = || self.solver(matrix, &order[..largest]);
-            let solver = if (permutation + 1) * largest * largest <= MAX_KEPT {
-                solvers[permutation].get_or_init(make).clone()
-            } else {
-                make()
-            };
-            let targets = if is_fit {
-                targets.clone()
-            } else {
-                Mat::from_fn(largest, targets.ncols(), |p, n| targets[(order[p], n)])
-            };
-            let mut first = permutation * per_order;
-            for &size in &layout.sizes {
-                let weights = solver.solve(size, targets.as_ref());
-                let weights = weights.map_err(|error| {
-                    error.within(format!("P = {size}, permutation {}", permutation + 1))
-                })?;
-                for n in 0..layout.samples.len() {
-                    values[first + n * layout.orders.len() * per_order..][..size]
-                        .copy_from_slice(weights.col_as_slice(n));
-                }
-                first += size;
-            }
-        }
-
-        Ok(values)
-    }
-
-    fn expand(
-        &self,
-        run: &Run,
-        layout: &Layout,
-        expansion: fn(&[pot::Cycle]) -> Result<Vec<f64>>,
-    ) -> Result<Vec<f64>> {
-        let members = read_members(run, self.members, self.multipliers)?;
-        let mut values = Vec::new();
-        for cell in layout.cells() {
-            let cycle = |&index: &usize| {
-                let member = &members[index];
-                pot::Cycle {
-                    length: member.length.unwrap_or(1),
-                    period: member.duration,
-                    multipliers: &member.multipliers,
-                }
-            };
-            let weights = expansion(&cell.members.iter().map(cycle).collect::<Vec<_>>());
-            values.extend(
-                weights.map_err(|error| error.within(format!("P = {}", cell.members.len())))?,
-            );
-        }
-
-        Ok(values)
-    }
-}
-
-impl Stage for Weights {
-    fn column(&self, run: &Run, task: TaskId, _: &str) -> Result<Vec<f64>> {
-        let common = self.common(run, task)?;
-        let layout = &common.layout;
-        let values = match self.method {
-            Method::Uniform {} => layout
-                .cells()
-                .flat_map(|cell| vec![1.0 / cell.members.len() as f64; cell.members.len()])
-                .collect(),
-            Method::Pot {} => self.expand(run, layout, pot::weights)?,
-            Method::PotStability {} => self.expand(run, layout, stability::weights)?,
-            Method::Markov {} => {
-                let table = run.table(run.own_input(task))?;
-                let counts = table.ints("count")?;
-                let mut values = Vec::with_capacity(table.rows());
-                for counts in layout.cells().map(|cell| &counts[cell.range]) {
-                    let total = counts.iter().sum::<i64>() as f64;
-                    values.extend(counts.iter().map(|&count| count as f64 / total));
-                }
-                values
-            }
-            _ => self.solve(&common, &run.table(run.own_input(task))?)?,
-        };
-
-        match values
-            .iter()
-            .fold(true, |all, weight| all & weight.is_finite())
-        {
-            true => Ok(values),
-            false => Err(Error::failed(
-                "the weights are not finite; raise `alpha`, or change θ",
-            )),
-        }
-    }
-
-    fn table(&self, run: &Run, task: TaskId) -> Result<Table> {
-        let values = self.column(run, task, "weight")?;
-        let layout = &self.common(run, task)?.layout;
-        let table = layout.index_columns(run.seed(task), |cell| cell.members.len());
-        Ok(table
-            .index(
-                "member",
-                layout.cells().flat_map(|cell| cell.members.iter().copied()),
-            )
-            .float("weight", values))
-    }
+pub struct LinearSystem {
+    pub matrix: TaskId,
+    pub b: PerSeed,
 }
 
 /// The weights of one method on one grid.
@@ -197,97 +49,279 @@ pub struct Added {
     pub tasks: PerSeed,
 }
 
-pub fn add(
+pub fn add(builder: &mut Builder, inputs: &Inputs, weighting: &Weighting) -> Vec<Added> {
+    let grids = &builder.experiment.grids;
+    if weighting.method.needs().uses_samples() {
+        return grids
+            .iter()
+            .map(|grid| add_on_grid(builder, inputs, weighting, grid))
+            .collect();
+    }
+    let sizes: BTreeSet<_> = grids.iter().flat_map(|grid| grid.sizes.clone()).collect();
+    let grid = Grid {
+        sizes: sizes.into_iter().collect(),
+        samples: Vec::new(),
+    };
+    vec![add_on_grid(builder, inputs, weighting, &grid)]
+}
+
+fn add_on_grid(
     builder: &mut Builder,
     inputs: &Inputs,
-    Weighting {
+    weighting: &Weighting,
+    grid: &Grid,
+) -> Added {
+    let Weighting {
         label,
+        kind,
         method,
         fitted,
-    }: &Weighting,
-) -> Vec<Added> {
-    let experiment = builder.experiment;
-    let handle = &inputs.handle;
-    let scope = format!("{}, {label}", handle.label);
+    } = weighting;
+    let handle = inputs.handle;
+    let mut layout = inputs.layout.on(grid);
+    layout.only_complete = method.needs().is_complete_only();
 
-    let grids = if method.uses_samples() {
-        experiment.grids.clone()
-    } else {
-        let sizes: BTreeSet<_> = experiment
-            .grids
-            .iter()
-            .flat_map(|grid| grid.sizes.clone())
-            .collect();
-        vec![Grid {
-            sizes: sizes.into_iter().collect(),
-            samples: Vec::new(),
-        }]
+    let mut stage = Weights {
+        layout: layout.clone(),
+        kind,
+        method: method.clone(),
+        matrix: None,
+        multipliers: None,
     };
-
-    let add = |grid: Grid| {
-        let layout = LayoutPlan::new(
-            inputs,
-            grid,
-            experiment.permutations,
-            matches!(method, Method::Pot {}),
-        );
-        let (matrix, per_seed) = match (method, fitted, &inputs.correlations) {
-            (Method::Markov {}, ..) => (None, Some(visits::add(builder, inputs, &layout))),
-            (_, Some(fitted), _) => {
-                let averages = averages::add(builder, inputs.library, handle, fitted, false);
-                (
-                    Some(averages),
-                    Some(moments::add(builder, inputs.trajectories, fitted, label)),
-                )
-            }
-            (_, _, Some((matrix, b))) if method.uses_kernel() => (Some(*matrix), Some(b.clone())),
-            _ => (None, None),
-        };
-        let multipliers = handle
-            .multipliers
-            .filter(|_| matches!(method, Method::Pot {} | Method::PotStability {}));
-        let weights = Weights {
-            method: method.clone(),
-            layout: layout.clone(),
-            matrix,
-            members: handle.members,
-            multipliers,
-        };
-        // The observables of `fit` enter through its inputs, by their meaning and not their spelling.
-        let (kind, settings) = if fitted.is_some() {
-            Method::Fit { observables: None }.parts()
-        } else {
-            method.parts()
-        };
-        let recipe = layout
-            .settings(recipe("weights", 1, &scope, weights))
-            .with("method", kind)
-            .with_labelled("methods", Some(label), settings);
-        let shared = layout
-            .inputs()
-            .into_iter()
-            .chain(matrix.map(|task| ("matrix", task)))
-            .chain(multipliers.map(|task| ("multipliers", task)));
-        let recipe = builder.recipe(recipe, &shared.collect::<Vec<_>>());
-        let (cells, rows) = layout.rows();
-        let (bytes, seconds) = match method {
-            Method::LswDense(_) => (9.0, rows * (1e-5 + 1e-9 * (rows / cells).powi(2))),
-            Method::LswSparse {} | Method::Fit { .. } => (4.0, 2e-6 * rows),
-            Method::Lsw(_) => (9.0, 5e-10 * rows * rows / cells),
-            Method::Markov {} => (6.0, 0.0),
-            _ => (1.5, 0.0),
-        };
-        let cost = table_cost(rows, bytes, seconds);
-        let tasks = match per_seed {
-            Some(per_seed) => builder.each(recipe, &per_seed, cost),
-            None => vec![builder.task(recipe, None, "", &[], cost, experiment.keeps("weights", 0))],
-        };
-        Added {
-            scope: scope.clone(),
-            layout,
-            tasks,
+    let per_seed = match method.needs() {
+        Needs::Nothing | Needs::SamplesAlone => None,
+        Needs::Multipliers { .. } => {
+            stage.multipliers = handle.multipliers;
+            None
         }
+        Needs::Correlations => inputs.system.as_ref().map(|system| {
+            stage.matrix = Some(system.matrix);
+            system.b.clone()
+        }),
+        Needs::Visits => Some(visits::add(builder, handle, &layout, inputs.trajectories)),
+        Needs::Means => fitted.as_ref().map(|fitted| {
+            stage.matrix = Some(averages::add(
+                builder,
+                inputs.library,
+                handle,
+                fitted,
+                false,
+            ));
+            moments::add(builder, inputs.trajectories, fitted, label)
+        }),
     };
 
-    grids.into_iter().map(add).collect()
+    let scope = format!("{}, {label}", handle.label);
+    let heading = Heading {
+        label: Some(("methods", label)),
+        ..heading(&schema::WEIGHTS, 1, &scope)
+    };
+    let recipe = builder.recipe(heading, stage);
+    let extent = layout.expected();
+    let each = method.cost(extent.weights / extent.cells);
+    let cost = table_cost(extent.weights, each.bytes, each.seconds * extent.weights);
+
+    let stored = builder.experiment.keeps(schema::WEIGHTS.name, 0);
+    let tasks = match per_seed {
+        Some(per_seed) => builder.each(recipe, &per_seed, cost),
+        None => vec![builder.task(recipe, Instance::default(), cost, stored)],
+    };
+    Added {
+        scope,
+        layout,
+        tasks,
+    }
+}
+
+#[derive(Serialize)]
+struct Weights {
+    #[serde(flatten)]
+    layout: LayoutPlan,
+    #[serde(rename = "method")]
+    kind: &'static str,
+    #[serde(rename = "methods", serialize_with = "flattened")]
+    method: Arc<dyn Method>,
+    /// A, or the members' averages.
+    matrix: Option<TaskId>,
+    multipliers: Option<TaskId>,
+}
+
+/// What the seeds share.
+struct Common {
+    layout: Layout,
+    members: Vec<Member>,
+    matrix: Mat<f64>,
+    /// For each permutation, once it has been met: its solver, if that is kept.
+    solvers: Vec<OnceLock<Option<Arc<dyn Solver>>>>,
+    /// The bytes that are left for them.
+    room: Mutex<f64>,
+}
+
+/// What one seed's samples ask of the weights.
+enum Targets {
+    Nothing,
+    /// A row for each member, and a column for each N.
+    OfMembers(Mat<f64>),
+    /// A row for each observable, and a column for each N.
+    Means(Mat<f64>),
+    /// In the order of the layout.
+    Visits(Table),
+}
+
+impl Weights {
+    fn common(&self, run: &Run, task: TaskId) -> Result<Arc<Common>> {
+        run.common(task, || {
+            let layout = self.layout.build(run)?;
+            let matrix = match self.matrix {
+                Some(averages) if self.method.needs() == Needs::Means => {
+                    averages::read(run, averages)?.1
+                }
+                Some(matrix) => kernel::read_matrix(run, matrix)?,
+                None => Mat::new(),
+            };
+            Ok(Common {
+                members: read_members(run, self.layout.members, self.multipliers)?,
+                solvers: layout.orders.iter().map(|_| OnceLock::new()).collect(),
+                room: Mutex::new(self.room(run, &layout)),
+                layout,
+                matrix,
+            })
+        })
+    }
+
+    /// For kept solvers. Two matrices for each size of each order is more than any method keeps.
+    fn room(&self, run: &Run, layout: &Layout) -> f64 {
+        let squares: f64 = layout.sizes.iter().map(|&size| (size as f64).powi(2)).sum();
+        let wanted = self
+            .matrix
+            .map_or(0.0, |_| 16.0 * squares * layout.orders.len() as f64);
+        run.room(wanted.min(KEPT_BYTES))
+    }
+
+    fn targets(&self, run: &Run, task: TaskId, layout: &Layout) -> Result<Targets> {
+        let input = || run.table(run.own_input(task)?);
+        Ok(match self.method.needs() {
+            Needs::Nothing | Needs::Multipliers { .. } | Needs::SamplesAlone => Targets::Nothing,
+            Needs::Correlations => {
+                Targets::OfMembers(b::by_samples(&input()?, VALUE, &layout.samples)?)
+            }
+            Needs::Means => Targets::Means(b::by_samples(&input()?, MEAN, &layout.samples)?),
+            Needs::Visits => Targets::Visits(input()?),
+        })
+    }
+
+    fn solver(
+        &self,
+        common: &Common,
+        permutation: usize,
+        largest: usize,
+    ) -> Result<Arc<dyn Solver>> {
+        let slot = &common.solvers[permutation];
+        if let Some(Some(kept)) = slot.get() {
+            return Ok(kept.clone());
+        }
+        let order = &common.layout.orders[permutation][..largest];
+        let mut solver = self.method.solver(&Given {
+            order,
+            members: &common.members,
+            matrix: common.matrix.as_ref(),
+        })?;
+        if slot.get().is_some() {
+            return Ok(solver.into());
+        }
+
+        let room = || common.room.lock().unwrap_or_else(PoisonError::into_inner);
+        let left = *room();
+        let bytes = solver.keep(&common.layout.sizes, left);
+        let solver: Arc<dyn Solver> = solver.into();
+        slot.get_or_init(|| {
+            let mut left = room();
+            *left -= bytes.filter(|&bytes| bytes <= *left)?;
+            Some(solver.clone())
+        });
+        Ok(solver)
+    }
+
+    fn solve(&self, common: &Common, targets: &Targets) -> Result<Vec<f64>> {
+        let layout = &common.layout;
+        let Some(&largest) = layout.sizes.last() else {
+            return Ok(Vec::new());
+        };
+        let columns = layout.samples.len();
+        let per_order = layout.weights_per_order();
+        let per_column = layout.orders.len() * per_order;
+        let mut values = vec![0.0; columns * per_column];
+
+        for (permutation, order) in layout.orders.iter().enumerate() {
+            let solver = self.solver(common, permutation, largest)?;
+            let mut given = match targets {
+                Targets::Nothing | Targets::Visits(_) => Mat::zeros(0, 1),
+                Targets::OfMembers(b) => {
+                    Mat::from_fn(largest, columns, |p, n| b[(order[p].index(), n)])
+                }
+                Targets::Means(means) => means.clone(),
+            };
+
+            let mut first = permutation * per_order;
+            for &size in &layout.sizes {
+                if let Targets::Visits(table) = targets {
+                    let counts = table.ints(COUNT)?;
+                    given = Mat::from_fn(size, columns, |p, n| {
+                        counts[first + n * per_column + p] as f64
+                    });
+                }
+                let weights = solver.solve(size, given.as_ref()).map_err(|error| {
+                    error.within(format!("P = {size}, permutation {}", permutation + 1))
+                })?;
+                for n in 0..columns {
+                    values[first + n * per_column..][..size]
+                        .copy_from_slice(weights.col_as_slice(n));
+                }
+                first += size;
+            }
+        }
+        Ok(values)
+    }
+}
+
+impl Stage for Weights {
+    fn column(&self, run: &Run, task: TaskId, _: Floats) -> Result<Vec<f64>> {
+        let common = self.common(run, task)?;
+        let values = self.solve(&common, &self.targets(run, task, &common.layout)?)?;
+        // Without an early exit, so that the loop is vectorised.
+        if !values
+            .iter()
+            .fold(true, |all, weight| all & weight.is_finite())
+        {
+            return Err(Error::failed(
+                "the weights are not finite; raise `alpha`, or change θ",
+            ));
+        }
+        Ok(values)
+    }
+
+    fn table(&self, run: &Run, task: TaskId) -> Result<Table> {
+        let values = self.column(run, task, WEIGHT)?;
+        let layout = &self.common(run, task)?.layout;
+        let mut members = Vec::with_capacity(values.len());
+        members.extend(layout.cells().flat_map(|cell| cell.members));
+        let indices = layout.index_columns(run.seed(task), |cell| cell.members.len());
+        Ok(indices.member(members).float(WEIGHT, values))
+    }
+
+    fn footprint(&self, run: &Run, task: TaskId) -> Result<Footprint> {
+        let layout = self.layout.outline(run)?;
+        let matrix = self.matrix.map_or(0.0, |matrix| 8.0 * run.rows(matrix));
+        // Six columns if the table is stored; or else the weights, and visits as they are read.
+        let bytes_per_weight = if run.graph.tasks[task].stored {
+            56.0
+        } else {
+            24.0
+        };
+        Ok(Footprint {
+            peak: bytes_per_weight * layout.extent().weights + 6.0 * matrix,
+            held: 0.0,
+            common: matrix + self.room(run, &layout),
+        })
+    }
 }

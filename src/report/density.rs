@@ -1,10 +1,10 @@
 //! The figure of densities in the plane of two variables.
 
-use super::Results;
 use super::axis::Axis;
 use super::figure::{Figure, Image, Panel, Series, Style};
+use super::results::Results;
 use crate::error::Result;
-use crate::tables::{Table, parquet};
+use crate::tables::{Table, column, folder, schema};
 
 const PATH: Style = Style {
     colour: [213, 94, 0],
@@ -12,31 +12,31 @@ const PATH: Style = Style {
 };
 
 pub fn figure(results: &Results) -> Result<Figure> {
-    let table = results.table("density")?;
+    let table = results.table(&schema::DENSITY)?;
     let settings = &results.about.spec["density"];
     let caption = "Densities with the other variables integrated out: of one member and of the first trajectory, \
                    each smoothed with a Gaussian, and the trajectory's histogram.";
     let mut figure = Figure::new("density", caption, Vec::new());
-    let Some(&member) = table.ints("member")?.first() else {
+    let Some(&member) = table.ints(column::MEMBER)?.first() else {
         return Ok(figure);
     };
-    let library = table.texts("library")?.get(0);
+    let library = table.texts(column::LIBRARY)?.get(0);
     let names = [0, 1].map(|axis| settings["variables"][axis].as_str().unwrap_or_default());
 
-    let of_member = |name: &str| {
-        parquet::read_where(&results.folder.join(name), &["member"], |key| {
+    let of_member = |schema: &schema::Schema| {
+        folder::read_where(results.folder, schema, [column::MEMBER], |key| {
             key[0] == member
         })?
-        .matching("library", library)
+        .matching(column::LIBRARY, library)
     };
 
-    let about = of_member("members")?;
-    let points = of_member("libraries")?;
-    let label = about.texts("label")?.get(0);
+    let about = of_member(&schema::MEMBERS)?;
+    let points = of_member(&schema::LIBRARIES)?;
+    let label = about.texts(column::LABEL)?.get(0);
     for (column, title) in [
-        ("member_density", label),
-        ("trajectory_density", "chaotic trajectory"),
-        ("histogram", "histogram"),
+        (column::MEMBER_DENSITY, label),
+        (column::TRAJECTORY_DENSITY, "chaotic trajectory"),
+        (column::HISTOGRAM, "histogram"),
     ] {
         let panel = Panel::new(title, Axis::linear(names[0]), Axis::linear(names[1]));
         figure.panels.push(Panel {
@@ -46,14 +46,18 @@ pub fn figure(results: &Results) -> Result<Figure> {
     }
 
     let mut path: Vec<(f64, f64)> = points
-        .floats(names[0])?
+        .floats(column::Floats(names[0]))?
         .iter()
         .copied()
-        .zip(points.floats(names[1])?.iter().copied())
+        .zip(points.floats(column::Floats(names[1]))?.iter().copied())
         .collect();
 
     // An orbit that was found has a residual, and is closed.
-    path.extend(about.floats("residual")?[0].is_finite().then_some(path[0]));
+    path.extend(
+        about.floats(column::RESIDUAL)?[0]
+            .is_finite()
+            .then_some(path[0]),
+    );
     let is_map = results.about.spec["system"]["map"].is_object()
         || results.about.spec["system"]["model"] == "henon";
     let style = if is_map {
@@ -71,9 +75,9 @@ pub fn figure(results: &Results) -> Result<Figure> {
     })
 }
 
-fn image(table: &Table, column: &str) -> Result<Image> {
-    let xs = table.floats("horizontal")?;
-    let ys = table.floats("vertical")?;
+fn image(table: &Table, column: column::Floats) -> Result<Image> {
+    let xs = table.floats(column::HORIZONTAL)?;
+    let ys = table.floats(column::VERTICAL)?;
     let values = table.floats(column)?;
     let width = xs[values.len().isqrt()] - xs[0];
     let height = ys[1] - ys[0];

@@ -9,11 +9,13 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use resvg::{tiny_skia, usvg};
 
-use super::File;
 use super::axis::short;
 use super::figure::{Colour, Figure, Image, Marker, Panel, Series, Style};
-use super::grid::printable;
+use super::text_table::printable;
 use crate::error::{Error, Result};
+
+/// A file to write: its path within the results folder, and its bytes.
+pub type File = (String, Vec<u8>);
 
 // plotters places things on whole units, so the units are half a pixel.
 const WIDTH: i32 = 880;
@@ -109,7 +111,7 @@ fn legend(panel: &Panel) -> (Vec<(Pixel, String, Style)>, i32) {
         let width = 90 + text_width(&label);
         if x + width > WIDTH && x > 30 {
             x = 30;
-            y = y + LINE_HEIGHT;
+            y += LINE_HEIGHT;
         }
         entries.push(((x, y + LINE_HEIGHT / 2), label, series.style));
         x += width;

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::Results;
 use super::axis::{Axis, power_of_ten};
 use super::figure::{Figure, Panel, Series, Style};
+use super::results::Results;
 use super::summary::{Row, Summary, ZERO};
 
 /// The most names down the side of a panel.

@@ -1,27 +1,27 @@
 //! Figures of the matrix A: against θ, and its eigenvalues.
 
-use super::Results;
 use super::axis::{Axis, short};
 use super::figure::{Figure, Panel, Series, Style};
+use super::results::Results;
 use crate::error::Result;
-use crate::tables::parquet;
+use crate::tables::{column, folder, schema};
 
 pub fn scan(results: &Results) -> Result<Figure> {
-    let table = results.table("theta_scan")?;
-    let chosen = results.table("theta")?;
+    let table = results.table(&schema::THETA_SCAN)?;
+    let chosen = results.table(&schema::CHOSEN_THETA)?;
     let mut panels = Vec::new();
-    for library in table.texts("library")?.distinct() {
-        let rows = table.matching("library", library)?;
-        let thetas = rows.floats("theta")?;
-        let size = rows.ints("P")?[0];
+    for library in table.texts(column::LIBRARY)?.distinct() {
+        let rows = table.matching(column::LIBRARY, library)?;
+        let thetas = rows.floats(column::THETA)?;
+        let size = rows.ints(column::SIZE)?[0];
         let mut panel = Panel::new(
             &format!("{library}, P = {size}"),
             Axis::log("θ", 1e-300),
             Axis::linear("Frobenius distance"),
         );
         for (index, (column, label)) in [
-            ("distance_to_ones", "‖A − ones‖"),
-            ("distance_to_identity", "‖A − I‖"),
+            (column::DISTANCE_TO_ONES, "‖A − ones‖"),
+            (column::DISTANCE_TO_IDENTITY, "‖A − I‖"),
         ]
         .into_iter()
         .enumerate()
@@ -36,8 +36,8 @@ pub fn scan(results: &Results) -> Result<Figure> {
             ));
         }
         let automatic = chosen
-            .matching("library", library)?
-            .floats("theta")?
+            .matching(column::LIBRARY, library)?
+            .floats(column::THETA)?
             .first()
             .copied();
         if let Some(theta) = results.about.spec["kernel"]["theta"].as_f64().or(automatic) {
@@ -58,7 +58,7 @@ pub fn scan(results: &Results) -> Result<Figure> {
 }
 
 pub fn spectrum(results: &Results) -> Result<Figure> {
-    let table = parquet::read_where(&results.folder.join("spectrum"), &["member"], |key| {
+    let table = folder::read_where(results.folder, &schema::SPECTRUM, [column::MEMBER], |key| {
         key[0] == 1
     })?;
     let mut panel = Panel::new(
@@ -67,10 +67,15 @@ pub fn spectrum(results: &Results) -> Result<Figure> {
         Axis::log("eigenvalue", 1e-14),
     );
 
-    for (index, library) in table.texts("library")?.distinct().into_iter().enumerate() {
+    for (index, library) in table
+        .texts(column::LIBRARY)?
+        .distinct()
+        .into_iter()
+        .enumerate()
+    {
         let values = table
-            .matching("library", library)?
-            .floats("eigenvalue")?
+            .matching(column::LIBRARY, library)?
+            .floats(column::EIGENVALUE)?
             .to_vec();
         panel.series.push(Series::new(
             library,

@@ -3,7 +3,9 @@
 use serde_json::{Value, json};
 
 use super::figure::Figure;
-use super::{Grid, Results, draw, warnings};
+use super::results::Results;
+use super::text_table::TextTable;
+use super::{draw, warnings};
 use crate::error::{Error, Result};
 
 /// The spec in YAML's block style, as far down as that helps. Text is quoted unless it is plainly safe.
@@ -45,7 +47,12 @@ fn yaml(value: &Value, depth: usize) -> String {
     }
 }
 
-pub fn html(results: &Results, caption: &str, table: &Grid, figures: &[Figure]) -> Result<String> {
+pub fn html(
+    results: &Results,
+    caption: &str,
+    table: &TextTable,
+    figures: &[Figure],
+) -> Result<String> {
     // Each panel is a picture of its own, so that a narrow page can stack them.
     let drawn = |figure: &Figure| {
         let panels = figure

@@ -2,9 +2,10 @@
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::{CaseNote, Grid};
+use super::about::CaseNote;
+use super::text_table::TextTable;
 use crate::error::Result;
-use crate::tables::{NULL, Table};
+use crate::tables::{NULL, Table, column};
 
 /// Errors below this are rounding, and are shown as zero.
 pub const ZERO: f64 = 1e-12;
@@ -35,16 +36,16 @@ fn logarithm(error: f64) -> String {
 
 impl Summary {
     pub fn new(table: &Table, is_sweep: bool) -> Result<Self> {
-        let libraries = table.texts("library")?;
-        let methods = table.texts("method")?;
-        let observables = table.texts("observable")?;
-        let sizes = table.ints("P")?;
-        let samples = table.ints("N")?;
-        let cases = is_sweep.then(|| table.texts("case")).transpose()?;
+        let libraries = table.texts(column::LIBRARY)?;
+        let methods = table.texts(column::METHOD)?;
+        let observables = table.texts(column::OBSERVABLE)?;
+        let sizes = table.ints(column::SIZE)?;
+        let samples = table.ints(column::SAMPLES)?;
+        let cases = is_sweep.then(|| table.texts(column::CASE)).transpose()?;
         let quartiles = [
-            table.floats("q25")?,
-            table.floats("median")?,
-            table.floats("q75")?,
+            table.floats(column::Q25)?,
+            table.floats(column::MEDIAN)?,
+            table.floats(column::Q75)?,
         ];
 
         let row = |row: usize| Row {
@@ -101,7 +102,7 @@ impl Summary {
     }
 
     /// A column for each library and method, and a line for each `title`.
-    fn pivot(rows: &[&Row], corner: &str, title: impl Fn(&Row) -> String) -> Grid {
+    fn pivot(rows: &[&Row], corner: &str, title: impl Fn(&Row) -> String) -> TextTable {
         let columns: IndexSet<(&str, &str)> = rows
             .iter()
             .map(|row| (row.library.as_str(), row.method.as_str()))
@@ -116,7 +117,7 @@ impl Summary {
                 .unwrap_or(0)] = logarithm(row.quartiles[1]);
         }
 
-        Grid {
+        TextTable {
             groups: [""]
                 .into_iter()
                 .chain(columns.iter().map(|column| column.0))
@@ -134,7 +135,7 @@ impl Summary {
         }
     }
 
-    pub fn by_observable(&self) -> (String, Grid) {
+    pub fn by_observable(&self) -> (String, TextTable) {
         let rows = self.headline();
         (
             format!("log10 of the median error at {}", Self::describe(&rows)),
@@ -142,7 +143,7 @@ impl Summary {
         )
     }
 
-    pub fn by_case(&self, cases: &[CaseNote]) -> (String, Grid) {
+    pub fn by_case(&self, cases: &[CaseNote]) -> (String, TextTable) {
         let rows: Vec<&Row> = self
             .headline()
             .into_iter()

@@ -1,9 +1,10 @@
 //! What a reader of the results should know before trusting them.
 
-use super::summary::ZERO;
-use super::{About, Results, Summary};
+use super::about::About;
+use super::results::Results;
+use super::summary::{Summary, ZERO};
 use crate::error::Result;
-use crate::tables::parquet;
+use crate::tables::{column, parquet, schema};
 
 fn listed(names: &[&str]) -> String {
     let more = if names.len() > 8 {
@@ -15,12 +16,12 @@ fn listed(names: &[&str]) -> String {
 }
 
 fn reference(results: &Results) -> Result<Vec<String>> {
-    let table = results.table("reference")?;
+    let table = results.table(&schema::REFERENCE)?;
     let rows = results.summary.headline();
-    let names = table.texts("observable")?;
-    let stds = table.floats("std")?;
-    let errors = table.floats("standard_error")?;
-    let exact = table.bools("exact")?;
+    let names = table.texts(column::OBSERVABLE)?;
+    let stds = table.floats(column::STD)?;
+    let errors = table.floats(column::STANDARD_ERROR)?;
+    let exact = table.flags(column::EXACT)?;
     let mut least = std::collections::HashMap::new();
 
     for row in rows.iter().filter(|row| row.quartiles[1] >= ZERO) {
@@ -51,13 +52,13 @@ fn reference(results: &Results) -> Result<Vec<String>> {
 }
 
 fn searches(results: &Results) -> Result<Vec<String>> {
-    let table = results.table("search")?;
+    let table = results.table(&schema::SEARCH)?;
     let mut warnings = Vec::new();
-    for library in table.texts("library")?.distinct() {
-        let rows = table.matching("library", library)?;
-        let subjects = rows.texts("subject")?.distinct();
-        let outcomes = rows.texts("outcome")?;
-        let counts = rows.ints("count")?;
+    for library in table.texts(column::LIBRARY)?.distinct() {
+        let rows = table.matching(column::LIBRARY, library)?;
+        let subjects = rows.texts(column::SUBJECT)?.distinct();
+        let outcomes = rows.texts(column::OUTCOME)?;
+        let counts = rows.ints(column::COUNT)?;
         warnings.push(if subjects == ["guesses"] {
             let parts: Vec<String> = (0..rows.rows())
                 .map(|row| format!("{} × {}", counts[row], outcomes.get(row)))

@@ -2,20 +2,20 @@
 
 use std::collections::BTreeMap;
 
-use super::Results;
 use super::axis::Axis;
 use super::figure::{Figure, Image, Panel, Series};
+use super::results::Results;
 use crate::error::Result;
-use crate::tables::{NULL, Table, parquet};
+use crate::tables::{NULL, Table, column, folder, schema};
 
 /// A map of weights against P needs at least this many values of P.
 const LEAST_SIZES: usize = 10;
 
 /// For each P, each member with its weight, by position.
 fn by_size(rows: &Table) -> Result<BTreeMap<i64, Vec<(usize, f64)>>> {
-    let sizes = rows.ints("P")?;
-    let members = rows.ints("member")?;
-    let weights = rows.floats("weight")?;
+    let sizes = rows.ints(column::SIZE)?;
+    let members = rows.ints(column::MEMBER)?;
+    let weights = rows.floats(column::WEIGHT)?;
     let mut by_size = BTreeMap::<i64, Vec<_>>::new();
     (0..rows.rows()).for_each(|row| {
         by_size
@@ -71,32 +71,34 @@ pub fn figures(results: &Results) -> Result<[Figure; 2]> {
         .max()
         .unwrap_or(NULL);
     let seed = results.about.spec["seeds"][0].as_i64().unwrap_or(1);
-    let is_shown = |key: &[i64]| key[0] == 1 && (key[1] == NULL || key[1..] == [seed, samples]);
+    let is_shown = |key: [i64; 3]| key[0] == 1 && (key[1] == NULL || key[1..] == [seed, samples]);
 
-    let table = parquet::read_where(
-        &results.folder.join("weights"),
-        &["permutation", "seed", "N"],
+    let table = folder::read_where(
+        results.folder,
+        &schema::WEIGHTS,
+        [column::PERMUTATION, column::SEED, column::SAMPLES],
         is_shown,
     )?;
-    let members = results.table("members")?;
+    let members = results.table(&schema::MEMBERS)?;
     let mut scatters = Vec::new();
     let mut maps = Vec::new();
 
-    for library in table.texts("library")?.distinct() {
-        let rows = table.matching("library", library)?;
+    for library in table.texts(column::LIBRARY)?.distinct() {
+        let rows = table.matching(column::LIBRARY, library)?;
         let exponents = members
-            .matching("library", library)?
-            .floats("floquet_exponent")?
+            .matching(column::LIBRARY, library)?
+            .floats(column::FLOQUET_EXPONENT)?
             .to_vec();
-        let sizes: std::collections::BTreeSet<i64> = rows.ints("P")?.iter().copied().collect();
+        let sizes: std::collections::BTreeSet<i64> =
+            rows.ints(column::SIZE)?.iter().copied().collect();
         let has_exponents = exponents.iter().all(|exponent| exponent.is_finite());
         for method in rows
-            .texts("method")?
+            .texts(column::METHOD)?
             .distinct()
             .into_iter()
             .filter(|method| results.about.kind(method) != "uniform")
         {
-            let by_size = by_size(&rows.matching("method", method)?)?;
+            let by_size = by_size(&rows.matching(column::METHOD, method)?)?;
             let title = format!("{library}, {method}");
             let Some((size, weights)) = by_size.last_key_value() else {
                 continue;

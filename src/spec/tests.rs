@@ -73,9 +73,3 @@ fn mutilated_specs_never_panic() {
 
     assert!((300..3000).contains(&accepted), "{accepted}");
 }
-
-#[test]
-fn ranges_include_both_ends() {
-    assert_eq!(forms::range("2..1e1 by 4").unwrap(), [2, 6, 10]);
-    assert!(forms::range("5..4").is_err());
-}

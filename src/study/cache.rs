@@ -5,7 +5,7 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
-use super::Manifest;
+use super::manifest::Manifest;
 use crate::engine::explain::Ledger;
 use crate::engine::files::{entries, file_name};
 use crate::engine::{Entry, Store};
@@ -50,9 +50,9 @@ fn used(store: &Store, results: &Path, spare_pending: bool) -> Result<HashSet<Ke
             .and_then(|bytes| serde_json::from_slice::<Ledger>(&bytes).ok());
         keys.extend(ledger.iter().flat_map(Ledger::all_keys));
     }
-    finished(results)?
-        .iter()
-        .for_each(|(_, ledger)| keys.extend(ledger.all_keys()));
+    for (_, ledger) in finished(results)? {
+        keys.extend(ledger.all_keys());
+    }
     Ok(keys)
 }
 
@@ -61,11 +61,11 @@ fn tally(entries: &[Entry], used: &HashSet<Key>) -> BTreeMap<String, Usage> {
     for entry in entries {
         let usage = stages.entry(entry.stage().into()).or_default();
         let bytes = entry.bytes();
-        usage.files = usage.files + 1;
-        usage.bytes = usage.bytes + bytes;
+        usage.files += 1;
+        usage.bytes += bytes;
         if !used.contains(&entry.key) {
-            usage.unused_files = usage.unused_files + 1;
-            usage.unused_bytes = usage.unused_bytes + bytes;
+            usage.unused_files += 1;
+            usage.unused_bytes += bytes;
         }
     }
     stages

@@ -5,28 +5,23 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
-use super::{Manifest, Options};
+use super::manifest::Manifest;
+use super::options::Options;
+use super::ownership::add_drawings;
+pub use super::stored_weights::Choice;
+use super::stored_weights::Weights;
 use crate::engine::Store;
-use crate::error::{Error, Result, suggestion};
+use crate::error::{Error, Result};
 use crate::expr::{Formulas, Scope, is_identifier};
-use crate::pipeline::libraries::measures;
+use crate::pipeline::points_of;
 use crate::points::Points;
 use crate::report;
-use crate::spec::{self, Document};
+use crate::settings::forms;
+use crate::spec::Document;
 use crate::stats::{Moments, dot, standard_error};
-use crate::tables::{NULL, Table, parquet};
+use crate::tables::{self, Table, column, schema};
 
 const MAX_VALUES: u64 = 100_000;
-
-/// Which weights to use. What is left open takes its default.
-#[derive(Clone, Debug, Default)]
-pub struct Choice {
-    pub case: Option<usize>,
-    pub library: Option<String>,
-    pub method: Option<String>,
-    pub size: Option<u64>,
-    pub samples: Option<u64>,
-}
 
 /// A parameter of the expressions, and the values that it runs through.
 #[derive(Clone, Debug)]
@@ -50,9 +45,9 @@ impl std::str::FromStr for Variation {
             return Err("write it as NAME=FROM:TO:COUNT, such as g=0:1:101".into());
         };
 
-        let from = spec::number(from)?;
-        let to = spec::number(to)?;
-        let count = spec::count(count)?;
+        let from = forms::number(from)?;
+        let to = forms::number(to)?;
+        let count = forms::count(count)?;
         if !(2..=MAX_VALUES).contains(&count) {
             return Err(format!("the count must lie between 2 and {MAX_VALUES}"));
         }
@@ -73,109 +68,14 @@ pub struct Estimates {
     pub notes: Vec<String>,
 }
 
-/// The weights of one library, method, P and N, in the library's own order.
-struct Weights {
-    library: String,
-    description: String,
-    members: Vec<usize>,
-    by_seed: Vec<Vec<f64>>,
-}
-
-fn choose<'a>(what: &str, wanted: Option<&'a str>, known: &[&'a str]) -> Result<&'a str> {
-    match (wanted, known.first()) {
-        (Some(wanted), _) if known.contains(&wanted) => Ok(wanted),
-        (Some(wanted), Some(_)) => Err(Error::input(format!(
-            "there are no weights for the {what} `{wanted}`; {}",
-            suggestion(wanted, known)
-        ))),
-        (None, Some(first)) => Ok(first),
-        (_, None) => Err(Error::input(
-            "no weights are stored; run the spec with a library, and `keep.weights` above 0",
-        )),
-    }
-}
-
-/// The rows with the wanted value of a column, or else with its largest.
-fn narrow(table: &Table, column: &str, wanted: Option<u64>) -> Result<(Table, i64)> {
-    let values = table.ints(column)?;
-    let known: std::collections::BTreeSet<i64> = values.iter().copied().collect();
-    let largest = known.last().copied().unwrap_or(NULL);
-    let value = wanted
-        .filter(|_| largest != NULL)
-        .map_or(largest, |wanted| wanted as i64);
-    if !known.contains(&value) {
-        let known: Vec<String> = known.iter().map(i64::to_string).collect();
-        return Err(Error::input(format!(
-            "there are no weights with {column} = {value}; choose from {}",
-            known.join(", ")
-        )));
-    }
-
-    Ok((
-        table.select(
-            &(0..values.len())
-                .filter(|&row| values[row] == value)
-                .collect::<Vec<_>>(),
-        ),
-        value,
-    ))
-}
-
-impl Weights {
-    fn read(folder: &Path, manifest: &Manifest, choice: &Choice) -> Result<Self> {
-        let all =
-            parquet::read_where(&folder.join("weights"), &["permutation"], |key| key[0] == 1)?;
-        let library = choose(
-            "library",
-            choice.library.as_deref(),
-            &all.texts("library")?.distinct(),
-        )?;
-        let of_library = all.matching("library", library)?;
-        let mut methods = of_library.texts("method")?.distinct();
-
-        let preference = |label: &&str| {
-            ["lsw", "lsw_sparse", "lsw_dense", "fit", "markov"]
-                .iter()
-                .position(|kind| *kind == manifest.about.kind(label))
-        };
-
-        methods.sort_by_key(|label| preference(label).unwrap_or(usize::MAX));
-        let method = choose("method", choice.method.as_deref(), &methods)?;
-        let (rows, samples) = narrow(&of_library.matching("method", method)?, "N", choice.samples)?;
-        let (rows, size) = narrow(&rows, "P", choice.size)?;
-        let by_seed: Vec<Vec<f64>> = rows
-            .floats("weight")?
-            .chunks(size as usize)
-            .map(<[f64]>::to_vec)
-            .collect();
-        let members = rows.ints("member")?[..size as usize]
-            .iter()
-            .map(|&member| member as usize - 1)
-            .collect();
-
-        let sampling = if samples == NULL {
-            String::new()
-        } else {
-            format!(", N = {samples}, {} seed(s)", by_seed.len())
-        };
-
-        Ok(Self {
-            library: library.into(),
-            description: format!("{method} weights of {library}, P = {size}{sampling}"),
-            members,
-            by_seed,
-        })
-    }
-}
-
 /// The scope of expressions and the weighed members, whose given values follow their variables.
 fn members(folder: &Path, manifest: &Manifest, weights: &Weights) -> Result<(Scope, Vec<Points>)> {
-    let read = |name: &str| {
-        parquet::read_folder(&folder.join(name))?.matching("library", &weights.library)
+    let read = |schema: &schema::Schema| {
+        tables::folder::read(folder, schema)?.matching(column::LIBRARY, &weights.library)
     };
-    let points = read("libraries")?;
-    let values = read("values")?;
-    let (variables, all) = measures(&points)?;
+    let points = read(&schema::LIBRARIES)?;
+    let values = read(&schema::VALUES)?;
+    let (variables, all) = points_of(&points)?;
     let mut members: Vec<Points> = weights
         .members
         .iter()
@@ -189,16 +89,21 @@ fn members(folder: &Path, manifest: &Manifest, weights: &Weights) -> Result<(Sco
     }
 
     let mut given = BTreeMap::new();
-    for name in values.texts("name")?.distinct() {
+    for name in values.texts(column::NAME)?.distinct() {
         given.insert(
             name.to_string(),
-            values.matching("name", name)?.floats("value")?.to_vec(),
+            values
+                .matching(column::NAME, name)?
+                .floats(column::VALUE)?
+                .to_vec(),
         );
     }
 
     given.insert(
         "lyapunov".into(),
-        read("members")?.floats("floquet_exponent")?.to_vec(),
+        read(&schema::MEMBERS)?
+            .floats(column::FLOQUET_EXPONENT)?
+            .to_vec(),
     );
     given.retain(|name, values| {
         values.len() == all.len()
@@ -267,6 +172,7 @@ pub fn estimate(
             "--vary: `{name}` is a variable; give the parameter another name"
         )));
     }
+
     let values = variation.map_or(vec![None], |variation| {
         variation
             .values
@@ -274,6 +180,7 @@ pub fn estimate(
             .map(|&value| Some((variation.name.clone(), value)))
             .collect()
     });
+
     let estimate = |(text, parameter): (&String, &Option<(String, f64)>)| {
         let formulas = Formulas::parse(&[text], &scope.clone().with(parameter.clone()))?;
         let averages: Vec<f64> = members
@@ -296,6 +203,7 @@ pub fn estimate(
             .collect();
         Ok((Moments::of(&by_seed, None).mean, standard_error(&by_seed)))
     };
+
     let rows: Vec<_> = texts
         .iter()
         .flat_map(|text| values.iter().map(move |value| (text, value)))
@@ -307,13 +215,20 @@ pub fn estimate(
         .into_iter()
         .collect::<Result<Vec<_>>>()?;
 
-    let mut table = Table::default().text("observable", rows.iter().map(|row| row.0));
+    let mut table = Table::default().text(column::OBSERVABLE, rows.iter().map(|row| row.0));
     if let Some(variation) = variation {
-        table = table.float(&variation.name, variation.values.repeat(texts.len()));
+        table = table.float(
+            column::Floats(&variation.name),
+            variation.values.repeat(texts.len()),
+        );
     }
     let table = table
-        .float("estimate", results.iter().map(|result| result.0))
-        .optional("standard_error", results.iter().map(|result| result.1));
+        .float(column::ESTIMATE, results.iter().map(|result| result.0))
+        .optional(
+            column::STANDARD_ERROR,
+            results.iter().map(|result| result.1),
+        );
+
     let mut notes = vec![weights.description.clone()];
     notes.push(match weights.by_seed.len() {
         1 => "one set of weights has no spread, so there is no standard error; that takes several seeds or `blocks`".into(),
@@ -324,19 +239,20 @@ pub fn estimate(
             "the spec differs from the one that made these weights; run it to bring them up to date".into(),
         );
     }
+
     if let Some(variation) = variation {
-        let figures = report::variation(&table, &variation.name, &weights.description)?;
+        let drawings: Vec<_> = report::variation(&table, &variation.name, &weights.description)?
+            .into_iter()
+            .map(|(path, bytes)| (folder.join(path), bytes))
+            .collect();
+        let results = options.results.join(document.name()?);
         let saved = Store::open(&options.results)
             .and_then(|store| store.begin(std::iter::empty()))
-            .and_then(|session| {
-                figures
-                    .iter()
-                    .try_for_each(|(path, bytes)| session.write_whole(&folder.join(path), bytes))
-            });
-        notes.push(saved.map_or_else(
-            |error| format!("no plot: {error}"),
-            |()| format!("plot: {}", folder.join(&figures[0].0).display()),
-        ));
+            .and_then(|session| add_drawings(&session, &results, &drawings));
+        notes.push(match saved {
+            Ok(()) => format!("plot: {}", drawings[0].0.display()),
+            Err(error) => format!("no plot: {error}"),
+        });
     }
     Ok(Estimates { table, notes })
 }

@@ -7,10 +7,10 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::Options;
+use super::options::Options;
 use crate::dynamics::Group;
 use crate::engine::explain::Ledger;
-use crate::engine::{Store, check_format, files};
+use crate::engine::{check_format, files};
 use crate::error::{Error, IoContext, Result};
 use crate::report;
 use crate::spec::Document;
@@ -106,28 +106,4 @@ impl Manifest {
             None => Ok(()),
         }
     }
-}
-
-/// Draws the figures and the report of stored results again.
-pub fn redraw(document: &Document, options: &Options) -> Result<(PathBuf, Manifest)> {
-    let (folder, manifest) = Manifest::of(document, options)?;
-    manifest.check_tables(&folder)?;
-    let session = Store::open(&options.results)?.begin(std::iter::empty())?;
-    let cases = manifest
-        .about
-        .cases
-        .iter()
-        .filter(|case| case.error.is_none())
-        .map(|case| folder.join(&case.folder));
-
-    for folder in cases.chain([folder.clone()]) {
-        let about = Manifest::read(&folder)?
-            .ok_or_else(|| Error::failed(format!("{} has no manifest", folder.display())))?
-            .about;
-        for (path, bytes) in report::files(&folder, &about)? {
-            session.write_whole(&folder.join(path), &bytes)?;
-        }
-    }
-
-    Ok((folder, manifest))
 }

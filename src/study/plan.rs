@@ -4,13 +4,17 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use indexmap::IndexMap;
 
-use super::{Manifest, Options, Part, Workload, human_bytes, publish};
+use super::compute::{outline, phases};
+use super::manifest::Manifest;
+use super::observer::human_bytes;
+use super::options::Options;
+use super::ownership::check_ownership;
+use super::result_tables::is_linked;
+use super::workload::{Part, Workload};
 use crate::engine::explain::Ledger;
-use crate::engine::schedule::{self, Job, Survey};
-use crate::engine::{Store, TaskId};
+use crate::engine::{Store, Survey, TaskId};
 use crate::error::{Error, Result};
 use crate::key::Key;
-use crate::pipeline::Work;
 
 /// The figures and the report of one case take about this much.
 const REPORT_BYTES: f64 = 5e5;
@@ -27,8 +31,8 @@ pub struct StagePlan {
 pub struct Plan {
     pub(super) store: Store,
     pub(super) survey: Survey,
-    /// The jobs that build libraries, then all others.
-    pub(super) phases: [Vec<Job>; 2],
+    /// The tasks to store: the libraries, then all others.
+    pub(super) phases: [Vec<TaskId>; 2],
     /// For each spec: its manifest, if its results folder is already what it should be.
     pub(super) current: Vec<Option<Manifest>>,
     pub stages: IndexMap<&'static str, StagePlan>,
@@ -51,28 +55,25 @@ impl Plan {
         let graph = &workload.graph;
         let store = Store::open(&options.results)?;
         let survey = Survey::new(graph, &store, |_| true)?;
-        let (libraries, others): (Vec<TaskId>, Vec<TaskId>) = survey
-            .missing(graph)
-            .into_iter()
-            .partition(|&task| matches!(graph.recipe_of(task).work, Work::Library(_)));
-        let phases = [libraries, others]
-            .map(|tasks| schedule::jobs(graph, &survey, &tasks, rayon::current_num_threads()));
-
-        let computed: HashSet<TaskId> = phases
+        let phases = phases(graph, survey.missing(graph));
+        let jobs: Vec<_> = phases
             .iter()
-            .flatten()
+            .flat_map(|tasks| outline(graph, &survey, tasks, 1))
+            .collect();
+
+        let computed: HashSet<TaskId> = jobs
+            .iter()
             .flat_map(|job| job.tasks.iter().chain(&job.inline))
             .copied()
             .collect();
         let mut stages = IndexMap::<&str, StagePlan>::new();
-
-        for task in 0..graph.tasks.len() {
+        for task in graph.tasks.indices() {
             let stage = stages.entry(graph.recipe_of(task).stage).or_default();
-            *if computed.contains(&task) {
-                &mut stage.computed
+            if computed.contains(&task) {
+                stage.computed += 1;
             } else {
-                &mut stage.cached
-            } += 1;
+                stage.cached += 1;
+            }
         }
 
         let losses = survey.damaged.iter().map(|(task, entry)| {
@@ -93,13 +94,12 @@ impl Plan {
             disk: phases
                 .iter()
                 .flatten()
-                .flat_map(|job| &job.tasks)
                 .map(|&task| graph.tasks[task].cost.disk)
                 .sum(),
             free_disk: fs4::available_space(existing)
                 .ok()
                 .map(|bytes| bytes as f64),
-            seconds: phases.iter().flatten().map(|job| job.seconds).sum(),
+            seconds: jobs.iter().map(|job| job.seconds).sum(),
             current: Vec::new(),
             store,
             survey,
@@ -107,10 +107,9 @@ impl Plan {
             stages,
         };
 
-        workload
-            .parts
-            .iter()
-            .try_for_each(|part| plan.add_part(workload, part, options, &computed))?;
+        for part in &workload.parts {
+            plan.add_part(workload, part, options, &computed)?;
+        }
         Ok(plan)
     }
 
@@ -122,9 +121,9 @@ impl Plan {
         computed: &HashSet<TaskId>,
     ) -> Result<()> {
         let graph = &workload.graph;
-        let folder = options.results.join(&part.study.name);
+        let folder = part.folder(options);
         let manifest = Manifest::read(&folder)?;
-        publish::check_ownership(&folder, manifest.is_some())?;
+        check_ownership(&folder, manifest.is_some())?;
         let missing: Vec<TaskId> = part
             .tasks
             .iter()
@@ -142,7 +141,7 @@ impl Plan {
         }
 
         let mut current = manifest.filter(|manifest| {
-            missing.is_empty() && manifest.fingerprint == publish::fingerprint(graph, part)
+            missing.is_empty() && manifest.fingerprint == part.fingerprint(graph)
         });
         if let Some(path) = current
             .as_ref()
@@ -160,7 +159,7 @@ impl Plan {
                 .cases
                 .iter()
                 .flat_map(|case| &case.outputs)
-                .filter(|output| !publish::is_linked(output));
+                .filter(|output| !is_linked(output));
             let bytes = |task: TaskId| {
                 self.survey.entries[task]
                     .as_ref()

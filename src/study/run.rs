@@ -5,26 +5,22 @@ use std::time::Instant;
 
 use indexmap::IndexMap;
 
-use super::{Manifest, Options, Part, Plan, StagePlan, Workload, publish};
-use crate::engine::execute::{Execution, Limits};
+use super::compute::Computation;
+use super::manifest::Manifest;
+use super::observer::Observer;
+use super::options::Options;
+use super::plan::{Plan, StagePlan, pending_ledger};
+use super::publish::publish;
+use super::workload::{Part, Workload};
+use crate::engine::execute::Execution;
 use crate::engine::explain::Ledger;
 use crate::engine::{Session, files};
 use crate::error::{Error, Result};
 use crate::key::Key;
-use crate::pipeline::{self, Run};
+use crate::pipeline::Run;
 
-/// Hears of a run as it goes.
-pub trait Observer: Sync {
-    fn warn(&self, _message: &str) {}
-    /// The work ahead, in estimated seconds.
-    fn start(&self, _total: f64) {}
-    fn advance(&self, _seconds: f64) {}
-    fn finish(&self) {}
-}
-
-pub struct Silent;
-
-impl Observer for Silent {}
+/// The most lost files that a run names.
+const NAMED_LOSSES: usize = 20;
 
 pub struct Outcome {
     pub stages: IndexMap<&'static str, StagePlan>,
@@ -32,67 +28,6 @@ pub struct Outcome {
     pub results: Vec<(PathBuf, Manifest)>,
     /// The cases that failed while others went on.
     pub failures: Vec<String>,
-}
-
-impl Workload {
-    /// Starts to write: clears damaged files, and records the keys ahead so that `cache gc` spares them.
-    pub(super) fn begin(
-        &self,
-        plan: &Plan,
-        options: &Options,
-        observer: &dyn Observer,
-    ) -> Result<Session> {
-        plan.losses
-            .iter()
-            .take(20)
-            .for_each(|loss| observer.warn(&format!("{loss}; it is made again")));
-        plan.check_disk(options)?;
-        let session = plan
-            .store
-            .begin(self.graph.tasks.iter().map(|task| task.key))?;
-        plan.survey
-            .damaged
-            .iter()
-            .try_for_each(|(_, entry)| entry.remove())?;
-
-        for part in &self.parts {
-            let ledger = serde_json::to_vec(&Ledger::new(&self.graph, &part.tasks))
-                .map_err(Error::failed)?;
-            session.write_whole(&plan.store.pending(&part.study.name), &ledger)?;
-        }
-
-        Ok(session)
-    }
-}
-
-/// The first reason why a case has no results.
-fn failure(run: &Run, part: &Part, case: usize) -> Option<Error> {
-    let tasks = &part.cases[case];
-    let experiment = &part.study.cases[case].experiment;
-    let check_size = |(library, handle): (&crate::spec::Library, &pipeline::libraries::Handle)| {
-        let members = run
-            .table(run.entry(handle.members).map(|_| handle.members)?)
-            .ok()?
-            .rows();
-        let refusal = experiment
-            .grids
-            .iter()
-            .find_map(|grid| library.check_sizes(&grid.sizes, members).err())?;
-        Some(refusal.within(format!("{}: grid.P", part.document.path.display())))
-    };
-
-    let too_small = experiment
-        .libraries
-        .iter()
-        .zip(&tasks.libraries)
-        .find_map(check_size);
-    too_small.or_else(|| {
-        tasks
-            .all
-            .iter()
-            .find_map(|&task| run.failure(task))
-            .cloned()
-    })
 }
 
 /// `known_failures` are tasks that have already failed elsewhere, and are not tried again.
@@ -103,29 +38,23 @@ pub fn run(
     known_failures: &[(Key, String)],
 ) -> Result<Outcome> {
     let started = Instant::now();
-    let graph = &workload.graph;
-    workload
-        .parts
-        .iter()
-        .try_for_each(|part| files::restore_folder(&options.results.join(&part.study.name)))?;
+    for part in &workload.parts {
+        files::restore_folder(&part.folder(options))?;
+    }
+
     let mut plan = Plan::new(workload, options)?;
-    let folder = |part: &Part| options.results.join(&part.study.name);
     if plan.current.iter().all(Option::is_some) {
-        // Nothing is written, so a read-only folder will do.
-        let _ = workload.tidy(&plan);
-        let results = workload
-            .parts
-            .iter()
-            .map(folder)
-            .zip(plan.current.into_iter().flatten())
-            .collect();
+        // Nothing needs writing, so a read-only folder will do.
+        let _ = tidy(workload, &plan);
+        let folders = workload.parts.iter().map(|part| part.folder(options));
         return Ok(Outcome {
             stages: plan.stages,
-            results,
+            results: folders.zip(plan.current.into_iter().flatten()).collect(),
             failures: Vec::new(),
         });
     }
-    let session = workload.begin(&plan, options, observer)?;
+
+    let session = begin(workload, &plan, options, observer)?;
     // A collection may have run between the plan and the session's claim on its keys.
     if plan
         .survey
@@ -136,78 +65,147 @@ pub fn run(
     {
         plan = Plan::new(workload, options)?;
     }
+
     let progress = |seconds| observer.advance(seconds);
-    let run = Execution::new(graph, &session, &plan.survey, &progress);
+    let run = Execution::new(
+        &workload.graph,
+        &session,
+        &plan.survey,
+        options.memory(),
+        &progress,
+    );
     run.inherit(known_failures);
-    let limits = Limits {
-        memory: options.memory(),
-        keep_going: workload.has_several_cases(),
+    let computation = Computation {
+        workload,
+        survey: &plan.survey,
+        options,
+        observer,
     };
+
     observer.start(plan.seconds);
-    // The libraries come first, so that a P which they cannot meet stops the run before the long passes.
-    let done = plan.phases.iter().try_for_each(|jobs| {
-        run.run(jobs, &limits, pipeline::work);
-        if limits.keep_going {
-            Ok(())
-        } else {
-            failure(&run, &workload.parts[0], 0).map_or(Ok(()), Err)
+    let done = plan.phases.iter().try_for_each(|tasks| {
+        computation.compute(&run, tasks);
+        if workload.has_several_cases() {
+            return Ok(());
         }
+        failure(&run, &workload.parts[0], 0).map_or(Ok(()), Err)
     });
     observer.finish();
     done?;
 
+    conclude(workload, &plan, &run, options, started)
+}
+
+/// Starts to write: clears damaged files, and records the keys ahead so that `cache gc` spares them.
+pub(super) fn begin(
+    workload: &Workload,
+    plan: &Plan,
+    options: &Options,
+    observer: &dyn Observer,
+) -> Result<Session> {
+    for loss in plan.losses.iter().take(NAMED_LOSSES) {
+        observer.warn(&format!("{loss}; it is made again"));
+    }
+    plan.check_disk(options)?;
+
+    let graph = &workload.graph;
+    let session = plan.store.begin(graph.tasks.iter().map(|task| task.key))?;
+    for (_, entry) in &plan.survey.damaged {
+        entry.remove()?;
+    }
+
+    for part in &workload.parts {
+        let ledger = serde_json::to_vec(&Ledger::new(graph, &part.tasks)).map_err(Error::failed)?;
+        session.write_whole(&plan.store.pending(&part.study.name), &ledger)?;
+    }
+    Ok(session)
+}
+
+/// Publishes every spec that has a case without a failure.
+fn conclude(
+    workload: &Workload,
+    plan: &Plan,
+    run: &Run,
+    options: &Options,
+    started: Instant,
+) -> Result<Outcome> {
     let mut outcome = Outcome {
         stages: plan.stages.clone(),
         results: Vec::new(),
         failures: Vec::new(),
     };
+
     for (part, current) in workload.parts.iter().zip(&plan.current) {
+        let name = &part.study.name;
         let failures: Vec<Option<Error>> = (0..part.cases.len())
-            .map(|case| failure(&run, part, case))
+            .map(|case| failure(run, part, case))
             .collect();
-        for (case, error) in part.study.cases.iter().zip(&failures) {
-            let swept: String = case
+        for (case, failure) in part.study.cases.iter().zip(&failures) {
+            let Some(error) = failure else { continue };
+            let swept = case
                 .swept
                 .iter()
-                .map(|(key, value)| format!(", {key} = {value}"))
-                .collect();
-            outcome.failures.extend(
-                error
-                    .as_ref()
-                    .map(|error| format!("{}{swept}: {error}", part.study.name)),
-            );
+                .map(|(key, value)| format!(", {key} = {value}"));
+            let swept: String = swept.collect();
+            outcome.failures.push(format!("{name}{swept}: {error}"));
         }
-        if failures.iter().any(Option::is_none) {
-            let publish = || {
-                publish::publish(
-                    &run,
-                    part,
-                    &failures,
-                    &folder(part),
-                    started.elapsed().as_secs_f64(),
-                )
-            };
-            outcome
-                .results
-                .push((folder(part), current.clone().map_or_else(publish, Ok)?));
-            let _ = std::fs::remove_file(plan.store.pending(&part.study.name));
+        if failures.iter().all(Option::is_some) {
+            continue;
         }
+
+        let folder = part.folder(options);
+        let manifest = match current {
+            Some(manifest) => manifest.clone(),
+            None => publish(
+                run,
+                part,
+                &failures,
+                &folder,
+                started.elapsed().as_secs_f64(),
+            )?,
+        };
+        outcome.results.push((folder, manifest));
+        let _ = std::fs::remove_file(plan.store.pending(name));
     }
     Ok(outcome)
 }
 
-impl Workload {
-    /// Clears what a run that died at its very end has left.
-    fn tidy(&self, plan: &Plan) -> Result<()> {
-        let _lock = plan.store.lock()?;
-        plan.store.clear_dead_sessions()?;
-        for (part, manifest) in self.parts.iter().zip(plan.current.iter().flatten()) {
-            if super::plan::pending_ledger(&plan.store, &part.study.name).as_ref()
-                == Some(&manifest.stages)
-            {
-                let _ = std::fs::remove_file(plan.store.pending(&part.study.name));
+/// The first reason why a case has no results.
+fn failure(run: &Run, part: &Part, case: usize) -> Option<Error> {
+    let tasks = &part.cases[case];
+    let experiment = &part.study.cases[case].experiment;
+
+    for (library, handle) in experiment.libraries.iter().zip(&tasks.libraries) {
+        if run.entry(handle.members).is_none() {
+            continue;
+        }
+        let Ok(members) = run.table(handle.members) else {
+            continue;
+        };
+        for grid in &experiment.grids {
+            if let Err(refusal) = library.check_sizes(&grid.sizes, members.rows()) {
+                return Some(refusal.within(format!("{}: grid.P", part.document.path.display())));
             }
         }
-        Ok(())
     }
+
+    tasks
+        .all
+        .iter()
+        .find_map(|&task| run.failure(task))
+        .cloned()
+}
+
+/// Clears what a run that died at its very end has left.
+fn tidy(workload: &Workload, plan: &Plan) -> Result<()> {
+    let _lock = plan.store.lock()?;
+    plan.store.clear_dead_sessions()?;
+
+    for (part, manifest) in workload.parts.iter().zip(plan.current.iter().flatten()) {
+        let name = &part.study.name;
+        if pending_ledger(&plan.store, name).as_ref() == Some(&manifest.stages) {
+            let _ = std::fs::remove_file(plan.store.pending(name));
+        }
+    }
+    Ok(())
 }

@@ -3,9 +3,9 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use crate::data::{Record, Selection};
 use crate::error::{Error, IoContext, Result, suggestion};
 use crate::stats::round_to_digits;
-use crate::tables::{Record, Selection};
 
 macro_rules! built_in {
     ($($name:literal),*) => {
@@ -98,7 +98,7 @@ pub fn write_for_data(data: &Path, name: Option<&str>) -> Result<(PathBuf, Strin
         "  files: {}\n  blocks: 8          # independent parts, for error bars\n",
         serde_json::json!(data.to_string_lossy())
     );
-    if crate::spec::check_variables(&record.variables, "", "").is_err() {
+    if crate::sources::check_variables(&record.variables, "", "").is_err() {
         source += &format!(
             "  names: [{}]\n",
             (1..=dimension)

@@ -1,87 +1,108 @@
-//! Every field of a spec either changes a key, or is known to change no number. The fields come from the
-//! spec's types, so a new one fails here until it is listed.
+//! No key of a spec leaves a trace in the cache that another spec could pick up. The keys come from the spec's
+//! schema, so a new one fails here until it is listed.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 
 use serde_json::Value;
 
-use super::*;
+use super::{Options, Silent, Workload, run};
+use crate::engine::files;
+use crate::key::Key;
+use crate::spec::Document;
 
 const MODEL: &str = "
 system: {model: lorenz63}
-libraries: {orbits: {max_length: 4}, other: {kind: orbits, max_length: 5}, snippets: {count: 6, duration: 2}}
+libraries: {orbits: {max_length: 3}, other: {kind: orbits, max_length: 4}, snippets: {count: 6, duration: 1}}
 methods: [lsw, lsw_dense, fit, markov, pot]
 permutations: 2
+seeds: 2
 grid: {P: 3, N: 100}
 theta_scan: {count: 3}
 density: {bins: 5}";
+const BARE_MODEL: &str = "
+system: {model: lorenz63}
+libraries: {snippets: {count: 4, duration: 1}}
+seeds: 2
+grid: {N: 100}";
 const FLOW: &str = "
-system: {equations: {x: y, y: -x}}
-libraries: {orbits: {max_length: 4, section: x}, periods: {kind: orbits, max_period: 5}}
-methods: [uniform, pot]";
-const MAP: &str = "system: {map: {x: 1 - x^2}}";
+system:
+  equations: {x: -y - z, y: x + 0.2 * y, z: 0.2 + z * (x - 5.7)}
+  initial: {x: [-5, -4], y: [0, 1], z: [0, 0.1]}
+libraries:
+  orbits: {max_length: 2, section: x, guesses: 20}
+  periods: {kind: orbits, max_period: 13, guesses: 20}
+methods: [uniform, pot]
+seeds: 2
+grid: {N: 100}";
+const MAP: &str = "
+system: {map: {x: 1 - 1.9 * x^2}, initial: {x: [0, 0.5]}}
+libraries: {snippets: {count: 4, duration: 5}}
+seeds: 2
+grid: {N: 100}";
 const DATA: &str = "
 trajectories: {files: a.csv, columns: [x, y]}
 libraries:
   mine: {kind: files, files: a.csv, columns: [x, y], periodic: true, length: one, floquet_exponent: one}
   bare: {kind: files, files: b.csv, columns: [x, y]}
+kernel: {theta: 9}
 methods: [lsw, pot]";
+const BARE_DATA: &str = "trajectories: {files: a.csv, columns: [x, y]}";
 const ARRAYS: &str = "
 trajectories: {files: m.npz, dataset: a, samples: rows}
-libraries: {mine: {kind: files, files: m.npz, dataset: a, samples: rows}}";
+libraries: {mine: {kind: files, files: m.npz, dataset: a, samples: rows}}
+kernel: {theta: 9}";
 const SERIES: &str =
     "trajectories: {files: b.csv, columns: x, embedding: {dimension: 2, delay: 1}}";
 
-/// A field as `Type.field`, a spec, and a change to that field alone.
+/// A key as `section.key` or `kind.key`, a spec, and a change to that key alone.
 const CHANGES: &[(&str, &str, &str)] = &[
-    ("Spec.random_seed", MODEL, "random_seed=1"),
-    ("Spec.permutations", MODEL, "permutations=3"),
-    ("Spec.seeds", MODEL, "seeds=2..9"),
-    ("Spec.observables", MODEL, "observables=[x]"),
+    ("spec.random_seed", MODEL, "random_seed=1"),
+    ("spec.permutations", MODEL, "permutations=3"),
+    ("spec.seeds", MODEL, "seeds=2..9"),
+    ("spec.observables", MODEL, "observables=[x]"),
     // The residuals are those of the kept weights.
-    ("Spec.keep", MODEL, "keep.weights=1"),
+    ("spec.keep", MODEL, "keep.weights=1"),
+    ("system.model", BARE_MODEL, "system.model=rossler"),
+    ("system.equations", FLOW, "system.equations.x=-y - 1.1*z"),
+    ("system.map", MAP, "system.map.x=1 - 1.8 * x^2"),
+    ("system.parameters", MODEL, "system.parameters.beta=2.6"),
+    ("system.initial", MODEL, "system.initial.x=[0, 1]"),
+    ("system.tolerance", MODEL, "system.tolerance=1e-12"),
+    ("system.step", MODEL, "system.step=0.1"),
+    ("system.step", FLOW, "system.step=0.1"),
+    ("system.tolerance", FLOW, "system.tolerance=1e-10"),
+    ("system.symmetries", DATA, "system.symmetries=[negate]"),
+    ("trajectories.interval", MODEL, "trajectories.interval=2"),
+    ("trajectories.interval", SERIES, "trajectories.interval=2"),
+    ("trajectories.transient", MODEL, "trajectories.transient=2"),
+    ("trajectories.files", DATA, "trajectories.files=b.csv"),
+    ("trajectories.blocks", DATA, "trajectories.blocks=2"),
+    ("trajectories.dataset", ARRAYS, "trajectories.dataset=b"),
+    ("trajectories.columns", SERIES, "trajectories.columns=y"),
+    ("trajectories.names", ARRAYS, "trajectories.names=[p, q, r]"),
+    ("trajectories.time", BARE_DATA, "trajectories.time=u"),
     (
-        "System.model",
-        "system: {model: lorenz63}",
-        "system.model=rossler",
-    ),
-    ("System.equations", FLOW, "system.equations.x=2*y"),
-    ("System.map", MAP, "system.map.x=1 - x^3"),
-    ("System.parameters", MODEL, "system.parameters.beta=2"),
-    ("System.initial", MODEL, "system.initial.x=[0, 1]"),
-    ("System.tolerance", MODEL, "system.tolerance=1e-12"),
-    ("System.step", MODEL, "system.step=0.01"),
-    ("System.symmetries", DATA, "system.symmetries=[negate]"),
-    ("Trajectories.interval", MODEL, "trajectories.interval=2"),
-    ("Trajectories.interval", SERIES, "trajectories.interval=2"),
-    ("Trajectories.transient", MODEL, "trajectories.transient=2"),
-    ("Trajectories.files", DATA, "trajectories.files=b.csv"),
-    ("Trajectories.blocks", DATA, "trajectories.blocks=2"),
-    ("Trajectories.dataset", ARRAYS, "trajectories.dataset=b"),
-    ("Trajectories.columns", SERIES, "trajectories.columns=y"),
-    ("Trajectories.names", ARRAYS, "trajectories.names=[p, q, r]"),
-    ("Trajectories.time", DATA, "trajectories.time=u"),
-    (
-        "Trajectories.samples",
+        "trajectories.samples",
         ARRAYS,
         "trajectories.samples=columns",
     ),
     (
-        "Embedding.dimension",
+        "embedding.dimension",
         SERIES,
         "trajectories.embedding.dimension=3",
     ),
-    ("Embedding.delay", SERIES, "trajectories.embedding.delay=2"),
-    ("orbits.max_length", MODEL, "libraries.orbits.max_length=6"),
-    ("orbits.max_length", FLOW, "libraries.orbits.max_length=6"),
+    ("embedding.delay", SERIES, "trajectories.embedding.delay=2"),
+    ("orbits.max_length", MODEL, "libraries.orbits.max_length=4"),
+    ("orbits.max_length", FLOW, "libraries.orbits.max_length=3"),
     ("orbits.section", FLOW, "libraries.orbits.section=y"),
-    ("orbits.max_period", FLOW, "libraries.periods.max_period=6"),
-    ("orbits.count", FLOW, "libraries.periods.count=6"),
+    ("orbits.max_period", FLOW, "libraries.periods.max_period=7"),
+    ("orbits.count", FLOW, "libraries.periods.count=1"),
     ("orbits.guesses", FLOW, "libraries.orbits.guesses=6"),
     ("orbits.complete", FLOW, "libraries.orbits.complete=true"),
     ("orbits.step", MODEL, "libraries.orbits.step=0.02"),
     ("orbits.step", FLOW, "libraries.orbits.step=0.02"),
-    ("orbits.values", MODEL, "libraries.orbits.values=v.csv"),
+    ("orbits.values", MODEL, "libraries.orbits.values=v3.csv"),
     ("orbits.order", MODEL, "libraries.orbits.order=greedy"),
     ("snippets.match", MODEL, "libraries.snippets={match: other}"),
     ("snippets.count", MODEL, "libraries.snippets.count=7"),
@@ -92,7 +113,7 @@ const CHANGES: &[(&str, &str, &str)] = &[
         "libraries.snippets.recurrent=true",
     ),
     ("snippets.step", MODEL, "libraries.snippets.step=0.02"),
-    ("snippets.values", MODEL, "libraries.snippets.values=v.csv"),
+    ("snippets.values", MODEL, "libraries.snippets.values=v6.csv"),
     ("snippets.order", MODEL, "libraries.snippets.order=greedy"),
     ("files.files", DATA, "libraries.mine.files=b.csv"),
     ("files.periodic", DATA, "libraries.bare.periodic=true"),
@@ -110,70 +131,66 @@ const CHANGES: &[(&str, &str, &str)] = &[
     ("files.names", DATA, "libraries.bare.names=[y, x]"),
     ("files.time", DATA, "libraries.bare.time=u"),
     ("files.samples", ARRAYS, "libraries.mine.samples=columns"),
-    ("files.values", DATA, "libraries.mine.values=v.csv"),
+    ("files.values", DATA, "libraries.mine.values=v1.csv"),
     ("files.order", DATA, "libraries.mine.order=greedy"),
-    ("Kernel.kind", MODEL, "kernel.kind=imq"),
-    ("Kernel.theta", MODEL, "kernel.theta=5"),
-    ("Kernel.scales", MODEL, "kernel.scales.x=5"),
+    ("kernel.kind", MODEL, "kernel.kind=imq"),
+    ("kernel.theta", MODEL, "kernel.theta=5"),
+    ("kernel.scales", MODEL, "kernel.scales.x=5"),
+    ("kernel.scales", MODEL, "kernel.scales=auto"),
     ("lsw.alpha", MODEL, "methods.lsw.alpha=1"),
     ("lsw.normalize", MODEL, "methods.lsw.normalize=true"),
     ("lsw_dense.mu", MODEL, "methods.lsw_dense.mu=1"),
     ("fit.observables", MODEL, "methods.fit.observables=[x]"),
-    ("Grid.P", MODEL, "grid.P=4"),
-    ("Grid.N", MODEL, "grid.N=[50, 100]"),
-    ("Reference.exact", MODEL, "reference.exact.x=0"),
-    ("Reference.lyapunov", MODEL, "reference.lyapunov=1"),
-    ("Reference.independent", MODEL, "reference.independent=8"),
-    ("ThetaScan.from", MODEL, "theta_scan.from=1"),
-    ("ThetaScan.to", MODEL, "theta_scan.to=1"),
-    ("ThetaScan.count", MODEL, "theta_scan.count=4"),
-    ("ThetaScan.P", MODEL, "theta_scan.P=4"),
-    ("Density.variables", MODEL, "density.variables=[x, y]"),
-    ("Density.library", MODEL, "density.library=other"),
-    ("Density.member", MODEL, "density.member=AAB"),
-    ("Density.variance", MODEL, "density.variance=2"),
-    ("Density.bins", MODEL, "density.bins=6"),
+    ("grid.P", MODEL, "grid.P=2"),
+    ("grid.N", MODEL, "grid.N=[50, 100]"),
+    ("reference.exact", MODEL, "reference.exact.x=0"),
+    ("reference.lyapunov", MODEL, "reference.lyapunov=1"),
+    ("reference.independent", MODEL, "reference.independent=8"),
+    ("theta_scan.from", MODEL, "theta_scan.from=1"),
+    ("theta_scan.to", MODEL, "theta_scan.to=1"),
+    ("theta_scan.count", MODEL, "theta_scan.count=4"),
+    ("theta_scan.P", MODEL, "theta_scan.P=2"),
+    ("density.variables", MODEL, "density.variables=[x, y]"),
+    ("density.library", MODEL, "density.library=other"),
+    ("density.member", MODEL, "density.member=AAB"),
+    ("density.variance", MODEL, "density.variance=2"),
+    ("density.bins", MODEL, "density.bins=6"),
 ];
 
+/// The same for keys of [`MODEL`] that change no task.
 const NEUTRAL: &[(&str, &str)] = &[
-    ("Spec.name", "name=other"),
-    ("Spec.keep", "keep={trajectories: 1, b: 1, errors: 1}"),
-    ("Spec.sweep", "sweep.permutations=[2]"),
-    ("Slurm.partition", "slurm.partition=a"),
-    ("Slurm.account", "slurm.account=a"),
-    ("Slurm.time", "slurm.time=5"),
-    ("Slurm.memory", "slurm.memory=5"),
-    ("Slurm.cpus", "slurm.cpus=5"),
-    ("Slurm.jobs", "slurm.jobs=5"),
-    ("Slurm.options", "slurm.options=[a]"),
+    ("spec.name", "name=other"),
+    ("spec.keep", "keep={trajectories: 1, b: 1, errors: 1}"),
+    ("spec.sweep", "sweep.permutations=[2]"),
+    ("slurm.partition", "slurm.partition=a"),
+    ("slurm.account", "slurm.account=a"),
+    ("slurm.time", "slurm.time=5"),
+    ("slurm.memory", "slurm.memory=5"),
+    ("slurm.cpus", "slurm.cpus=5"),
+    ("slurm.jobs", "slurm.jobs=5"),
+    ("slurm.options", "slurm.options=[a]"),
 ];
 
-/// Fields that only hold other fields.
-const SECTIONS: &str = "Spec.system Spec.trajectories Spec.libraries Spec.kernel Spec.methods Spec.grid Spec.reference \
-                        Spec.theta_scan Spec.density Spec.slurm Trajectories.embedding";
+/// Keys that only hold other keys.
+const SECTIONS: &str = "spec.system spec.trajectories spec.libraries spec.kernel spec.methods spec.grid \
+    spec.reference spec.theta_scan spec.density spec.slurm trajectories.embedding";
 
-fn fields(schema: &Value, owner: &str, found: &mut BTreeSet<String>) {
+fn collect_keys(schema: &Value, section: &str, found: &mut BTreeSet<String>) {
     let kind = schema["properties"]["kind"]["const"].as_str();
-    let names = schema["properties"]
-        .as_object()
-        .into_iter()
-        .flat_map(|properties| properties.keys());
-    found.extend(
-        names
-            .filter(|name| kind.is_none() || *name != "kind")
-            .map(|name| format!("{}.{name}", kind.unwrap_or(owner))),
-    );
+    for (name, inner) in schema["properties"].as_object().into_iter().flatten() {
+        if kind.is_none() || name != "kind" {
+            found.insert(format!("{}.{name}", kind.unwrap_or(section)));
+            collect_keys(inner, name, found);
+        }
+    }
 
-    schema["anyOf"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .for_each(|variant| fields(variant, owner, found));
-    schema["$defs"]
-        .as_object()
-        .into_iter()
-        .flatten()
-        .for_each(|(name, definition)| fields(definition, name, found));
+    let variants = schema["anyOf"].as_array().into_iter().flatten();
+    for inner in variants
+        .chain(schema.get("items"))
+        .chain(schema.get("additionalProperties"))
+    {
+        collect_keys(inner, section, found);
+    }
 }
 
 fn write_files(folder: &Path) {
@@ -191,7 +208,15 @@ fn write_files(folder: &Path) {
         std::fs::write(folder.join(name), format!("x,y,u,one,two\n{rows}")).unwrap();
     }
 
-    std::fs::write(folder.join("v.csv"), "drag\n1\n").unwrap();
+    for count in [1, 3, 6] {
+        let values: String = (0..count).map(|row| format!("{row}\n")).collect();
+        std::fs::write(
+            folder.join(format!("v{count}.csv")),
+            format!("drag\n{values}"),
+        )
+        .unwrap();
+    }
+
     let mut archive = zip::ZipWriter::new(std::fs::File::create(folder.join("m.npz")).unwrap());
     for (name, data) in [("a.npy", b"152936481"), ("b.npy", b"481152936")] {
         let header = "{'descr': '|u1', 'fortran_order': False, 'shape': (3, 3), }\n";
@@ -214,37 +239,100 @@ fn write_files(folder: &Path) {
     archive.finish().unwrap();
 }
 
-#[test]
-fn every_setting_that_changes_a_number_changes_a_key() {
-    let folder = tempfile::tempdir().unwrap();
-    write_files(folder.path());
-    let keys = |text: &str, change: Option<&str>| -> BTreeSet<_> {
-        let document = Document {
-            path: folder.path().join("spec.yaml"),
-            text: text.into(),
-            overrides: change.into_iter().map(String::from).collect(),
-        };
-        Workload::new(vec![document])
-            .unwrap()
-            .graph
-            .tasks
-            .iter()
-            .map(|task| task.key)
-            .collect()
+fn workload(folder: &Path, text: &str, change: Option<&str>) -> Workload {
+    let document = Document {
+        path: folder.join("spec.yaml"),
+        text: text.into(),
+        overrides: change.into_iter().map(String::from).collect(),
     };
-    CHANGES.iter().for_each(|(field, text, change)| {
-        assert!(keys(text, None) != keys(text, Some(change)), "{field}")
-    });
-    NEUTRAL.iter().for_each(|(field, change)| {
-        assert!(keys(MODEL, None) == keys(MODEL, Some(change)), "{field}")
-    });
+    Workload::new(vec![document]).unwrap_or_else(|error| panic!("{change:?}: {error}"))
+}
 
+/// Runs a workload, and returns the checksum of each table's files.
+fn tables(workload: &Workload, results: &Path) -> Result<BTreeMap<String, Key>, String> {
+    let options = Options {
+        results: results.into(),
+        ..Options::default()
+    };
+    let outcome = run(workload, &options, &Silent, &[]).map_err(|error| error.to_string())?;
+    let (folder, manifest) = &outcome.results[0];
+
+    let paths = manifest
+        .files
+        .keys()
+        .filter(|path| path.ends_with(".parquet"));
+    Ok(paths
+        .map(|path| (path.clone(), files::checksum(&folder.join(path)).unwrap()))
+        .collect())
+}
+
+#[test]
+fn every_key_of_the_schema_is_listed() {
     let mut all = BTreeSet::new();
-    fields(&crate::spec::json_schema(), "Spec", &mut all);
-    let listed = CHANGES
+    collect_keys(&crate::spec::json_schema(), "spec", &mut all);
+
+    let listed: BTreeSet<String> = CHANGES
         .iter()
         .map(|entry| entry.0)
         .chain(NEUTRAL.iter().map(|entry| entry.0))
-        .chain(SECTIONS.split_whitespace());
-    assert_eq!(all, listed.map(String::from).collect());
+        .chain(SECTIONS.split_whitespace())
+        .map(String::from)
+        .collect();
+    let differences: Vec<_> = all.symmetric_difference(&listed).collect();
+    assert!(differences.is_empty(), "{differences:?}");
+}
+
+#[test]
+fn a_key_changes_the_tasks_exactly_if_it_can_change_a_number() {
+    let folder = tempfile::tempdir().unwrap();
+    write_files(folder.path());
+    let keys = |text: &str, change: Option<&str>| -> BTreeSet<Key> {
+        let graph = workload(folder.path(), text, change).graph;
+        graph.tasks.iter().map(|task| task.key).collect()
+    };
+
+    for (key, text, change) in CHANGES {
+        assert!(keys(text, None) != keys(text, Some(change)), "{key}");
+    }
+    for (key, change) in NEUTRAL {
+        assert!(keys(MODEL, None) == keys(MODEL, Some(change)), "{key}");
+    }
+}
+
+#[test]
+fn the_cache_of_a_changed_spec_gives_the_tables_of_an_empty_cache() {
+    let folder = tempfile::tempdir().unwrap();
+    let folder = folder.path();
+    write_files(folder);
+    let neutral = NEUTRAL.iter().map(|&(key, change)| (key, MODEL, change));
+    let changes: Vec<_> = CHANGES.iter().copied().chain(neutral).collect();
+
+    let mut cold = BTreeMap::new();
+    for &(_, text, _) in &changes {
+        cold.entry(text).or_insert_with(|| {
+            let results = tempfile::tempdir().unwrap();
+            tables(&workload(folder, text, None), results.path()).expect(text)
+        });
+    }
+
+    let check = |(key, text, change): (&str, &str, &str)| {
+        let results = tempfile::tempdir().unwrap();
+        tables(&workload(folder, text, Some(change)), results.path())?;
+        let warm = tables(&workload(folder, text, None), results.path())?;
+        (warm == cold[text])
+            .then_some(())
+            .ok_or(format!("{key} left a trace"))
+    };
+    let faults_of = |part: &[(&str, &str, &str)]| -> Vec<String> {
+        let fault = |&entry: &(_, _, _)| Some(format!("{}: {}", entry.2, check(entry).err()?));
+        part.iter().filter_map(fault).collect()
+    };
+
+    // These runs are too small to fill two cores by themselves.
+    let (first, second) = changes.split_at(changes.len() / 2);
+    let faults = std::thread::scope(|scope| {
+        let other = scope.spawn(|| faults_of(first));
+        [faults_of(second), other.join().unwrap()].concat()
+    });
+    assert!(faults.is_empty(), "{faults:#?}");
 }

@@ -1,6 +1,7 @@
 //! Tables as CSV that is safe to open in a spreadsheet.
 
-use super::{Column, NULL, Table};
+use super::table::Table;
+use super::values::{NULL, Values};
 use crate::error::{Error, Result};
 
 /// A spreadsheet runs a cell that starts with one of these as a formula. An apostrophe keeps it text.
@@ -21,11 +22,11 @@ pub fn to_string(table: &Table) -> Result<String> {
         .map_err(Error::failed)?;
     for row in 0..table.rows() {
         let cells = table.columns.iter().map(|(_, column)| match column {
-            Column::Int(values) if values[row] != NULL => values[row].to_string(),
-            Column::Float(values) if !values[row].is_nan() => format!("{:?}", values[row]),
-            Column::Int(_) | Column::Float(_) => String::new(),
-            Column::Bool(values) => values[row].to_string(),
-            Column::Text(text) => as_text(text.get(row)),
+            Values::Int(values) if values[row] != NULL => values[row].to_string(),
+            Values::Float(values) if !values[row].is_nan() => format!("{:?}", values[row]),
+            Values::Int(_) | Values::Float(_) => String::new(),
+            Values::Bool(values) => values[row].to_string(),
+            Values::Text(text) => as_text(text.get(row)),
         });
         writer.write_record(cells).map_err(Error::failed)?;
     }

@@ -11,32 +11,47 @@ use polars::io::parquet::write::BatchedWriter;
 use polars::prelude as pl;
 use polars::prelude::{IntoColumn, NamedFrom, NewChunkedArray, SerReader};
 
-use super::{Column, NULL, Table};
+use super::table::Table;
+use super::values::{NULL, Values};
 use crate::error::{Error, IoContext, Result};
 
-fn to_polars(name: &str, column: Column) -> pl::Column {
+/// The rows that are written or read at a time: about 8 MB, so that polars' own copies stay small.
+fn slices(rows: usize, columns: usize) -> impl Iterator<Item = Range<usize>> {
+    let length = ((1 << 20) / columns.max(1)).max(16_384);
+    // A table without rows still has its columns to write.
+    (0..rows.max(1))
+        .step_by(length)
+        .map(move |first| first..rows.min(first + length))
+}
+
+fn to_polars(name: &str, values: &Values, rows: Range<usize>) -> pl::Column {
     let name = pl::PlSmallStr::from_str(name);
-    match column {
-        Column::Int(values) if values.contains(&NULL) => pl::Int64Chunked::from_iter_options(
-            name,
-            values.into_iter().map(|x| (x != NULL).then_some(x)),
-        )
-        .into_column(),
-        Column::Float(values) if values.iter().any(|x| x.is_nan()) => {
-            pl::Float64Chunked::from_iter_options(
-                name,
-                values.into_iter().map(|x| (!x.is_nan()).then_some(x)),
-            )
-            .into_column()
+    match values {
+        Values::Int(values) => {
+            numbers::<pl::Int64Type>(name, &values[rows], |x| x == NULL).into_column()
         }
-        Column::Int(values) => pl::Int64Chunked::from_vec(name, values).into_column(),
-        Column::Float(values) => pl::Float64Chunked::from_vec(name, values).into_column(),
-        Column::Bool(values) => pl::Series::new(name, values).into_column(),
-        Column::Text(text) => pl::StringChunked::from_iter_values(
-            name,
-            (0..text.codes.len()).map(|row| text.get(row)),
-        )
-        .into_column(),
+        Values::Float(values) => {
+            numbers::<pl::Float64Type>(name, &values[rows], f64::is_nan).into_column()
+        }
+        Values::Bool(values) => pl::Series::new(name, &values[rows]).into_column(),
+        Values::Text(text) => {
+            pl::StringChunked::from_iter_values(name, rows.map(|row| text.get(row))).into_column()
+        }
+    }
+}
+
+fn numbers<T: pl::PolarsNumericType>(
+    name: pl::PlSmallStr,
+    values: &[T::Native],
+    is_null: impl Fn(T::Native) -> bool,
+) -> pl::ChunkedArray<T> {
+    if values.iter().any(|&value| is_null(value)) {
+        let options = values
+            .iter()
+            .map(|&value| (!is_null(value)).then_some(value));
+        pl::ChunkedArray::from_iter_options(name, options)
+    } else {
+        pl::ChunkedArray::from_vec(name, values.to_vec())
     }
 }
 
@@ -60,31 +75,31 @@ fn values_or<T: pl::PolarsNumericType>(
     values
 }
 
-fn from_polars(column: &pl::Column) -> pl::PolarsResult<Column> {
+fn from_polars(column: &pl::Column) -> pl::PolarsResult<Values> {
     Ok(match column.dtype() {
-        pl::DataType::Boolean => Column::Bool(
+        pl::DataType::Boolean => Values::Bool(
             column
                 .bool()?
                 .iter()
                 .map(|value| value == Some(true))
                 .collect(),
         ),
-        pl::DataType::String => Column::Text(
+        pl::DataType::String => Values::Text(
             column
                 .str()?
                 .downcast_iter()
                 .flat_map(|chunk| chunk.values_iter())
                 .collect(),
         ),
-        pl::DataType::Int64 => Column::Int(values_or(column.i64()?, NULL)),
-        _ => Column::Float(values_or(
+        pl::DataType::Int64 => Values::Int(values_or(column.i64()?, NULL)),
+        _ => Values::Float(values_or(
             column.cast(&pl::DataType::Float64)?.f64()?,
             f64::NAN,
         )),
     })
 }
 
-/// Writes a table in parts, each a row group.
+/// Writes a table in parts, each one or more row groups.
 pub struct Writer {
     path: PathBuf,
     batches: Option<BatchedWriter<Recorder>>,
@@ -145,14 +160,16 @@ impl Writer {
             .cannot("write", &self.path)
     }
 
-    pub fn write(&mut self, table: Table) -> Result<()> {
-        let rows = table.rows();
+    pub fn write(&mut self, table: &Table) -> Result<()> {
+        slices(table.rows(), table.columns.len()).try_for_each(|rows| self.write_group(table, rows))
+    }
+
+    fn write_group(&mut self, table: &Table, rows: Range<usize>) -> Result<()> {
         let columns = table
             .columns
-            .into_iter()
-            .map(|(name, column)| to_polars(&name, column))
-            .collect();
-        let frame = self.check(pl::DataFrame::new(rows, columns))?;
+            .iter()
+            .map(|(name, values)| to_polars(name, values, rows.clone()));
+        let frame = self.check(pl::DataFrame::new(rows.len(), columns.collect()))?;
 
         let mut batches = match self.batches.take() {
             Some(batches) => batches,
@@ -189,7 +206,7 @@ impl Writer {
     }
 }
 
-pub fn write(path: &Path, table: Table) -> Result<()> {
+pub fn write(path: &Path, table: &Table) -> Result<()> {
     let mut writer = Writer::new(path);
     writer.write(table)?;
     writer.finish()
@@ -227,6 +244,11 @@ impl Reader {
         self.footer.num_rows
     }
 
+    /// All rows, in ranges that take little memory to read.
+    pub fn slices(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        slices(self.rows(), self.schema.len())
+    }
+
     /// Each column's name, and whether it holds numbers.
     pub fn columns(&self) -> Vec<(String, bool)> {
         self.schema
@@ -242,7 +264,7 @@ impl Reader {
             .with_columns(columns.map(<[String]>::to_vec))
             .with_slice(Some((rows.start, rows.len())));
         reader.set_metadata(self.footer.clone());
-        let convert = |frame: pl::DataFrame| -> pl::PolarsResult<Vec<(String, Column)>> {
+        let convert = |frame: pl::DataFrame| -> pl::PolarsResult<Vec<(String, Values)>> {
             frame
                 .columns()
                 .iter()
@@ -259,64 +281,47 @@ impl Reader {
     }
 }
 
-pub fn read(path: &Path) -> Result<Table> {
+/// A whole file, or only the named columns of it.
+pub fn read_columns(path: &Path, columns: Option<&[String]>) -> Result<Table> {
     let reader = Reader::open(path)?;
-    reader.read(None, 0..reader.rows())
-}
-
-/// The files of a table's folder, in order. A missing folder has none.
-fn parts(folder: &Path) -> Vec<PathBuf> {
-    let entries = std::fs::read_dir(folder)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.path());
-    let mut parts: Vec<PathBuf> = entries
-        .filter(|path| path.extension().is_some_and(|e| e == "parquet"))
-        .collect();
-    parts.sort();
-    parts
-}
-
-/// The rows of a table's folder whose whole numbers in `columns` are `wanted`.
-pub fn read_where(
-    folder: &Path,
-    columns: &[&str],
-    wanted: impl Fn(&[i64]) -> bool,
-) -> Result<Table> {
-    let names: Vec<String> = columns.iter().map(|name| name.to_string()).collect();
     let mut table = Table::default();
-    for part in parts(folder) {
-        let reader = Reader::open(&part)?;
-        let keys = reader.read(Some(&names), 0..reader.rows())?;
-        let keys = columns
-            .iter()
-            .map(|name| keys.ints(name))
-            .collect::<Result<Vec<_>>>()?;
-        let mut key = Vec::new();
-        let is_wanted = |&row: &usize| {
-            key.clear();
-            key.extend(keys.iter().map(|column| column[row]));
-            wanted(&key)
-        };
-        let rows: Vec<usize> = (0..reader.rows()).filter(is_wanted).collect();
-        if let (Some(&first), Some(&last)) = (rows.first(), rows.last()) {
-            table.append(
-                reader
-                    .read(None, first..last + 1)?
-                    .select(&rows.iter().map(|row| row - first).collect::<Vec<_>>()),
-            )?;
-        }
+    for rows in reader.slices() {
+        table.append(reader.read(columns, rows)?)?;
+    }
+    Ok(table)
+}
+
+pub fn read(path: &Path) -> Result<Table> {
+    read_columns(path, None)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::column::{Floats, Ints, Texts};
+    use super::*;
+
+    #[test]
+    fn values_nulls_and_text_come_back() {
+        let table = Table::default()
+            .int(Ints("n"), [1, NULL, 3])
+            .optional(Floats("x"), [Some(0.1), Some(-2.0), None])
+            .text(Texts("s"), ["a", "=b", "a"]);
+        let file = tempfile::NamedTempFile::new().unwrap();
+        write(file.path(), &table).unwrap();
+
+        assert_eq!(
+            crate::tables::csv::to_string(&read(file.path()).unwrap()).unwrap(),
+            "n,x,s\n1,0.1,a\n,-2.0,'=b\n3,,a\n"
+        );
     }
 
-    Ok(table)
-}
+    #[test]
+    fn a_table_of_several_row_groups_comes_back_in_order() {
+        let table = Table::default().int(Ints("n"), 0..2_500_000);
+        let file = tempfile::NamedTempFile::new().unwrap();
+        write(file.path(), &table).unwrap();
 
-/// A whole table from its folder. A missing folder gives a table without columns.
-pub fn read_folder(folder: &Path) -> Result<Table> {
-    let mut table = Table::default();
-    parts(folder)
-        .iter()
-        .try_for_each(|part| table.append(read(part)?))?;
-    Ok(table)
+        assert_eq!(Reader::open(file.path()).unwrap().slices().count(), 3);
+        assert!(read(file.path()).unwrap() == table);
+    }
 }

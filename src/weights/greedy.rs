@@ -5,14 +5,15 @@
 
 use faer::MatRef;
 
+use crate::ids::MemberId;
 use crate::stats::dot;
 
-pub fn order(matrix: MatRef<f64>, target: &[f64], alpha: f64) -> Vec<usize> {
+pub fn order(matrix: MatRef<f64>, target: &[f64], alpha: f64) -> Vec<MemberId> {
     let size = target.len();
     let mut unexplained = target.to_vec();
     let mut diagonal: Vec<f64> = (0..size).map(|p| matrix[(p, p)] + alpha).collect();
     let mut factor = vec![Vec::new(); size];
-    let mut chosen: Vec<usize> = Vec::new();
+    let mut chosen = Vec::new();
     let mut left: Vec<usize> = (0..size).collect();
     while !left.is_empty() {
         let gain = |p: usize| unexplained[p].powi(2) / diagonal[p];
@@ -33,7 +34,7 @@ pub fn order(matrix: MatRef<f64>, target: &[f64], alpha: f64) -> Vec<usize> {
             diagonal[p] = (diagonal[p] - entry * entry).max(alpha);
             unexplained[p] -= entry * unexplained[pivot] / root;
         }
-        chosen.push(pivot);
+        chosen.push(MemberId::new(pivot));
     }
 
     chosen

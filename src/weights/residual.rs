@@ -7,6 +7,7 @@ use faer::{Col, ColRef, Mat, MatRef};
 
 use super::spectrum;
 use crate::error::Result;
+use crate::ids::MemberId;
 
 pub struct Projection {
     /// Λ^(1/2) Uᵀ, for the modes that lie above rounding.
@@ -33,11 +34,11 @@ impl Projection {
         Col::from_fn(parts.nrows(), |mode| parts[mode] / self.eigenvalues[mode])
     }
 
-    pub fn residual(&self, target: &Col<f64>, members: &[usize], weights: &[f64]) -> f64 {
+    pub fn residual(&self, target: &Col<f64>, members: &[MemberId], weights: &[f64]) -> f64 {
         let mut gaps: Vec<f64> = target.iter().copied().collect();
         for (&member, weight) in members.iter().zip(weights) {
             gaps.iter_mut()
-                .zip(self.features.col_as_slice(member))
+                .zip(self.features.col_as_slice(member.index()))
                 .for_each(|(gap, feature)| *gap -= weight * feature);
         }
         crate::points::norm(&gaps)

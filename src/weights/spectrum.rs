@@ -3,8 +3,7 @@
 
 use faer::{MatRef, Side};
 
-use super::no_convergence;
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 pub struct Mode {
     pub eigenvalue: f64,
@@ -20,7 +19,7 @@ const MARGINAL: f64 = 1e-10;
 pub fn modes(matrix: MatRef<f64>) -> Result<Vec<Mode>> {
     let eigen = matrix
         .self_adjoint_eigen(Side::Lower)
-        .map_err(|_| no_convergence("the eigenvalue solver"))?;
+        .map_err(|_| Error::no_convergence("the eigenvalue solver"))?;
     let values = eigen.S().column_vector();
     let size = matrix.nrows();
     let mode = |index: usize| {

@@ -1,34 +1,120 @@
 //! Results and caches written in each released format must open whole in this program.
 //!
-//! `tests/released/format-N` holds a spec with the results folder that it gave. It also pins the cache
+//! `tests/released/format-N` holds specs with the results folder that they gave. It also pins the cache
 //! keys: only a stage whose version has risen, to correct its results, may be computed again.
 
-use crate::project::Project;
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+
+use crate::project::{Project, Row, read_rows};
+
+/// How far a number may move from its released value, relative to the larger of itself and 1. It covers the
+/// rounding of another instruction set, amplified by the solve.
+const TOLERANCE: f64 = 1e-7;
+
+/// A project with the specs of format 1, and with their results if `with_results`.
+fn format_1(with_results: bool) -> Project {
+    let project = Project::new("");
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released/format-1");
+    for (name, path) in project.files(folder) {
+        if with_results || !name.starts_with("results") {
+            project.write(&name, std::fs::read(path).unwrap());
+        }
+    }
+    project
+}
+
+/// The rows of each table of some results.
+fn tables(project: &Project, name: &str) -> BTreeMap<String, Vec<Row>> {
+    let mut tables = BTreeMap::<String, Vec<Row>>::new();
+    for (file, path) in project.files(&format!("results/{name}")) {
+        if file.ends_with(".parquet") {
+            let table = file.split('/').next().unwrap().to_string();
+            tables.entry(table).or_default().extend(read_rows(&path));
+        }
+    }
+    tables
+}
+
+fn agree(released: &Value, current: &Value) -> bool {
+    match (released.as_f64(), current.as_f64()) {
+        (Some(old), Some(new)) => {
+            released.is_f64() == current.is_f64()
+                && (old - new).abs() <= TOLERANCE * old.abs().max(1.0)
+        }
+        _ => released == current,
+    }
+}
+
+/// Every released table, row and column is there with its value. There may be more tables and columns.
+fn assert_kept(released: &BTreeMap<String, Vec<Row>>, current: &BTreeMap<String, Vec<Row>>) {
+    for (table, rows) in released {
+        assert_eq!(rows.len(), current[table].len(), "{table}");
+        for (old, new) in rows.iter().zip(&current[table]) {
+            for (column, value) in old {
+                assert!(
+                    agree(value, &new[column]),
+                    "{table}.{column}: {old:?} became {new:?}"
+                );
+            }
+        }
+    }
+}
 
 #[test]
 fn format_1_opens_whole() {
-    let project = Project::new("");
-    for (name, path) in project.files(concat!(
-        env!("CARGO_MANIFEST_DIR"),
-        "/tests/released/format-1"
-    )) {
-        project.write(&name, std::fs::read(path).unwrap());
-    }
-
-    let tables = project.tables("study");
+    let project = format_1(true);
     project.call(&["cache", "verify"]).ok();
     assert_eq!(
         project.call(&["cache", "gc", "--json"]).ok().json()["files"],
         0
     );
-    assert!(
-        project
-            .call(&["estimate", "study.yaml", "1", "--method", "markov"])
-            .ok()
-            .out
-            .contains("1,1.0,")
-    );
-    project.call(&["report", "study.yaml"]).ok();
-    assert!(project.run(&[]).computed().is_empty());
-    assert!(project.tables("study").keys().eq(tables.keys()));
+
+    let released = tables(&project, "wide");
+    let is_wanted =
+        |row: &&Row| row["method"] == "lsw" && row["observable"] == "z" && row["P"] == 3;
+    let stored = released["errors"].iter().find(is_wanted).unwrap();
+    let estimate = project.call(&[
+        "estimate",
+        "wide.yaml",
+        "z",
+        "--library",
+        "snippets",
+        "--json",
+    ]);
+    assert!(agree(
+        &stored["estimate"],
+        &estimate.ok().json()["estimates"][0]["estimate"]
+    ));
+
+    for spec in ["study.yaml", "wide.yaml"] {
+        project.call(&["report", spec]).ok();
+    }
+    assert_eq!(tables(&project, "wide"), released);
+}
+
+#[test]
+fn a_format_1_cache_is_served_except_for_its_lorenz_orbits() {
+    let project = format_1(true);
+    let released = tables(&project, "study");
+
+    // Their key left out `system.step`, so they may be those of another step.
+    let computed = project.run(&[]).computed();
+    assert!(computed.contains_key("libraries"));
+    assert!(!computed.contains_key("trajectories") && !computed.contains_key("reference"));
+    assert_kept(&released, &tables(&project, "study"));
+
+    let reply = project.call(&["run", "wide.yaml", "--json"]).ok();
+    assert_eq!(reply.computed(), BTreeMap::new());
+}
+
+#[test]
+fn an_empty_cache_gives_the_values_of_format_1() {
+    let released = format_1(true);
+    let fresh = format_1(false);
+    for name in ["study", "wide"] {
+        fresh.call(&["run", &format!("{name}.yaml")]).ok();
+        assert_kept(&tables(&released, name), &tables(&fresh, name));
+    }
 }

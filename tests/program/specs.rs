@@ -150,7 +150,7 @@ fn a_bad_spec_is_refused_before_any_work_with_its_line_and_a_remedy() {
         (
             "random_seed: 7",
             &format!("k0: &k0 x\n{bomb}"),
-            &["line 7", "limited to 200000 values"],
+            &["line 5", "limited to 200000 values"],
         ),
         (
             "random_seed: 7",

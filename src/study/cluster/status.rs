@@ -5,12 +5,12 @@ use std::path::PathBuf;
 
 use indexmap::IndexMap;
 
-use super::Submission;
+use super::submission::{self, Submission};
 use crate::engine::{Store, slurm};
 use crate::error::{Error, Result};
 use crate::key::Key;
 use crate::spec::Document;
-use crate::study::Options;
+use crate::study::options::Options;
 
 #[derive(Clone, Debug, Default, serde::Serialize)]
 pub struct StageStatus {
@@ -35,7 +35,7 @@ pub struct Status {
 
 fn find(document: &Document, options: &Options) -> Result<(PathBuf, Submission)> {
     let name = document.name()?;
-    let folder = super::folder(&options.results, &name);
+    let folder = submission::folder(&options.results, &name);
     let missing = || {
         Error::input(format!(
             "`{name}` has not been submitted with the results folder {}",
@@ -74,7 +74,7 @@ pub fn status(document: &Document, options: &Options) -> Result<Status> {
             let tasks = keys.iter().flat_map(|(stage, keys)| {
                 keys.iter().map(move |key| (stage.as_str(), is_stored(key)))
             });
-            let log = Some(super::log(&folder, step, element)).filter(|log| log.exists());
+            let log = Some(submission::log(&folder, step, element)).filter(|log| log.exists());
             for (stage, is_done) in tasks
                 .chain((step + 1 == submission.steps.len()).then_some(("results", is_finished)))
             {

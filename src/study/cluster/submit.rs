@@ -3,13 +3,18 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::{RECORD, Submission};
+use super::submission::{self, RECORD, Submission};
 use crate::engine::slurm::{self, quote};
-use crate::engine::{Session, files, schedule};
+use crate::engine::{Session, TaskId, files};
 use crate::error::{Error, IoContext, Result};
 use crate::key::Key;
 use crate::spec::{Document, Slurm};
-use crate::study::{Observer, Options, Plan, Workload, publish};
+use crate::study::compute::outline;
+use crate::study::observer::Observer;
+use crate::study::options::Options;
+use crate::study::plan::Plan;
+use crate::study::run::begin;
+use crate::study::workload::Workload;
 
 const DEFAULT_JOBS: usize = 100;
 /// Unless a number of jobs is asked for, each gets about this much work, to be worth its wait in the queue.
@@ -56,7 +61,7 @@ fn arguments(
         (
             "output",
             Some(
-                super::log(&escaped, step, if elements > 1 { "%a" } else { "0" })
+                submission::log(&escaped, step, if elements > 1 { "%a" } else { "0" })
                     .to_string_lossy()
                     .into(),
             ),
@@ -96,24 +101,28 @@ fn plan_submission(
         .unwrap_or(((plan.seconds / cpus as f64 / SECONDS_A_JOB) as usize).clamp(6, DEFAULT_JOBS));
     let widest = slurm::max_array_size();
 
-    let jobs = schedule::jobs(
+    let jobs = outline(
         graph,
         &plan.survey,
         &plan.survey.missing(graph),
         limit.saturating_sub(2).clamp(1, widest),
     );
-    let keys = |tasks: Vec<usize>| {
+    let keys = |tasks: Vec<TaskId>| {
         let mut keys = BTreeMap::<String, Vec<String>>::new();
-        tasks.into_iter().for_each(|task| {
+        for task in tasks {
             keys.entry(graph.recipe_of(task).stage.into())
                 .or_default()
-                .push(graph.tasks[task].key.to_string())
-        });
+                .push(graph.tasks[task].key.to_string());
+        }
         keys
     };
 
     let mut cached = indexmap::IndexMap::new();
-    for task in (0..graph.tasks.len()).filter(|&task| graph.tasks[task].stored) {
+    for task in graph
+        .tasks
+        .indices()
+        .filter(|&task| graph.tasks[task].stored)
+    {
         *cached
             .entry(graph.recipe_of(task).stage.to_string())
             .or_default() += usize::from(plan.survey.entries[task].is_some());
@@ -135,7 +144,7 @@ fn plan_submission(
     Submission {
         document: part.document.clone(),
         results,
-        fingerprint: publish::fingerprint(graph, part),
+        fingerprint: part.fingerprint(graph),
         job_name: format!("{readable}-birkhoff-{}", &unique.to_string()[..12]),
         steps: slurm::pack(&jobs, limit, widest)
             .into_iter()
@@ -220,7 +229,7 @@ pub fn submit(
         return Ok(Submitted::UpToDate);
     }
     let mut submission = plan_submission(&workload, &plan, &slurm, absolute(&options.results)?);
-    let folder = super::folder(&submission.results, &study.name);
+    let folder = submission::folder(&submission.results, &study.name);
     if folder.to_str().is_none_or(|path| path.contains('\\')) {
         return Err(Error::input(format!(
             "Slurm cannot write logs to {}; choose --results in UTF-8, with no backslash",
@@ -277,7 +286,7 @@ pub fn submit(
         }
     }
 
-    let session = workload.begin(&plan, options, observer)?;
+    let session = begin(&workload, &plan, options, observer)?;
     // Renaming a full folder onto another fails, so of two submitters at once only one gets the name.
     let claim = session.aside();
     session.write_whole(

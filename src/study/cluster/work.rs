@@ -1,119 +1,131 @@
 //! What one Slurm job does.
 
 use std::collections::HashSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::Submission;
-use crate::engine::execute::{Execution, Limits};
+use super::submission::Submission;
+use crate::engine::execute::Execution;
 use crate::engine::files::{entries, file_name};
-use crate::engine::schedule::{self, Survey};
-use crate::engine::{Store, TaskId};
+use crate::engine::{Store, Survey, TaskId};
 use crate::error::{Error, Result};
 use crate::key::Key;
-use crate::pipeline;
-use crate::study::{self, Observer, Options, Workload, publish};
-
-fn known_failures(folder: &Path) -> Result<Vec<(Key, String)>> {
-    let read = |path: std::path::PathBuf| {
-        Some((
-            Key::parse(file_name(&path))?,
-            std::fs::read_to_string(&path).ok()?,
-        ))
-    };
-    Ok(entries(&folder.join("failed"))?
-        .into_iter()
-        .filter_map(read)
-        .collect())
-}
+use crate::study::compute::{Computation, outline, phases};
+use crate::study::observer::Observer;
+use crate::study::options::Options;
+use crate::study::run::run;
+use crate::study::workload::Workload;
 
 /// Computes the tasks of one element of one step. The last step also publishes.
 pub fn work(folder: &Path, step: usize, element: usize, observer: &dyn Observer) -> Result<()> {
     let unknown = || Error::failed(format!("{} has no such job", folder.display()));
     let submission = Submission::read(folder).ok_or_else(unknown)?;
-    let keys = submission
-        .steps
-        .get(step)
-        .and_then(|elements| elements.get(element))
-        .ok_or_else(unknown)?;
-    let threads = std::env::var("SLURM_CPUS_PER_TASK")
-        .ok()
-        .and_then(|count| count.parse().ok());
+    let elements = submission.steps.get(step).ok_or_else(unknown)?;
+    let keys = elements.get(element).ok_or_else(unknown)?;
 
+    let processors = std::env::var("SLURM_CPUS_PER_TASK").unwrap_or_default();
     let options = Options {
         results: submission.results.clone(),
-        threads: threads.or(Some(1)),
+        threads: Some(processors.parse().unwrap_or(1)),
         ..Options::default()
     };
-
+    let node = std::env::var("SLURMD_NODENAME").unwrap_or_default();
     observer.warn(&format!(
-        "step {}, element {element}, on node {}",
-        step + 1,
-        std::env::var("SLURMD_NODENAME").unwrap_or_default()
+        "step {}, element {element}, on node {node}",
+        step + 1
     ));
+
     options.in_pool(|| {
         let workload = Workload::new(vec![submission.document.clone()])?;
-        let graph = &workload.graph;
-        if publish::fingerprint(graph, &workload.parts[0]) != submission.fingerprint {
+        if workload.parts[0].fingerprint(&workload.graph) != submission.fingerprint {
             return Err(Error::failed(
                 "a data file has changed since the submission; submit again",
             ));
         }
-        let store = Store::open(&options.results)?;
         if step + 1 == submission.steps.len() {
-            let outcome = study::run(&workload, &options, observer, &known_failures(folder)?)?;
-            let _ = std::fs::remove_file(folder.join("birkhoff"));
-            return match outcome.failures.is_empty() {
-                true => store
-                    .begin(std::iter::empty())?
-                    .write_whole(&folder.join("finished"), b""),
-                false => Err(Error::failed(outcome.failures.join("\n"))),
-            };
+            return finish(folder, &workload, &options, observer);
         }
-        let mut wanted: Vec<TaskId> = keys
-            .values()
-            .flatten()
-            .filter_map(|key| graph.find(Key::parse(key)?))
-            .collect();
+
+        let find = |key: &String| workload.graph.find(Key::parse(key)?);
+        let mut wanted: Vec<TaskId> = keys.values().flatten().filter_map(find).collect();
         wanted.sort_unstable();
-        // Only what this job reads is verified: on a large cache, all of it would take longer than the work.
-        let trusted = Survey::new(graph, &store, |_| false)?;
-        let reads: HashSet<TaskId> = schedule::jobs(graph, &trusted, &wanted, 1)
-            .into_iter()
-            .flat_map(|job| job.reads)
-            .collect();
-        let survey = Survey::new(graph, &store, |task| reads.contains(&task))?;
-        wanted.retain(|&task| survey.entries[task].is_none());
-        let jobs = schedule::jobs(graph, &survey, &wanted, rayon::current_num_threads());
-        let session = store.begin(wanted.iter().map(|&task| graph.tasks[task].key))?;
-        let progress = |seconds| observer.advance(seconds);
-        let run = Execution::new(graph, &session, &survey, &progress);
-        run.inherit(&known_failures(folder)?);
-        observer.start(jobs.iter().map(|job| job.seconds).sum());
-        let keep_going = workload.has_several_cases();
-        run.run(
-            &jobs,
-            &Limits {
-                memory: options.memory(),
-                keep_going,
-            },
-            pipeline::work,
-        );
-        // In a sweep the job succeeds, so that the other cases go on; the last job reports the failure.
-        for (task, error) in wanted
-            .iter()
-            .filter_map(|&task| Some((task, run.failure(task)?)))
-        {
-            session.write_whole(
-                &folder
-                    .join("failed")
-                    .join(graph.tasks[task].key.to_string()),
-                error.to_string().as_bytes(),
-            )?;
-            if !keep_going {
-                return Err(error.clone());
-            }
-            observer.warn(&error.to_string());
-        }
-        Ok(())
+        compute(folder, &workload, wanted, &options, observer)
     })
+}
+
+fn known_failures(folder: &Path) -> Result<Vec<(Key, String)>> {
+    let read = |path: &PathBuf| {
+        let key = Key::parse(file_name(path))?;
+        Some((key, std::fs::read_to_string(path).ok()?))
+    };
+    Ok(entries(&folder.join("failed"))?
+        .iter()
+        .filter_map(read)
+        .collect())
+}
+
+fn finish(
+    folder: &Path,
+    workload: &Workload,
+    options: &Options,
+    observer: &dyn Observer,
+) -> Result<()> {
+    let outcome = run(workload, options, observer, &known_failures(folder)?)?;
+    let _ = std::fs::remove_file(folder.join("birkhoff"));
+    if !outcome.failures.is_empty() {
+        return Err(Error::failed(outcome.failures.join("\n")));
+    }
+
+    let session = Store::open(&options.results)?.begin(std::iter::empty())?;
+    session.write_whole(&folder.join("finished"), b"")
+}
+
+fn compute(
+    folder: &Path,
+    workload: &Workload,
+    mut wanted: Vec<TaskId>,
+    options: &Options,
+    observer: &dyn Observer,
+) -> Result<()> {
+    let graph = &workload.graph;
+    let store = Store::open(&options.results)?;
+
+    // Only what this job reads is verified: on a large cache, all of it would take longer than the work.
+    let trusted = Survey::new(graph, &store, |_| false)?;
+    let jobs = outline(graph, &trusted, &wanted, 1);
+    let reads: HashSet<TaskId> = jobs.into_iter().flat_map(|job| job.reads).collect();
+    let survey = Survey::new(graph, &store, |task| reads.contains(&task))?;
+    wanted.retain(|&task| survey.entries[task].is_none());
+
+    let session = store.begin(wanted.iter().map(|&task| graph.tasks[task].key))?;
+    let progress = |seconds| observer.advance(seconds);
+    let run = Execution::new(graph, &session, &survey, options.memory(), &progress);
+    run.inherit(&known_failures(folder)?);
+    let computation = Computation {
+        workload,
+        survey: &survey,
+        options,
+        observer,
+    };
+
+    let jobs = outline(graph, &survey, &wanted, 1);
+    observer.start(jobs.iter().map(|job| job.seconds).sum());
+    for tasks in phases(graph, wanted.clone()) {
+        computation.compute(&run, &tasks);
+    }
+
+    for &task in &wanted {
+        let Some(error) = run.failure(task) else {
+            continue;
+        };
+        let record = folder
+            .join("failed")
+            .join(graph.tasks[task].key.to_string());
+        session.write_whole(&record, error.to_string().as_bytes())?;
+        // In a sweep the job succeeds, so that the other cases go on; the last job reports the failure.
+        if !workload.has_several_cases() {
+            return Err(error.clone());
+        }
+        observer.warn(&error.to_string());
+    }
+    Ok(())
 }

@@ -1,6 +1,6 @@
 //! Which points and members can be nearest somewhere in a box.
 
-use super::Sites;
+use super::sites::Sites;
 
 /// A member that can take samples from those before it in one order.
 #[derive(Clone, Copy, Default)]
@@ -33,13 +33,10 @@ pub struct Cell {
     pub contenders: Vec<Contender>,
 }
 
-/// Keeps the cells of one library below about 500 MB.
-pub fn leaves_within_memory(sites: &Sites) -> usize {
-    let contenders = sites
-        .first_offsets
-        .len()
-        .min(if sites.sizes.len() == 1 { 8 } else { 16 });
-    (500_000_000 / (4 * sites.orders.len() * contenders + 32 * sites.members)).max(1)
+/// About what one cell takes, with its share of the tree and of the lists above it.
+pub fn bytes(orders: usize, sizes: &[usize], members: usize) -> f64 {
+    let contenders = sizes[sizes.len() - 1].min(if sizes.len() == 1 { 8 } else { 16 });
+    (4 * orders * contenders + 32 * members + 512) as f64
 }
 
 /// Whether `near` is closer than `far` throughout the box, by more than rounding to `f32` can hide.

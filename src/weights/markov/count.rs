@@ -3,8 +3,8 @@
 //! A contender holds the *record* for a sample if it is nearer than all before it in its order. At each size,
 //! a sample goes to its last record within that size.
 
-use super::Sites;
 use super::cell::Cell;
+use super::sites::Sites;
 use super::tally::Tally;
 use crate::simd::{MAX_LANES, Simd, Wide, less_than_bits};
 

@@ -6,6 +6,7 @@
 
 mod cell;
 mod count;
+mod sites;
 mod tally;
 mod tree;
 
@@ -13,9 +14,11 @@ use std::f64::consts::GOLDEN_RATIO;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use crate::ids::MemberId;
 use crate::points::{Points, View, extent};
 use crate::simd::{self, Arch, dispatch};
 use cell::Cell;
+use sites::Sites;
 use tree::Tree;
 
 /// Positions are stored in 15 bits.
@@ -24,27 +27,10 @@ pub const MAX_MEMBERS: usize = 32_768;
 pub struct Voronoi {
     arch: Arch,
     sites: Sites,
+    max_leaves: usize,
     /// The tree is shaped by the first samples that it meets.
     index: OnceLock<(Tree, Vec<Node>)>,
     calls: AtomicUsize,
-}
-
-/// The library, and the subsets of it that compete.
-struct Sites {
-    dimension: usize,
-    /// One point after another.
-    coordinates: Vec<f64>,
-    owners: Vec<u32>,
-    members: usize,
-    /// A power of two that brings squared distances into the range of `f32`, whatever the units.
-    rescale: f64,
-    orders: Vec<Vec<usize>>,
-    /// The values of P, rising.
-    sizes: Vec<usize>,
-    /// Where the counts of each size start among those of one order, then their total.
-    offsets: Vec<usize>,
-    /// For each position, the offset of the first size that includes it.
-    first_offsets: Vec<usize>,
 }
 
 /// What is known of one box of the tree, worked out when a sample first falls into it.
@@ -54,33 +40,34 @@ struct Node {
     cell: OnceLock<Cell>,
 }
 
-impl Sites {
-    #[inline(always)]
-    fn point(&self, index: u32) -> &[f64] {
-        &self.coordinates[index as usize * self.dimension..][..self.dimension]
-    }
-
-    fn counts_per_order(&self) -> usize {
-        self.offsets[self.sizes.len()]
-    }
-}
-
 impl Voronoi {
-    /// `sizes` must rise, and not exceed the length of the `orders`.
-    pub fn new(members: &[Points], orders: &[Vec<usize>], sizes: &[usize]) -> Self {
-        Self::on(simd::arch(), members, orders, sizes)
+    /// `sizes` must rise, and not exceed the length of the `orders`. The cells take about `room` bytes at most.
+    pub fn new(members: &[Points], orders: &[Vec<MemberId>], sizes: &[usize], room: f64) -> Self {
+        Self::on(simd::arch(), members, orders, sizes, room)
+    }
+
+    /// What the cells would take, given room, for sets of so many samples.
+    pub fn cell_bytes(orders: usize, sizes: &[usize], members: usize, samples: usize) -> f64 {
+        (samples / tree::SAMPLES_PER_LEAF + 1) as f64 * cell::bytes(orders, sizes, members)
     }
 
     pub(super) fn on(
         arch: Arch,
         members: &[Points],
-        orders: &[Vec<usize>],
+        orders: &[Vec<MemberId>],
         sizes: &[usize],
+        room: f64,
     ) -> Self {
+        let max_leaves = ((room / cell::bytes(orders.len(), sizes, members.len())) as usize).max(1);
         let largest = sizes[sizes.len() - 1];
         let orders: Vec<Vec<usize>> = orders
             .iter()
-            .map(|order| order[..largest].to_vec())
+            .map(|order| {
+                order[..largest]
+                    .iter()
+                    .map(|member| member.index())
+                    .collect()
+            })
             .collect();
         let mut competes = vec![false; members.len()];
         orders
@@ -127,6 +114,7 @@ impl Voronoi {
         Self {
             arch,
             sites,
+            max_leaves,
             index: OnceLock::new(),
             calls: AtomicUsize::new(0),
         }
@@ -139,7 +127,7 @@ impl Voronoi {
 
     fn index(&self, samples: &View) -> &(Tree, Vec<Node>) {
         self.index.get_or_init(|| {
-            let tree = Tree::new(samples, cell::leaves_within_memory(&self.sites));
+            let tree = Tree::new(samples, self.max_leaves);
             let nodes = (0..tree.nodes()).map(|_| Node::default()).collect();
             (tree, nodes)
         })

@@ -2,8 +2,8 @@
 
 use std::ops::{AddAssign, SubAssign};
 
-use super::Sites;
 use super::cell::{Cell, Contender};
+use super::sites::Sites;
 
 pub struct Tally {
     /// For each contender, the samples whose record it holds.
@@ -77,7 +77,7 @@ impl Tally {
             taken_here &= u64::from(offset == here).wrapping_neg();
             let won = record & !taken_here;
             here = offset;
-            taken_here = taken_here | record;
+            taken_here |= record;
             takers[taker] = (taken_here, offset);
             changes[offset + position] += mass(won);
             losers[count] = (won & taken, position as u32, taker as u32);

@@ -5,7 +5,7 @@
 use crate::points::View;
 
 /// A leaf should fill, and seldom overflow, the 64 bits of a mask.
-const SAMPLES_PER_LEAF: usize = 54;
+pub const SAMPLES_PER_LEAF: usize = 54;
 /// Beyond this, boxes exclude too little to pay.
 const MAX_DIMENSION: usize = 5;
 
@@ -206,7 +206,7 @@ impl Tree {
         for place in &mut places {
             let end = &mut ends[*place as usize];
             *place = *end;
-            *end = *end + 1;
+            *end += 1;
         }
 
         let columns: Vec<&[f64]> = samples

@@ -1,0 +1,71 @@
+//! What all commands share: their options, and how they print.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use super::arguments::Common;
+use super::progress::Progress;
+use crate::error::{IoContext, Result};
+use crate::report;
+use crate::spec::Document;
+use crate::study::{Manifest, Observer, Options, Workload};
+
+pub struct Context<'a> {
+    pub options: Options,
+    pub progress: Progress,
+    pub common: &'a Common,
+}
+
+impl Context<'_> {
+    pub fn document(&self, spec: &Path) -> Result<Document> {
+        Document::read(spec, &self.options.overrides)
+    }
+
+    /// Prints one of the two forms of a result.
+    pub fn answer(&self, json: serde_json::Value, text: &str) -> Result<()> {
+        if self.common.json {
+            print(&format!("{json:#}"))
+        } else {
+            print(text)
+        }
+    }
+
+    /// Prints text that has no place beside a JSON object.
+    pub fn print_text(&self, text: &str) -> Result<()> {
+        if self.common.json {
+            Ok(())
+        } else {
+            print(text)
+        }
+    }
+
+    pub fn workload(&self, specs: &[PathBuf]) -> Result<Workload> {
+        let workload = Workload::read(specs, &self.options.overrides)?;
+        workload
+            .notes()
+            .iter()
+            .for_each(|note| self.progress.warn(note));
+        Ok(workload)
+    }
+
+    /// The summary table of some results and where they are. Their warnings go to standard error.
+    pub fn summary(&self, folder: &Path, manifest: &Manifest) -> Result<String> {
+        let (table, warnings) = report::for_terminal(folder, &manifest.about)?;
+        warnings
+            .iter()
+            .for_each(|warning| self.progress.warn(warning));
+        Ok(format!(
+            "{table}\nresults: {}\nreport:  {}\n",
+            folder.display(),
+            folder.join("report.html").display()
+        ))
+    }
+}
+
+/// Prints results. A reader that has gone, as `head` does, is no error.
+pub fn print(text: &str) -> Result<()> {
+    match writeln!(std::io::stdout(), "{}", text.trim_end()) {
+        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome.cannot("write to", "standard output".as_ref()),
+    }
+}

@@ -1,0 +1,48 @@
+//! Users' file formats, each read into named arrays. A new one is a file here and a line below.
+
+mod format;
+mod raw;
+
+use std::io::Read;
+use std::path::Path;
+
+pub use format::{Array, Contents};
+
+use crate::error::{Error, Result};
+use format::Format;
+
+/// Declares the module of each format, and lists them as `FORMATS`.
+macro_rules! formats {
+    ($($module:ident::$format:ident,)*) => {
+        $(mod $module;)*
+
+        const FORMATS: &[&dyn Format] = &[$(&$module::$format),*];
+    };
+}
+
+// The first that recognises a file reads it. Text takes whatever is left.
+formats! {
+    numpy::Numpy,
+    parquet::Parquet,
+    hdf5::Hdf5,
+    matlab::Matlab,
+    text::Text,
+}
+
+/// Turns the panic of a third-party reader on a damaged file into an error, and any error into bad input.
+pub fn guarded<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(read))
+        .unwrap_or_else(|_| Err(Error::input("the file is damaged")))
+        .map_err(Error::input)
+}
+
+pub fn open(path: &Path) -> Result<Contents> {
+    let mut start = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(format::START).read_to_end(&mut start))
+        .map_err(Error::input)?;
+
+    let format = FORMATS.iter().find(|format| format.recognises(&start));
+    let format = format.ok_or_else(|| Error::input("the file's format is unknown"))?;
+    guarded(|| format.open(path, &start))
+}

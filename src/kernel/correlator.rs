@@ -1,0 +1,93 @@
+//! A and b, by whichever way of summing is cheaper.
+
+use faer::Mat;
+
+use super::definition::{Kernel, Shape};
+use super::frame::Frame;
+use super::{direct, expansion};
+use crate::points::{Points, View};
+use crate::simd::{self, Arch};
+
+/// Sums a kernel between each member of a library and any samples.
+pub struct Correlator {
+    arch: Arch,
+    pub(super) frame: Frame,
+    pub(super) direct: direct::Direct,
+    pub(super) expansion: Option<expansion::Expansion>,
+}
+
+impl Correlator {
+    pub fn new(kernel: &Kernel, theta: f64, members: &[Points]) -> Self {
+        Self::on(simd::arch(), kernel, theta, members)
+    }
+
+    pub(super) fn on(arch: Arch, kernel: &Kernel, theta: f64, members: &[Points]) -> Self {
+        let frame = Frame::new(kernel, theta, members);
+        let direct = direct::Direct::new(kernel.shape, &frame, members);
+        let expansion = (kernel.shape == Shape::Gaussian)
+            .then(|| expansion::Expansion::new(&direct))
+            .flatten();
+        Self {
+            arch,
+            frame,
+            direct,
+            expansion,
+        }
+    }
+
+    pub fn members(&self) -> usize {
+        self.direct.members()
+    }
+
+    /// The bytes that it comes to hold.
+    pub fn bytes(&self) -> f64 {
+        let points = self.direct.weights.len() * (self.direct.dimension + 3);
+        let table = self
+            .expansion
+            .as_ref()
+            .map_or(0, |expansion| expansion.table_len());
+        8.0 * (points + table) as f64
+    }
+
+    /// The bytes that one call of [`Self::sums`] takes beyond that.
+    pub fn working_bytes(&self, samples: usize) -> f64 {
+        self.expansion
+            .as_ref()
+            .map_or(0.0, |expansion| expansion.working_bytes(samples))
+    }
+
+    /// Σ weight·a_p(sample) for each member p, by whichever way is cheaper.
+    pub fn sums(&self, samples: &View) -> Vec<f64> {
+        self.leading_sums(samples, self.direct.members())
+    }
+
+    fn leading_sums(&self, samples: &View, members: usize) -> Vec<f64> {
+        let direct = |samples: &View| self.direct.sums(self.arch, &self.frame, samples, members);
+        let pairs = samples.len() * self.direct.points_before(members);
+        match self
+            .expansion
+            .as_ref()
+            .filter(|expansion| expansion.cost_in_pairs(samples.len()) < pairs)
+        {
+            None => direct(samples),
+            Some(expansion) => {
+                let (inside, outside) =
+                    expansion.sums(self.arch, &self.frame, &self.direct, samples);
+                direct(&samples.select(&outside).view())
+                    .iter()
+                    .zip(inside)
+                    .map(|(a, b)| a + b)
+                    .collect()
+            }
+        }
+    }
+
+    /// The matrix A. `members` are those of [`Self::new`], or what they were before being symmetrised.
+    pub fn matrix(&self, members: &[Points]) -> Mat<f64> {
+        let row = |(index, member): (usize, &Points)| self.leading_sums(&member.view(), index + 1);
+        let lower: Vec<Vec<f64>> = members.iter().enumerate().map(row).collect();
+        Mat::from_fn(members.len(), members.len(), |p, q| {
+            lower[p.max(q)][p.min(q)]
+        })
+    }
+}

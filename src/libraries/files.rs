@@ -1,0 +1,265 @@
+//! Members that the user already has, one in each file.
+
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::library::{Construction, Context, Estimate, Library, Plan};
+use crate::data::{self, Aligned, Axis, Embedding, Selection};
+use crate::error::{Error, Result};
+use crate::key::Key;
+use crate::members::{Found, Member, Multiplier, Qualities, repeats_start};
+use crate::settings::forms::{Word, Words, spelled};
+use crate::settings::{Blame, Problem, require};
+use crate::tables::placeholder;
+
+/// Members from files, one a file.
+#[derive(Default, Deserialize, Serialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Files {
+    /// Paths or globs, relative to the spec.
+    files: Option<Words>,
+    /// Whether each file is one period of an orbit.
+    #[serde(deserialize_with = "spelled")]
+    periodic: bool,
+    /// The name of the period in each file.
+    period: Option<String>,
+    /// The name of the leading Floquet exponent in each file.
+    floquet_exponent: Option<String>,
+    /// The name of the symbol length in each file.
+    length: Option<String>,
+    /// Whether no orbit is missing up to the longest `length`. Default: true if lengths are given.
+    #[serde(deserialize_with = "spelled")]
+    complete: Option<bool>,
+    /// The time between rows, for files without a time column or a period.
+    #[serde(deserialize_with = "spelled")]
+    interval: Option<f64>,
+    /// The matrix to read, in a file with several.
+    dataset: Option<String>,
+    /// The state variables, by name or by position from 1.
+    columns: Option<Words>,
+    /// New names for the state variables.
+    names: Option<Words>,
+    /// The time column, by name or position; or `none`.
+    time: Option<Word>,
+    /// Which way a matrix lies.
+    samples: Option<Axis>,
+}
+
+impl Library for Files {
+    fn plan(&self, context: Context) -> Result<Plan, Problem> {
+        let patterns = self
+            .files
+            .as_ref()
+            .ok_or_else(|| Problem::new("", "the key `files` is missing; add it"))?;
+        let variables = context.samples.variables();
+        let data = context.samples.data();
+        let embedding = data.and_then(|data| data.reading.embedding);
+        self.check(embedding)?;
+
+        let selection = self.selection(embedding.map_or(variables.len(), |_| 1));
+        let records = context
+            .files
+            .records(&patterns.0, &selection, embedding)
+            .blame("files")?;
+        context.notes.extend(data::describe(&records));
+
+        let names = self.names.as_ref().map(|names| &names.0[..]);
+        let are_named = data.is_none_or(|data| data.are_named);
+        let interval = self.interval.or(data.map(|data| data.step)).unwrap_or(1.0);
+        let mut members = Vec::new();
+        let mut hasher = blake3::Hasher::new();
+        for record in records {
+            let file = Aligned::new(record, names, variables, are_named).blame("files")?;
+            let member = self.member(&file, interval).blame("files")?;
+            let scalars = (member.duration, member.exponent, member.length);
+            hasher.update(format!("{} {scalars:?}", file.fingerprint()).as_bytes());
+            members.push(member);
+        }
+
+        let lengths: Option<Vec<usize>> = members.iter().map(|member| member.length).collect();
+        if lengths.is_some_and(|lengths| !lengths.is_sorted()) {
+            context.notes.push(format!(
+                "libraries.{}: the files are not in order of length, so fewer sizes are complete",
+                context.label
+            ));
+        }
+
+        let content = format!("{} {}", Key::of(&hasher), self.periodic);
+        Ok(self.plan_for(Read {
+            variables: variables.to_vec(),
+            libraries: ReadKeys {
+                kind: "files",
+                content,
+            },
+            embedding,
+            members: Arc::new(members),
+        }))
+    }
+}
+
+impl Files {
+    fn check(&self, embedding: Option<Embedding>) -> Result<(), Problem> {
+        let describes_orbits =
+            self.period.is_some() || self.length.is_some() || self.complete.is_some();
+        require(
+            self.periodic || !describes_orbits,
+            "",
+            "`period`, `length` and `complete` describe orbits; add `periodic: true`",
+        )?;
+        require(
+            self.complete != Some(true) || self.length.is_some(),
+            "",
+            "completeness is by length; name it with `length`",
+        )?;
+        require(
+            self.interval.is_none_or(|interval| interval > 0.0),
+            "interval",
+            "must be positive",
+        )?;
+        require(
+            embedding.is_none() || !self.periodic,
+            "",
+            "orbits cannot be delay-embedded here; cut snippets from the data",
+        )
+    }
+
+    fn selection(&self, dimension: usize) -> Selection {
+        let scalars = [&self.period, &self.floquet_exponent, &self.length];
+        Selection {
+            dataset: self.dataset.clone(),
+            columns: self.columns.clone().map(|words| words.0),
+            time: self.time.clone().map(|word| word.0),
+            samples: self.samples,
+            other: scalars.into_iter().flatten().cloned().collect(),
+            dimension: Some(dimension),
+            ..Selection::default()
+        }
+    }
+
+    fn plan_for(&self, read: Read) -> Plan {
+        let members = read.members.clone();
+        let duration: f64 = members.iter().map(|member| member.duration).sum();
+        let points: usize = members.iter().map(|member| member.points.len()).sum();
+        let estimate = Estimate {
+            duration,
+            step: duration.max(1e-300) / points as f64,
+            seconds: 0.0,
+        };
+
+        let mut plan = Plan::new(read, Some(members.len()), estimate);
+        plan.members = Some(members);
+        plan.qualities = Qualities {
+            has_orbits: self.periodic,
+            has_exponents: self.floquet_exponent.is_some(),
+            is_complete: self.complete.unwrap_or(self.length.is_some()),
+            ..Qualities::default()
+        };
+        plan
+    }
+
+    fn member(&self, file: &Aligned, interval: f64) -> Result<Member> {
+        let record = &file.record;
+        let scalar =
+            |name: &Option<String>| name.as_ref().map(|name| record.scalar(name)).transpose();
+        let period = scalar(&self.period)?;
+        let exponent = scalar(&self.floquet_exponent)?;
+        let length = scalar(&self.length)?;
+
+        let is_count = |length: f64| length.fract() == 0.0 && (1.0..=1000.0).contains(&length);
+        if !length.is_none_or(is_count) || period.is_some_and(|period| period <= 0.0) {
+            let rule = "the period must be positive, and the length a whole number from 1 to 1000";
+            return Err(Error::input(rule).within(record.path.display()));
+        }
+
+        let label = record
+            .path
+            .file_stem()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned();
+        let member = if self.periodic {
+            orbit(file, label, period, interval)?
+        } else {
+            Member::open(
+                label,
+                &file.times(0..record.rows, interval),
+                file.read(0..record.rows)?,
+            )
+        };
+
+        // As in the paper, one positive expanding multiplier stands for the whole monodromy.
+        let multiplier = exponent
+            .filter(|_| self.periodic)
+            .map(|exponent| Multiplier {
+                exponent,
+                angle: 0.0,
+            });
+        Ok(Member {
+            length: length.map(|length| length as usize),
+            exponent,
+            multipliers: multiplier.into_iter().collect(),
+            ..member
+        })
+    }
+}
+
+/// One period of an orbit, whether or not the file's last row repeats its first.
+fn orbit(file: &Aligned, label: String, period: Option<f64>, interval: f64) -> Result<Member> {
+    let record = &file.record;
+    let points = file.read(0..record.rows)?;
+    let rows = record.rows - usize::from(repeats_start(&points));
+    let interval = period.map_or(interval, |period| period / rows as f64);
+
+    let times = file.times(0..record.rows, interval);
+    let span = times[rows - 1] - times[0];
+    let closing = times.get(rows).map(|closing| closing - times[0]);
+    let period = period
+        .or(closing)
+        .unwrap_or(span + record.step().unwrap_or(interval));
+    if period <= span {
+        let problem =
+            format!("its times span {span}, which is not less than its period of {period}");
+        return Err(Error::input(problem).within(record.path.display()));
+    }
+
+    Ok(Member::closed(
+        label,
+        &times[..rows],
+        points.view().slice(0..rows).to_points(),
+        period,
+    ))
+}
+
+#[derive(Serialize)]
+struct Read {
+    variables: Vec<String>,
+    libraries: ReadKeys,
+    #[serde(rename = "trajectories.embedding")]
+    embedding: Option<Embedding>,
+    /// In the key as their `content`.
+    #[serde(skip)]
+    members: Arc<Vec<Member>>,
+}
+
+#[derive(Serialize)]
+struct ReadKeys {
+    kind: &'static str,
+    content: String,
+}
+
+impl Construction for Read {
+    fn variables(&self) -> &[String] {
+        &self.variables
+    }
+
+    fn build(&self, _: &[Member]) -> Result<Found> {
+        let unlabelled = |(index, member): (usize, &Member)| Member {
+            label: placeholder(index),
+            ..member.clone()
+        };
+        let members: Vec<Member> = self.members.iter().enumerate().map(unlabelled).collect();
+        Ok(members.into())
+    }
+}

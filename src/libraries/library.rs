@@ -1,0 +1,129 @@
+//! What a kind of library must say of itself.
+
+use std::sync::Arc;
+
+use crate::data::Files;
+use crate::dynamics::{Law, System};
+use crate::error::Result;
+use crate::expr::Scope;
+use crate::members::{Found, Member, Qualities};
+use crate::scales::Scales;
+use crate::settings::{Keyed, Problem, require};
+use crate::sources::Samples;
+
+pub const MAX_MEMBERS: usize = 1_000_000;
+/// The most numbers in the points of one library (4 GB).
+const MAX_NUMBERS: f64 = 5e8;
+
+/// A kind of library. Its fields are its keys in a spec, beside `order` and `values`, which every library has.
+pub trait Library: Keyed {
+    /// The label of another library that it is made to match.
+    fn matched(&self) -> Option<&str> {
+        None
+    }
+
+    /// Checks the settings against the rest of the spec.
+    fn plan(&self, context: Context) -> Result<Plan, Problem>;
+}
+
+pub struct Context<'a> {
+    pub samples: &'a dyn Samples,
+    pub scope: &'a Scope,
+    pub scales: &'a Scales,
+    /// The plan of the library that [`Library::matched`] names.
+    pub matched: Option<&'a Plan>,
+    pub files: &'a mut Files,
+    /// What the user should hear.
+    pub notes: &'a mut Vec<String>,
+    /// For notes.
+    pub label: &'a str,
+}
+
+/// A library before it is built.
+#[derive(Clone)]
+pub struct Plan {
+    pub construction: Arc<dyn Construction>,
+    pub qualities: Qualities,
+    /// The most members that it can have, if that is known.
+    pub size: Option<usize>,
+    /// Its members, if they have been read already. Their labels are the user's, and stay out of the cache.
+    pub members: Option<Arc<Vec<Member>>>,
+    /// Whether the construction is handed the members of the matched library.
+    pub reads_matched: bool,
+    /// The rows at the start of each data file that it uses up.
+    pub reserved_rows: usize,
+    pub estimate: Estimate,
+}
+
+/// Rough figures, for plans and progress.
+#[derive(Clone, Copy)]
+pub struct Estimate {
+    /// Of all members together.
+    pub duration: f64,
+    /// Between two stored points.
+    pub step: f64,
+    /// To build it.
+    pub seconds: f64,
+}
+
+impl Plan {
+    /// With no special quality or need.
+    pub fn new(
+        construction: impl Construction + 'static,
+        size: Option<usize>,
+        estimate: Estimate,
+    ) -> Self {
+        Self {
+            construction: Arc::new(construction),
+            qualities: Qualities::default(),
+            size,
+            members: None,
+            reads_matched: false,
+            reserved_rows: 0,
+            estimate,
+        }
+    }
+}
+
+/// Makes the members. Its fields are the cache key; the one named `libraries` holds the library's own.
+pub trait Construction: Keyed + Send + Sync {
+    /// Must rise whenever the members change for the same fields.
+    fn version(&self) -> u32 {
+        1
+    }
+
+    fn variables(&self) -> &[String];
+
+    /// If its members are orbits that it seeks, with all their multipliers: the system that has them.
+    fn searched_system(&self) -> Option<&System> {
+        None
+    }
+
+    /// `matched` are the members of the matched library, without their points.
+    fn build(&self, matched: &[Member]) -> Result<Found>;
+}
+
+/// The time between stored points of a system, and a check that `duration` of them fits in memory.
+pub fn stored_step(system: &System, given: Option<f64>, duration: f64) -> Result<f64, Problem> {
+    require(
+        given.is_none() || !system.is_map(),
+        "step",
+        "every iterate of a map is stored; remove it",
+    )?;
+    let step = given.unwrap_or(match system.law {
+        Law::Map(_) => 1.0,
+        Law::KuramotoSivashinsky { .. } => 0.25,
+        Law::Flow(_) | Law::Lorenz(..) => 0.01,
+    });
+    require(step > 0.0, "step", "must be positive")?;
+
+    let numbers = duration / step * (system.dimension() + 2) as f64;
+    require(
+        numbers <= MAX_NUMBERS,
+        "",
+        format_args!(
+            "its points would be more than the limit of {MAX_NUMBERS:e} numbers; raise `step` or shorten it"
+        ),
+    )?;
+    Ok(step)
+}

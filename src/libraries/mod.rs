@@ -1,0 +1,12 @@
+//! Kinds of library: how members are made. A new one is a file here and a line below.
+
+mod library;
+
+pub use library::{Construction, Context, Library, Plan};
+
+crate::settings::kinds! {
+    Library:
+    orbits::Orbits,
+    snippets::Snippets,
+    files::Files,
+}

@@ -1,0 +1,295 @@
+//! Pieces of a trajectory: of a new one of the system, or of the first rows of the data files.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize, Serializer};
+
+use super::library::{Construction, Context, Estimate, Library, MAX_MEMBERS, Plan, stored_step};
+use crate::data::{Aligned, Data, Reading};
+use crate::dynamics::Dynamics;
+use crate::error::Result;
+use crate::key::Key;
+use crate::members::snippets::{self, Cut};
+use crate::members::{Found, Member, Qualities};
+use crate::scales::Scales;
+use crate::settings::forms::spelled;
+use crate::settings::{Problem, require};
+
+/// Pieces of a trajectory: `count` and `duration`, or `match`.
+#[derive(Default, Deserialize, Serialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Snippets {
+    /// A library whose size and total duration to copy.
+    #[serde(rename = "match")]
+    matched: Option<String>,
+    #[serde(deserialize_with = "spelled")]
+    count: Option<usize>,
+    #[serde(deserialize_with = "spelled")]
+    duration: Option<f64>,
+    /// Picks snippets that nearly return to their start.
+    #[serde(deserialize_with = "spelled")]
+    recurrent: bool,
+    /// The largest time between stored points of a system. Default: 0.01.
+    #[serde(deserialize_with = "spelled")]
+    step: Option<f64>,
+}
+
+impl Library for Snippets {
+    fn matched(&self) -> Option<&str> {
+        self.matched.as_deref()
+    }
+
+    fn plan(&self, context: Context) -> Result<Plan, Problem> {
+        let extent = self.extent(context.matched)?;
+        // Only the search for near returns takes distances.
+        let scales = if self.recurrent {
+            context.scales.clone()
+        } else {
+            Scales::Unit
+        };
+
+        if let Some(dynamics) = context.samples.dynamics() {
+            return self.integrated(dynamics, extent, context.matched, scales);
+        }
+        match (context.samples.data(), extent) {
+            (Some(data), Some((count, duration))) => self.cut(data, count, duration, scales),
+            (Some(_), None) => Err(Problem::new(
+                "",
+                "snippets of data can match only a library of files",
+            )),
+            (None, _) => Err(Problem::new("", "snippets need a `system` or data files")),
+        }
+    }
+}
+
+impl Snippets {
+    /// The count and the duration, unless they depend on a library that has yet to be built.
+    fn extent(&self, matched: Option<&Plan>) -> Result<Option<(usize, f64)>, Problem> {
+        match (matched, self.count, self.duration) {
+            (None, Some(count), Some(duration)) => {
+                require(
+                    (1..=MAX_MEMBERS).contains(&count),
+                    "count",
+                    format_args!("must lie between 1 and {MAX_MEMBERS}"),
+                )?;
+                require(duration > 0.0, "duration", "must be positive")?;
+                Ok(Some((count, duration)))
+            }
+            (Some(other), None, None) => Ok(other
+                .members
+                .as_ref()
+                .map(|members| snippets::matching(members))),
+            _ => Err(Problem::new(
+                "",
+                "give `count` and `duration`, or else `match`",
+            )),
+        }
+    }
+
+    fn integrated(
+        &self,
+        dynamics: &Dynamics,
+        extent: Option<(usize, f64)>,
+        matched: Option<&Plan>,
+        scales: Scales,
+    ) -> Result<Plan, Problem> {
+        let (count, duration) = extent.unzip();
+        let total = extent.map(|(count, duration)| count as f64 * duration);
+        let step = stored_step(dynamics.system(), self.step, total.unwrap_or(1000.0))?;
+        let integrated = Integrated {
+            dynamics: dynamics.clone(),
+            libraries: IntegratedKeys {
+                kind: "snippets",
+                count,
+                duration,
+                step,
+                recurrent: self.recurrent,
+            },
+            scales,
+        };
+
+        let size = count.or(matched.and_then(|other| other.size));
+        let duration = total
+            .or(matched.map(|other| other.estimate.duration))
+            .unwrap_or(0.0);
+        let estimate = Estimate {
+            duration,
+            step,
+            seconds: 200.0 * dynamics.seconds(duration),
+        };
+        Ok(Plan {
+            qualities: Qualities {
+                has_exponents: true,
+                ..Qualities::default()
+            },
+            reads_matched: extent.is_none(),
+            ..Plan::new(integrated, size, estimate)
+        })
+    }
+
+    fn cut(
+        &self,
+        data: &Data,
+        count: usize,
+        duration: f64,
+        scales: Scales,
+    ) -> Result<Plan, Problem> {
+        require(
+            self.step.is_none(),
+            "step",
+            "snippets of data keep the data's own step; remove it",
+        )?;
+        let steps = (duration / data.step).round() as usize;
+        require(
+            steps > 0,
+            "duration",
+            format_args!("is shorter than the data's step of {}", data.step),
+        )?;
+
+        let cut = Cut {
+            count,
+            steps,
+            recurrent: self.recurrent,
+        };
+        let needed = cut.share(data.files.len()).rows();
+        let rows = data
+            .files
+            .iter()
+            .map(|file| file.record.rows)
+            .min()
+            .unwrap_or(0);
+        require(
+            needed < rows,
+            "",
+            format_args!(
+                "the snippets need {needed} rows of each file, and one has only {rows}; take fewer or shorter ones"
+            ),
+        )?;
+
+        let cuts = Cuts {
+            reading: data.reading.clone(),
+            data: data.files.clone(),
+            libraries: CutKeys { kind: "cuts", cut },
+            scales,
+        };
+        let estimate = Estimate {
+            duration: count as f64 * duration,
+            step: data.step,
+            seconds: 0.0,
+        };
+        Ok(Plan {
+            reserved_rows: needed,
+            ..Plan::new(cuts, Some(count), estimate)
+        })
+    }
+}
+
+/// Snippets of a trajectory of their own.
+#[derive(Serialize)]
+struct Integrated {
+    #[serde(flatten)]
+    dynamics: Dynamics,
+    libraries: IntegratedKeys,
+    #[serde(rename = "kernel.scales")]
+    scales: Scales,
+}
+
+#[derive(Serialize)]
+struct IntegratedKeys {
+    kind: &'static str,
+    count: Option<usize>,
+    duration: Option<f64>,
+    step: f64,
+    recurrent: bool,
+}
+
+impl Construction for Integrated {
+    fn variables(&self) -> &[String] {
+        &self.dynamics.system().variables
+    }
+
+    fn build(&self, matched: &[Member]) -> Result<Found> {
+        let IntegratedKeys {
+            count,
+            duration,
+            step,
+            recurrent,
+            ..
+        } = self.libraries;
+        let (count, duration) = count
+            .zip(duration)
+            .unwrap_or_else(|| snippets::matching(matched));
+        let system = self.dynamics.system();
+
+        let (steps, step) = if system.is_map() {
+            (duration.round().max(1.0), 1.0)
+        } else {
+            // The margin keeps 0.07 / 0.01 at seven steps.
+            let steps = (duration / step - 1e-9).ceil().max(1.0);
+            (steps, duration / steps)
+        };
+
+        let cut = Cut {
+            count,
+            steps: steps as usize,
+            recurrent,
+        };
+        let random = &mut self.dynamics.stream("snippets", 0);
+        snippets::integrate(
+            system,
+            cut,
+            &self.scales,
+            step,
+            self.dynamics.transient,
+            random,
+        )
+        .map(Found::from)
+    }
+}
+
+/// Snippets from the first rows of each data file.
+#[derive(Serialize)]
+struct Cuts {
+    #[serde(flatten)]
+    reading: Reading,
+    #[serde(serialize_with = "fingerprints")]
+    data: Vec<Aligned>,
+    libraries: CutKeys,
+    #[serde(rename = "kernel.scales")]
+    scales: Scales,
+}
+
+#[derive(Serialize)]
+struct CutKeys {
+    kind: &'static str,
+    #[serde(flatten)]
+    cut: Cut,
+}
+
+fn fingerprints<S: Serializer>(files: &[Aligned], serializer: S) -> Result<S::Ok, S::Error> {
+    let all: String = files.iter().map(Aligned::fingerprint).collect();
+    serializer.collect_str(&Key::of_text(&all))
+}
+
+impl Construction for Cuts {
+    fn variables(&self) -> &[String] {
+        &self.reading.variables
+    }
+
+    fn build(&self, _: &[Member]) -> Result<Found> {
+        let cut = self.libraries.cut;
+        let share = cut.share(self.data.len());
+        let mut members = Vec::new();
+
+        for file in &self.data {
+            let path = file.read(0..share.rows())?;
+            let windows = share.windows(&path, &self.scales);
+            for window in windows.into_iter().take(cut.count - members.len()) {
+                let rows = *window.start()..window.end() + 1;
+                let times = self.reading.times(file, rows.clone());
+                let points = path.view().slice(rows).to_points();
+                members.push(Member::open(snippets::label(members.len()), &times, points));
+            }
+        }
+        Ok(members.into())
+    }
+}

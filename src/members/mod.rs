@@ -1,0 +1,122 @@
+//! Members: the periodic orbits or trajectory snippets whose averages are weighed.
+
+mod floquet;
+pub mod lorenz;
+mod returns;
+pub mod search;
+mod shooting;
+pub mod snippets;
+#[cfg(test)]
+mod tests;
+pub mod words;
+
+use crate::points::{Points, distance, trapezoid};
+
+/// A Floquet multiplier, exp(period·exponent + i·angle).
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Multiplier {
+    pub exponent: f64,
+    pub angle: f64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Member {
+    pub label: String,
+    /// The number of symbols, section crossings or iterations of an orbit.
+    pub length: Option<usize>,
+    pub duration: f64,
+    /// The leading Floquet exponent of an orbit, or the finite-time exponent of a snippet.
+    pub exponent: Option<f64>,
+    /// The largest gap between the pieces of an orbit.
+    pub residual: Option<f64>,
+    /// The multipliers across the flow, largest first.
+    pub multipliers: Vec<Multiplier>,
+    pub times: Vec<f64>,
+    /// With quadrature weights that sum to 1.
+    pub points: Points,
+}
+
+/// What became of a number of attempts to find an orbit.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Attempts {
+    /// The word that was sought, or `guesses`.
+    pub subject: String,
+    pub outcome: String,
+    pub count: usize,
+}
+
+/// The members of a library, and what became of the search for them.
+#[derive(Clone, Debug, Default)]
+pub struct Found {
+    pub members: Vec<Member>,
+    pub attempts: Vec<Attempts>,
+}
+
+impl From<Vec<Member>> for Found {
+    fn from(members: Vec<Member>) -> Self {
+        Self {
+            members,
+            attempts: Vec::new(),
+        }
+    }
+}
+
+/// What a method may ask of a library before it is built.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Qualities {
+    pub has_orbits: bool,
+    pub has_exponents: bool,
+    /// Whether it holds every orbit up to its longest.
+    pub is_complete: bool,
+    /// Whether its first order is the greedy one, and not its own.
+    pub is_greedy: bool,
+}
+
+/// The sizes at which a library in its own order holds every orbit up to some length, and no other.
+pub fn complete_sizes(lengths: &[usize]) -> Vec<usize> {
+    let complete = |&size: &usize| {
+        lengths[size..]
+            .iter()
+            .min()
+            .is_none_or(|next| Some(next) > lengths[..size].iter().max())
+    };
+    (1..=lengths.len()).filter(complete).collect()
+}
+
+impl Member {
+    /// A piece of trajectory, by the trapezoid rule.
+    pub fn open(label: String, times: &[f64], points: Points) -> Self {
+        let times: Vec<f64> = times.iter().map(|time| time - times[0]).collect();
+        let duration = times[times.len() - 1];
+        let points = points.into_measure(trapezoid(&times));
+        Self {
+            label,
+            duration,
+            times,
+            points,
+            ..Self::default()
+        }
+    }
+
+    /// An orbit that returns to its first point at `period`, by the trapezoid rule around the loop.
+    pub fn closed(label: String, times: &[f64], points: Points, period: f64) -> Self {
+        let times: Vec<f64> = times.iter().map(|time| time - times[0]).collect();
+        let around = [&[times[times.len() - 1] - period], &times[..], &[period]].concat();
+        let points = points.into_measure(trapezoid(&around)[1..=times.len()].to_vec());
+        Self {
+            label,
+            duration: period,
+            times,
+            points,
+            ..Self::default()
+        }
+    }
+}
+
+/// Whether the last point of an orbit repeats its first: nearer to it than a hundredth of a step.
+pub fn repeats_start(points: &Points) -> bool {
+    let last = points.len() - 1;
+    last > 0
+        && distance(&points.state(0), &points.state(last))
+            <= 0.01 * distance(&points.state(last - 1), &points.state(last))
+}

@@ -1,0 +1,131 @@
+//! Cuts a trajectory into snippets.
+
+use std::ops::RangeInclusive;
+
+use super::Member;
+use crate::dynamics::Sampler;
+use crate::dynamics::System;
+use crate::dynamics::lyapunov::Tangents;
+use crate::error::Result;
+use crate::points::{Points, distance};
+use crate::random::Stream;
+use crate::scales::{Scales, in_units};
+
+/// A near-recurrent snippet is the best of a stretch this many times as long.
+const STRETCH: usize = 4;
+
+#[derive(Clone, Copy, Debug, serde::Serialize)]
+pub struct Cut {
+    pub count: usize,
+    /// The steps in a snippet.
+    pub steps: usize,
+    /// Takes the windows that end nearest their start, from 3/4 to 5/4 of `steps` long.
+    pub recurrent: bool,
+}
+
+impl Cut {
+    fn stretch(&self) -> usize {
+        self.steps
+            .saturating_mul(if self.recurrent { STRETCH } else { 1 })
+    }
+
+    /// What each of several trajectories contributes.
+    pub fn share(self, trajectories: usize) -> Self {
+        Self {
+            count: self.count.div_ceil(trajectories),
+            ..self
+        }
+    }
+
+    /// The rows of trajectory that it needs.
+    pub fn rows(&self) -> usize {
+        self.count.saturating_mul(self.stretch()).saturating_add(1)
+    }
+
+    /// The rows of each snippet. Neighbours share at most an end point.
+    pub fn windows(&self, path: &Points, scales: &Scales) -> Vec<RangeInclusive<usize>> {
+        let path = in_units(path, &scales.over(std::slice::from_ref(path)));
+        let window = |first: usize| {
+            if !self.recurrent {
+                return first..=first + self.steps;
+            }
+            let states: Vec<Vec<f64>> = (first..=first + self.stretch())
+                .map(|row| path.state(row))
+                .collect();
+            let spans = self.steps - self.steps / 4..=self.steps + self.steps / 4;
+            let pairs = spans.flat_map(|span| {
+                (0..=self.stretch() - span).map(move |start| (start, start + span))
+            });
+            let gaps =
+                pairs.map(|(start, end)| (distance(&states[start], &states[end]), start, end));
+            let (_, start, end) = gaps
+                .min_by(|a, b| a.0.total_cmp(&b.0))
+                .unwrap_or((0.0, 0, self.steps));
+            first + start..=first + end
+        };
+
+        (0..self.count)
+            .map(|index| window(index * self.stretch()))
+            .collect()
+    }
+}
+
+/// The count and duration of snippets that match `members` in number and total duration. The duration is
+/// rounded, or rounding in the periods would change the whole chaotic path.
+pub fn matching(members: &[Member]) -> (usize, f64) {
+    let total: f64 = members.iter().map(|member| member.duration).sum();
+    (
+        members.len(),
+        crate::stats::round_to_digits(total / members.len() as f64, 6),
+    )
+}
+
+pub fn label(index: usize) -> String {
+    format!("snippet{}", index + 1)
+}
+
+/// Snippets of one new trajectory, with their finite-time exponents along the converged tangent direction.
+pub fn integrate(
+    system: &System,
+    cut: Cut,
+    scales: &Scales,
+    step: f64,
+    transient: f64,
+    random: &mut Stream,
+) -> Result<Vec<Member>> {
+    let start = Sampler::new(system, system.random_state(random), transient, step)?;
+    let mut tangents = Tangents::new(system, start.states(), random);
+    tangents.advance(step, ((transient / step) as usize).max(5 * cut.steps))?;
+    let mut path = Points::empty(system.dimension());
+    let mut growths = Vec::new();
+    for _ in 0..cut.rows() {
+        path.push(tangents.state(0));
+        growths.extend(tangents.advance(step, 1)?);
+    }
+
+    // Only to learn whether the trajectory has come to rest.
+    Sampler::new(system, tangents.state(0).to_vec(), 0.0, step)?.extend(&mut [], 0)?;
+    let member = |(index, window): (usize, RangeInclusive<usize>)| {
+        let (first, last) = window.into_inner();
+        let duration = (last - first) as f64 * step;
+        // The iterates of a map count equally, so its end point belongs to the next snippet.
+        let rows = last - first + usize::from(!system.is_map());
+        let times: Vec<f64> = (0..rows).map(|row| row as f64 * step).collect();
+        let points = path.view().slice(first..first + rows).to_points();
+        let member = match system.is_map() {
+            true => Member::closed(label(index), &times, points, duration),
+            false => Member::open(label(index), &times, points),
+        };
+        Member {
+            exponent: Some(growths[first..last].iter().sum::<f64>() / duration),
+            ..member
+        }
+    };
+
+    Ok(cut
+        .windows(&path, scales)
+        .into_iter()
+        .enumerate()
+        .map(member)
+        .collect())
+}

@@ -1,0 +1,136 @@
+//! Walks an experiment, and has each stage add its tasks.
+
+use super::builder::{Builder, Tasks};
+use super::handle::Handle;
+use super::kernel::Correlations;
+use super::layout::LayoutPlan;
+use super::trajectories::Trajectories;
+use super::weights::{Inputs, LinearSystem};
+use super::work::Pipeline;
+use super::{
+    averages, b, density, diagnostics, errors, kernel, libraries, moments, permutations, reference,
+    summary, trajectories, weights,
+};
+use crate::engine::TaskId;
+use crate::ids::Seed;
+use crate::methods::Needs;
+use crate::sources::Purpose;
+use crate::spec::{Experiment, Library, Order, Weighting};
+use crate::tables::column::{LIBRARY, METHOD};
+
+pub fn add_experiment(graph: &mut Pipeline, experiment: &Experiment) -> Tasks {
+    let mut builder = Builder::new(graph, experiment);
+    for library in &experiment.libraries {
+        let handle = libraries::add(&mut builder, library);
+        builder.tasks.libraries.push(handle);
+    }
+
+    let trajectories = trajectories::add(&mut builder, Purpose::Training, &experiment.seeds);
+    builder.publish(&trajectories.tasks, &[]);
+    let moments = moments::add(&mut builder, &trajectories, &experiment.observables, "");
+    let reference = reference::add(&mut builder, &moments);
+
+    for (library, handle) in experiment
+        .libraries
+        .iter()
+        .zip(builder.tasks.libraries.clone())
+    {
+        add_library(&mut builder, library, &handle, &trajectories, reference);
+    }
+
+    for weighting in experiment
+        .methods
+        .iter()
+        .filter(|weighting| !weighs_members(weighting))
+    {
+        let labels = [(LIBRARY, "trajectory"), (METHOD, &weighting.label)];
+        let errors = errors::add_direct(&mut builder, &weighting.label, &moments, reference);
+        builder.publish(&errors.tasks, &labels);
+        summary::add(&mut builder, &errors, &labels, Vec::new());
+    }
+
+    density::add(&mut builder, &trajectories);
+    builder.tasks
+}
+
+/// About how many tasks an experiment has, known before any is made.
+pub fn expected_tasks(experiment: &Experiment) -> f64 {
+    let weighings =
+        (experiment.libraries.len() * experiment.methods.len() * experiment.grids.len()) as f64;
+    let seeds = experiment.seeds.len() + experiment.spec.reference.independent.unwrap_or(0);
+    seeds as f64 * (3.0 + experiment.libraries.len() as f64 + 2.0 * weighings)
+}
+
+fn weighs_members(weighting: &Weighting) -> bool {
+    weighting.method.needs() != Needs::SamplesAlone
+}
+
+fn add_library(
+    builder: &mut Builder,
+    library: &Library,
+    handle: &Handle,
+    trajectories: &Trajectories,
+    reference: TaskId,
+) {
+    let experiment = builder.experiment;
+    let own = (LIBRARY, library.label.as_str());
+    let applies = |weighting: &&Weighting| {
+        weighs_members(weighting) && weighting.method.obstacle(library.plan.qualities).is_none()
+    };
+    let methods: Vec<&Weighting> = experiment.methods.iter().filter(applies).collect();
+
+    let is_greedy = library.order == Order::Greedy;
+    let mut system = None;
+    let mut selection = None;
+    if is_greedy
+        || methods
+            .iter()
+            .any(|weighting| weighting.method.needs() == Needs::Correlations)
+    {
+        let correlations = Correlations::add(builder, handle);
+        let matrix = correlations.add_matrix(builder);
+        let b = b::add(builder, &correlations, trajectories);
+        builder.publish(&b, &[own]);
+        system = Some(LinearSystem { matrix, b });
+
+        if is_greedy {
+            let samples = trajectories::add(builder, Purpose::Selection, &[Seed(0)]);
+            selection = Some((matrix, b::add(builder, &correlations, &samples)[0]));
+        }
+    }
+    kernel::add_scan(builder, handle);
+
+    let permutations = permutations::add(builder, handle, selection);
+    let averages = averages::add(builder, library, handle, &experiment.observables, true);
+    builder.publish(&[averages], &[own]);
+    let layout = LayoutPlan::new(library, handle, permutations, experiment.permutations);
+    let inputs = Inputs {
+        library,
+        handle,
+        trajectories,
+        layout,
+        system,
+    };
+
+    for weighting in methods {
+        let labels = [own, (METHOD, &weighting.label)];
+        for weights in weights::add(builder, &inputs, weighting) {
+            let kept = builder.publish(&weights.tasks, &labels);
+            diagnostics::add(builder, &inputs, &weights, &kept, &labels);
+            let errors = errors::add(builder, &weights, averages, reference);
+            builder.publish(&errors.tasks, &labels);
+
+            // Weights that need no samples are summarised at every N.
+            let grids = experiment
+                .grids
+                .iter()
+                .filter(|_| !weighting.method.needs().uses_samples());
+            summary::add(
+                builder,
+                &errors,
+                &labels,
+                grids.map(|grid| weights.layout.on(grid)).collect(),
+            );
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! Does the jobs that the engine hands out, and says what memory they need.
+
+use super::work::{Pipeline, Run, Work};
+use super::{libraries, pass};
+use crate::engine::TaskId;
+use crate::engine::memory::Footprint;
+use crate::tables::schema;
+
+pub fn work(run: &Run, tasks: &[TaskId]) {
+    let first = tasks[0];
+    match &run.graph.recipe_of(first).work {
+        Work::Feed(_) | Work::Reader(_) => return pass::run(run, tasks),
+        Work::Library(building) => libraries::construct(building, run, tasks),
+        Work::Table(stage) => run.store(first, stage.table(run, first)),
+    }
+    (run.progress)(
+        tasks
+            .iter()
+            .map(|&task| run.graph.tasks[task].cost.seconds)
+            .sum(),
+    );
+}
+
+/// Whether a task must be done before the [`footprint`] of others is known.
+pub fn is_early(graph: &Pipeline, task: TaskId) -> bool {
+    let recipe = graph.recipe_of(task);
+    matches!(recipe.work, Work::Library(_)) || recipe.stage == schema::CHOSEN_THETA.name
+}
+
+/// Of a task whose inputs cannot be read, nothing: it will fail at once, and say why.
+pub fn footprint(run: &Run, task: TaskId) -> Footprint {
+    let footprint = match &run.graph.recipe_of(task).work {
+        Work::Feed(feed) => Ok(pass::footprint(&**feed, run, task)),
+        Work::Reader(reader) => reader.footprint(run, task, pass::rows_of_blocks_for(run, task)),
+        // The members, their table, and its encoding.
+        Work::Library(building) => Ok(Footprint::peak(3.0 * building.bytes)),
+        Work::Table(stage) => stage.footprint(run, task),
+    };
+    footprint.unwrap_or_default()
+}

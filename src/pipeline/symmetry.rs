@@ -1,0 +1,50 @@
+//! The symmetry group as a setting of a stage.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use serde::{Serialize, Serializer};
+
+use crate::dynamics::Group;
+use crate::key::Key;
+use crate::points::Points;
+use crate::spec::Experiment;
+
+/// To be flattened into a stage.
+#[derive(Clone, Serialize)]
+pub struct Symmetries {
+    #[serde(rename = "system.symmetries", serialize_with = "described")]
+    pub group: Option<Arc<Group>>,
+}
+
+impl Symmetries {
+    pub fn of(experiment: &Experiment) -> Self {
+        Self {
+            group: experiment.symmetry.clone(),
+        }
+    }
+
+    pub fn order(&self) -> usize {
+        self.group.as_ref().map_or(1, |group| group.order())
+    }
+
+    /// A measure for each member, averaged over the group.
+    pub fn symmetrised<'a>(&self, members: &'a [Points]) -> Cow<'a, [Points]> {
+        match &self.group {
+            Some(group) => members
+                .iter()
+                .map(|member| group.symmetrise(member))
+                .collect(),
+            None => members.into(),
+        }
+    }
+}
+
+/// A group can be large, so a hash stands for it.
+fn described<S: Serializer>(group: &Option<Arc<Group>>, serializer: S) -> Result<S::Ok, S::Error> {
+    let describe = |group: &Group| {
+        let hash = Key::of_text(&serde_json::json!(group).to_string()).to_string();
+        format!("order {} ({hash:.16})", group.order())
+    };
+    group.as_deref().map(describe).serialize(serializer)
+}

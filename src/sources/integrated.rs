@@ -1,0 +1,280 @@
+//! What the sources that integrate a system have in common.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::source::{Block, Consumer, Feed, Purpose, Samples};
+use crate::dynamics::{Breakdown, DEFAULT_TOLERANCE, Dynamics, Origin, Sampler, System};
+use crate::error::{Error, Result};
+use crate::ids::Seed;
+use crate::points::Points;
+use crate::settings::forms::{Interval, spelled};
+use crate::settings::{Blame, Problem, require, variable_index};
+use crate::simd::MAX_LANES;
+
+/// Declares a source's `system` section: its own key, then those that all of these sources share.
+macro_rules! system_keys {
+    ($(#[$doc:meta])* $key:ident: $type:ty) => {
+        #[derive(serde::Deserialize, serde::Serialize, schemars::JsonSchema)]
+        #[serde(deny_unknown_fields)]
+        #[schemars(inline)]
+        struct SystemKeys {
+            $(#[$doc])*
+            $key: $type,
+            /// Constants that equations and observables may name.
+            #[serde(default, deserialize_with = "crate::settings::forms::spelled")]
+            parameters: indexmap::IndexMap<String, f64>,
+            /// The range from which each variable starts.
+            #[serde(default)]
+            initial: indexmap::IndexMap<String, crate::settings::forms::Interval>,
+            /// The local error of a step, relative to the size of the state. Default: 1e-8.
+            #[serde(default, deserialize_with = "crate::settings::forms::spelled")]
+            tolerance: Option<f64>,
+            /// A fixed step, in place of the tolerance.
+            #[serde(default, deserialize_with = "crate::settings::forms::spelled")]
+            step: Option<f64>,
+        }
+
+        impl SystemKeys {
+            fn shared(&mut self) -> super::integrated::Shared<'_> {
+                super::integrated::Shared {
+                    parameters: &self.parameters,
+                    initial: &self.initial,
+                    tolerance: &mut self.tolerance,
+                    step: self.step,
+                }
+            }
+        }
+    };
+}
+pub(super) use system_keys;
+
+pub struct Shared<'a> {
+    pub parameters: &'a IndexMap<String, f64>,
+    pub initial: &'a IndexMap<String, Interval>,
+    pub tolerance: &'a mut Option<f64>,
+    pub step: Option<f64>,
+}
+
+#[derive(Deserialize, Serialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[schemars(inline)]
+pub struct Sampling {
+    /// The time between samples. Default: 1, or what a file's time column says.
+    #[serde(deserialize_with = "spelled")]
+    interval: f64,
+    /// The time before the first sample. Default: 100 for a system, and 0 for files.
+    #[serde(deserialize_with = "spelled")]
+    transient: f64,
+}
+
+impl Default for Sampling {
+    fn default() -> Self {
+        Self {
+            interval: 1.0,
+            transient: 100.0,
+        }
+    }
+}
+
+impl Sampling {
+    fn check(&self, system: &System) -> Result<(), Problem> {
+        let Self {
+            interval,
+            transient,
+        } = *self;
+        require(
+            interval > 0.0 && interval <= 1e6,
+            "trajectories.interval",
+            "must be positive, and at most 1e6",
+        )?;
+        require(
+            (0.0..=1e6).contains(&transient),
+            "trajectories.transient",
+            "must lie between 0 and 1e6",
+        )?;
+        require(
+            !system.is_map() || (interval.fract() == 0.0 && transient.fract() == 0.0),
+            "trajectories",
+            "`interval` and `transient` count iterations of a map; use whole numbers",
+        )?;
+
+        let longest = interval.max(transient / 64.0);
+        require(
+            system
+                .step
+                .is_none_or(|step| step > 0.0 && longest / step <= 40_000.0),
+            "system.step",
+            "must be positive, with at most 40,000 steps in an interval or in 1/64 of the transient",
+        )
+    }
+}
+
+impl Shared<'_> {
+    fn apply(&mut self, system: &mut System) -> Result<(), Problem> {
+        for (name, range) in self.initial {
+            let index = variable_index(&system.variables, name, &format!("system.initial.{name}"))?;
+            system.initial[index] = range.0;
+        }
+        require(
+            system.initial.iter().any(|[low, high]| low < high),
+            "system.initial",
+            "every seed would be the same trajectory; give a variable a range, [low, high]",
+        )?;
+
+        system.step = self.step;
+        system.tolerance = self.tolerance.unwrap_or(DEFAULT_TOLERANCE);
+        require(
+            system.is_adaptive() || self.tolerance.is_none(),
+            "system.tolerance",
+            "only a flow with an adaptive step has a tolerance; remove it",
+        )?;
+        require(
+            !system.is_map() || self.step.is_none(),
+            "system.step",
+            "a map has no step; remove it",
+        )?;
+        require(
+            (1e-16..=1e-3).contains(&system.tolerance),
+            "system.tolerance",
+            "must lie between 1e-16 and 1e-3",
+        )?;
+        *self.tolerance = system.is_adaptive().then_some(system.tolerance);
+
+        system.check().blame("system.equations")
+    }
+
+    /// The source for a system, once these keys have been applied to it.
+    pub fn open(
+        mut self,
+        mut system: System,
+        model: Option<&str>,
+        sampling: &Sampling,
+        random_seed: u64,
+    ) -> Result<Box<dyn Samples>, Problem> {
+        self.apply(&mut system)?;
+        sampling.check(&system)?;
+
+        let origin = Origin {
+            model,
+            parameters: self.parameters,
+            moved: self.initial.keys().collect(),
+        };
+        Ok(Box::new(Integrated {
+            dynamics: Dynamics::new(system, origin, random_seed, sampling.transient),
+            interval: sampling.interval,
+        }))
+    }
+}
+
+struct Integrated {
+    dynamics: Dynamics,
+    interval: f64,
+}
+
+impl Samples for Integrated {
+    fn variables(&self) -> &[String] {
+        &self.dynamics.system().variables
+    }
+
+    fn parameters(&self) -> IndexMap<String, f64> {
+        self.dynamics.parameters().clone()
+    }
+
+    fn interval(&self) -> f64 {
+        self.interval
+    }
+
+    fn dynamics(&self) -> Option<&Dynamics> {
+        Some(&self.dynamics)
+    }
+
+    fn feed(&self, purpose: Purpose, count: usize) -> Arc<dyn Feed> {
+        Arc::new(Trajectories {
+            dynamics: self.dynamics.clone(),
+            interval: self.interval,
+            count,
+            purpose,
+        })
+    }
+}
+
+#[derive(Serialize)]
+struct Trajectories {
+    #[serde(flatten)]
+    dynamics: Dynamics,
+    #[serde(rename = "trajectories.interval")]
+    interval: f64,
+    #[serde(rename = "largest N")]
+    count: usize,
+    purpose: Purpose,
+}
+
+impl Feed for Trajectories {
+    fn variables(&self) -> &[String] {
+        &self.dynamics.system().variables
+    }
+
+    fn samples(&self, _: Seed) -> usize {
+        self.count
+    }
+
+    fn lanes(&self) -> usize {
+        MAX_LANES
+    }
+
+    fn seconds_per_sample(&self) -> f64 {
+        self.dynamics.seconds(self.interval)
+    }
+
+    fn prefers_stored(&self) -> bool {
+        true
+    }
+
+    fn flow(
+        &self,
+        seeds: &[Seed],
+        rows: usize,
+        out: &mut dyn Consumer,
+    ) -> Result<(), (usize, Error)> {
+        /// The rows between two reports of progress.
+        const STRIDE: usize = 4096;
+
+        let system = self.dynamics.system();
+        let blamed = |breakdown: Breakdown| (breakdown.state, breakdown.into());
+        let start = |seed: &Seed| {
+            system.random_state(&mut self.dynamics.stream(self.purpose.stream(), seed.0))
+        };
+        let initial = seeds.iter().flat_map(start).collect();
+        let mut sampler = Sampler::new(system, initial, self.dynamics.transient, self.interval)
+            .map_err(blamed)?;
+
+        let mut blocks = vec![Points::empty(system.dimension()); seeds.len()];
+        for first in (0..self.count).step_by(rows) {
+            let end = self.count.min(first + rows);
+            for column in blocks.iter_mut().flat_map(|block| &mut block.columns) {
+                column.clear();
+                column.reserve_exact(end - first);
+            }
+
+            for row in (first..end).step_by(STRIDE) {
+                let count = STRIDE.min(end - row);
+                sampler.extend(&mut blocks, count).map_err(blamed)?;
+                (0..seeds.len()).for_each(|lane| out.made(lane, count));
+            }
+
+            let times = &|| {
+                (first..end)
+                    .map(|row| (row + 1) as f64 * self.interval)
+                    .collect()
+            };
+            for (lane, points) in blocks.iter().enumerate() {
+                out.take(lane, Block { points, times });
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,151 @@
+//! What a source of samples must say of itself.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use crate::data::{Data, Files};
+use crate::dynamics::Dynamics;
+use crate::error::{Error, Result};
+use crate::expr::is_identifier;
+use crate::ids::Seed;
+use crate::points::Points;
+use crate::settings::{Keyed, Problem, require};
+
+/// A source as a spec gives it: a struct with the fields `system` and `trajectories`.
+pub trait Source: Keyed {
+    /// Checks the settings, and fills in their defaults. What the user should hear goes into `notes`.
+    fn open(
+        &mut self,
+        random_seed: u64,
+        files: &mut Files,
+        notes: &mut Vec<String>,
+    ) -> Result<Box<dyn Samples>, Problem>;
+}
+
+/// An open source.
+pub trait Samples: Send + Sync {
+    fn variables(&self) -> &[String];
+
+    /// The constants that expressions may name.
+    fn parameters(&self) -> IndexMap<String, f64> {
+        IndexMap::new()
+    }
+
+    /// The time between two samples.
+    fn interval(&self) -> f64;
+
+    /// The equations, for libraries and checks that integrate them.
+    fn dynamics(&self) -> Option<&Dynamics> {
+        None
+    }
+
+    /// The files, for libraries that are cut from them.
+    fn data(&self) -> Option<&Data> {
+        None
+    }
+
+    /// If the samples are limited, shares them out and returns how many each seed has. The first `reserved`
+    /// rows of each file go to snippets, and with `selects` some go to the choice of a greedy order.
+    fn divide(&mut self, _reserved: usize, _selects: bool) -> Result<Option<Vec<u64>>, Problem> {
+        Ok(None)
+    }
+
+    /// The samples for one purpose: `count` of each seed, or as many as it has.
+    fn feed(&self, purpose: Purpose, count: usize) -> Arc<dyn Feed>;
+}
+
+/// What samples are for. Each purpose has random streams, or rows, of its own.
+#[derive(Clone, Copy, PartialEq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Purpose {
+    #[serde(rename = "trajectory")]
+    Training,
+    /// Choosing a greedy order, with the one seed 0.
+    Selection,
+    /// The independent reference.
+    Reference,
+}
+
+impl Purpose {
+    pub fn stream(self) -> &'static str {
+        match self {
+            Self::Training => "trajectory",
+            Self::Selection => "selection",
+            Self::Reference => "reference",
+        }
+    }
+}
+
+/// Blocks of samples for any seed. Its fields, and [`Self::content`], enter the cache key.
+pub trait Feed: Keyed + Send + Sync {
+    fn variables(&self) -> &[String];
+
+    fn samples(&self, seed: Seed) -> usize;
+
+    /// Stands for the files that a seed's samples come from.
+    fn content(&self, _seed: Seed) -> String {
+        String::new()
+    }
+
+    /// How many seeds it likes to make side by side.
+    fn lanes(&self) -> usize {
+        1
+    }
+
+    fn seconds_per_sample(&self) -> f64;
+
+    /// Whether a stored table of its samples can stand in for it. Such a table has no weights.
+    fn prefers_stored(&self) -> bool {
+        false
+    }
+
+    /// Makes the samples of `seeds`, each seed's in order and at most `rows` at a time.
+    /// An error comes with the place in `seeds` of the one that caused it.
+    fn flow(
+        &self,
+        seeds: &[Seed],
+        rows: usize,
+        out: &mut dyn Consumer,
+    ) -> Result<(), (usize, Error)>;
+}
+
+pub struct Block<'a> {
+    pub points: &'a Points,
+    /// The time of each row, worked out only if it is stored.
+    pub times: &'a dyn Fn() -> Vec<f64>,
+}
+
+/// Takes what a [`Feed`] makes. A `lane` is a place in its list of seeds.
+pub trait Consumer {
+    /// Hears of progress, which may run ahead of the blocks.
+    fn made(&mut self, lane: usize, rows: usize);
+
+    fn take(&mut self, lane: usize, block: Block);
+}
+
+/// Variables become columns, and names in expressions.
+pub fn check_variables(names: &[String], key: &str, remedy: &str) -> Result<(), Problem> {
+    /// The columns that stand beside the variables in tables.
+    const RESERVED: [&str; 5] = ["seed", "time", "library", "member", "weight"];
+
+    let mut seen = HashSet::new();
+    for name in names {
+        require(
+            is_identifier(name),
+            key,
+            format_args!("`{name}` cannot name a variable: use letters, digits and _; {remedy}"),
+        )?;
+
+        let lower = name.to_lowercase();
+        require(
+            !RESERVED.contains(&lower.as_str()) && seen.insert(lower),
+            key,
+            format_args!(
+                "the variable `{name}` clashes with another column, in upper or lower case; {remedy}"
+            ),
+        )?;
+    }
+    Ok(())
+}

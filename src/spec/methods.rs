@@ -1,0 +1,65 @@
+//! Resolves `methods`.
+
+use std::sync::Arc;
+
+use serde_yaml::{Mapping, Value};
+
+use super::entries::{entries, spelled_out};
+use super::experiment::{Observables, Weighting};
+use super::observables;
+use crate::expr::Scope;
+use crate::methods::{KINDS, Needs};
+use crate::settings::{Problem, require};
+
+/// `observables` are those of the spec. The section is left with its defaults filled in.
+pub fn resolve(
+    section: &mut Value,
+    has_libraries: bool,
+    observables: &Observables,
+    scope: &Scope,
+) -> Result<Vec<Weighting>, Problem> {
+    if section.is_null() {
+        *section = if has_libraries {
+            vec!["lsw", "direct"]
+        } else {
+            vec!["direct"]
+        }
+        .into();
+    }
+    let entries = entries(section, "methods")?;
+    require(
+        !entries.is_empty(),
+        "methods",
+        "give at least one method, such as lsw",
+    )?;
+
+    let mut methods = Vec::new();
+    let mut resolved = Mapping::new();
+    for entry in entries {
+        let (kind, mut method) = entry.read(KINDS, &[])?;
+        require(
+            has_libraries || method.needs() == Needs::SamplesAlone,
+            &entry.key,
+            "there is no library to weigh; add `libraries`",
+        )?;
+        method
+            .check()
+            .map_err(|problem| problem.under(&entry.key))?;
+        resolved.insert(entry.label.as_str().into(), spelled_out(kind, &[&*method]));
+
+        let key = format!("{}.observables", entry.key);
+        let fitted = match method.take_observables() {
+            Some(texts) => Some(observables::parse(&texts.0, |_| false, scope, &key)?),
+            None => (method.needs() == Needs::Means).then(|| observables.clone()),
+        };
+        methods.push(Weighting {
+            label: entry.label,
+            kind,
+            method: Arc::from(method),
+            fitted,
+        });
+    }
+
+    *section = Value::Mapping(resolved);
+    Ok(methods)
+}

@@ -1,0 +1,117 @@
+//! Picks one set of weights from a results folder.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use super::manifest::Manifest;
+use crate::error::{Error, Result, suggestion};
+use crate::tables::column::{self, Ints};
+use crate::tables::{self, NULL, Table, schema};
+
+/// Which weights to use. What is left open takes its default.
+#[derive(Clone, Debug, Default)]
+pub struct Choice {
+    pub case: Option<usize>,
+    pub library: Option<String>,
+    pub method: Option<String>,
+    pub size: Option<u64>,
+    pub samples: Option<u64>,
+}
+
+/// The weights of one library, method, P and N, in the library's own order.
+pub struct Weights {
+    pub library: String,
+    pub description: String,
+    pub members: Vec<usize>,
+    pub by_seed: Vec<Vec<f64>>,
+}
+
+fn choose<'a>(what: &str, wanted: Option<&'a str>, known: &[&'a str]) -> Result<&'a str> {
+    match (wanted, known.first()) {
+        (Some(wanted), _) if known.contains(&wanted) => Ok(wanted),
+        (Some(wanted), Some(_)) => Err(Error::input(format!(
+            "there are no weights for the {what} `{wanted}`; {}",
+            suggestion(wanted, known)
+        ))),
+        (None, Some(first)) => Ok(first),
+        (_, None) => Err(Error::input(
+            "no weights are stored; run the spec with a library, and `keep.weights` above 0",
+        )),
+    }
+}
+
+/// The rows with the wanted value of a column, or else with its largest.
+fn narrow(table: &Table, column: Ints, wanted: Option<u64>) -> Result<(Table, i64)> {
+    let values = table.ints(column)?;
+    let known: BTreeSet<i64> = values.iter().copied().collect();
+    let largest = known.last().copied().unwrap_or(NULL);
+    let value = wanted
+        .filter(|_| largest != NULL)
+        .map_or(largest, |wanted| wanted as i64);
+    if !known.contains(&value) {
+        let known: Vec<String> = known.iter().map(i64::to_string).collect();
+        return Err(Error::input(format!(
+            "there are no weights with {} = {value}; choose from {}",
+            column.0,
+            known.join(", ")
+        )));
+    }
+
+    let rows: Vec<usize> = (0..values.len())
+        .filter(|&row| values[row] == value)
+        .collect();
+    Ok((table.select(&rows), value))
+}
+
+impl Weights {
+    pub fn read(folder: &Path, manifest: &Manifest, choice: &Choice) -> Result<Self> {
+        let all =
+            tables::folder::read_where(folder, &schema::WEIGHTS, [column::PERMUTATION], |key| {
+                key[0] == 1
+            })?;
+        let library = choose(
+            "library",
+            choice.library.as_deref(),
+            &all.texts(column::LIBRARY)?.distinct(),
+        )?;
+        let of_library = all.matching(column::LIBRARY, library)?;
+        let mut methods = of_library.texts(column::METHOD)?.distinct();
+
+        let preference = |label: &&str| {
+            ["lsw", "lsw_sparse", "lsw_dense", "fit", "markov"]
+                .iter()
+                .position(|kind| *kind == manifest.about.kind(label))
+        };
+
+        methods.sort_by_key(|label| preference(label).unwrap_or(usize::MAX));
+        let method = choose("method", choice.method.as_deref(), &methods)?;
+        let (rows, samples) = narrow(
+            &of_library.matching(column::METHOD, method)?,
+            column::SAMPLES,
+            choice.samples,
+        )?;
+        let (rows, size) = narrow(&rows, column::SIZE, choice.size)?;
+        let by_seed: Vec<Vec<f64>> = rows
+            .floats(column::WEIGHT)?
+            .chunks(size as usize)
+            .map(<[f64]>::to_vec)
+            .collect();
+        let members = rows.members()?[..size as usize]
+            .iter()
+            .map(|member| member.index())
+            .collect();
+
+        let sampling = if samples == NULL {
+            String::new()
+        } else {
+            format!(", N = {samples}, {} seed(s)", by_seed.len())
+        };
+
+        Ok(Self {
+            library: library.into(),
+            description: format!("{method} weights of {library}, P = {size}{sampling}"),
+            members,
+            by_seed,
+        })
+    }
+}

@@ -1,0 +1,79 @@
+//! Every table of the cache, with its columns in order.
+//!
+//! In the results, a table also has the labels `library` and `method` in front, where they apply.
+
+use super::column::*;
+use super::table::Table;
+use crate::error::{Error, Result};
+
+pub struct Schema {
+    /// Of the table, and of the stage that makes it.
+    pub name: &'static str,
+    columns: &'static [&'static str],
+    /// Whether a column for each variable follows.
+    has_states: bool,
+}
+
+macro_rules! tables {
+    ($($constant:ident = $name:literal [$($column:ident),*] $(+ $states:ident)?;)*) => {
+        $(pub const $constant: Schema = Schema {
+            name: $name,
+            columns: &[$($column.0),*],
+            has_states: !stringify!($($states)?).is_empty(),
+        };)*
+
+        const ALL: &[Schema] = &[$($constant),*];
+    };
+}
+
+tables! {
+    TRAJECTORIES = "trajectories" [SEED, TIME] + states;
+    LIBRARIES = "libraries" [MEMBER, TIME, WEIGHT] + states;
+    MEMBERS = "members" [MEMBER, LABEL, LENGTH, DURATION, FLOQUET_EXPONENT, RESIDUAL];
+    MULTIPLIERS = "multipliers" [MEMBER, INDEX, EXPONENT, ANGLE];
+    SEARCH = "search" [SUBJECT, OUTCOME, COUNT];
+    VALUES = "values" [MEMBER, NAME, VALUE];
+    PERMUTATIONS = "permutations" [PERMUTATION, POSITION, MEMBER];
+    CHOSEN_THETA = "theta" [THETA];
+    THETA_SCAN = "theta_scan" [SIZE, THETA, DISTANCE_TO_ONES, DISTANCE_TO_IDENTITY];
+    A = "A" [MEMBER, OTHER, VALUE];
+    SPECTRUM = "spectrum" [MODE, EIGENVALUE, MARGINAL, MEMBER, COMPONENT, SIDE];
+    B = "b" [SEED, SAMPLES, MEMBER, VALUE];
+    VISITS = "visits" [COUNT];
+    MOMENTS = "moments" [SAMPLES, WEIGHT, MEAN, VARIANCE];
+    AVERAGES = "averages" [MEMBER, OBSERVABLE, VALUE];
+    LYAPUNOV = "lyapunov" [EXPONENT];
+    REFERENCE = "reference" [OBSERVABLE, MEAN, STD, STANDARD_ERROR, EXACT];
+    WEIGHTS = "weights" [SIZE, SAMPLES, PERMUTATION, SEED, MEMBER, WEIGHT];
+    ERRORS = "errors" [SIZE, SAMPLES, PERMUTATION, SEED, OBSERVABLE, ESTIMATE, ERROR];
+    SUMMARY = "summary" [SIZE, SAMPLES, OBSERVABLE, COUNT, Q25, MEDIAN, Q75];
+    RESIDUALS = "residuals" [SIZE, SAMPLES, PERMUTATION, SEED, RESIDUAL];
+    LYAPUNOV_SPECTRUM = "lyapunov_spectrum" [SIZE, SAMPLES, INDEX, EXPONENT, STANDARD_ERROR];
+    DENSITY = "density" [MEMBER, HORIZONTAL, VERTICAL, MEMBER_DENSITY, TRAJECTORY_DENSITY, HISTOGRAM];
+}
+
+pub fn named(name: &str) -> Option<&'static Schema> {
+    ALL.iter().find(|schema| schema.name == name)
+}
+
+impl Schema {
+    pub fn has(&self, column: Texts) -> bool {
+        self.columns.contains(&column.0)
+    }
+
+    /// Refuses a table whose columns are not these.
+    pub fn check(&self, table: &Table) -> Result<()> {
+        let names: Vec<&str> = table
+            .columns
+            .iter()
+            .map(|(name, _)| name.as_str())
+            .collect();
+        if names == self.columns || (self.has_states && names.starts_with(self.columns)) {
+            return Ok(());
+        }
+        Err(Error::failed(format!(
+            "internal error: the table `{}` has the columns {names:?}",
+            self.name
+        )))
+    }
+}
