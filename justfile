@@ -19,6 +19,9 @@ test:
 # The checks that need Python: file formats, dataframe tools, the schema
 check: build
     checks/python checks/requirements.txt checks/formats.py
+    checks/python checks/requirements.txt checks/conventions.py
+    checks/python checks/requirements.txt checks/fuzz.py
+    checks/python checks/requirements.txt checks/false_alarms.py
     checks/python checks/requirements.txt checks/dataframes.py
     checks/python checks/requirements.txt checks/memory.py
 
@@ -26,7 +29,7 @@ check: build
 test-slurm: build
     checks/with-slurm checks/python checks/requirements.txt checks/slurm.py
 
-# Benchmarks beside their peers: stages, table1, paper, scaling, threads, data, dimension, beyond, orbits20
+# Benchmarks beside their peers: stages, table1, paper, scaling, threads, data, csv, dimension, beyond, orbits20
 bench *names: build
     checks/python benches/requirements.txt benches/run.py "$@"
 

@@ -23,11 +23,12 @@ def main() -> None:
         "scaling": studies.scaling,
         "threads": studies.threads,
         "data": studies.data,
+        "csv": studies.csv,
         "dimension": accuracy.high_dimension,
         "beyond": accuracy.beyond,
         "orbits20": lambda folder: stages.orbits(folder, 20),
     }
-    names = sys.argv[1:] or ["stages", "table1", "scaling", "threads", "data"]
+    names = sys.argv[1:] or ["stages", "table1", "scaling", "threads", "data", "csv"]
     if not set(names) <= set(benchmarks):
         sys.exit(f"choose from {', '.join(benchmarks)}")
     for name in names:

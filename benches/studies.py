@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import stages
 from program import PROGRAM, ROOT, answer, call, settings
 
@@ -122,3 +123,29 @@ def data(folder: Path) -> None:
         print(f"{rows * 8e-6:.1f} GB of NPY: {measure(folder, 'run', 'large.yaml')}")
         sys.stdout.flush()
     (folder / "large.npy").unlink()
+
+
+def csv(folder: Path) -> None:
+    """`inspect` also hashes the file, checks its clock and surveys its values. pandas only parses it."""
+    folder.mkdir(exist_ok=True)
+    path = folder / "large.csv"
+    chance = np.random.default_rng(0)
+    for digits, form in [("17 digits", None), ("6 digits", "%.6g")]:
+        block = pd.DataFrame(chance.standard_normal((100_000, 7))).to_csv(
+            header=False, index=False, float_format=form
+        )
+        lines = block.splitlines(keepends=True)
+        with open(path, "w") as file:
+            file.write("t,a,b,c,d,e,f,g\n")
+            for repeat in range(10**9 // len(block)):
+                file.writelines(f"{(repeat * len(lines) + row) / 4},{line}" for row, line in enumerate(lines))
+
+        ours = measure(folder, "inspect", path)
+        started = time.perf_counter()
+        pd.read_csv(path)
+        theirs = time.perf_counter() - started
+        size = path.stat().st_size / 1e9
+        print(
+            f"{size:.2f} GB of CSV, {digits}: {ours}; pandas {theirs:.2f} s; {theirs / ours.wall:.2f} times as fast"
+        )
+    path.unlink()

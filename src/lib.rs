@@ -39,6 +39,7 @@ mod members;
 mod methods;
 mod pipeline;
 mod points;
+mod profile;
 mod random;
 mod report;
 mod scales;
@@ -49,6 +50,7 @@ mod spec;
 mod stats;
 mod study;
 mod tables;
+mod warning;
 mod weights;
 
 use std::path::{Path, PathBuf};

@@ -39,6 +39,9 @@ pub struct Common {
     /// Print no progress, notes or warnings
     #[arg(long, short, global = true)]
     pub quiet: bool,
+    /// Exit with 3 after a warning, when the results are written
+    #[arg(long, global = true)]
+    pub strict: bool,
     /// Print one JSON object in place of text
     #[arg(long, global = true)]
     pub json: bool,
@@ -70,6 +73,8 @@ pub enum Command {
         #[arg(long, value_name = "FILE")]
         from: Option<PathBuf>,
     },
+    /// Show how a data file is read; --set trajectories.KEY=VALUE changes that
+    Inspect { file: PathBuf },
     /// Look after the cache
     #[command(subcommand)]
     Cache(Cache),

@@ -1,6 +1,7 @@
 //! Calls each command, and prints what it found.
 
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use clap::CommandFactory;
@@ -17,7 +18,8 @@ use crate::study::estimate::{self, Choice};
 use crate::study::{self, Observer, Options, Plan, cache, human_bytes, templates};
 use crate::tables::csv;
 
-pub fn execute(command: Command, common: &Common) -> Result<()> {
+/// Says whether there was a warning.
+pub fn execute(command: Command, common: &Common) -> Result<bool> {
     let results = common.results.clone();
     let overrides = common.overrides.clone();
     let options = Options {
@@ -31,6 +33,7 @@ pub fn execute(command: Command, common: &Common) -> Result<()> {
         options,
         progress: Progress::new(common.quiet),
         common,
+        has_warned: AtomicBool::new(false),
     };
 
     context.options.in_pool(|| match command {
@@ -39,6 +42,7 @@ pub fn execute(command: Command, common: &Common) -> Result<()> {
         Command::Report { spec } => context.report(&spec),
         Command::Estimate(arguments) => context.estimate(arguments),
         Command::Init { template, from } => context.init(template.as_deref(), from.as_deref()),
+        Command::Inspect { file } => context.inspect(&file),
         Command::Cache(command) => context.cache(command),
         Command::Submit(arguments) => cluster::submit(context, arguments),
         Command::Status { spec } => cluster::status(context, &spec),
@@ -54,7 +58,8 @@ pub fn execute(command: Command, common: &Common) -> Result<()> {
             clap_complete::generate(shell, &mut Arguments::command(), "birkhoff", &mut script);
             print(&String::from_utf8_lossy(&script))
         }
-    })
+    })?;
+    Ok(context.has_warned.load(Ordering::Relaxed))
 }
 
 impl Context<'_> {
@@ -76,6 +81,11 @@ impl Context<'_> {
             .iter()
             .map(|result| result.0.to_string_lossy())
             .collect();
+        let warnings: Vec<_> = outcome
+            .results
+            .iter()
+            .flat_map(|result| &result.1.about.warnings)
+            .collect();
         let counts: serde_json::Map<_, _> = outcome
             .stages
             .iter()
@@ -88,7 +98,7 @@ impl Context<'_> {
             .collect();
 
         self.answer(
-            json!({"stages": counts, "seconds": seconds, "results": folders, "failures": outcome.failures}),
+            json!({"stages": counts, "seconds": seconds, "results": folders, "failures": outcome.failures, "warnings": warnings}),
             &format!(
                 "{}{computed} tasks computed and {cached} cached, in {seconds:.1} s",
                 summaries.join("\n")
@@ -143,10 +153,17 @@ impl Context<'_> {
         self.answer(json!({"stages": plan.stages, "disk_bytes": plan.disk as u64, "free_bytes": free, "omissions": omissions}), &text)
     }
 
+    fn inspect(&self, file: &Path) -> Result<()> {
+        let inspection = study::inspect(file, &self.options.overrides)?;
+        self.answer(json!(inspection), &inspection.to_string())?;
+        self.warn(&inspection.warnings);
+        Ok(())
+    }
+
     fn report(&self, spec: &Path) -> Result<()> {
         let (folder, manifest) = study::redraw(&self.document(spec)?, &self.options)?;
         self.answer(
-            json!({"report": folder.join("report.html").to_string_lossy()}),
+            json!({"report": folder.join("report.html").to_string_lossy(), "warnings": manifest.about.warnings}),
             &self.summary(&folder, &manifest)?,
         )
     }
@@ -183,8 +200,9 @@ impl Context<'_> {
             .notes
             .iter()
             .for_each(|note| self.progress.warn(note));
+        self.warn(&estimates.warnings);
         self.answer(
-            json!({"estimates": estimates.table.to_json(), "notes": estimates.notes}),
+            json!({"estimates": estimates.table.to_json(), "notes": estimates.notes, "warnings": estimates.warnings}),
             &csv::to_string(&estimates.table)?,
         )
     }

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::arguments::Common;
 use super::progress::Progress;
@@ -9,11 +10,13 @@ use crate::error::{IoContext, Result};
 use crate::report;
 use crate::spec::Document;
 use crate::study::{Manifest, Observer, Options, Workload};
+use crate::warning::Warning;
 
 pub struct Context<'a> {
     pub options: Options,
     pub progress: Progress,
     pub common: &'a Common,
+    pub has_warned: AtomicBool,
 }
 
 impl Context<'_> {
@@ -48,12 +51,19 @@ impl Context<'_> {
         Ok(workload)
     }
 
+    pub fn warn(&self, warnings: &[Warning]) {
+        self.has_warned
+            .fetch_or(!warnings.is_empty(), Ordering::Relaxed);
+        for warning in warnings.iter().filter(|_| !self.common.quiet) {
+            super::progress::say(&format!("warning: {warning}").replace(char::is_control, " "));
+        }
+    }
+
     /// The summary table of some results and where they are. Their warnings go to standard error.
     pub fn summary(&self, folder: &Path, manifest: &Manifest) -> Result<String> {
-        let (table, warnings) = report::for_terminal(folder, &manifest.about)?;
-        warnings
-            .iter()
-            .for_each(|warning| self.progress.warn(warning));
+        let (table, notes) = report::for_terminal(folder, &manifest.about)?;
+        notes.iter().for_each(|note| self.progress.warn(note));
+        self.warn(&manifest.about.warnings);
         Ok(format!(
             "{table}\nresults: {}\nreport:  {}\n",
             folder.display(),

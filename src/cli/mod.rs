@@ -78,7 +78,8 @@ pub fn main() -> ExitCode {
             panic_message(&*panic)
         )))
     }) {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(true) if common.strict => ExitCode::from(3),
+        Ok(_) => ExitCode::SUCCESS,
         Err(error) => {
             say(&format!("error: {error}"));
             ExitCode::from(if error.kind() == ErrorKind::Input {

@@ -54,6 +54,11 @@ impl Aligned {
         Ok(Self { record, order })
     }
 
+    /// Which of the file's variables is this one of the experiment.
+    pub fn column_of(&self, variable: usize) -> usize {
+        self.order[variable]
+    }
+
     pub fn read(&self, rows: Range<usize>) -> Result<Points> {
         let mut points = self.record.read(rows)?;
         let take = |&column: &usize| std::mem::take(&mut points.columns[column]);
@@ -63,7 +68,7 @@ impl Aligned {
 
     /// The times of some rows; without a time column, `interval` apart.
     pub fn times(&self, rows: Range<usize>, interval: f64) -> Vec<f64> {
-        match &self.record.times {
+        match self.record.times() {
             Some(times) => times[rows].to_vec(),
             None => rows.map(|row| row as f64 * interval).collect(),
         }

@@ -23,3 +23,20 @@ pub fn decode(bytes: &[u8]) -> String {
         text.to_string()
     }
 }
+
+/// As [`decode`], but plain UTF-8 is not copied, and its lines may end in `\r\n`.
+pub fn decode_owned(bytes: Vec<u8>) -> String {
+    let is_plain = |text: &str| {
+        let has_lone_return = text.split('\r').skip(1).any(|rest| !rest.starts_with('\n'));
+        !text.bytes().take(2).any(|byte| byte == 0)
+            && !text.starts_with('\u{feff}')
+            && !text.ends_with('\u{1a}')
+            && !has_lone_return
+    };
+
+    match String::from_utf8(bytes) {
+        Ok(text) if is_plain(&text) => text,
+        Ok(text) => decode(text.as_bytes()),
+        Err(error) => decode(error.as_bytes()),
+    }
+}

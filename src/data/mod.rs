@@ -1,17 +1,28 @@
 //! Users' data files, from their bytes to states in time.
 
 mod aligned;
+mod choice;
+mod clock;
 mod encoding;
 mod files;
 mod formats;
+mod inspection;
 mod names;
 mod record;
 mod selection;
+mod series;
+mod sorting;
+mod state;
+mod survey;
 #[cfg(test)]
 mod tests;
+mod timeline;
 
 pub use aligned::{Aligned, Data, Reading};
 pub use encoding::decode;
 pub use files::{Files, describe};
+pub use formats::Axis;
+pub use inspection::Inspection;
 pub use record::{Embedding, Record};
-pub use selection::{Axis, Selection};
+pub use selection::Selection;
+pub use survey::Survey;

@@ -4,15 +4,18 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use super::formats::{self, Contents, guarded};
-use super::selection::{Choice, Selection, Series, find_array};
+use super::choice::{Choice, choose};
+use super::clock;
+use super::formats::{self, Axis, Contents, guarded};
+use super::names::identifier;
+use super::selection::Selection;
+use super::series::{self, Series, check_readable, find_array};
+use super::timeline::{Timeline, place};
 use crate::error::{Error, Result};
 use crate::key::Key;
 use crate::points::Points;
 use crate::settings::forms::spelled;
-
-/// Steps that differ from their mean by less than this share are even, and only rounded in the file.
-const EVEN: f64 = 1e-3;
+use crate::warning::Warning;
 
 /// A delay embedding: the state is the series now, `delay` rows earlier, and so on.
 #[derive(Clone, Copy, Debug, serde::Deserialize, serde::Serialize, schemars::JsonSchema)]
@@ -26,6 +29,18 @@ pub struct Embedding {
     pub delay: usize,
 }
 
+impl Embedding {
+    const NONE: Self = Self {
+        dimension: 1,
+        delay: 0,
+    };
+
+    /// The rows between a state's oldest copy and its newest.
+    fn span(self) -> usize {
+        self.dimension.saturating_sub(1).saturating_mul(self.delay)
+    }
+}
+
 pub struct Record {
     pub path: PathBuf,
     /// The BLAKE3 hash of the file's bytes.
@@ -34,43 +49,25 @@ pub struct Record {
     pub variables: Vec<String>,
     pub is_named: bool,
     pub rows: usize,
-    /// The time of each row, if the file has it.
-    pub times: Option<Vec<f64>>,
-    is_uneven: bool,
-    contents: Contents,
-    choice: Choice,
-    embedding: Option<Embedding>,
+    pub(super) contents: Contents,
+    pub(super) choice: Choice,
+    pub(super) timeline: Timeline,
+    embedding: Embedding,
     /// The size and time of the file when it was hashed, to notice an edit during a run.
     stamp: Option<(u64, SystemTime)>,
 }
 
 fn stamp(path: &Path) -> Option<(u64, SystemTime)> {
-    path.metadata()
-        .ok()
-        .and_then(|metadata| Some((metadata.len(), metadata.modified().ok()?)))
+    let metadata = path.metadata().ok()?;
+    Some((metadata.len(), metadata.modified().ok()?))
 }
 
-/// `x (m/s)` becomes `x_m_s`, and the HDF5 path `run/x` becomes `x`.
-fn identifier(name: &str) -> String {
-    let is_path = name
-        .chars()
-        .all(|c| c.is_alphanumeric() || "/_-".contains(c));
-    let name = if is_path {
-        name.rsplit('/').next().unwrap_or(name)
-    } else {
-        name
-    };
-
-    let words = name.split(|c: char| !c.is_alphabetic() && !c.is_ascii_digit() && c != '_');
-    let name = words
-        .filter(|word| !word.is_empty())
-        .collect::<Vec<_>>()
-        .join("_");
-    if name.starts_with(|c: char| c.is_alphabetic() || c == '_') {
-        name
-    } else {
-        format!("x{name}")
-    }
+fn checksum(path: &Path) -> Result<String> {
+    let mut hasher = blake3::Hasher::new();
+    std::fs::File::open(path)
+        .and_then(|file| hasher.update_reader(file).map(drop))
+        .map_err(Error::input)?;
+    Ok(Key::of(&hasher).to_string())
 }
 
 impl Record {
@@ -85,123 +82,104 @@ impl Record {
         embedding: Option<Embedding>,
     ) -> Result<Self> {
         let stamp = stamp(path);
-        let contents = formats::open(path)?;
-        let choice = selection.choose(&contents.arrays, contents.lines.is_some())?;
-        let mut hasher = blake3::Hasher::new();
-        std::fs::File::open(path)
-            .and_then(|file| hasher.update_reader(file).map(drop))
-            .map_err(Error::input)?;
+        let contents = formats::open(path, selection.keys())?;
+        if selection.skip.is_some() && !contents.format.starts_with("text") && !contents.is_sheet {
+            return Err(Error::input(format!(
+                "`skip` counts lines of text, and this is {}; `transient` leaves out the first samples",
+                contents.format
+            )));
+        }
 
+        let choice = choose(&contents, selection)?;
+        let mut timeline = Timeline::new(&contents, &choice, selection)?;
         let name = |(series, number): (&Series, usize)| {
             series
                 .name
                 .as_deref()
                 .map_or(format!("x{number}"), identifier)
         };
+        let mut variables: Vec<String> = choice.variables.iter().zip(1..).map(name).collect();
 
-        let mut record = Self {
-            path: path.into(),
-            checksum: Key::of(&hasher).to_string(),
-            variables: choice.variables.iter().zip(1..).map(name).collect(),
-            is_named: choice.variables.iter().all(|series| series.name.is_some()),
-            rows: choice.variables[0].len,
-            times: None,
-            is_uneven: false,
-            contents,
-            choice,
-            embedding,
-            stamp,
-        };
-
-        if let Some(clock) = record.choice.time.clone() {
-            record.read_times(&clock)?;
-        }
-        // A text column with a bad cell fails on any read, and so before any work.
-        record.read_series(&record.choice.variables, 0..1)?;
-        if let Some(Embedding { dimension, delay }) = embedding {
-            let span = dimension.saturating_sub(1).saturating_mul(delay);
-            if record.variables.len() != 1 || record.is_uneven || span >= record.rows {
+        if let Some(embedding) = embedding {
+            if !(1..=1000).contains(&embedding.dimension) || embedding.delay == 0 {
+                return Err(Error::input(
+                    "an embedding's `dimension` must lie between 1 and 1000, and its `delay` be at least 1",
+                ));
+            }
+            let span = embedding.span();
+            if variables.len() != 1 || !timeline.embed(span) {
                 return Err(Error::input(format!(
-                    "this embedding needs one column, even steps and more than {span} rows"
+                    "this embedding needs one column, even steps and more than {span} rows without a gap"
                 )));
             }
-            let stem = record.variables[0]
-                .trim_end_matches(|c: char| c.is_ascii_digit())
-                .to_string();
-            record.variables = (1..=dimension)
+            let stem = variables[0].trim_end_matches(|c: char| c.is_ascii_digit());
+            variables = (1..=embedding.dimension)
                 .map(|copy| format!("{stem}{copy}"))
                 .collect();
-            record.rows -= span;
-            record
-                .times
-                .iter_mut()
-                .for_each(|times| drop(times.drain(..span)));
         }
 
+        let record = Self {
+            path: path.into(),
+            checksum: checksum(path)?,
+            variables,
+            is_named: choice.variables.iter().all(|series| series.name.is_some()),
+            rows: timeline.len(),
+            contents,
+            choice,
+            timeline,
+            embedding: embedding.unwrap_or(Embedding::NONE),
+            stamp,
+        };
+        // Text is in memory, so a bad cell anywhere is found before any work.
+        let checked = if record.contents.lines.is_some() {
+            record.rows
+        } else {
+            1
+        };
+        for rows in series::parts(0..checked, record.variables.len()) {
+            record.read_finite(rows)?;
+        }
         Ok(record)
     }
 
-    fn read_times(&mut self, clock: &Series) -> Result<()> {
-        let mut times = Vec::new();
-        let part = (4_000_000 / self.contents.arrays[clock.array].shape[1].min(self.rows)).max(1);
-        let part = if clock.across { self.rows } else { part };
-        for first in (0..self.rows).step_by(part) {
-            times.extend(
-                self.read_series(
-                    std::slice::from_ref(clock),
-                    first..self.rows.min(first + part),
-                )?
-                .concat(),
-            );
-        }
-
-        if let Some(row) = (1..times.len()).find(|&row| times[row] <= times[row - 1]) {
-            let place = self.place(clock, row);
-            let before = times[row - 1];
-            let after = times[row];
-            return Err(Error::input(format!(
-                "{place}: the time goes from {before} to {after}, but must rise. Without a clock, say `time: none`"
-            )));
-        }
-
-        let mean = (times[self.rows - 1] - times[0]) / (self.rows - 1) as f64;
-        self.is_uneven = times
-            .windows(2)
-            .any(|pair| (pair[1] - pair[0] - mean).abs() > EVEN * mean);
-        self.times = Some(times);
-        Ok(())
+    /// The time of each row, if the file has a clock. Pauses are taken out of it.
+    pub fn times(&self) -> Option<&[f64]> {
+        self.timeline.times.as_deref()
     }
 
-    fn place(&self, series: &Series, row: usize) -> String {
-        let row = self
-            .contents
-            .lines
-            .as_ref()
-            .map_or(row + 1, |lines| lines[row] as usize);
-        let [along, across] = if series.across {
-            ["column", "row"]
-        } else {
-            ["row", "column"]
-        };
-        format!("{along} {row}, {across} {}", series.title())
+    /// Whether the file's clock has a unit of its own, which dates have not.
+    pub fn has_unit(&self) -> bool {
+        self.times().is_some() && !self.timeline.has_dates
     }
 
-    fn read_series(&self, wanted: &[Series], rows: Range<usize>) -> Result<Vec<Vec<f64>>> {
-        let mut columns = Vec::new();
-        for run in wanted.chunk_by(|a, b| a.array == b.array && a.place + 1 == b.place) {
-            columns.extend(run[0].read_several(&self.contents.arrays, run.len(), rows.clone())?);
-        }
-        for (series, values) in wanted.iter().zip(&columns) {
-            if !values
-                .iter()
-                .fold(true, |all, value| all & value.is_finite())
-            {
-                let row = values.iter().take_while(|value| value.is_finite()).count();
-                return Err(Error::input(format!(
-                    "{}: {} is not a finite number",
-                    self.place(series, rows.start + row),
-                    values[row]
-                )));
+    /// The mean time between two rows, if the file has times.
+    pub fn step(&self) -> Option<f64> {
+        clock::mean_step(self.times()?)
+    }
+
+    /// The states in some rows, finite or not.
+    pub(super) fn read_columns(&self, rows: Range<usize>) -> Result<Vec<Vec<f64>>> {
+        let Embedding { dimension, delay } = self.embedding;
+        let span = self.embedding.span();
+        let mut columns = vec![Vec::new(); self.variables.len()];
+
+        for run in self.timeline.runs(rows) {
+            let mut part = series::read(
+                &self.choice.variables,
+                &self.contents.arrays,
+                run.start - span..run.end,
+            )?;
+            if dimension > 1 {
+                part = (0..dimension)
+                    .map(|copy| part[0][span - copy * delay..][..run.len()].to_vec())
+                    .collect();
+            }
+            for (column, more) in columns.iter_mut().zip(part) {
+                if column.is_empty() {
+                    *column = more
+                } else {
+                    column.extend(more)
+                }
             }
         }
 
@@ -210,66 +188,83 @@ impl Record {
                 "the file changed while it was being read; run again",
             ));
         }
+        Ok(columns)
+    }
 
+    fn read_finite(&self, rows: Range<usize>) -> Result<Vec<Vec<f64>>> {
+        let columns = self.read_columns(rows.clone())?;
+        for (index, values) in columns.iter().enumerate() {
+            if values
+                .iter()
+                .fold(true, |all, value| all & value.is_finite())
+            {
+                continue;
+            }
+
+            let row = values.iter().take_while(|value| value.is_finite()).count();
+            let (series, lag) = match self.embedding.dimension {
+                1 => (&self.choice.variables[index], 0),
+                _ => (&self.choice.variables[0], index * self.embedding.delay),
+            };
+            let file_row = self.timeline.file_row(rows.start + row) - lag;
+            return Err(super::timeline::not_finite(
+                &self.contents,
+                series,
+                file_row,
+                values[row],
+            ));
+        }
         Ok(columns)
     }
 
     /// The states in some rows. With uneven steps, each weighs the time that it stands for, in mean steps.
     pub fn read(&self, rows: Range<usize>) -> Result<Points> {
-        let Embedding { dimension, delay } = self.embedding.unwrap_or(Embedding {
-            dimension: 1,
-            delay: 0,
-        });
-
-        let span = (dimension - 1) * delay;
-        let columns =
-            guarded(|| self.read_series(&self.choice.variables, rows.start..rows.end + span));
-        let mut columns = columns.map_err(|error| error.within(self.path.display()))?;
-        if dimension > 1 {
-            columns = (0..dimension)
-                .map(|copy| columns[0][span - copy * delay..][..rows.len()].to_vec())
-                .collect();
-        }
-
-        let weights = self.times.as_ref().filter(|_| self.is_uneven).map(|times| {
-            let mean = self.step().unwrap_or(1.0);
-            let around = |row: usize| (row.saturating_sub(1), (self.rows - 1).min(row + 1));
-            rows.map(around)
-                .map(|(before, after)| {
-                    (times[after] - times[before]) / (after - before) as f64 / mean
-                })
-                .collect()
-        });
-
-        Ok(Points { columns, weights })
+        let columns = guarded(|| self.read_finite(rows.clone()));
+        let columns = columns.map_err(|error| error.within(self.path.display()))?;
+        Ok(Points {
+            columns,
+            weights: self.weights(rows),
+        })
     }
 
-    /// The mean time between two rows, if the file has times.
-    pub fn step(&self) -> Option<f64> {
-        self.times
-            .as_ref()
-            .filter(|_| self.rows > 1)
-            .map(|times| (times[self.rows - 1] - times[0]) / (self.rows - 1) as f64)
+    pub(super) fn weights(&self, rows: Range<usize>) -> Option<Vec<f64>> {
+        let times = self.times().filter(|_| self.timeline.is_uneven)?;
+        let mean = self.step().unwrap_or(1.0);
+        let weight = |row: usize| {
+            let before = row.saturating_sub(1);
+            let after = (self.rows - 1).min(row + 1);
+            (times[after] - times[before]) / (after - before) as f64 / mean
+        };
+        Some(rows.map(weight).collect())
+    }
+
+    /// Where a variable of a row stands in the file.
+    pub(super) fn place(&self, variable: usize, row: usize) -> String {
+        let series = self
+            .choice
+            .variables
+            .get(variable)
+            .unwrap_or(&self.choice.variables[0]);
+        place(&self.contents, series, self.timeline.file_row(row))
     }
 
     /// A single number stored beside the states, or a column that repeats one.
     pub fn scalar(&self, name: &str) -> Result<f64> {
+        let arrays = &self.contents.arrays;
         let read = || {
-            let array = &self.contents.arrays[find_array(&self.contents.arrays, name)?];
-            match array
-                .elements
-                .read(0..array.shape[0], 0..array.shape[1])?
-                .concat()[..]
-            {
+            let array = find_array(arrays, name)?;
+            check_readable(arrays, array)?;
+            match Series::vector(arrays, array).read_all(arrays)?[..] {
                 [value, ref rest @ ..]
-                    if value.is_finite() && rest.iter().all(|other| *other == value) =>
+                    if arrays[array].axes.len() <= 1
+                        && value.is_finite()
+                        && rest.iter().all(|other| *other == value) =>
                 {
                     Ok(value)
                 }
                 _ => Err(Error::input(format!("`{name}` is not one finite number"))),
             }
         };
-
         guarded(read).map_err(|error| error.within(self.path.display()))
     }
 
@@ -280,18 +275,42 @@ impl Record {
             .arrays
             .iter()
             .map(|array| array.elements.bytes());
-        arrays.sum::<usize>() + 8 * self.times.as_ref().map_or(0, Vec::len)
+        arrays.sum::<usize>() + 8 * self.times().map_or(0, <[f64]>::len)
     }
 
-    /// Which columns were chosen, for cache keys.
+    /// Which columns and rows were chosen, for cache keys. A file that the first release read right keeps its key.
     pub fn outline(&self) -> String {
+        let clock = self
+            .choice
+            .clock
+            .as_ref()
+            .map(|clock| &clock.0)
+            .filter(|_| self.times().is_some());
         let places = self
             .choice
             .variables
             .iter()
-            .chain(&self.choice.time)
-            .map(|s| (s.array, s.place, s.across));
-        format!("{:?} {}", places.collect::<Vec<_>>(), self.times.is_some())
+            .chain(clock)
+            .map(|s| (s.array, s.place, s.along == Axis::Columns));
+        let mut outline = format!("{:?} {}", places.collect::<Vec<_>>(), clock.is_some());
+
+        if self.contents.is_revised {
+            let first_line = self.contents.lines.as_ref().and_then(|lines| lines.first());
+            outline += &format!(
+                " revised {} {first_line:?} {}",
+                self.contents.format,
+                self.contents.is_table && self.contents.lines.is_none()
+            );
+        }
+        outline + &self.timeline.outline()
+    }
+
+    /// The doubts about its clock.
+    pub(super) fn clock_warnings(&self) -> impl Iterator<Item = Warning> {
+        let located = |(code, text): &(crate::warning::Code, String)| {
+            code.warn(format!("{}: {text}", self.path.display()))
+        };
+        self.timeline.doubts.iter().map(located)
     }
 
     /// What was read, in one line.
@@ -300,36 +319,32 @@ impl Record {
             [first, .., last] if self.variables.len() > 8 => format!("{first}, …, {last}"),
             names => names.join(", "),
         };
-
         let mut parts = vec![format!(
             "{} samples of {} variables ({names})",
             self.rows,
             self.variables.len()
         )];
-        parts.extend(
-            self.choice.variables[0]
-                .across
-                .then(|| "one in each column of the matrix".to_string()),
-        );
 
-        parts.push(
-            self.choice
-                .time
-                .as_ref()
-                .map_or("no time column".into(), |clock| {
-                    format!(
-                        "time from column {}{}",
-                        clock.title(),
-                        if self.is_uneven {
-                            ", with uneven steps"
-                        } else {
-                            ""
-                        }
-                    )
-                }),
-        );
-        [&parts[..], &self.choice.remarks, &self.contents.remarks]
-            .concat()
-            .join("; ")
+        let first = &self.choice.variables[0];
+        match (&self.contents.arrays[first.array].axes[..], first.along) {
+            (axes @ [_, _, _, ..], Axis::Rows) => {
+                parts.push(format!("along the first axis of the shape {axes:?}"))
+            }
+            (axes @ [_, _, _, ..], Axis::Columns) => {
+                parts.push(format!("along the last axis of the shape {axes:?}"))
+            }
+            (_, Axis::Columns) => parts.push("one in each column of the matrix".into()),
+            (_, Axis::Rows) => {}
+        }
+
+        parts.push(self.timeline.description.clone());
+        [
+            &parts[..],
+            &self.timeline.remarks,
+            &self.choice.remarks,
+            &self.contents.remarks,
+        ]
+        .concat()
+        .join("; ")
     }
 }

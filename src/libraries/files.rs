@@ -35,8 +35,16 @@ pub struct Files {
     /// The time between rows, for files without a time column or a period.
     #[serde(deserialize_with = "spelled")]
     interval: Option<f64>,
-    /// The matrix to read, in a file with several.
-    dataset: Option<String>,
+    /// The array to read, several to join, or a workbook's sheet.
+    dataset: Option<Words>,
+    /// How many lines stand before the table, where they cannot be told from it.
+    #[serde(default, deserialize_with = "spelled")]
+    skip: Option<usize>,
+    /// Rows with one of these values are left out. `nan` stands for empty cells and fill values too.
+    missing: Option<Words>,
+    /// The time to leave out at the start of each file.
+    #[serde(default, deserialize_with = "spelled")]
+    transient: Option<f64>,
     /// The state variables, by name or by position from 1.
     columns: Option<Words>,
     /// New names for the state variables.
@@ -70,7 +78,7 @@ impl Library for Files {
         let interval = self.interval.or(data.map(|data| data.step)).unwrap_or(1.0);
         let mut members = Vec::new();
         let mut hasher = blake3::Hasher::new();
-        for record in records {
+        for record in records.iter().cloned() {
             let file = Aligned::new(record, names, variables, are_named).blame("files")?;
             let member = self.member(&file, interval).blame("files")?;
             let scalars = (member.duration, member.exponent, member.length);
@@ -87,7 +95,7 @@ impl Library for Files {
         }
 
         let content = format!("{} {}", Key::of(&hasher), self.periodic);
-        Ok(self.plan_for(Read {
+        let plan = self.plan_for(Read {
             variables: variables.to_vec(),
             libraries: ReadKeys {
                 kind: "files",
@@ -95,7 +103,8 @@ impl Library for Files {
             },
             embedding,
             members: Arc::new(members),
-        }))
+        });
+        Ok(Plan { records, ..plan })
     }
 }
 
@@ -128,7 +137,11 @@ impl Files {
     fn selection(&self, dimension: usize) -> Selection {
         let scalars = [&self.period, &self.floquet_exponent, &self.length];
         Selection {
-            dataset: self.dataset.clone(),
+            dataset: self.dataset.clone().map_or(Vec::new(), |words| words.0),
+            skip: self.skip,
+            missing: self.missing.clone().map_or(Vec::new(), |words| words.0),
+            transient: self.transient,
+            interval: self.interval,
             columns: self.columns.clone().map(|words| words.0),
             time: self.time.clone().map(|word| word.0),
             samples: self.samples,

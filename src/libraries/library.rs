@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::data::Files;
+use crate::data::{Files, Record};
 use crate::dynamics::{Law, System};
 use crate::error::Result;
 use crate::expr::Scope;
@@ -52,6 +52,8 @@ pub struct Plan {
     pub reads_matched: bool,
     /// The rows at the start of each data file that it uses up.
     pub reserved_rows: usize,
+    /// The files that its members were read from.
+    pub records: Vec<Arc<Record>>,
     pub estimate: Estimate,
 }
 
@@ -80,6 +82,7 @@ impl Plan {
             members: None,
             reads_matched: false,
             reserved_rows: 0,
+            records: Vec::new(),
             estimate,
         }
     }

@@ -19,6 +19,16 @@ pub struct Tasks {
     pub outputs: Vec<Output>,
     /// The libraries, in the experiment's order.
     pub libraries: Vec<Handle>,
+    /// A and b of each library, if a method needs them.
+    pub(super) systems: Vec<Option<LinearSystem>>,
+    /// Of each seed, unless the samples come from files, which are surveyed whole.
+    pub(super) profiles: PerSeed,
+}
+
+#[derive(Clone)]
+pub struct LinearSystem {
+    pub matrix: TaskId,
+    pub b: PerSeed,
 }
 
 /// A task's table as it goes into the results.

@@ -1,15 +1,15 @@
 //! Walks an experiment, and has each stage add its tasks.
 
-use super::builder::{Builder, Tasks};
+use super::builder::{Builder, LinearSystem, Tasks};
 use super::handle::Handle;
 use super::kernel::Correlations;
 use super::layout::LayoutPlan;
 use super::trajectories::Trajectories;
-use super::weights::{Inputs, LinearSystem};
+use super::weights::Inputs;
 use super::work::Pipeline;
 use super::{
-    averages, b, density, diagnostics, errors, kernel, libraries, moments, permutations, reference,
-    summary, trajectories, weights,
+    averages, b, density, diagnostics, errors, kernel, libraries, moments, permutations, profiles,
+    reference, summary, trajectories, weights,
 };
 use crate::engine::TaskId;
 use crate::ids::Seed;
@@ -29,6 +29,9 @@ pub fn add_experiment(graph: &mut Pipeline, experiment: &Experiment) -> Tasks {
     builder.publish(&trajectories.tasks, &[]);
     let moments = moments::add(&mut builder, &trajectories, &experiment.observables, "");
     let reference = reference::add(&mut builder, &moments);
+    if experiment.samples.data().is_none() {
+        builder.tasks.profiles = profiles::add(&mut builder, &trajectories);
+    }
 
     for (library, handle) in experiment
         .libraries
@@ -58,7 +61,7 @@ pub fn expected_tasks(experiment: &Experiment) -> f64 {
     let weighings =
         (experiment.libraries.len() * experiment.methods.len() * experiment.grids.len()) as f64;
     let seeds = experiment.seeds.len() + experiment.spec.reference.independent.unwrap_or(0);
-    seeds as f64 * (3.0 + experiment.libraries.len() as f64 + 2.0 * weighings)
+    seeds as f64 * (4.0 + experiment.libraries.len() as f64 + 2.0 * weighings)
 }
 
 fn weighs_members(weighting: &Weighting) -> bool {
@@ -98,6 +101,7 @@ fn add_library(
             selection = Some((matrix, b::add(builder, &correlations, &samples)[0]));
         }
     }
+    builder.tasks.systems.push(system.clone());
     kernel::add_scan(builder, handle);
 
     let permutations = permutations::add(builder, handle, selection);

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use faer::Mat;
 use serde::Serialize;
 
-use super::builder::{Builder, PerSeed, heading, table_cost};
+use super::builder::{Builder, LinearSystem, PerSeed, heading, table_cost};
 use super::handle::{Handle, read_members};
 use super::layout::{Layout, LayoutPlan};
 use super::trajectories::Trajectories;
@@ -34,11 +34,6 @@ pub struct Inputs<'a> {
     pub layout: LayoutPlan,
     /// If anything needs the kernel.
     pub system: Option<LinearSystem>,
-}
-
-pub struct LinearSystem {
-    pub matrix: TaskId,
-    pub b: PerSeed,
 }
 
 /// The weights of one method on one grid.

@@ -4,6 +4,8 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::warning::Warning;
+
 use super::figure::Style;
 
 /// What made a results folder.
@@ -22,6 +24,7 @@ pub struct About {
     pub spec: Value,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub cases: Vec<CaseNote>,
+    pub warnings: Vec<Warning>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -7,12 +7,12 @@ mod draw;
 mod errors;
 mod figure;
 mod kernel;
+mod notes;
 mod page;
 mod results;
 mod summary;
 mod text_table;
 mod variation;
-mod warnings;
 mod weights;
 
 use std::path::Path;
@@ -28,7 +28,7 @@ use draw::File;
 use figure::Figure;
 use results::Results;
 
-/// The summary table as plain text, and the warnings.
+/// The summary table as plain text, and the notes.
 pub fn for_terminal(folder: &Path, about: &About) -> Result<(String, Vec<String>)> {
     let results = Results::open(folder, about)?;
     let (caption, table) = results.headline();
@@ -38,7 +38,7 @@ pub fn for_terminal(folder: &Path, about: &About) -> Result<(String, Vec<String>
             about.name,
             table.abridged(24).plain()
         ),
-        warnings::all(&results)?,
+        notes::all(&results)?,
     ))
 }
 

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::figure::Figure;
 use super::results::Results;
 use super::text_table::TextTable;
-use super::{draw, warnings};
+use super::{draw, notes};
 use crate::error::{Error, Result};
 
 /// The spec in YAML's block style, as far down as that helps. Text is quoted unless it is plainly safe.
@@ -70,7 +70,8 @@ pub fn html(
         "caption": caption,
         "table": table.clone().abridged(200),
         "spans": table.spans(),
-        "warnings": warnings::all(results)?,
+        "notes": notes::all(results)?,
+        "judge": judge(&results.about.spec),
         "figures": figures.iter().map(drawn).collect::<Result<Vec<_>>>()?,
         "spec": yaml(&results.about.spec, 0).trim_start(),
     });
@@ -82,4 +83,21 @@ pub fn html(
         minijinja::value::Serde(context),
     );
     page.map_err(|error| Error::failed(format!("cannot fill the report: {error}")))
+}
+
+/// What the errors are measured against.
+fn judge(spec: &serde_json::Value) -> String {
+    let is_data = !spec["trajectories"]["files"].is_null();
+    let sampled = match (spec["reference"]["independent"].as_u64(), is_data) {
+        (Some(count), true) => {
+            format!("the last {count} block(s) of the data, which trained nothing")
+        }
+        (Some(count), false) => format!("{count} further trajectories, which trained nothing"),
+        (None, _) => {
+            "the pooled samples that also trained the weights, so that errors can look too small; \
+            `reference.independent` sets samples aside to judge"
+                .into()
+        }
+    };
+    format!("Where no exact mean is known, the errors are judged by {sampled}.")
 }

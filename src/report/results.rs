@@ -1,4 +1,4 @@
-//! A results folder, as the figures and warnings read it.
+//! A results folder, as the figures and notes read it.
 
 use std::path::Path;
 

@@ -42,8 +42,16 @@ struct FileKeys {
     /// Splits each file into this many seeds.
     #[serde(default, deserialize_with = "spelled")]
     blocks: Option<usize>,
-    /// The matrix to read, in a file with several.
-    dataset: Option<String>,
+    /// The array to read, several to join, or a workbook's sheet.
+    dataset: Option<Words>,
+    /// How many lines stand before the table, where they cannot be told from it.
+    #[serde(default, deserialize_with = "spelled")]
+    skip: Option<usize>,
+    /// Rows with one of these values are left out. `nan` stands for empty cells and fill values too.
+    missing: Option<Words>,
+    /// The time to leave out at the start of each file.
+    #[serde(default, deserialize_with = "spelled")]
+    transient: Option<f64>,
     /// The state variables, by name or by position from 1.
     columns: Option<Words>,
     /// New names for the state variables.
@@ -58,7 +66,11 @@ struct FileKeys {
 impl FileKeys {
     fn selection(&self) -> Selection {
         Selection {
-            dataset: self.dataset.clone(),
+            dataset: self.dataset.clone().map_or(Vec::new(), |words| words.0),
+            skip: self.skip,
+            missing: self.missing.clone().map_or(Vec::new(), |words| words.0),
+            transient: self.transient,
+            interval: self.interval,
             columns: self.columns.clone().map(|words| words.0),
             time: self.time.clone().map(|word| word.0),
             samples: self.samples,
@@ -73,6 +85,12 @@ impl FileKeys {
             self.embedding.is_none_or(is_sound),
             "embedding",
             "`dimension` must lie between 1 and 1000, and `delay` be at least 1",
+        )?;
+
+        require(
+            self.interval.is_none_or(|interval| interval > 0.0),
+            "interval",
+            "must be positive",
         )?;
 
         let records = files
@@ -90,13 +108,12 @@ impl FileKeys {
         )?;
 
         require(
-            records[0].step().is_none() || self.interval.is_none(),
+            !records[0].has_unit() || self.interval.is_none(),
             "interval",
             "the file has its own time column; remove one of the two",
         )?;
         let step = records[0].step().or(self.interval).unwrap_or(1.0);
-        require(step > 0.0, "interval", "must be positive")?;
-        let lacks_clock = records.iter().any(|record| record.times.is_none());
+        let lacks_clock = records.iter().any(|record| record.times().is_none());
 
         let align = |record| Aligned::new(record, names, &variables, are_named);
         let files = records
@@ -142,6 +159,7 @@ impl Source for Files {
             blocks,
             selection: Vec::new(),
             seeds: Vec::new(),
+            judges: Vec::new(),
         }))
     }
 }
@@ -174,6 +192,8 @@ struct Recorded {
     /// The rows that choose a greedy order.
     selection: Vec<Stretch>,
     seeds: Vec<Stretch>,
+    /// The blocks of the independent reference.
+    judges: Vec<Stretch>,
 }
 
 impl Samples for Recorded {
@@ -193,7 +213,12 @@ impl Samples for Recorded {
         Some(&self.data)
     }
 
-    fn divide(&mut self, reserved: usize, selects: bool) -> Result<Option<Vec<u64>>, Problem> {
+    fn divide(
+        &mut self,
+        reserved: usize,
+        selects: bool,
+        judges: usize,
+    ) -> Result<Option<Vec<u64>>, Problem> {
         for file in &self.data.files {
             let mut first = reserved;
             if selects {
@@ -213,6 +238,16 @@ impl Samples for Recorded {
             "trajectories.blocks",
             "too few rows are left after the snippets; take fewer blocks or snippets",
         )?;
+
+        let blocks = self.seeds.len();
+        require(
+            judges < blocks,
+            "reference.independent",
+            format_args!(
+                "the files make {blocks} block(s), and one at least must train; take more `trajectories.blocks`"
+            ),
+        )?;
+        self.judges = self.seeds.split_off(blocks - judges);
         Ok(Some(
             self.seeds
                 .iter()
@@ -222,7 +257,18 @@ impl Samples for Recorded {
     }
 
     fn feed(&self, purpose: Purpose, count: usize) -> Arc<dyn Feed> {
-        let seeds = self.seeds.iter().map(|seed| vec![seed.first(count)]);
+        let seeds: Vec<Vec<Stretch>> = match purpose {
+            Purpose::Reference => self
+                .judges
+                .iter()
+                .map(|judge| vec![judge.clone()])
+                .collect(),
+            Purpose::Training | Purpose::Selection => self
+                .seeds
+                .iter()
+                .map(|seed| vec![seed.first(count)])
+                .collect(),
+        };
         Arc::new(Rows {
             reading: self.data.reading.clone(),
             purpose,

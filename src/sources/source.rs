@@ -47,8 +47,14 @@ pub trait Samples: Send + Sync {
     }
 
     /// If the samples are limited, shares them out and returns how many each seed has. The first `reserved`
-    /// rows of each file go to snippets, and with `selects` some go to the choice of a greedy order.
-    fn divide(&mut self, _reserved: usize, _selects: bool) -> Result<Option<Vec<u64>>, Problem> {
+    /// rows of each file go to snippets, and with `selects` some go to the choice of a greedy order. The last `judges`
+    /// blocks make the reference, and are no seeds.
+    fn divide(
+        &mut self,
+        _reserved: usize,
+        _selects: bool,
+        _judges: usize,
+    ) -> Result<Option<Vec<u64>>, Problem> {
         Ok(None)
     }
 

@@ -10,6 +10,7 @@ use serde_yaml::Value;
 use super::grids::Grids;
 use crate::kernel::Shape;
 use crate::settings::forms::{Auto, Form, Keep, Seeds, Word, Words, form, spelled};
+use crate::warning::Code;
 
 /// A birkhoff experiment.
 #[derive(Clone, Debug, Default, Deserialize, Serialize, JsonSchema)]
@@ -50,6 +51,8 @@ pub struct Spec {
     #[schemars(with = "Option<serde_json::Map<String, serde_json::Value>>")]
     pub sweep: Option<()>,
     pub slurm: Option<Slurm>,
+    /// The codes of warnings that are accepted, and not given.
+    pub allow: Vec<Code>,
 }
 
 /// The keys that a library of any kind has.
@@ -129,7 +132,7 @@ pub struct Reference {
     pub exact: IndexMap<String, f64>,
     /// The largest Lyapunov exponent, or `auto` to compute it.
     pub lyapunov: Option<Auto>,
-    /// Takes the pooled means from this many further trajectories of the system, which train nothing.
+    /// Takes the pooled means from this many further trajectories, or last blocks of the data, which train nothing.
     #[serde(deserialize_with = "spelled")]
     pub independent: Option<usize>,
 }

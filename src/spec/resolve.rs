@@ -42,7 +42,8 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
         &mut notes,
     )?;
 
-    let (seeds, available) = seeds(&mut spec.seeds, &mut *samples, &libraries)?;
+    let judges = spec.reference.independent.unwrap_or(0);
+    let (seeds, available) = seeds(&mut spec.seeds, &mut *samples, &libraries, judges)?;
     let check_sizes = |sizes: &[Size], key: &str| {
         let mut known = libraries
             .iter()
@@ -139,6 +140,7 @@ fn seeds(
     section: &mut Option<Seeds>,
     samples: &mut dyn Samples,
     libraries: &[Library],
+    judges: usize,
 ) -> Result<(Vec<Seed>, Option<Vec<u64>>), Problem> {
     let reserved = libraries
         .iter()
@@ -148,7 +150,7 @@ fn seeds(
     let selects = libraries
         .iter()
         .any(|library| library.order == Order::Greedy);
-    let available = samples.divide(reserved, selects)?;
+    let available = samples.divide(reserved, selects, judges)?;
 
     let count = available
         .as_ref()
@@ -249,9 +251,9 @@ fn check_reference(spec: &Spec, samples: &dyn Samples) -> Result<(), Problem> {
     require(
         spec.reference
             .independent
-            .is_none_or(|count| has_system && (1..=100_000).contains(&count)),
+            .is_none_or(|count| (1..=100_000).contains(&count)),
         "reference.independent",
-        "needs a `system`, and a count from 1 to 100,000",
+        "must lie between 1 and 100,000",
     )
 }
 

@@ -20,6 +20,7 @@ use crate::settings::forms;
 use crate::spec::Document;
 use crate::stats::{Moments, dot, standard_error};
 use crate::tables::{self, Table, column, schema};
+use crate::warning::Warning;
 
 const MAX_VALUES: u64 = 100_000;
 
@@ -66,6 +67,8 @@ pub struct Estimates {
     pub table: Table,
     /// Which weights were used, and what the standard error means.
     pub notes: Vec<String>,
+    /// Those of the run that made the weights.
+    pub warnings: Vec<Warning>,
 }
 
 /// The scope of expressions and the weighed members, whose given values follow their variables.
@@ -254,5 +257,9 @@ pub fn estimate(
             Err(error) => format!("no plot: {error}"),
         });
     }
-    Ok(Estimates { table, notes })
+    Ok(Estimates {
+        table,
+        notes,
+        warnings: manifest.about.warnings,
+    })
 }

@@ -4,6 +4,7 @@ pub mod cache;
 pub mod cluster;
 mod compute;
 pub mod estimate;
+mod inspect;
 mod manifest;
 mod observer;
 mod options;
@@ -19,6 +20,7 @@ pub mod templates;
 mod tests;
 mod workload;
 
+pub use inspect::inspect;
 pub use manifest::Manifest;
 pub use observer::{Observer, Silent, human_bytes};
 pub use options::Options;

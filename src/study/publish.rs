@@ -12,7 +12,7 @@ use super::workload::Part;
 use crate::engine::explain::Ledger;
 use crate::engine::{FORMAT, TaskId, files};
 use crate::error::{Error, IoContext, Result};
-use crate::pipeline::Run;
+use crate::pipeline::{self, Run};
 use crate::report::{self, About, CaseNote};
 use crate::settings::forms::number;
 use crate::spec::Case;
@@ -38,21 +38,31 @@ pub fn publish(
     };
 
     let mut all_summaries = Table::default();
+    let mut all_warnings = Vec::new();
     for index in (0..cases.len()).filter(|&index| failures[index].is_none()) {
         let experiment = &cases[index].experiment;
         let folder = folder.join(&notes[index].folder);
         let summary = write_tables(run, &part.cases[index], &folder)?;
         manifest.about.spec = experiment.spec.to_json();
+        manifest.about.warnings = pipeline::warnings(run, experiment, &part.cases[index])?;
         manifest.symmetry = experiment.symmetry.as_deref().cloned();
         if is_sweep {
             write_report(&folder, &manifest.about)?;
             manifest.write(&folder)?;
+            all_warnings.extend(
+                manifest
+                    .about
+                    .warnings
+                    .iter()
+                    .map(|warning| warning.within(&notes[index].folder)),
+            );
             all_summaries.append(with_swept_keys(summary, cases, index, &notes[index]))?;
         }
     }
     if is_sweep {
         write_summary(&folder, &all_summaries)?;
         manifest.about.cases = notes;
+        manifest.about.warnings = all_warnings;
     }
     write_report(&folder, &manifest.about)?;
 

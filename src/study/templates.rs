@@ -95,7 +95,7 @@ pub fn write_for_data(data: &Path, name: Option<&str>) -> Result<(PathBuf, Strin
 
     // JSON's quoting is valid YAML, whatever the path holds.
     let mut source = format!(
-        "  files: {}\n  blocks: 8          # independent parts, for error bars\n",
+        "  files: {}\n  blocks: 12         # independent parts, for error bars\n",
         serde_json::json!(data.to_string_lossy())
     );
     if crate::sources::check_variables(&record.variables, "", "").is_err() {
@@ -132,6 +132,7 @@ pub fn write_for_data(data: &Path, name: Option<&str>) -> Result<(PathBuf, Strin
          kernel: {{theta: auto}}\n\
          methods: [uniform, lsw, direct]\n\
          grid: {{P: all, N: all}}\n\
+         reference: {{independent: 4}}   # the last 4 blocks only judge, and train nothing\n\
          observables: {observables}\n{keep}"
     );
     let stem = data.file_stem().unwrap_or_default().to_string_lossy();

@@ -13,6 +13,13 @@ use crate::spec::Document;
 
 const MODEL: &str = "
 system: {model: lorenz63}
+libraries: {orbits: {max_length: 3}, snippets: {count: 6, duration: 1}}
+methods: [lsw, lsw_dense, fit, markov, pot]
+permutations: 2
+seeds: 2
+grid: {P: 3, N: 100}";
+const FULL_MODEL: &str = "
+system: {model: lorenz63}
 libraries: {orbits: {max_length: 3}, other: {kind: orbits, max_length: 4}, snippets: {count: 6, duration: 1}}
 methods: [lsw, lsw_dense, fit, markov, pot]
 permutations: 2
@@ -29,10 +36,16 @@ const FLOW: &str = "
 system:
   equations: {x: -y - z, y: x + 0.2 * y, z: 0.2 + z * (x - 5.7)}
   initial: {x: [-5, -4], y: [0, 1], z: [0, 0.1]}
-libraries:
-  orbits: {max_length: 2, section: x, guesses: 20}
-  periods: {kind: orbits, max_period: 13, guesses: 20}
+libraries: {orbits: {max_length: 2, section: x, guesses: 20}}
 methods: [uniform, pot]
+seeds: 2
+grid: {N: 100}";
+const FLOW_BY_PERIOD: &str = "
+system:
+  equations: {x: -y - z, y: x + 0.2 * y, z: 0.2 + z * (x - 5.7)}
+  initial: {x: [-5, -4], y: [0, 1], z: [0, 0.1]}
+libraries: {periods: {kind: orbits, max_period: 13, guesses: 20}}
+methods: [uniform]
 seeds: 2
 grid: {N: 100}";
 const MAP: &str = "
@@ -47,7 +60,12 @@ libraries:
   bare: {kind: files, files: b.csv, columns: [x, y]}
 kernel: {theta: 9}
 methods: [lsw, pot]";
-const BARE_DATA: &str = "trajectories: {files: a.csv, columns: [x, y]}";
+const BARE_DATA: &str = "trajectories: {files: a.csv, columns: [x, y], blocks: 2}";
+const SERIES_BY_PLACE: &str = "trajectories: {files: a.csv, columns: 1, names: x}";
+const DATA_BY_PLACE: &str = "
+trajectories: {files: a.csv, columns: [x, y]}
+libraries: {bare: {kind: files, files: b.csv, columns: [1, 2]}}
+kernel: {theta: 9}";
 const ARRAYS: &str = "
 trajectories: {files: m.npz, dataset: a, samples: rows}
 libraries: {mine: {kind: files, files: m.npz, dataset: a, samples: rows}}
@@ -57,7 +75,7 @@ const SERIES: &str =
 
 /// A key as `section.key` or `kind.key`, a spec, and a change to that key alone.
 const CHANGES: &[(&str, &str, &str)] = &[
-    ("spec.random_seed", MODEL, "random_seed=1"),
+    ("spec.random_seed", FULL_MODEL, "random_seed=1"),
     ("spec.permutations", MODEL, "permutations=3"),
     ("spec.seeds", MODEL, "seeds=2..9"),
     ("spec.observables", MODEL, "observables=[x]"),
@@ -66,10 +84,14 @@ const CHANGES: &[(&str, &str, &str)] = &[
     ("system.model", BARE_MODEL, "system.model=rossler"),
     ("system.equations", FLOW, "system.equations.x=-y - 1.1*z"),
     ("system.map", MAP, "system.map.x=1 - 1.8 * x^2"),
-    ("system.parameters", MODEL, "system.parameters.beta=2.6"),
-    ("system.initial", MODEL, "system.initial.x=[0, 1]"),
-    ("system.tolerance", MODEL, "system.tolerance=1e-12"),
-    ("system.step", MODEL, "system.step=0.1"),
+    (
+        "system.parameters",
+        FULL_MODEL,
+        "system.parameters.beta=2.6",
+    ),
+    ("system.initial", FULL_MODEL, "system.initial.x=[0, 1]"),
+    ("system.tolerance", FULL_MODEL, "system.tolerance=1e-12"),
+    ("system.step", FULL_MODEL, "system.step=0.1"),
     ("system.step", FLOW, "system.step=0.1"),
     ("system.tolerance", FLOW, "system.tolerance=1e-10"),
     ("system.symmetries", DATA, "system.symmetries=[negate]"),
@@ -77,6 +99,17 @@ const CHANGES: &[(&str, &str, &str)] = &[
     ("trajectories.interval", SERIES, "trajectories.interval=2"),
     ("trajectories.transient", MODEL, "trajectories.transient=2"),
     ("trajectories.files", DATA, "trajectories.files=b.csv"),
+    ("trajectories.skip", SERIES_BY_PLACE, "trajectories.skip=3"),
+    ("trajectories.missing", SERIES, "trajectories.missing=[3]"),
+    ("trajectories.transient", SERIES, "trajectories.transient=3"),
+    (
+        "reference.independent",
+        BARE_DATA,
+        "reference.independent=1",
+    ),
+    ("files.skip", DATA_BY_PLACE, "libraries.bare.skip=3"),
+    ("files.missing", DATA, "libraries.bare.missing=[3]"),
+    ("files.transient", DATA, "libraries.bare.transient=3"),
     ("trajectories.blocks", DATA, "trajectories.blocks=2"),
     ("trajectories.dataset", ARRAYS, "trajectories.dataset=b"),
     ("trajectories.columns", SERIES, "trajectories.columns=y"),
@@ -96,15 +129,23 @@ const CHANGES: &[(&str, &str, &str)] = &[
     ("orbits.max_length", MODEL, "libraries.orbits.max_length=4"),
     ("orbits.max_length", FLOW, "libraries.orbits.max_length=3"),
     ("orbits.section", FLOW, "libraries.orbits.section=y"),
-    ("orbits.max_period", FLOW, "libraries.periods.max_period=7"),
-    ("orbits.count", FLOW, "libraries.periods.count=1"),
+    (
+        "orbits.max_period",
+        FLOW_BY_PERIOD,
+        "libraries.periods.max_period=7",
+    ),
+    ("orbits.count", FLOW_BY_PERIOD, "libraries.periods.count=1"),
     ("orbits.guesses", FLOW, "libraries.orbits.guesses=6"),
     ("orbits.complete", FLOW, "libraries.orbits.complete=true"),
     ("orbits.step", MODEL, "libraries.orbits.step=0.02"),
     ("orbits.step", FLOW, "libraries.orbits.step=0.02"),
     ("orbits.values", MODEL, "libraries.orbits.values=v3.csv"),
     ("orbits.order", MODEL, "libraries.orbits.order=greedy"),
-    ("snippets.match", MODEL, "libraries.snippets={match: other}"),
+    (
+        "snippets.match",
+        FULL_MODEL,
+        "libraries.snippets={match: other}",
+    ),
     ("snippets.count", MODEL, "libraries.snippets.count=7"),
     ("snippets.duration", MODEL, "libraries.snippets.duration=3"),
     (
@@ -133,10 +174,10 @@ const CHANGES: &[(&str, &str, &str)] = &[
     ("files.samples", ARRAYS, "libraries.mine.samples=columns"),
     ("files.values", DATA, "libraries.mine.values=v1.csv"),
     ("files.order", DATA, "libraries.mine.order=greedy"),
-    ("kernel.kind", MODEL, "kernel.kind=imq"),
-    ("kernel.theta", MODEL, "kernel.theta=5"),
-    ("kernel.scales", MODEL, "kernel.scales.x=5"),
-    ("kernel.scales", MODEL, "kernel.scales=auto"),
+    ("kernel.kind", FULL_MODEL, "kernel.kind=imq"),
+    ("kernel.theta", FULL_MODEL, "kernel.theta=5"),
+    ("kernel.scales", FULL_MODEL, "kernel.scales.x=5"),
+    ("kernel.scales", FULL_MODEL, "kernel.scales=auto"),
     ("lsw.alpha", MODEL, "methods.lsw.alpha=1"),
     ("lsw.normalize", MODEL, "methods.lsw.normalize=true"),
     ("lsw_dense.mu", MODEL, "methods.lsw_dense.mu=1"),
@@ -146,21 +187,22 @@ const CHANGES: &[(&str, &str, &str)] = &[
     ("reference.exact", MODEL, "reference.exact.x=0"),
     ("reference.lyapunov", MODEL, "reference.lyapunov=1"),
     ("reference.independent", MODEL, "reference.independent=8"),
-    ("theta_scan.from", MODEL, "theta_scan.from=1"),
-    ("theta_scan.to", MODEL, "theta_scan.to=1"),
-    ("theta_scan.count", MODEL, "theta_scan.count=4"),
-    ("theta_scan.P", MODEL, "theta_scan.P=2"),
-    ("density.variables", MODEL, "density.variables=[x, y]"),
-    ("density.library", MODEL, "density.library=other"),
-    ("density.member", MODEL, "density.member=AAB"),
-    ("density.variance", MODEL, "density.variance=2"),
-    ("density.bins", MODEL, "density.bins=6"),
+    ("theta_scan.from", FULL_MODEL, "theta_scan.from=1"),
+    ("theta_scan.to", FULL_MODEL, "theta_scan.to=1"),
+    ("theta_scan.count", FULL_MODEL, "theta_scan.count=4"),
+    ("theta_scan.P", FULL_MODEL, "theta_scan.P=2"),
+    ("density.variables", FULL_MODEL, "density.variables=[x, y]"),
+    ("density.library", FULL_MODEL, "density.library=other"),
+    ("density.member", FULL_MODEL, "density.member=AAB"),
+    ("density.variance", FULL_MODEL, "density.variance=2"),
+    ("density.bins", FULL_MODEL, "density.bins=6"),
 ];
 
 /// The same for keys of [`MODEL`] that change no task.
 const NEUTRAL: &[(&str, &str)] = &[
     ("spec.name", "name=other"),
     ("spec.keep", "keep={trajectories: 1, b: 1, errors: 1}"),
+    ("spec.allow", "allow=[drift]"),
     ("spec.sweep", "sweep.permutations=[2]"),
     ("slurm.partition", "slurm.partition=a"),
     ("slurm.account", "slurm.account=a"),
@@ -329,10 +371,11 @@ fn the_cache_of_a_changed_spec_gives_the_tables_of_an_empty_cache() {
     };
 
     // These runs are too small to fill two cores by themselves.
-    let (first, second) = changes.split_at(changes.len() / 2);
+    let every_other =
+        |first: usize| -> Vec<_> { changes.iter().copied().skip(first).step_by(2).collect() };
     let faults = std::thread::scope(|scope| {
-        let other = scope.spawn(|| faults_of(first));
-        [faults_of(second), other.join().unwrap()].concat()
+        let other = scope.spawn(|| faults_of(&every_other(0)));
+        [faults_of(&every_other(1)), other.join().unwrap()].concat()
     });
     assert!(faults.is_empty(), "{faults:#?}");
 }

@@ -3,6 +3,7 @@
 pub mod column;
 pub mod csv;
 pub mod folder;
+pub mod foreign;
 mod labels;
 pub mod parquet;
 pub mod schema;

@@ -213,9 +213,9 @@ pub fn write(path: &Path, table: &Table) -> Result<()> {
 }
 
 pub struct Reader {
-    path: PathBuf,
-    footer: FileMetadataRef,
-    schema: Arc<pl::ArrowSchema>,
+    pub(super) path: PathBuf,
+    pub(super) footer: FileMetadataRef,
+    pub(super) schema: Arc<pl::ArrowSchema>,
 }
 
 fn unreadable(path: &Path, error: pl::PolarsError) -> Error {
@@ -247,14 +247,6 @@ impl Reader {
     /// All rows, in ranges that take little memory to read.
     pub fn slices(&self) -> impl Iterator<Item = Range<usize>> + use<> {
         slices(self.rows(), self.schema.len())
-    }
-
-    /// Each column's name, and whether it holds numbers.
-    pub fn columns(&self) -> Vec<(String, bool)> {
-        self.schema
-            .iter()
-            .map(|(name, field)| (name.to_string(), field.dtype.is_numeric()))
-            .collect()
     }
 
     /// Some rows of the named columns, or of all.

@@ -41,6 +41,7 @@ tables! {
     B = "b" [SEED, SAMPLES, MEMBER, VALUE];
     VISITS = "visits" [COUNT];
     MOMENTS = "moments" [SAMPLES, WEIGHT, MEAN, VARIANCE];
+    PROFILES = "profiles" [WEIGHT, MEAN, VARIANCE];
     AVERAGES = "averages" [MEMBER, OBSERVABLE, VALUE];
     LYAPUNOV = "lyapunov" [EXPONENT];
     REFERENCE = "reference" [OBSERVABLE, MEAN, STD, STANDARD_ERROR, EXACT];

@@ -15,3 +15,4 @@ mod scales;
 mod specs;
 mod sweeps;
 mod systems;
+mod warnings;

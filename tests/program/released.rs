@@ -106,7 +106,8 @@ fn a_format_1_cache_is_served_except_for_its_lorenz_orbits() {
     assert_kept(&released, &tables(&project, "study"));
 
     let reply = project.call(&["run", "wide.yaml", "--json"]).ok();
-    assert_eq!(reply.computed(), BTreeMap::new());
+    // The first release had no stage for the warnings.
+    assert_eq!(reply.computed(), BTreeMap::from([("profiles".into(), 1)]));
 }
 
 #[test]

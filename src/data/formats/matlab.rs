@@ -4,25 +4,41 @@
 
 use std::io::Read;
 use std::path::Path;
+use std::sync::Arc;
 
-use super::format::{Array, Contents, Format, as_matrix, refuse_beyond_limit};
-use super::raw::{self, Bytes, Number};
+use super::format::{
+    Array, Contents, Format, HOLDS_COMPLEX, HOLDS_TEXT, Request, refuse_beyond_limit,
+};
+use super::raw::{Bytes, Number, Stored};
 use crate::error::{Error, Result};
 
 pub struct Matlab;
 
 impl Format for Matlab {
-    fn recognises(&self, start: &[u8]) -> bool {
-        start.starts_with(b"MATLAB 5")
+    fn name(&self) -> &'static str {
+        "MATLAB"
     }
 
-    fn open(&self, path: &Path, _: &[u8]) -> Result<Contents> {
-        open(path)
+    fn recognises(&self, file: &Request) -> bool {
+        file.start.starts_with(b"MATLAB 5")
+    }
+
+    fn open(&self, file: &Request) -> Result<Contents> {
+        open(file.path)
     }
 }
 
 const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
+
+// The classes of arrays. Those from 6 to 15 are numbers.
+const CELL: u32 = 1;
+const STRUCT: u32 = 2;
+const SPARSE: u32 = 5;
+const COMPLEX_FLAG: u32 = 0x800;
+
+const MAX_ARRAYS: usize = 10_000;
+const MAX_DEPTH: usize = 16;
 
 /// A run of data elements.
 struct Elements<'a> {
@@ -85,45 +101,106 @@ impl<'a> Elements<'a> {
         Ok(body)
     }
 
-    fn array(&self, body: &[u8]) -> Result<Option<Array>> {
+    /// Adds an array, or those inside a struct or a cell. These have no names of their own, and take `path`.
+    fn add(&self, body: &[u8], path: Option<String>, contents: &mut Contents) -> Result<()> {
+        // An empty field has no parts at all.
+        if body.is_empty() {
+            return Ok(());
+        }
+
         let mut parts = Elements {
             rest: body,
             big_endian: self.big_endian,
         };
-
         let flags = self.word(parts.next()?.1, 0)?;
-        // Classes from 16 on are objects, which are laid out otherwise.
-        if flags & 0xff > 15 {
-            return Ok(None);
+        let class = flags & 0xff;
+        // Objects are laid out otherwise, and keep their data where only MATLAB finds them.
+        if class > 15 {
+            contents
+                .remarks
+                .push("an object (a table, date or function) not read; save plain arrays".into());
+            return Ok(());
         }
 
         let lengths = parts.next()?.1;
         let shape = (0..lengths.len() / 4).map(|axis| self.word(lengths, axis).map(u64::from));
-        let shape = as_matrix(&shape.collect::<Result<Vec<u64>>>()?);
-        let name = String::from_utf8_lossy(parts.next()?.1).into_owned();
-        let is_real = flags & 0xff >= 6 && flags & 0x800 == 0;
-        let not_real = || Error::input(format!("`{name}` is not an array of real numbers"));
-        let shape = match shape.and_then(|shape| if is_real { Ok(shape) } else { Err(not_real()) })
-        {
-            _ if name.is_empty() => return Ok(None),
-            Ok(shape) => shape,
-            Err(error) => {
-                return Ok(Some(Array {
-                    name: Some(name),
-                    shape: [0, 0],
-                    elements: Box::new(error),
-                }));
-            }
-        };
+        let shape = shape.collect::<Result<Vec<u64>>>()?;
+        let own_name = String::from_utf8_lossy(parts.next()?.1).into_owned();
+        let name = path.unwrap_or(own_name);
+        if contents.arrays.len() > MAX_ARRAYS || name.matches('/').count() > MAX_DEPTH {
+            return Err(Error::input(format!(
+                "the file has more than {MAX_ARRAYS} arrays, or structs over {MAX_DEPTH} deep"
+            )));
+        }
 
-        let (kind, data) = parts.next()?;
+        let array = match class {
+            _ if name.is_empty() => return Ok(()),
+            CELL | STRUCT => return parts.add_members(class, &name, &shape, contents),
+            SPARSE => Array::unreadable(Some(name), &shape, "is sparse; save it with `full`"),
+            0..=4 => Array::words(Some(name), HOLDS_TEXT),
+            _ if flags & COMPLEX_FLAG != 0 => Array::unreadable(Some(name), &shape, HOLDS_COMPLEX),
+            _ => parts.numbers(name, shape)?,
+        };
+        contents.arrays.push(array);
+        Ok(())
+    }
+
+    /// The fields of a struct are named as in HDF5, `sol/t`. Several structs or cells are numbered from 1.
+    fn add_members(
+        &mut self,
+        class: u32,
+        name: &str,
+        shape: &[u64],
+        contents: &mut Contents,
+    ) -> Result<()> {
+        contents.is_revised = true;
+        let mut fields = vec![String::new()];
+        if class == STRUCT {
+            let length = self.next()?.1;
+            let length = self.word(length, 0)?.max(1) as usize;
+            let field = |name| format!("/{}", String::from_utf8_lossy(name).trim_end_matches('\0'));
+            fields = self
+                .next()?
+                .1
+                .chunks(length)
+                .take(MAX_ARRAYS)
+                .map(field)
+                .collect();
+        }
+
+        let is_numbered = class == CELL || shape.iter().any(|&length| length != 1);
+        for (index, field) in fields.iter().cycle().enumerate() {
+            if self.rest.is_empty() {
+                break;
+            }
+            let number = if is_numbered {
+                format!("_{}", index / fields.len() + 1)
+            } else {
+                String::new()
+            };
+            let body = self.next()?.1;
+            let path = format!("{name}{number}{field}");
+            if path.len() > 64 * MAX_DEPTH {
+                return Err(Error::input("its cells are nested too deep"));
+            }
+            self.add(body, Some(path), contents)?;
+        }
+        Ok(())
+    }
+
+    fn numbers(&mut self, name: String, shape: Vec<u64>) -> Result<Array> {
+        let (kind, data) = self.next()?;
         let (kind, bytes) = match kind {
             1..=6 => (['u', 'i'][kind as usize % 2], 1 << ((kind - 1) / 2)),
             7 => ('f', 4),
             9 => ('f', 8),
             12 => ('i', 8),
             13 => ('u', 8),
-            _ => return Err(not_real()),
+            _ => {
+                return Err(Error::input(format!(
+                    "`{name}` is not an array of real numbers"
+                )));
+            }
         };
 
         let number = Number {
@@ -131,15 +208,14 @@ impl<'a> Elements<'a> {
             bytes,
             big_endian: self.big_endian,
         };
-
-        raw::array(
-            Some(name),
+        let bytes = Arc::new(Bytes::Memory(data.to_vec()));
+        Stored {
+            bytes,
             shape,
-            number,
-            true,
-            Bytes::Memory(data.to_vec()),
-        )
-        .map(Some)
+            is_fortran: true,
+            record: None,
+        }
+        .array(Some(name), number)
     }
 }
 
@@ -160,14 +236,16 @@ fn open(path: &Path) -> Result<Contents> {
             contents.arrays.len() + 1,
             file.len() - elements.rest.len()
         );
-        let array = elements.next().and_then(|element| match element {
-            (MATRIX, body) => elements.array(body),
-            (COMPRESSED, bytes) => elements.array(&elements.inflate(bytes, &mut unpacked)?),
-            _ => Ok(None),
+        let added = elements.next().and_then(|element| match element {
+            (MATRIX, body) => elements.add(body, None, &mut contents),
+            (COMPRESSED, bytes) => elements.add(
+                &elements.inflate(bytes, &mut unpacked)?,
+                None,
+                &mut contents,
+            ),
+            _ => Ok(()),
         });
-        contents
-            .arrays
-            .extend(array.map_err(|error| error.within(place))?);
+        added.map_err(|error| error.within(place))?;
     }
 
     Ok(contents)

@@ -1,15 +1,18 @@
 //! Users' file formats, each read into named arrays. A new one is a file here and a line below.
 
+mod conventions;
 mod format;
+mod hdf5_links;
 mod raw;
+mod storage;
 
 use std::io::Read;
 use std::path::Path;
 
-pub use format::{Array, Contents};
+pub use format::{Array, Axis, Contents, Keys, Role};
 
 use crate::error::{Error, Result};
-use format::Format;
+use format::{Format, Request};
 
 /// Declares the module of each format, and lists them as `FORMATS`.
 macro_rules! formats {
@@ -22,10 +25,14 @@ macro_rules! formats {
 
 // The first that recognises a file reads it. Text takes whatever is left.
 formats! {
+    gzip::Gzip,
+    excel::Excel,
     numpy::Numpy,
     parquet::Parquet,
     hdf5::Hdf5,
+    netcdf::NetCdf,
     matlab::Matlab,
+    unread::Unread,
     text::Text,
 }
 
@@ -36,13 +43,25 @@ pub fn guarded<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
         .map_err(Error::input)
 }
 
-pub fn open(path: &Path) -> Result<Contents> {
+pub fn open(path: &Path, keys: Keys) -> Result<Contents> {
     let mut start = Vec::new();
     std::fs::File::open(path)
         .and_then(|file| file.take(format::START).read_to_end(&mut start))
         .map_err(Error::input)?;
+    let request = Request {
+        path,
+        start: &start,
+        keys,
+        open_inner: open,
+    };
 
-    let format = FORMATS.iter().find(|format| format.recognises(&start));
+    let format = FORMATS.iter().find(|format| format.recognises(&request));
     let format = format.ok_or_else(|| Error::input("the file's format is unknown"))?;
-    guarded(|| format.open(path, &start))
+    let mut contents = guarded(|| format.open(&request))?;
+
+    contents.format = match contents.format.as_str() {
+        "" => format.name().into(),
+        inner => format!("{inner} in {}", format.name()),
+    };
+    Ok(contents)
 }

@@ -3,45 +3,47 @@
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
+use std::sync::Arc;
 
-use super::format::{Array, Contents, Format, as_matrix, refuse_beyond_limit};
-use super::raw::{self, Bytes, Number};
+use npyz::DType;
+
+use super::format::{
+    Array, Contents, Format, HOLDS_COMPLEX, HOLDS_TEXT, Request, Role, refuse_beyond_limit,
+};
+use super::raw::{Bytes, Number, Stored};
 use crate::error::{Error, Result};
+
+const MAX_HEADER: usize = 10_000;
 
 pub struct Numpy;
 
 impl Format for Numpy {
-    fn recognises(&self, start: &[u8]) -> bool {
-        start.starts_with(b"\x93NUMPY") || start.starts_with(b"PK\x03\x04")
+    fn name(&self) -> &'static str {
+        "NumPy"
     }
 
-    fn open(&self, path: &Path, start: &[u8]) -> Result<Contents> {
-        if start.starts_with(b"PK") {
-            open_npz(path)
+    fn recognises(&self, file: &Request) -> bool {
+        file.start.starts_with(b"\x93NUMPY") || file.start.starts_with(b"PK\x03\x04")
+    }
+
+    fn open(&self, file: &Request) -> Result<Contents> {
+        if file.start.starts_with(b"PK") {
+            open_npz(file.path)
         } else {
-            open_npy(path)
+            open_npy(file.path)
         }
     }
 }
 
-const MAX_HEADER: usize = 10_000;
-
-/// Reads a header. `data` then supplies what follows it, given the header's length.
-fn array<R: Read>(
-    name: Option<String>,
-    mut reader: R,
-    data: impl FnOnce(R, u64) -> Result<Bytes>,
-) -> Result<Array> {
-    let damaged = |error: std::io::Error| {
-        Error::input(format!("the NPY header is damaged or cut off ({error})"))
-    };
+/// A header and its length.
+fn read_header(reader: &mut impl Read) -> Result<(npyz::NpyHeader, u64)> {
+    let damaged = |error| Error::input(format!("the NPY header is damaged or cut off ({error})"));
     let mut header = vec![0; 12];
     reader.read_exact(&mut header).map_err(damaged)?;
     let length = match header[6] {
         1 => 10 + usize::from(u16::from_le_bytes([header[8], header[9]])),
         _ => 12 + u32::from_le_bytes([header[8], header[9], header[10], header[11]]) as usize,
     };
-
     if !(12..=MAX_HEADER).contains(&length) {
         return Err(Error::input(format!(
             "the NPY header claims {length} bytes; the limit is {MAX_HEADER}"
@@ -50,53 +52,142 @@ fn array<R: Read>(
 
     header.resize(length, 0);
     reader.read_exact(&mut header[12..]).map_err(damaged)?;
-    let header = npyz::NpyHeader::from_reader(&header[..]).map_err(damaged)?;
-    let number = match header.dtype() {
-        npyz::DType::Plain(plain) => Some(Number {
-            kind: plain.type_char().to_str().chars().next().unwrap_or('?'),
-            bytes: plain.size_field() as usize,
-            big_endian: plain.endianness() == npyz::Endianness::Big,
-        }),
-        _ => None,
-    };
-
-    let Some(number) = number.filter(|number| number.is_supported()) else {
-        let error = Error::input(format!(
-            "an array holds {}, not plain real numbers",
-            header.dtype().descr()
+    // The parser's time doubles with each level of brackets.
+    let depths = header[10..].iter().scan(0, |depth, byte| {
+        *depth += i32::from(b"([{".contains(byte)) - i32::from(b")]}".contains(byte));
+        Some(*depth)
+    });
+    if depths.max() > Some(8) {
+        return Err(Error::input(
+            "the NPY header is damaged, or its records are nested too deep",
         ));
-        return Ok(Array {
-            name,
-            shape: [0, 0],
-            elements: Box::new(error),
-        });
+    }
+
+    let header = npyz::NpyHeader::from_reader(&header[..]).map_err(damaged)?;
+    Ok((header, length as u64))
+}
+
+/// Adds an array, or one for each field of its records.
+fn add(
+    contents: &mut Contents,
+    name: Option<String>,
+    header: &npyz::NpyHeader,
+    bytes: Bytes,
+) -> Result<()> {
+    let whole = Stored {
+        bytes: Arc::new(bytes),
+        shape: header.shape().to_vec(),
+        is_fortran: header.order() == npyz::Order::Fortran,
+        record: None,
+    };
+    let dtype = header.dtype();
+    let (DType::Record(fields), Some(stride)) = (&dtype, dtype.num_bytes()) else {
+        contents.arrays.push(array(name, &dtype, whole)?);
+        return Ok(());
     };
 
-    let fortran = header.order() == npyz::Order::Fortran;
-    match as_matrix(header.shape()) {
-        Ok(shape) => raw::array(name, shape, number, fortran, data(reader, length as u64)?),
-        Err(error) => Ok(Array {
-            name,
-            shape: [0, 0],
-            elements: Box::new(error),
-        }),
+    contents.is_revised = true;
+    contents.is_table = name.is_none() && whole.shape.len() == 1;
+    let mut offset = 0;
+    for field in fields {
+        let mut stored = whole.clone();
+        let mut inner = &field.dtype;
+        let mut count = 1usize;
+        while let DType::Array(length, element) = inner {
+            stored.shape.push(*length);
+            count = count.saturating_mul(*length as usize);
+            inner = element;
+        }
+        stored.record = Some(super::raw::Record {
+            offset,
+            stride,
+            count,
+        });
+        offset += field.dtype.num_bytes().unwrap_or(0);
+
+        // Padding has no name.
+        if !field.name.is_empty() {
+            let prefix = name
+                .as_ref()
+                .map_or(String::new(), |name| format!("{name}/"));
+            contents
+                .arrays
+                .push(array(Some(prefix + &field.name), inner, stored)?);
+        }
     }
+    Ok(())
+}
+
+fn array(name: Option<String>, dtype: &DType, stored: Stored) -> Result<Array> {
+    let unreadable = |reason: &str| Ok(Array::unreadable(name.clone(), &stored.shape, reason));
+    let DType::Plain(plain) = dtype else {
+        return unreadable("holds nested records or objects, not plain real numbers");
+    };
+    if stored.is_fortran && stored.record.is_some_and(|record| record.count > 1) {
+        return unreadable(
+            "holds arrays inside records in Fortran order; save it with `numpy.ascontiguousarray`",
+        );
+    }
+
+    let (kind, role) = match plain.type_char().to_str().chars().next().unwrap_or('?') {
+        kind @ ('f' | 'i' | 'u') => (kind, Role::Values),
+        'M' | 'm' => ('i', Role::Dates),
+        'c' => return unreadable(HOLDS_COMPLEX),
+        'O' => {
+            return unreadable(
+                "holds pickled objects, not plain real numbers; save each array by itself",
+            );
+        }
+        _ => return Ok(Array::words(name, HOLDS_TEXT)),
+    };
+    let number = Number {
+        kind,
+        bytes: plain.size_field() as usize,
+        big_endian: plain.endianness() == npyz::Endianness::Big,
+    };
+    if !number.is_supported() {
+        return unreadable(&format!(
+            "holds {}, not plain real numbers; save it as float64",
+            dtype.descr()
+        ));
+    }
+
+    Ok(stored.array(name, number)?.with_role(role))
 }
 
 fn open_npy(path: &Path) -> Result<Contents> {
-    let file = File::open(path).map_err(Error::input)?;
+    let mut file = File::open(path).map_err(Error::input)?;
     let size = file.metadata().map_err(Error::input)?.len();
-    let array = array(None, file, |_, offset| {
-        Ok(Bytes::File {
+    let (header, offset) = read_header(&mut file)?;
+    let mut contents = Contents::default();
+    let len = size - offset;
+
+    // `numpy.save` on one open file writes array after array, and a reader sees only the first.
+    let element = header.dtype().num_bytes().map(|bytes| bytes as u64);
+    let used = element.map(|bytes| {
+        header
+            .shape()
+            .iter()
+            .fold(bytes, |all, &n| all.saturating_mul(n))
+    });
+    if let Some(used) = used.filter(|&used| used < len) {
+        contents.remarks.push(format!(
+            "{} bytes after the end of the array not read",
+            len - used
+        ));
+    }
+
+    add(
+        &mut contents,
+        None,
+        &header,
+        Bytes::File {
             path: path.into(),
             offset,
-            len: size - offset,
-        })
-    })?;
-    Ok(Contents {
-        arrays: vec![array],
-        ..Contents::default()
-    })
+            len,
+        },
+    )?;
+    Ok(contents)
 }
 
 fn open_npz(path: &Path) -> Result<Contents> {
@@ -106,12 +197,20 @@ fn open_npz(path: &Path) -> Result<Contents> {
     let file = File::open(path).map_err(Error::input)?;
     let file_size = file.metadata().map_err(Error::input)?.len();
     let mut archive = zip::ZipArchive::new(file).map_err(damaged)?;
+    if !archive.file_names().any(|name| name.ends_with(".npy")) {
+        return Err(Error::input(
+            "this is a ZIP archive, but neither NPZ nor XLSX; unpack it, or save a spreadsheet as XLSX or CSV",
+        ));
+    }
+
     let mut contents = Contents::default();
     let mut unpacked = 0u64;
-
     for index in 0..archive.len() {
         let entry = archive.by_index(index).map_err(damaged)?;
         let Some(name) = entry.name().strip_suffix(".npy").map(String::from) else {
+            contents
+                .remarks
+                .push(format!("`{}` in the archive not read", entry.name()));
             continue;
         };
         let size = entry.size();
@@ -122,28 +221,26 @@ fn open_npz(path: &Path) -> Result<Contents> {
             unpacked = unpacked.saturating_add(size);
             refuse_beyond_limit(unpacked, "the compressed data")?;
         }
-        contents.arrays.push(array(
-            Some(name),
-            entry.take(size),
-            |mut rest, header| match start {
-                Some(start) => {
-                    let len = size.min(file_size - start) - header;
-                    Ok(Bytes::File {
-                        path: path.into(),
-                        offset: start + header,
-                        len,
-                    })
-                }
-                None => {
-                    // Reading one byte past the end makes the archive check its checksum.
-                    let mut bytes = Vec::new();
-                    rest.set_limit(size - header + 1);
-                    rest.read_to_end(&mut bytes)
-                        .map_err(|error| damaged(error.into()))?;
-                    Ok(Bytes::Memory(bytes))
-                }
+
+        let mut entry = entry.take(size);
+        let (header, length) = read_header(&mut entry)?;
+        let bytes = match start {
+            Some(start) => Bytes::File {
+                path: path.into(),
+                offset: start + length,
+                len: size.min(file_size - start) - length,
             },
-        )?);
+            None => {
+                // Reading one byte past the end makes the archive check its checksum.
+                let mut bytes = Vec::new();
+                entry.set_limit(size - length + 1);
+                entry
+                    .read_to_end(&mut bytes)
+                    .map_err(|error| damaged(error.into()))?;
+                Bytes::Memory(bytes)
+            }
+        };
+        add(&mut contents, Some(name), &header, bytes)?;
     }
 
     Ok(contents)

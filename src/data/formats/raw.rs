@@ -1,12 +1,14 @@
-//! Matrices of binary numbers, in memory or in a file.
+//! Arrays of binary numbers, in memory or in a file.
 
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use super::format::{Array, Elements};
+use super::format::{Array, Axis, Elements, product, squeezed};
+use super::storage::Order;
 use crate::error::{Error, Result};
 
 #[derive(Clone, Copy)]
@@ -36,6 +38,12 @@ impl Number {
         Some(match (self.kind, self.bytes) {
             ('f', 8) => each!(f64),
             ('f', 4) => each!(f32),
+            ('f', 2) => {
+                let bits: Vec<f64> = each!(u16);
+                bits.iter()
+                    .map(|&bits| half::f16::from_bits(bits as u16).to_f64())
+                    .collect()
+            }
             ('i', 8) => each!(i64),
             ('i', 4) => each!(i32),
             ('i', 2) => each!(i16),
@@ -46,6 +54,13 @@ impl Number {
             ('u', 1) => each!(u8),
             _ => return None,
         })
+    }
+
+    /// The number at `offset` in each record of `stride` bytes.
+    pub fn decode_field(self, records: &[u8], offset: usize, stride: usize) -> Vec<f64> {
+        let field = |record| <[u8]>::get(record, offset..offset.saturating_add(self.bytes));
+        let fields: Vec<&[u8]> = records.chunks(stride.max(1)).filter_map(field).collect();
+        self.decode(&fields.concat()).unwrap_or_default()
     }
 
     pub fn is_supported(self) -> bool {
@@ -76,115 +91,132 @@ impl Bytes {
     }
 }
 
-struct Raw {
-    bytes: Bytes,
-    number: Number,
-    /// The length of a stored line: of a column in Fortran order, of a row otherwise.
-    line: usize,
-    fortran: bool,
+/// Where an array stands in each record of a larger one.
+#[derive(Clone, Copy)]
+pub struct Record {
+    pub offset: usize,
+    /// The size of a record in bytes.
+    pub stride: usize,
+    /// How many of the array's numbers each record holds.
+    pub count: usize,
 }
 
-/// Refuses a header that claims more data than there is.
-pub fn array(
-    name: Option<String>,
-    shape: [usize; 2],
-    number: Number,
-    fortran: bool,
-    bytes: Bytes,
-) -> Result<Array> {
-    let held = match &bytes {
-        Bytes::Memory(bytes) => bytes.len() as u64,
-        Bytes::File { len, .. } => *len,
-    };
+/// Where an array's numbers are.
+#[derive(Clone)]
+pub struct Stored {
+    pub bytes: Arc<Bytes>,
+    pub shape: Vec<u64>,
+    pub is_fortran: bool,
+    pub record: Option<Record>,
+}
 
-    let fortran = fortran || shape[1] == 1;
-    let [rows, columns] = shape;
-    let line = if fortran { rows } else { columns };
-    let whole = held as usize / number.bytes;
-    if rows.saturating_mul(columns) > whole {
-        let (row, column) = if fortran {
-            (whole % line, whole / line)
-        } else {
-            (whole / line, whole % line)
+impl Stored {
+    /// Refuses a header that claims more data than there is.
+    pub fn array(self, name: Option<String>, number: Number) -> Result<Array> {
+        let held = match &*self.bytes {
+            Bytes::Memory(bytes) => bytes.len(),
+            Bytes::File { len, .. } => *len as usize,
         };
-        return Err(Error::input(format!(
-            "the file is cut off at row {}, column {} of an array that claims {rows} × {columns} numbers",
-            row + 1,
-            column + 1
-        )));
-    }
+        let whole = match self.record {
+            Some(Record { stride, count, .. }) => (held / stride.max(1)).saturating_mul(count),
+            None => held / number.bytes,
+        };
 
-    Ok(Array {
-        name,
-        shape,
-        elements: Box::new(Raw {
-            bytes,
+        let axes = squeezed(&self.shape);
+        if product(&axes) > whole {
+            let rows = axes.first().copied().unwrap_or(1);
+            let columns = product(axes.get(1..).unwrap_or_default());
+            let (row, column) = match self.is_fortran {
+                true => (whole % rows, whole / rows),
+                false => (whole / columns, whole % columns),
+            };
+            return Err(Error::input(format!(
+                "the file is cut off at row {}, column {} of an array that claims {rows} × {columns} numbers",
+                row + 1,
+                column + 1
+            )));
+        }
+
+        let order = Order {
+            axes,
+            is_fortran: self.is_fortran,
+        };
+        let raw = Raw {
+            bytes: self.bytes,
+            record: self.record,
             number,
-            line,
-            fortran,
-        }),
-    })
+            order,
+        };
+        Ok(Array::new(name, &self.shape, raw))
+    }
+}
+
+struct Raw {
+    bytes: Arc<Bytes>,
+    record: Option<Record>,
+    number: Number,
+    order: Order,
 }
 
 impl Raw {
+    /// A run of the numbers, in the order of storage.
     fn numbers(&self, range: Range<usize>) -> Result<Vec<f64>> {
-        let bytes = self
+        let size = self.number.bytes;
+        let Some(Record {
+            offset,
+            stride,
+            count,
+        }) = self.record
+        else {
+            let bytes = self
+                .bytes
+                .get(range.start * size..range.end * size)
+                .map_err(Error::input)?;
+            return Ok(self.number.decode(&bytes).unwrap_or_default());
+        };
+
+        let first = range.start / count;
+        let records = self
             .bytes
-            .get(range.start * self.number.bytes..range.end * self.number.bytes);
-        Ok(self
-            .number
-            .decode(&bytes.map_err(Error::input)?)
-            .unwrap_or_default())
-    }
-
-    /// One vector for each stored line.
-    fn along(&self, lines: Range<usize>, places: Range<usize>) -> Result<Vec<Vec<f64>>> {
-        lines
-            .map(|line| {
-                self.numbers(line * self.line + places.start..line * self.line + places.end)
-            })
-            .collect()
-    }
-
-    /// One vector for each place in the stored lines, transposed a cacheful at a time.
-    fn across(&self, lines: Range<usize>, places: Range<usize>) -> Result<Vec<Vec<f64>>> {
-        let mut vectors: Vec<Vec<f64>> = places
-            .clone()
-            .map(|_| Vec::with_capacity(lines.len()))
+            .get(first * stride..range.end.div_ceil(count) * stride)
+            .map_err(Error::input)?;
+        let fields: Vec<&[u8]> = records
+            .chunks(stride)
+            .map(|record| &record[offset..][..count * size])
             .collect();
-        let batch = (65_536 / self.line).max(1);
-        for first in lines.clone().step_by(batch) {
-            let numbers =
-                self.numbers(first * self.line..lines.end.min(first + batch) * self.line)?;
-            for (vector, place) in vectors.iter_mut().zip(places.clone()) {
-                vector.extend(numbers.chunks_exact(self.line).map(|line| line[place]));
-            }
-        }
-        Ok(vectors)
+        let wanted = &fields.concat()[(range.start - first * count) * size..][..range.len() * size];
+        Ok(self.number.decode(wanted).unwrap_or_default())
     }
 }
 
 impl Elements for Raw {
     fn bytes(&self) -> usize {
-        match &self.bytes {
-            Bytes::Memory(bytes) => bytes.len(),
+        match &*self.bytes {
+            Bytes::Memory(bytes) => bytes.len() / Arc::strong_count(&self.bytes),
             Bytes::File { .. } => 0,
         }
     }
 
-    fn read(&self, rows: Range<usize>, columns: Range<usize>) -> Result<Vec<Vec<f64>>> {
-        if self.fortran {
-            self.along(columns, rows)
-        } else {
-            self.across(rows, columns)
+    fn read(&self, along: Axis, samples: Range<usize>, places: &[usize]) -> Result<Vec<Vec<f64>>> {
+        let view = self.order.view(along, places);
+        let length = view.line_length;
+        if !view.line_is_sample {
+            let line = |line: &usize| {
+                self.numbers(line * length + samples.start..line * length + samples.end)
+            };
+            return view.places.iter().map(line).collect();
         }
-    }
 
-    fn read_across(&self, rows: Range<usize>, columns: Range<usize>) -> Result<Vec<Vec<f64>>> {
-        if self.fortran {
-            self.across(columns, rows)
-        } else {
-            self.along(rows, columns)
+        // The lines are transposed a cacheful at a time.
+        let mut series: Vec<Vec<f64>> = places
+            .iter()
+            .map(|_| Vec::with_capacity(samples.len()))
+            .collect();
+        let batch = (65_536 / length.max(1)).max(1);
+        for first in samples.clone().step_by(batch) {
+            let end = samples.end.min(first + batch);
+            view.extend(&mut series, &self.numbers(first * length..end * length)?);
         }
+        Ok(series)
     }
 }

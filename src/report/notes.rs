@@ -41,25 +41,25 @@ fn reference(results: &Results) -> Result<Vec<String>> {
         .filter(is_noisy)
         .map(|row| names.get(row))
         .collect();
-    let mut warnings = Vec::new();
+    let mut notes = Vec::new();
     if !noisy.is_empty() {
-        warnings.push(format!("the reference's own standard error is as large as the least errors shown for {}; take more seeds", listed(&noisy)));
+        notes.push(format!("the reference's own standard error is as large as the least errors shown for {}; take more seeds", listed(&noisy)));
     }
     if (0..table.rows()).any(|row| errors[row].is_nan() && !exact[row]) {
-        warnings.push("the reference is the mean of one trajectory, so the errors leave out its sampling noise; take more seeds or `blocks`".into());
+        notes.push("the reference is the mean of one trajectory, so the errors leave out its sampling noise; take more seeds or `blocks`".into());
     }
-    Ok(warnings)
+    Ok(notes)
 }
 
 fn searches(results: &Results) -> Result<Vec<String>> {
     let table = results.table(&schema::SEARCH)?;
-    let mut warnings = Vec::new();
+    let mut notes = Vec::new();
     for library in table.texts(column::LIBRARY)?.distinct() {
         let rows = table.matching(column::LIBRARY, library)?;
         let subjects = rows.texts(column::SUBJECT)?.distinct();
         let outcomes = rows.texts(column::OUTCOME)?;
         let counts = rows.ints(column::COUNT)?;
-        warnings.push(if subjects == ["guesses"] {
+        notes.push(if subjects == ["guesses"] {
             let parts: Vec<String> = (0..rows.rows())
                 .map(|row| format!("{} × {}", counts[row], outcomes.get(row)))
                 .collect();
@@ -77,12 +77,12 @@ fn searches(results: &Results) -> Result<Vec<String>> {
         });
     }
 
-    Ok(warnings)
+    Ok(notes)
 }
 
 pub fn all(results: &Results) -> Result<Vec<String>> {
     let About { spec, cases, .. } = results.about;
-    let mut warnings = [searches(results)?, reference(results)?].concat();
+    let mut notes = [searches(results)?, reference(results)?].concat();
     for case in cases.iter().filter(|case| case.error.is_none()) {
         let folder = &results.folder.join(&case.folder);
         let results = Results {
@@ -90,11 +90,11 @@ pub fn all(results: &Results) -> Result<Vec<String>> {
             about: results.about,
             summary: Summary::new(&parquet::read(&folder.join("summary.parquet"))?, false)?,
         };
-        warnings.extend(
+        notes.extend(
             [searches(&results)?, reference(&results)?]
                 .concat()
                 .iter()
-                .map(|warning| format!("{}: {warning}", case.folder)),
+                .map(|note| format!("{}: {note}", case.folder)),
         );
     }
 
@@ -104,8 +104,8 @@ pub fn all(results: &Results) -> Result<Vec<String>> {
         .flat_map(|methods| methods.keys());
     let absent =
         labels.filter(|label| results.summary.rows.iter().all(|row| row.method != **label));
-    warnings.extend(
+    notes.extend(
         absent.map(|label| format!("the method {label} gave no rows; `birkhoff plan` says why")),
     );
-    Ok(warnings)
+    Ok(notes)
 }

@@ -1,11 +1,29 @@
+//! Files as people save them read as the clean file does, or are refused with the cause.
+
+mod clocks;
+mod forms;
+mod fuzz;
+
 use super::*;
 use crate::error::Result;
-use crate::random::Stream;
 
 fn open(bytes: impl AsRef<[u8]>) -> Result<(Record, Vec<Vec<f64>>)> {
+    open_with(bytes, &Selection::default(), None)
+}
+
+fn refusal(bytes: impl AsRef<[u8]>) -> String {
+    let description = open(bytes).map(|(record, _)| record.description());
+    description.expect_err("the file was read").to_string()
+}
+
+fn open_with(
+    bytes: impl AsRef<[u8]>,
+    selection: &Selection,
+    embedding: Option<Embedding>,
+) -> Result<(Record, Vec<Vec<f64>>)> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("data"), bytes).unwrap();
-    let record = Record::open(&folder.path().join("data"), &Selection::default(), None)?;
+    let record = Record::open(&folder.path().join("data"), selection, embedding)?;
     let columns = record.read(0..record.rows)?.columns;
     Ok((record, columns))
 }
@@ -197,33 +215,73 @@ fn claims_beyond_the_file_or_the_limit_are_refused_without_allocating_them() {
     );
 }
 
+fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::best());
+    std::io::Write::write_all(&mut packed, bytes).unwrap();
+    packed.finish().unwrap()
+}
+
 #[test]
-fn mutilated_files_never_panic() {
-    let mut random = Stream::new(5, "mutilation", 0);
-    let mut refused = 0;
-    let originals = [
-        npy("(2, 30)", &columns().concat()),
-        format!("t;x\n{}", body(|row, x, _| format!("{row};{x}"))).into(),
-    ];
-    assert_eq!(open(&originals[0]).unwrap().1, columns());
+fn a_gzip_file_that_unfolds_past_the_limit_is_refused() {
+    assert!(refusal(gzip(&vec![b'1'; 1 << 22]).repeat(513)).contains("limit of 2 GiB"));
+    assert!(refusal(gzip(&gzip(b"1 2\n"))).contains("compressed twice"));
+    assert!(
+        refusal(&gzip(body(|_, x, y| format!("{x},{y}")).as_bytes())[..60]).contains("cut off")
+    );
+}
 
-    for round in 0..2000 {
-        let mut bytes = originals[round % 2].clone();
-        for _ in 0..3 {
-            let place = random.below(bytes.len().min(90));
-            bytes[place] = b"0,;.\n #\"e-("[random.below(11)];
-        }
-        bytes.truncate(bytes.len() - random.below(2) * random.below(bytes.len()));
-        if let Err(error) = open(&bytes) {
-            // This is what a caught panic becomes.
-            assert!(
-                !error.to_string().ends_with("the file is damaged"),
-                "{}",
-                String::from_utf8_lossy(&bytes)
-            );
-            refused += 1;
-        }
+#[test]
+fn a_format_that_is_not_read_is_named() {
+    for (start, name) in [
+        (
+            &b"version https://git-lfs.github.com/spec/v1\nsize 12\n"[..],
+            "git lfs pull",
+        ),
+        (b"ARROW1\0\0", "Feather"),
+        (b"\x80\x04\x95\0", "pickle"),
+        (b"{\"x\": [1, 2,\n3, 4]}", "JSON"),
+        (
+            b"\0\0\0\0\x01\0\0\0\x01\0\0\0\0\0\0\0\x02\0\0\0x\0\0\0\0\0\0\0\0\0",
+            "version 4",
+        ),
+    ] {
+        assert!(refusal(start).contains(name), "{name}");
     }
+}
 
-    assert!((500..2000).contains(&refused));
+#[test]
+fn a_field_is_read_along_its_first_or_last_axis_in_either_order() {
+    // The element at (a, b, c) of the shape (5, 2, 3) is 100 a + 10 b + c.
+    let value = |a: usize, b: usize, c: usize| (100 * a + 10 * b + c) as f64;
+    let c_order: Vec<f64> = (0..30).map(|n| value(n / 6, n / 3 % 2, n % 3)).collect();
+    let fortran: Vec<f64> = (0..30).map(|n| value(n % 5, n / 5 % 2, n / 10)).collect();
+    let mut in_fortran = npy("(5, 2, 3)", &fortran);
+    let flag = in_fortran
+        .windows(5)
+        .position(|word| word == b"False")
+        .unwrap();
+    in_fortran[flag..flag + 5].copy_from_slice(b"True ");
+
+    for bytes in [npy("(5, 2, 3)", &c_order), in_fortran] {
+        let along = |axis| {
+            open_with(
+                &bytes,
+                &Selection {
+                    samples: Some(axis),
+                    ..Selection::default()
+                },
+                None,
+            )
+            .unwrap()
+            .1
+        };
+        let first: Vec<Vec<f64>> = (0..6)
+            .map(|place| (0..5).map(|a| value(a, place / 3, place % 3)).collect())
+            .collect();
+        let last: Vec<Vec<f64>> = (0..10)
+            .map(|place| (0..3).map(|c| value(place / 2, place % 2, c)).collect())
+            .collect();
+        assert_eq!(along(Axis::Rows), first);
+        assert_eq!(along(Axis::Columns), last);
+    }
 }

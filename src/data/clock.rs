@@ -1,0 +1,143 @@
+//! The times of a record's rows: their unit, their pauses, and whether they are even.
+
+/// Steps that differ from their mean by less than this share are even, and only rounded in the file.
+const EVEN: f64 = 1e-3;
+/// A step is a pause if it is this many times the upper quartile of the steps around it…
+const PAUSE: f64 = 10.0;
+/// …or this many times, where those steps are all alike.
+const PAUSE_AMONG_EVEN: f64 = 2.5;
+const NEIGHBOURS: usize = 8;
+
+#[derive(Clone, Copy)]
+pub struct Pause {
+    /// The index of the first time after it.
+    pub after: usize,
+    /// Its length, in usual steps.
+    pub steps: f64,
+}
+
+pub fn mean_step(times: &[f64]) -> Option<f64> {
+    let [first, .., last] = times else {
+        return None;
+    };
+    Some((last - first) / (times.len() - 1) as f64)
+}
+
+pub fn is_uneven(times: &[f64]) -> bool {
+    let deviates = |mean: f64| {
+        times
+            .windows(2)
+            .any(|pair| (pair[1] - pair[0] - mean).abs() > EVEN * mean)
+    };
+    mean_step(times).is_some_and(deviates)
+}
+
+/// The index of the first time that is not later than the one before.
+pub fn first_stumble(times: &[f64]) -> Option<usize> {
+    (1..times.len())
+        .find(|&row| times[row].partial_cmp(&times[row - 1]) != Some(std::cmp::Ordering::Greater))
+}
+
+/// Makes a clock that only falls, such as an age, count up from its start. Says whether it did.
+pub fn turn_if_falling(times: &mut [f64]) -> bool {
+    let falls = times.len() > 2 && times.windows(2).all(|pair| pair[1] < pair[0]);
+    if falls {
+        let start = times[0];
+        times.iter_mut().for_each(|time| *time = start - *time);
+    }
+    falls
+}
+
+/// Counts dates from the first, in a unit that makes their median step `interval`. Months and years differ in
+/// length, but those who sample by them mean them to be equal, so steps of that pattern become whole numbers.
+pub fn dates_to_times(dates: &mut [f64], interval: f64) {
+    let mut steps: Vec<f64> = dates.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let median = middle(&mut steps.clone());
+
+    // The shortest month, quarter or year that is met, in days, and the longest.
+    let is_calendar = [(28.0, 31.0), (89.0, 92.0), (365.0, 366.0)]
+        .into_iter()
+        .any(|(shortest, longest): (f64, f64)| {
+            (shortest as i32..=longest as i32).any(|days| {
+                let in_days = steps.iter().map(|step| step / median * f64::from(days));
+                let fitting = in_days.filter(|days| {
+                    (days - days.round()).abs() < 0.05
+                        && (shortest..=longest).contains(&days.round())
+                });
+                10 * fitting.count() >= 9 * steps.len()
+            })
+        });
+    for step in &mut steps {
+        *step /= median;
+        if is_calendar && (*step / step.round() - 1.0).abs() < 0.11 {
+            *step = step.round();
+        }
+    }
+
+    dates[0] = 0.0;
+    let mut elapsed = 0.0;
+    for (date, step) in dates[1..].iter_mut().zip(steps) {
+        elapsed += step;
+        *date = elapsed * interval;
+    }
+}
+
+/// The lower median, which is one of the values.
+fn middle(values: &mut [f64]) -> f64 {
+    if values.is_empty() {
+        return 1.0;
+    }
+    *values
+        .select_nth_unstable_by((values.len() - 1) / 2, f64::total_cmp)
+        .1
+}
+
+/// Takes the pauses out of rising times, so that each lasts one usual step, and returns them. `spans` says how many
+/// rows of the file each step covers: rows that were left out take their time with them.
+pub fn close_pauses(times: &mut [f64], spans: impl Fn(usize) -> usize) -> Vec<Pause> {
+    let original: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let steps: Vec<f64> = original
+        .iter()
+        .enumerate()
+        .map(|(index, step)| step / spans(index) as f64)
+        .collect();
+    let mut pauses = Vec::new();
+    let mut removed = 0.0;
+
+    for (index, &step) in steps.iter().enumerate() {
+        let usual = usual_step_if_pause(&steps, index);
+        pauses.extend(usual.map(|usual| Pause {
+            after: index + 1,
+            steps: step / usual,
+        }));
+        removed += original[index] - usual.unwrap_or(step);
+        times[index + 1] -= removed;
+    }
+    pauses
+}
+
+fn usual_step_if_pause(steps: &[f64], index: usize) -> Option<f64> {
+    let before = &steps[index.saturating_sub(NEIGHBOURS)..index];
+    let after = &steps[index + 1..steps.len().min(index + 1 + NEIGHBOURS)];
+    let step = steps[index];
+    let nearest = before.iter().rev().take(2).chain(after.iter().take(2));
+    if before.len() + after.len() < NEIGHBOURS
+        || !nearest
+            .into_iter()
+            .any(|other| step > PAUSE_AMONG_EVEN * other)
+    {
+        return None;
+    }
+
+    let mut around = [before, after].concat();
+    around.sort_by(f64::total_cmp);
+    let median = around[around.len() / 2];
+    // Several long steps in a row are a coarser stretch, in which each sample does stand for more time.
+    let adjacent = || before.last().into_iter().chain(after.first());
+    let is_even = adjacent()
+        .chain([&around[around.len() * 7 / 10]])
+        .all(|&other| other < 1.01 * around[0]);
+    let is_far_longer =
+        step > PAUSE * around[around.len() * 3 / 4] && adjacent().any(|other| step > PAUSE * other);
+    (is_far_longer || (is_even && step > PAUSE_AMONG_EVEN * median)).then_some(median)
+}

@@ -1,0 +1,160 @@
+//! What attributes say of an array, after the NetCDF User Guide and the CF conventions (sections 2.5, 4.4, 5, 8.1).
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use super::format::{Array, Axis, Elements, Role};
+use crate::error::Result;
+
+/// What NetCDF stores in a float that was never written: 15 · 2¹¹⁹, in either precision.
+const DEFAULT_FILL: f64 = 9.969_209_968_386_869e36;
+
+#[derive(Default)]
+pub struct Attributes {
+    pub numbers: HashMap<String, Vec<f64>>,
+    pub texts: HashMap<String, String>,
+    /// The size of the array's elements, if they are signed integers.
+    pub signed_bits: Option<u32>,
+}
+
+impl Attributes {
+    pub fn number(&self, name: &str) -> Option<f64> {
+        self.numbers.get(name)?.first().copied()
+    }
+
+    pub fn text(&self, name: &str) -> &str {
+        self.texts
+            .get(name)
+            .map_or("", |text| text.trim_end_matches('\0'))
+    }
+
+    /// The other arrays that it names as its grid.
+    pub fn coordinates(&self) -> impl Iterator<Item = String> {
+        let lists = ["coordinates", "bounds", "climatology"].map(|name| self.text(name));
+        lists
+            .into_iter()
+            .flat_map(str::split_whitespace)
+            .map(String::from)
+    }
+
+    /// Whether the numbers that are meant differ from those that are stored.
+    pub fn changes_numbers(&self) -> bool {
+        let names = [
+            "scale_factor",
+            "add_offset",
+            "valid_min",
+            "valid_max",
+            "valid_range",
+        ];
+        self.unsigned_period().is_some()
+            || !self.marks().is_empty()
+            || names.iter().any(|name| self.numbers.contains_key(*name))
+    }
+
+    fn marks(&self) -> Vec<f64> {
+        let lists = ["_FillValue", "missing_value"].map(|name| self.numbers.get(name));
+        lists
+            .into_iter()
+            .flatten()
+            .flatten()
+            .copied()
+            .filter(|mark| !mark.is_nan())
+            .collect()
+    }
+
+    /// Classic NetCDF has no unsigned integers, so they are stored as signed ones and marked.
+    fn unsigned_period(&self) -> Option<f64> {
+        let bits = self
+            .signed_bits
+            .filter(|_| self.text("_Unsigned") == "true")?;
+        Some(2f64.powi(bits as i32))
+    }
+
+    /// Unpacks the array's numbers, and turns those that are marked as missing into NaN.
+    pub fn apply(&self, array: Array) -> Array {
+        let range = self
+            .numbers
+            .get("valid_range")
+            .and_then(|range| range.first_chunk::<2>());
+        let lowest = range.map(|range| range[0]).or(self.number("valid_min"));
+        let highest = range.map(|range| range[1]).or(self.number("valid_max"));
+        let is_time = self.text("axis") == "T"
+            || self.text("standard_name") == "time"
+            || self.text("units").contains(" since ");
+
+        let period = self.unsigned_period();
+        let unsigned = |value: f64| period.map_or(value, |period| value.rem_euclid(period));
+        let elements = Unpacked {
+            stored: array.elements,
+            marks: [self.marks(), vec![DEFAULT_FILL]].concat(),
+            period,
+            valid: lowest.map_or(f64::NEG_INFINITY, unsigned)
+                ..=highest.map_or(f64::INFINITY, unsigned),
+            scale: self.number("scale_factor").unwrap_or(1.0),
+            offset: self.number("add_offset"),
+        };
+        Array {
+            role: if is_time { Role::Time } else { array.role },
+            elements: Box::new(elements),
+            ..array
+        }
+    }
+}
+
+/// Gives the role of a coordinate to the arrays of these names.
+pub fn mark_coordinates(arrays: &mut [Array], names: &[String]) {
+    for array in arrays.iter_mut().filter(|array| array.role == Role::Values) {
+        let leaf = array
+            .name
+            .as_deref()
+            .and_then(|name| name.rsplit('/').next());
+        if names.iter().any(|name| Some(name.as_str()) == leaf) {
+            array.role = Role::Coordinate;
+        }
+    }
+}
+
+struct Unpacked {
+    stored: Box<dyn Elements>,
+    marks: Vec<f64>,
+    period: Option<f64>,
+    valid: std::ops::RangeInclusive<f64>,
+    scale: f64,
+    offset: Option<f64>,
+}
+
+impl Unpacked {
+    /// Marks and the valid range refer to the stored numbers, before they are scaled.
+    fn unpack(&self, stored: f64) -> f64 {
+        let value = self
+            .period
+            .map_or(stored, |period| stored.rem_euclid(period));
+        // A mark of a single-precision array is often given in double precision.
+        let is_marked = |&mark: &f64| stored == mark || stored == f64::from(mark as f32);
+        if self.marks.iter().any(is_marked) || !self.valid.contains(&value) {
+            return f64::NAN;
+        }
+
+        let scaled = value * self.scale;
+        self.offset.map_or(scaled, |offset| scaled + offset)
+    }
+}
+
+impl Elements for Unpacked {
+    fn read(&self, along: Axis, samples: Range<usize>, places: &[usize]) -> Result<Vec<Vec<f64>>> {
+        let mut series = self.stored.read(along, samples, places)?;
+        for value in series.iter_mut().flatten() {
+            *value = self.unpack(*value);
+        }
+        Ok(series)
+    }
+
+    fn bytes(&self) -> usize {
+        self.stored.bytes()
+    }
+
+    fn explain_nan(&self, _: usize) -> Option<String> {
+        let is_marked = self.marks.len() > 1 || self.valid != (f64::NEG_INFINITY..=f64::INFINITY);
+        is_marked.then(|| "a fill value or an invalid one is not a finite number".into())
+    }
+}

@@ -1,0 +1,194 @@
+//! How a file is read, for `birkhoff inspect`.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use super::record::Record;
+use super::survey::Survey;
+use crate::error::Result;
+use crate::stats::round_to_digits;
+use crate::warning::Warning;
+
+/// The text lists at most so many arrays and variables. JSON has them all.
+const LISTED: usize = 24;
+
+const KEYS: &str = "  dataset    the array to read, a list of arrays to join, or a workbook's sheet
+  columns    the variables, by name or by position from 1
+  time       the clock, or none
+  samples    rows or columns: which way the samples run
+  skip       how many lines stand before the table
+  missing    values whose rows are left out, such as [-9999, nan]
+  transient  the time to leave out at the start";
+
+#[derive(Serialize)]
+pub struct Inspection {
+    format: String,
+    arrays: Vec<ArrayShape>,
+    rows: usize,
+    clock: Option<String>,
+    step: Option<f64>,
+    variables: Vec<String>,
+    summaries: Vec<Summary>,
+    left_out: Vec<LeftOut>,
+    remarks: Vec<String>,
+    pub warnings: Vec<Warning>,
+    #[serde(skip)]
+    clock_description: String,
+}
+
+#[derive(Serialize)]
+struct ArrayShape {
+    name: Option<String>,
+    shape: Vec<usize>,
+}
+
+#[derive(Serialize)]
+struct Summary {
+    variable: String,
+    min: f64,
+    max: f64,
+    mean: f64,
+}
+
+#[derive(Serialize)]
+struct LeftOut {
+    what: String,
+    why: String,
+}
+
+impl Inspection {
+    pub fn of(record: &Record) -> Result<Self> {
+        let survey = Survey::of(record)?;
+        if survey
+            .extremes
+            .iter()
+            .any(|extremes| extremes.not_finite > 0)
+        {
+            // A run would stop at this value, so its message is the one to give.
+            super::series::parts(0..record.rows, record.variables.len())
+                .try_for_each(|rows| record.read(rows).map(drop))?;
+        }
+
+        let summary = |(index, variable): (usize, &String)| Summary {
+            variable: variable.clone(),
+            min: survey.extremes[index].least.value,
+            max: -survey.extremes[index].greatest.value,
+            mean: survey.profile.overall(index).mean,
+        };
+        let Record {
+            contents,
+            choice,
+            timeline,
+            ..
+        } = record;
+        let shapes = contents.arrays.iter().map(|array| ArrayShape {
+            name: array.name.clone(),
+            shape: array.axes.clone(),
+        });
+        let left_out = choice.left_out.iter().map(|(what, why)| LeftOut {
+            what: what.clone(),
+            why: why.clone(),
+        });
+
+        Ok(Self {
+            format: contents.format.clone(),
+            arrays: shapes.collect(),
+            rows: record.rows,
+            clock: timeline.clock.clone(),
+            step: record.step(),
+            variables: record.variables.clone(),
+            summaries: record.variables.iter().enumerate().map(summary).collect(),
+            left_out: left_out.collect(),
+            remarks: [&contents.remarks[..], &timeline.remarks, &choice.remarks].concat(),
+            warnings: survey.warnings.clone(),
+            clock_description: timeline.description.clone(),
+        })
+    }
+}
+
+/// A title and its lines, if there are any.
+fn section(
+    out: &mut fmt::Formatter,
+    title: &str,
+    lines: impl ExactSizeIterator<Item = String>,
+) -> fmt::Result {
+    let count = lines.len();
+    if count > 0 {
+        writeln!(out, "\n{title}")?;
+    }
+    for line in lines.take(LISTED) {
+        writeln!(out, "  {}", line.replace(char::is_control, " "))?;
+    }
+    if count > LISTED {
+        writeln!(out, "  and {} more; --json lists all", count - LISTED)?;
+    }
+    Ok(())
+}
+
+impl fmt::Display for Inspection {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let short = |value: f64| format!("{:?}", round_to_digits(value, 6));
+        writeln!(
+            out,
+            "Format   {}",
+            self.format.replace(char::is_control, " ")
+        )?;
+        writeln!(out, "Samples  {}", self.rows)?;
+        write!(
+            out,
+            "Clock    {}",
+            self.clock_description.replace(char::is_control, " ")
+        )?;
+        writeln!(
+            out,
+            "{}",
+            self.step.map_or(String::new(), |step| format!(
+                "; the mean step is {}",
+                short(step)
+            ))
+        )?;
+
+        let array = |(index, array): (usize, &ArrayShape)| {
+            format!(
+                "{:<4} {:<16} {:?}",
+                index + 1,
+                array.name.as_deref().unwrap_or_default(),
+                array.shape
+            )
+        };
+        section(out, "Arrays", self.arrays.iter().enumerate().map(array))?;
+
+        let variable = |Summary {
+                            variable,
+                            min,
+                            max,
+                            mean,
+                        }: &Summary| {
+            format!(
+                "{variable:<16} {:>13} {:>13} {:>13}",
+                short(*min),
+                short(*max),
+                short(*mean)
+            )
+        };
+        let title = format!(
+            "{:<18} {:>13} {:>13} {:>13}",
+            "Variables", "min", "max", "mean"
+        );
+        section(out, &title, self.summaries.iter().map(variable))?;
+
+        section(
+            out,
+            "Left out",
+            self.left_out
+                .iter()
+                .map(|LeftOut { what, why }| format!("{what} {why}")),
+        )?;
+        section(out, "Remarks", self.remarks.iter().cloned())?;
+        writeln!(
+            out,
+            "\nKeys that change this, in a spec or as --set trajectories.KEY=VALUE\n{KEYS}"
+        )
+    }
+}

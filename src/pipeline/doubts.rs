@@ -1,0 +1,134 @@
+//! The warnings of a finished experiment. Those about its libraries and kernel are in `reach`.
+
+use rayon::prelude::*;
+
+use super::builder::Tasks;
+use super::profiles::profile_of;
+use super::reach;
+use super::work::Run;
+use crate::data::{Data, Survey};
+use crate::error::Result;
+use crate::profile::{Profile, watched};
+use crate::spec::Experiment;
+use crate::warning::{Code, Warning};
+
+/// Of the warnings with one code about many files, so many are given.
+const PER_CODE: usize = 3;
+
+pub fn warnings(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Vec<Warning>> {
+    let variables = experiment.samples.variables();
+    let names: Vec<String> = watched(variables.len())
+        .iter()
+        .map(|&index| variables[index].clone())
+        .collect();
+    let (profiles, mut warnings) = match experiment.samples.data() {
+        Some(data) => of_files(data, &names)?,
+        None => of_trajectories(run, experiment, tasks, &names)?,
+    };
+
+    for record in experiment
+        .libraries
+        .iter()
+        .flat_map(|library| &library.plan.records)
+    {
+        warnings.extend(Survey::of_member(record)?);
+    }
+
+    // A stray value spoils every mean and variance, so nothing more can be judged before it is dealt with.
+    let is_allowed = |code: &str| {
+        experiment
+            .spec
+            .allow
+            .iter()
+            .any(|allowed| allowed.name() == code)
+    };
+    let stray = Code::MissingValue.name();
+    if is_allowed(stray) || warnings.iter().all(|warning| warning.code != stray) {
+        warnings.extend(reach::warnings(run, experiment, tasks, &profiles, &names)?);
+    }
+
+    warnings.retain(|warning| !is_allowed(&warning.code));
+    Ok(abridged(warnings))
+}
+
+fn of_files(data: &Data, names: &[String]) -> Result<(Vec<Profile>, Vec<Warning>)> {
+    let mut profiles = Vec::new();
+    let mut warnings = Vec::new();
+    let mut has_strays = false;
+    for file in &data.files {
+        let survey = Survey::of(&file.record)?;
+        let columns = watched(data.reading.variables.len())
+            .into_iter()
+            .map(|variable| file.column_of(variable));
+        profiles.push(survey.profile.of_variables(columns));
+        has_strays |= survey.has_strays;
+        warnings.extend(survey.warnings);
+    }
+
+    if let Some(found) = Profile::disagreement(&profiles).filter(|_| !has_strays) {
+        let title = |index: usize| data.files[index].record.path.display().to_string();
+        warnings.push(Code::SeedsDisagree.warn(format!(
+            "{}. The files may come from different attractors, parameters or units, and their pooled mean is that \
+             of none; run each kind by itself",
+            found.describe(names, title)
+        )));
+    }
+    Ok((profiles, warnings))
+}
+
+fn of_trajectories(
+    run: &Run,
+    experiment: &Experiment,
+    tasks: &Tasks,
+    names: &[String],
+) -> Result<(Vec<Profile>, Vec<Warning>)> {
+    let samples = experiment
+        .sample_counts()
+        .last()
+        .map_or(0, |&count| count as usize);
+    let read = |&task| profile_of(&run.table(task)?, samples);
+    let profiles: Vec<Profile> = tasks.profiles.par_iter().map(read).collect::<Result<_>>()?;
+    let title = |index: usize| format!("seed {}", experiment.seeds[index].0);
+    let mut warnings = Vec::new();
+
+    if let Some(found) = Profile::disagreement(&profiles) {
+        warnings.push(Code::SeedsDisagree.warn(format!(
+            "{}. There may be several attractors or a conserved quantity, and the pooled mean is then that of none; \
+             narrow `system.initial` to one of them",
+            found.describe(names, title)
+        )));
+    }
+
+    // The mean over the seeds shows a drift that they share, and one seed a drift of its own.
+    let own = || {
+        (0..profiles.len())
+            .find_map(|index| Some((title(index), profiles[index].drift(profiles.len())?)))
+    };
+    let shared = Profile::pooled(&profiles)
+        .and_then(|pooled| pooled.drift(1))
+        .filter(|_| profiles.len() > 1);
+    if let Some((whose, drift)) = shared
+        .map(|drift| ("the seeds together".into(), drift))
+        .or_else(own)
+    {
+        warnings.push(Code::Drift.warn(format!(
+            "in {whose}, {}. Lengthen `trajectories.transient`; a variable that grows or winds has no mean",
+            drift.describe(names)
+        )));
+    }
+    Ok((profiles, warnings))
+}
+
+fn abridged(mut warnings: Vec<Warning>) -> Vec<Warning> {
+    warnings.sort_by(|a, b| a.code.cmp(&b.code));
+    warnings.dedup();
+
+    let mut shown = Vec::new();
+    for alike in warnings.chunk_by(|a, b| a.code == b.code) {
+        shown.extend_from_slice(&alike[..alike.len().min(PER_CODE)]);
+        if let Some(last) = shown.last_mut().filter(|_| alike.len() > PER_CODE) {
+            last.text += &format!(". There are {} more like this", alike.len() - PER_CODE);
+        }
+    }
+    shown
+}

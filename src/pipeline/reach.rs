@@ -1,0 +1,223 @@
+//! Whether a library reaches the samples, and whether the kernel sees every variable.
+
+use faer::linalg::solvers::Solve;
+use indexmap::IndexMap;
+
+use super::builder::{LinearSystem, Tasks};
+use super::work::Run;
+use crate::error::Result;
+use crate::methods::Needs;
+use crate::points::{Points, extent};
+use crate::profile::{Part, Profile, watched};
+use crate::settings::forms::Auto;
+use crate::spec::Experiment;
+use crate::stats::round_to_digits;
+use crate::tables::column::{MEMBER, OTHER, VALUE};
+use crate::warning::{Code, Warning};
+
+/// A library is poor if Σw is farther than this from 1, or this share of the samples lies beyond it.
+const POOR: f64 = 0.3;
+/// A library reaches beyond its points by this share of their range.
+const MARGIN: f64 = 0.25;
+/// Σw is found for libraries up to this size, from the b of so many seeds, with this ridge relative to A's diagonal.
+const MAX_MEMBERS: usize = 1500;
+const SEEDS: usize = 16;
+const RIDGE: f64 = 1e-6;
+/// A variable that varies this many times less than another adds a thousandth to their squared distances.
+const BLIND: f64 = 30.0;
+/// Up to so many variables are judged one by one. More are fields, and judged by the stems of their names.
+const FEW_VARIABLES: usize = 8;
+
+/// `profiles` hold the variables called `names`.
+pub fn warnings(
+    run: &Run,
+    experiment: &Experiment,
+    tasks: &Tasks,
+    profiles: &[Profile],
+    names: &[String],
+) -> Result<Vec<Warning>> {
+    let needs = || {
+        experiment
+            .methods
+            .iter()
+            .map(|weighting| weighting.method.needs())
+    };
+    if needs().all(|needs| needs == Needs::SamplesAlone) {
+        return Ok(Vec::new());
+    }
+
+    let mut warnings = Vec::new();
+    let mut blindness = None;
+    for (handle, system) in tasks.libraries.iter().zip(&tasks.systems) {
+        let members = handle.points(run)?;
+        let evidence = match (beyond_range(experiment, &members, profiles, names), system) {
+            (None, Some(system)) => unmatched_weight(run, system, members.len())?,
+            (evidence, _) => evidence,
+        };
+        warnings.extend(evidence.map(|evidence| {
+            Code::PoorLibrary.warn(format!(
+                "{}: {evidence}. Take more or longer members, from where the samples are and after any transient",
+                handle.label
+            ))
+        }));
+
+        let measures_distances = system.is_some() || needs().any(|needs| needs == Needs::Visits);
+        if measures_distances && blindness.is_none() {
+            blindness = blind_spot(
+                experiment,
+                &experiment.kernel.scales.over(&members),
+                profiles,
+                names,
+            );
+        }
+    }
+
+    warnings.extend(blindness);
+    Ok(warnings)
+}
+
+/// The share of the samples that lie beyond the library in some variable, with each part taken as Gaussian.
+fn beyond_range(
+    experiment: &Experiment,
+    members: &[Points],
+    profiles: &[Profile],
+    names: &[String],
+) -> Option<String> {
+    let variables = watched(experiment.samples.variables().len());
+    let mut ranges: Vec<(f64, f64)> = variables
+        .iter()
+        .map(|&variable| extent(members, variable))
+        .collect();
+    for element in experiment.symmetry.iter().flat_map(|group| &group.elements) {
+        for member in members {
+            let image = [element.of_points(&member.view())];
+            for (range, &variable) in ranges.iter_mut().zip(&variables) {
+                let (low, high) = extent(&image, variable);
+                *range = (range.0.min(low), range.1.max(high));
+            }
+        }
+    }
+
+    let share_beyond = |(index, &(low, high)): (usize, &(f64, f64))| {
+        let margin = MARGIN * (high - low) + 1e-6 * low.abs().max(high.abs()) + 1e-12;
+        let beyond = |part: &Part| {
+            let width = (2.0 * part.variance).sqrt().max(f64::MIN_POSITIVE);
+            0.5 * (libm::erfc((part.mean - low + margin) / width)
+                + libm::erfc((high + margin - part.mean) / width))
+        };
+        let parts = || profiles.iter().flat_map(|profile| &profile.parts[index]);
+        let total: f64 = parts().map(|part| part.weight).sum();
+        (
+            index,
+            parts().map(|part| part.weight * beyond(part)).sum::<f64>() / total,
+        )
+    };
+
+    let (index, share) = ranges
+        .iter()
+        .enumerate()
+        .map(share_beyond)
+        .max_by(|a, b| a.1.total_cmp(&b.1))?;
+    (share > POOR).then(|| {
+        format!(
+            "the members span {} from {:?} to {:?}, and about {:.0} % of the samples lie well beyond that",
+            names[index],
+            round_to_digits(ranges[index].0, 3),
+            round_to_digits(ranges[index].1, 3),
+            100.0 * share
+        )
+    })
+}
+
+/// With free weights, Σw = 1ᵀA⁻¹b is the share of the samples' measure that the members account for.
+fn unmatched_weight(run: &Run, system: &LinearSystem, size: usize) -> Result<Option<String>> {
+    if size > MAX_MEMBERS {
+        return Ok(None);
+    }
+
+    let table = run.table(system.matrix)?;
+    let entries = table
+        .ints(MEMBER)?
+        .iter()
+        .zip(table.ints(OTHER)?)
+        .zip(table.floats(VALUE)?);
+    let mut matrix = faer::Mat::<f64>::zeros(size, size);
+    for ((&member, &other), &value) in entries {
+        matrix[(member as usize - 1, other as usize - 1)] = value;
+    }
+    for member in 0..size {
+        matrix[(member, member)] *= 1.0 + RIDGE;
+    }
+
+    let seeds = &system.b[..system.b.len().min(SEEDS)];
+    let mut b = faer::Mat::<f64>::zeros(size, 1);
+    for &task in seeds {
+        // The rows of the largest N come last.
+        let values = run.column(task, VALUE)?;
+        for (member, value) in values[values.len() - size..].iter().enumerate() {
+            b[(member, 0)] += value / seeds.len() as f64;
+        }
+    }
+
+    let sum = matrix.partial_piv_lu().solve(&b).sum();
+    Ok(((sum - 1.0).abs() > POOR).then(|| {
+        format!("the least-squares weights of all {size} members sum to {sum:.2}, not 1, at this `kernel.theta`")
+    }))
+}
+
+fn blind_spot(
+    experiment: &Experiment,
+    scales: &[f64],
+    profiles: &[Profile],
+    names: &[String],
+) -> Option<Warning> {
+    let mut variances: IndexMap<&str, Vec<f64>> = IndexMap::new();
+    for (index, variable) in watched(scales.len()).into_iter().enumerate() {
+        let overall = profiles
+            .iter()
+            .map(|profile| profile.overall(index))
+            .fold(Part::default(), Part::merged);
+        let name = names[index].as_str();
+        let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '_');
+
+        // A constant has nothing to be seen.
+        if overall.variance.sqrt() > 1e-12 * overall.mean.abs() {
+            let group = if names.len() <= FEW_VARIABLES {
+                name
+            } else {
+                stem
+            };
+            variances
+                .entry(group)
+                .or_default()
+                .push(overall.variance / scales[variable].powi(2));
+        }
+    }
+
+    let spread = |(name, variances): (&&'_ str, &Vec<f64>)| {
+        (
+            name.to_string(),
+            (variances.iter().sum::<f64>() / variances.len() as f64).sqrt(),
+        )
+    };
+    let (small, least) = variances
+        .iter()
+        .map(spread)
+        .min_by(|a, b| a.1.total_cmp(&b.1))?;
+    let (large, most) = variances
+        .iter()
+        .map(spread)
+        .max_by(|a, b| a.1.total_cmp(&b.1))?;
+
+    // A kernel that the user made narrow enough resolves the small variable too.
+    let is_resolved =
+        matches!(experiment.spec.kernel.theta, Auto::Value(theta) if least * least > theta);
+    (most > BLIND * least && !is_resolved).then(|| {
+        Code::Scales.warn(format!(
+            "{small} varies by {:?} and {large} by {:?} in the kernel's units, so distances all but ignore {small}. \
+             Say `kernel: {{scales: auto}}`, or give each variable a scale in `kernel.scales`",
+            round_to_digits(least, 3),
+            round_to_digits(most, 3)
+        ))
+    })
+}

@@ -1,0 +1,95 @@
+//! Opens one data file as a spec would, with the keys of `trajectories` that `--set` gives.
+
+use std::path::Path;
+
+use serde::Deserialize;
+use serde_json::Value;
+
+use crate::data::{Axis, Embedding, Inspection, Record, Selection};
+use crate::error::{Error, Result};
+use crate::settings::forms::{Word, Words, spelled};
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Keys {
+    dataset: Option<Words>,
+    columns: Option<Words>,
+    names: Option<Words>,
+    time: Option<Word>,
+    samples: Option<Axis>,
+    #[serde(deserialize_with = "spelled")]
+    skip: Option<usize>,
+    missing: Option<Words>,
+    #[serde(deserialize_with = "spelled")]
+    transient: Option<f64>,
+    #[serde(deserialize_with = "spelled")]
+    interval: Option<f64>,
+    embedding: Option<Embedding>,
+}
+
+pub fn inspect(file: &Path, overrides: &[String]) -> Result<Inspection> {
+    let keys = keys(overrides)?;
+    let list = |words: Option<Words>| words.map(|words| words.0);
+    let selection = Selection {
+        dataset: list(keys.dataset).unwrap_or_default(),
+        columns: list(keys.columns),
+        time: keys.time.map(|word| word.0),
+        samples: keys.samples,
+        skip: keys.skip,
+        missing: list(keys.missing).unwrap_or_default(),
+        transient: keys.transient,
+        interval: keys.interval,
+        ..Selection::default()
+    };
+
+    let mut record = Record::open(file, &selection, keys.embedding)?;
+    if let Some(names) = list(keys.names) {
+        if names.len() != record.variables.len() {
+            return Err(Error::input(format!(
+                "`names` has {} names: {}",
+                names.len(),
+                record.description()
+            )));
+        }
+        record.variables = names;
+    }
+    Inspection::of(&record)
+}
+
+fn keys(overrides: &[String]) -> Result<Keys> {
+    let mut all = serde_json::json!({});
+    for setting in overrides {
+        let refusal =
+            |cause: &dyn std::fmt::Display| Error::input(format!("--set {setting}: {cause}"));
+        let parts = setting
+            .strip_prefix("trajectories.")
+            .and_then(|rest| rest.split_once('='));
+        let (key, value) =
+            parts.ok_or_else(|| refusal(&"`inspect` takes trajectories.KEY=VALUE"))?;
+
+        let mut place = &mut all;
+        for step in key.split('.') {
+            if !place.is_object() {
+                *place = serde_json::json!({});
+            }
+            place = &mut place[step];
+        }
+        *place = as_text(serde_yaml::from_str(value).map_err(|error| refusal(&error))?);
+    }
+
+    serde_path_to_error::deserialize(all)
+        .map_err(|error| Error::input(format!("--set trajectories.{error}")))
+}
+
+/// The keys take numbers as they are spelled, as in a spec.
+fn as_text(value: Value) -> Value {
+    match value {
+        Value::Number(_) | Value::Bool(_) => value.to_string().into(),
+        Value::Array(items) => items.into_iter().map(as_text).collect(),
+        Value::Object(entries) => entries
+            .into_iter()
+            .map(|(key, value)| (key, as_text(value)))
+            .collect(),
+        Value::Null | Value::String(_) => value,
+    }
+}

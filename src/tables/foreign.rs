@@ -1,0 +1,180 @@
+//! Columns of users' Parquet files whose types our own tables never have. They are decoded below polars' data
+//! frames, which would need a feature of their own, and minutes of building, for each type.
+
+use std::io::{Cursor, Read, Seek, SeekFrom};
+
+use polars_arrow::array::{Array, FixedSizeListArray, ListArray, PrimitiveArray};
+use polars_arrow::datatypes::{ArrowDataType as Type, PhysicalType, PrimitiveType};
+use polars_arrow::types::NativeType;
+use polars_parquet::read::{BasicDecompressor, PageReader, column_iter_to_arrays};
+
+use super::parquet::Reader;
+use crate::error::{Error, Result};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    /// Numbers that [`Reader::read`] gives.
+    Plain,
+    /// Decimals, half floats and lists of numbers, which [`read`] gives.
+    Converted,
+    /// Dates, times and durations, which [`read`] gives in their own unit.
+    Dates,
+    Nested,
+    Words,
+}
+
+fn kind(dtype: &Type) -> Kind {
+    match dtype {
+        Type::Decimal(..) | Type::Float16 => Kind::Converted,
+        Type::Date32
+        | Type::Date64
+        | Type::Timestamp(..)
+        | Type::Duration(_)
+        | Type::Time32(_)
+        | Type::Time64(_) => Kind::Dates,
+        Type::LargeList(inner) | Type::FixedSizeList(inner, _) => match kind(&inner.dtype) {
+            Kind::Plain | Kind::Converted => Kind::Converted,
+            Kind::Words => Kind::Words,
+            Kind::Dates | Kind::Nested => Kind::Nested,
+        },
+        Type::Struct(_) | Type::Map(..) | Type::List(_) | Type::Decimal256(..) => Kind::Nested,
+        _ if dtype.is_numeric() => Kind::Plain,
+        _ => Kind::Words,
+    }
+}
+
+pub fn columns(reader: &Reader) -> Vec<(String, Kind)> {
+    reader
+        .schema
+        .iter()
+        .map(|(name, field)| (name.to_string(), kind(&field.dtype)))
+        .collect()
+}
+
+/// The columns that pandas wrote for a frame's index.
+pub fn pandas_index(reader: &Reader) -> Vec<String> {
+    let mut entries = reader.footer.key_value_metadata().iter().flatten();
+    let text = entries
+        .find(|entry| entry.key == "pandas")
+        .and_then(|entry| entry.value.as_deref());
+    let pandas: serde_json::Value =
+        serde_json::from_str(text.unwrap_or_default()).unwrap_or_default();
+
+    let names = pandas["index_columns"].as_array().into_iter().flatten();
+    names
+        .filter_map(|name| name.as_str().map(String::from))
+        .collect()
+}
+
+/// A whole column, row after row, and how many numbers each row has. Nulls are NaN.
+pub fn read(reader: &Reader, name: &str, max_bytes: u64) -> Result<(Vec<f64>, usize)> {
+    let field = reader
+        .schema
+        .get(name)
+        .ok_or_else(|| Error::input("there is no such column"))?;
+    let mut file = std::fs::File::open(&reader.path).map_err(Error::input)?;
+    let mut values = Vec::new();
+    let mut widths = Vec::new();
+
+    for group in &reader.footer.row_groups {
+        let mut pages = Vec::new();
+        let mut types = Vec::new();
+        for chunk in group.columns_under_root_iter(name).into_iter().flatten() {
+            if (chunk.num_values() as u64).saturating_add(values.len() as u64) > max_bytes / 8 {
+                return Err(Error::input(format!(
+                    "it takes more than the limit of {} GiB",
+                    max_bytes >> 30
+                )));
+            }
+
+            let range = chunk.byte_range();
+            let mut bytes = Vec::new();
+            file.seek(SeekFrom::Start(range.start))
+                .and_then(|_| {
+                    (&file)
+                        .take(range.end - range.start)
+                        .read_to_end(&mut bytes)
+                })
+                .map_err(Error::input)?;
+            let packed = PageReader::new(
+                Cursor::new(bytes.into()),
+                chunk,
+                Vec::new(),
+                max_bytes as usize,
+            );
+            pages.push(BasicDecompressor::new(packed, Vec::new()));
+            types.push(&chunk.descriptor().descriptor.primitive_type);
+        }
+
+        let (arrays, _) =
+            column_iter_to_arrays(pages, types, field.clone(), None).map_err(Error::input)?;
+        for array in arrays {
+            values.extend(flatten(array.as_ref(), &mut widths)?);
+        }
+    }
+
+    // The widths of nested lists follow one another, so the whole is checked by its size.
+    let width = values.len() / reader.rows().max(1);
+    if width == 0 || width * reader.rows() != values.len() {
+        return Err(unequal());
+    }
+    Ok((values, width))
+}
+
+fn unequal() -> Error {
+    Error::input("its lists are empty or differ in length")
+}
+
+/// `widths` remembers the length of the lists at each depth.
+fn flatten(array: &dyn Array, widths: &mut Vec<usize>) -> Result<Vec<f64>> {
+    let any = array.as_any();
+    let (inner, lengths): (_, Vec<usize>) =
+        if let Some(lists) = any.downcast_ref::<ListArray<i64>>() {
+            (lists.values(), lists.offsets().lengths().collect())
+        } else if let Some(lists) = any.downcast_ref::<FixedSizeListArray>() {
+            (lists.values(), vec![lists.size()])
+        } else {
+            return numbers(array).ok_or_else(|| Error::input("its type is not read"));
+        };
+
+    let mut deeper = widths.split_off(widths.len().min(1));
+    widths.extend(lengths.first().filter(|_| widths.is_empty()));
+    if array.null_count() > 0 || lengths.iter().any(|length| Some(length) != widths.first()) {
+        return Err(unequal());
+    }
+
+    let values = flatten(inner.as_ref(), &mut deeper);
+    widths.extend(deeper);
+    values
+}
+
+fn numbers(array: &dyn Array) -> Option<Vec<f64>> {
+    fn each<T: NativeType>(array: &dyn Array, convert: impl Fn(T) -> f64) -> Option<Vec<f64>> {
+        let array = array.as_any().downcast_ref::<PrimitiveArray<T>>()?;
+        Some(
+            array
+                .iter()
+                .map(|value| value.map_or(f64::NAN, |&value| convert(value)))
+                .collect(),
+        )
+    }
+
+    let PhysicalType::Primitive(primitive) = array.dtype().to_physical_type() else {
+        return None;
+    };
+    match (array.dtype(), primitive) {
+        (Type::Decimal(_, scale), _) => each(array, |x: i128| x as f64 / 10f64.powi(*scale as i32)),
+        (_, PrimitiveType::Float64) => each(array, |x: f64| x),
+        (_, PrimitiveType::Float32) => each(array, |x: f32| x.into()),
+        (_, PrimitiveType::Float16) => each(array, |x: polars::prelude::pf16| f32::from(x).into()),
+        (_, PrimitiveType::Int64) => each(array, |x: i64| x as f64),
+        (_, PrimitiveType::Int32) => each(array, |x: i32| x.into()),
+        (_, PrimitiveType::Int16) => each(array, |x: i16| x.into()),
+        (_, PrimitiveType::Int8) => each(array, |x: i8| x.into()),
+        (_, PrimitiveType::UInt64) => each(array, |x: u64| x as f64),
+        (_, PrimitiveType::UInt32) => each(array, |x: u32| x.into()),
+        (_, PrimitiveType::UInt16) => each(array, |x: u16| x.into()),
+        (_, PrimitiveType::UInt8) => each(array, |x: u8| x.into()),
+        _ => None,
+    }
+}

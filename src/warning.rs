@@ -1,0 +1,69 @@
+//! A reason to doubt a number: what the user is told beside a result that was computed all the same.
+
+use std::fmt;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// The kind of a doubt, as `allow` names it in a spec.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize, JsonSchema,
+)]
+#[serde(rename_all = "kebab-case")]
+pub enum Code {
+    /// The whole library cannot represent the samples.
+    PoorLibrary,
+    /// Early and late samples differ by more than their noise.
+    Drift,
+    /// Seeds differ by more than their own noise.
+    SeedsDisagree,
+    /// Units make the kernel blind to a variable.
+    Scales,
+    /// The clock pauses.
+    Gap,
+    /// A value stands far from all others.
+    MissingValue,
+}
+
+impl Code {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::PoorLibrary => "poor-library",
+            Self::Drift => "drift",
+            Self::SeedsDisagree => "seeds-disagree",
+            Self::Scales => "scales",
+            Self::Gap => "gap",
+            Self::MissingValue => "missing-value",
+        }
+    }
+
+    /// The text names the cause, the evidence and the remedy.
+    pub fn warn(self, text: impl Into<String>) -> Warning {
+        Warning {
+            code: self.name().into(),
+            text: text.into(),
+        }
+    }
+}
+
+/// The code is held as text, so that results with codes of a later release still open.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+pub struct Warning {
+    pub code: String,
+    pub text: String,
+}
+
+impl Warning {
+    pub fn within(&self, place: &str) -> Self {
+        Self {
+            code: self.code.clone(),
+            text: format!("{place}: {}", self.text),
+        }
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{}: {}", self.code, self.text)
+    }
+}
