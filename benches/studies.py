@@ -125,10 +125,20 @@ def data(folder: Path) -> None:
     (folder / "large.npy").unlink()
 
 
+def seconds_of_pandas(path: Path) -> float:
+    started = time.perf_counter()
+    frame = pd.read_csv(path)
+    seconds = time.perf_counter() - started
+    assert frame.shape[1] == 8
+    return seconds
+
+
 def csv(folder: Path) -> None:
-    """`inspect` also hashes the file, checks its clock and surveys its values. pandas only parses it."""
+    """`plan` reads the file as a run does: it also hashes it, and checks its clock and every cell."""
     folder.mkdir(exist_ok=True)
     path = folder / "large.csv"
+    spec = folder / "large.yaml"
+    spec.write_text("trajectories: {files: [large.csv]}\nmethods: [direct]\n")
     chance = np.random.default_rng(0)
     for digits, form in [("17 digits", None), ("6 digits", "%.6g")]:
         block = pd.DataFrame(chance.standard_normal((100_000, 7))).to_csv(
@@ -140,10 +150,9 @@ def csv(folder: Path) -> None:
             for repeat in range(10**9 // len(block)):
                 file.writelines(f"{(repeat * len(lines) + row) / 4},{line}" for row, line in enumerate(lines))
 
-        ours = measure(folder, "inspect", path)
-        started = time.perf_counter()
-        pd.read_csv(path)
-        theirs = time.perf_counter() - started
+        turns = [(measure(folder, "plan", spec), seconds_of_pandas(path)) for _ in range(3)]
+        ours = min((usage for usage, _ in turns), key=lambda usage: usage.wall)
+        theirs = min(seconds for _, seconds in turns)
         size = path.stat().st_size / 1e9
         print(
             f"{size:.2f} GB of CSV, {digits}: {ours}; pandas {theirs:.2f} s; {theirs / ours.wall:.2f} times as fast"

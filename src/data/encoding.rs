@@ -1,5 +1,7 @@
 //! Text as editors and spreadsheets save it.
 
+use std::borrow::Cow;
+
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, or else Latin-1. Lines end in `\n`.
@@ -25,18 +27,17 @@ pub fn decode(bytes: &[u8]) -> String {
 }
 
 /// As [`decode`], but plain UTF-8 is not copied, and its lines may end in `\r\n`.
-pub fn decode_owned(bytes: Vec<u8>) -> String {
+pub fn decode_in_place(bytes: &[u8]) -> Cow<'_, str> {
+    let has_lone_return =
+        || memchr::memchr_iter(b'\r', bytes).any(|at| bytes.get(at + 1) != Some(&b'\n'));
     let is_plain = |text: &str| {
-        let has_lone_return = text.split('\r').skip(1).any(|rest| !rest.starts_with('\n'));
         !text.bytes().take(2).any(|byte| byte == 0)
             && !text.starts_with('\u{feff}')
             && !text.ends_with('\u{1a}')
-            && !has_lone_return
     };
 
-    match String::from_utf8(bytes) {
-        Ok(text) if is_plain(&text) => text,
-        Ok(text) => decode(text.as_bytes()),
-        Err(error) => decode(error.as_bytes()),
+    match rayon::join(|| simdutf8::basic::from_utf8(bytes), has_lone_return) {
+        (Ok(text), false) if is_plain(text) => Cow::Borrowed(text),
+        _ => Cow::Owned(decode(bytes)),
     }
 }

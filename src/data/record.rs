@@ -4,6 +4,8 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use rayon::prelude::*;
+
 use super::choice::{Choice, choose};
 use super::clock;
 use super::formats::{self, Axis, Contents, guarded};
@@ -90,8 +92,13 @@ impl Record {
             )));
         }
 
-        let choice = choose(&contents, selection)?;
-        let mut timeline = Timeline::new(&contents, &choice, selection)?;
+        let arrange = || {
+            let choice = choose(&contents, selection)?;
+            let timeline = Timeline::new(&contents, &choice, selection)?;
+            Ok((choice, timeline))
+        };
+        let (arranged, checksum): (Result<_>, _) = rayon::join(arrange, || checksum(path));
+        let (choice, mut timeline) = arranged?;
         let name = |(series, number): (&Series, usize)| {
             series
                 .name
@@ -120,7 +127,7 @@ impl Record {
 
         let record = Self {
             path: path.into(),
-            checksum: checksum(path)?,
+            checksum: checksum?,
             variables,
             is_named: choice.variables.iter().all(|series| series.name.is_some()),
             rows: timeline.len(),
@@ -136,10 +143,11 @@ impl Record {
         } else {
             1
         };
-        for rows in series::parts(0..checked, record.variables.len()) {
-            record.read_finite(rows)?;
-        }
-        Ok(record)
+        let parts: Vec<_> = series::parts(0..checked, record.variables.len()).collect();
+        let fault = parts
+            .into_par_iter()
+            .find_map_first(|rows| record.read_finite(rows).err());
+        fault.map_or(Ok(record), Err)
     }
 
     /// The time of each row, if the file has a clock. Pauses are taken out of it.

@@ -39,6 +39,7 @@ impl Series {
     /// In parts, since a part of a wide matrix may be read with all its columns.
     pub fn read_all(&self, arrays: &[Array]) -> Result<Vec<f64>> {
         let mut values = Vec::new();
+
         for rows in parts(0..self.len, arrays[self.array].size() / self.len.max(1)) {
             values.extend(self.read(arrays, rows)?);
         }

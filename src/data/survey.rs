@@ -1,5 +1,7 @@
 //! One pass over a whole record, for the doubts that its values raise.
 
+use rayon::prelude::*;
+
 use super::formats::guarded;
 use super::record::Record;
 use super::series::parts;
@@ -127,12 +129,15 @@ impl Survey {
             let columns = guarded(|| record.read_columns(rows.clone()));
             let columns = columns.map_err(|error| error.within(record.path.display()))?;
             let slices: Vec<&[f64]> = columns.iter().map(Vec::as_slice).collect();
-            survey
-                .profile
-                .add(&slices, record.weights(rows.clone()).as_deref());
-            for (extremes, values) in survey.extremes.iter_mut().zip(&columns) {
-                extremes.add(values, rows.start);
-            }
+            let weights = record.weights(rows.clone());
+            let add_extremes = || {
+                let variables = survey.extremes.par_iter_mut().zip(&columns);
+                variables.for_each(|(extremes, values)| extremes.add(values, rows.start));
+            };
+            rayon::join(
+                || survey.profile.add(&slices, weights.as_deref()),
+                add_extremes,
+            );
         }
 
         let stray = survey.stray(record);

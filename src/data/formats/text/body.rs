@@ -4,81 +4,20 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::cells::{self, is_blank, is_comment, is_missing, is_word, shown};
+use super::cells::{self, DELIMITERS, is_blank, is_comment, is_missing, is_word, shown};
+use super::column::Column;
 use super::header;
 use super::layout::{Holds, Layout};
-use crate::data::formats::format::{Axis, Elements};
+use super::plain;
+
 use crate::error::{Error, Result};
 
 /// The text is cut into pieces of about this many bytes, and so many are parsed at a time.
 const PIECE: usize = 1 << 20;
-const PIECES: usize = 32;
+const PIECES: usize = 128;
 
 /// A line, and a column from 1.
 type Place = (u32, usize);
-
-#[derive(Clone, Default)]
-pub struct Column {
-    pub values: Vec<f64>,
-    /// The first cell that is neither a value nor missing.
-    fault: Option<Error>,
-    /// The row of the first missing value, and what stands there.
-    first_missing: Option<(usize, String)>,
-    /// Whether a column that was judged to be words has a number after all.
-    pub has_number: bool,
-}
-
-impl Column {
-    pub fn of(values: Vec<f64>) -> Self {
-        Self {
-            values,
-            ..Self::default()
-        }
-    }
-
-    pub fn check(&self) -> Result<()> {
-        self.fault.clone().map_or(Ok(()), Err)
-    }
-
-    fn push_missing(&mut self, cell: &str) {
-        let row = self.values.len();
-        self.first_missing.get_or_insert_with(|| (row, shown(cell)));
-        self.values.push(f64::NAN);
-    }
-
-    fn append(&mut self, other: Self) {
-        let rows = self.values.len();
-        self.fault = self.fault.take().or(other.fault);
-        self.first_missing = self
-            .first_missing
-            .take()
-            .or(other.first_missing.map(|(row, cell)| (rows + row, cell)));
-        self.has_number |= other.has_number;
-        self.values.extend(other.values);
-    }
-}
-
-impl Elements for Column {
-    fn read(&self, _: Axis, rows: Range<usize>, _: &[usize]) -> Result<Vec<Vec<f64>>> {
-        self.check()?;
-        Ok(vec![self.values[rows].to_vec()])
-    }
-
-    fn bytes(&self) -> usize {
-        8 * self.values.len()
-    }
-
-    fn explain_nan(&self, row: usize) -> Option<String> {
-        let (_, cell) = self
-            .first_missing
-            .as_ref()
-            .filter(|missing| missing.0 == row)?;
-        Some(match cell.as_str() {
-            "" => "the cell is empty".into(),
-            _ => format!("`{cell}` is not a finite number"),
-        })
-    }
-}
 
 /// Where each way of writing numbers first appears.
 #[derive(Default)]
@@ -107,7 +46,7 @@ pub struct Body {
 /// How the lines of a table are read.
 pub struct Parser<'a> {
     pub layout: &'a Layout,
-    /// The lines between the header and the rows, itself included, which a restart may repeat.
+    /// The lines between the header and the rows, itself included, which a restart may repeat. Trimmed.
     pub headings: &'a [&'a str],
     pub names: Option<&'a [Option<String>]>,
 }
@@ -118,15 +57,15 @@ impl Parser<'_> {
         let mut body = self.empty_body();
         let mut next_line = first_line;
         for batch in pieces(text).chunks(PIECES) {
-            let numbered = batch.iter().map(|piece| {
-                let first = next_line;
-                next_line += piece.bytes().filter(|&byte| byte == b'\n').count() as u32;
-                (*piece, first)
-            });
-            let numbered: Vec<(&str, u32)> = numbered.collect();
+            let line_counts: Vec<u32> = batch.par_iter().map(|piece| count_lines(piece)).collect();
+            let mut numbered = Vec::new();
+            for (&piece, count) in batch.iter().zip(line_counts) {
+                numbered.push((piece, next_line..next_line + count));
+                next_line += count;
+            }
             let parts: Vec<_> = numbered
                 .par_iter()
-                .map(|&(piece, first)| self.parse_piece(piece, first))
+                .map(|(piece, lines)| self.parse_piece(piece, lines.clone()))
                 .collect();
 
             for part in parts {
@@ -152,13 +91,35 @@ impl Parser<'_> {
         }
     }
 
-    fn parse_piece(&self, piece: &str, first_line: u32) -> Result<Body> {
+    fn parse_piece(&self, piece: &str, lines: Range<u32>) -> Result<Body> {
         let delimiter = self.layout.delimiter;
         let width = self.layout.columns.len();
         let mut body = self.empty_body();
         let mut row = Vec::new();
 
-        for (line, text) in (first_line..).zip(piece.lines()) {
+        let mut numbers = vec![0.0; width];
+        let is_numeric = self
+            .layout
+            .columns
+            .iter()
+            .all(|holds| *holds == Holds::Numbers);
+        if is_numeric {
+            // No row is shorter than two bytes a column, however many blank lines there are.
+            body.reserve(lines.len().min(piece.len() / (2 * width)));
+        }
+
+        let mut rest = piece;
+        for line in lines.start.. {
+            if is_numeric && let Some(length) = self.read_plain(rest, &body, &mut numbers) {
+                body.push_numbers(line, &numbers);
+                rest = &rest[length..];
+                continue;
+            }
+
+            let Some(text) = rest.lines().next() else {
+                break;
+            };
+            rest = rest.split_once('\n').map_or("", |(_, below)| below);
             if is_blank(text) {
                 body.empty_rows += usize::from(!text.trim().is_empty());
                 continue;
@@ -174,11 +135,7 @@ impl Parser<'_> {
                 row.pop();
             }
 
-            if self
-                .headings
-                .iter()
-                .any(|heading| heading.trim() == text.trim())
-            {
+            if self.is_heading(text) {
                 body.repeated_headers += 1;
             } else if self.is_text(&row) {
                 body.trailer = Some(line);
@@ -199,6 +156,22 @@ impl Parser<'_> {
             }
         }
         Ok(body)
+    }
+
+    /// Reads the first line of `text` the quick way, if there is nothing to note about it.
+    fn read_plain(&self, text: &str, body: &Body, numbers: &mut [f64]) -> Option<usize> {
+        let delimiter = u8::try_from(self.layout.delimiter)
+            .ok()
+            .filter(|&byte| DELIMITERS.contains(&byte.into()))?;
+        let length = plain::read_row(text.as_bytes(), delimiter, numbers)?;
+
+        let line = &text[..length];
+        let has_first_point = body.marks.point.is_none() && line.contains('.');
+        (!has_first_point && !self.is_heading(line)).then_some(length)
+    }
+
+    fn is_heading(&self, line: &str) -> bool {
+        self.headings.contains(&line.trim())
     }
 
     /// A whole row that has mostly values is data, even if its first cell is bad.
@@ -275,7 +248,11 @@ impl Parser<'_> {
             let is_hundreds = |value: &f64| value.abs() >= 100.0 && value.fract() == 0.0;
             if self.layout.delimiter == ','
                 || body.has_groups
-                || body.columns[column - 1].values.iter().any(is_hundreds)
+                || body.columns[column - 1]
+                    .values
+                    .copy(0..body.lines.len())
+                    .iter()
+                    .any(is_hundreds)
             {
                 return Err(Error::input(format!(
                     "row {line}, column {column}: the comma may be a decimal mark or a thousands separator; \
@@ -288,6 +265,20 @@ impl Parser<'_> {
 }
 
 impl Body {
+    fn reserve(&mut self, rows: usize) {
+        self.lines.reserve(rows);
+        for column in &mut self.columns {
+            column.values.reserve(rows);
+        }
+    }
+
+    fn push_numbers(&mut self, line: u32, numbers: &[f64]) {
+        self.lines.push(line);
+        for (column, &value) in self.columns.iter_mut().zip(numbers) {
+            column.values.push(value);
+        }
+    }
+
     fn push(&mut self, line: u32, row: &[&str], holds: &[Holds]) {
         self.lines.push(line);
         for (index, (&cell, holds)) in row.iter().zip(holds).enumerate() {
@@ -304,10 +295,7 @@ impl Body {
             let column = &mut self.columns[index];
             match value {
                 Some(value) if value.is_finite() => column.values.push(value),
-                None if !is_missing(cell) => {
-                    column.fault.get_or_insert_with(|| bad_cell(place, cell));
-                    column.values.push(f64::NAN);
-                }
+                None if !is_missing(cell) => column.push_fault(|| bad_cell(place, cell)),
                 _ => column.push_missing(cell),
             }
         }
@@ -365,6 +353,10 @@ fn second_table(line: u32, text: &str) -> Error {
         shown(text),
         line - 1
     ))
+}
+
+fn count_lines(text: &str) -> u32 {
+    memchr::memchr_iter(b'\n', text.as_bytes()).count() as u32
 }
 
 /// Whole lines, in pieces of about equal size.

@@ -3,13 +3,21 @@
 mod body;
 mod brackets;
 mod cells;
+mod column;
 mod dates;
+mod decimal;
 mod edges;
 mod header;
 mod layout;
+mod loaded;
+mod plain;
+mod values;
 
-use body::{Body, Column, Parser};
+use rayon::prelude::*;
+
+use body::{Body, Parser};
 use cells::{is_blank, is_comment};
+use column::Column;
 use dates::DateForm;
 use layout::{Holds, Layout};
 
@@ -17,7 +25,7 @@ use super::format::{
     Array, Axis, Contents, Format, HOLDS_COMPLEX, HOLDS_TEXT, Keys, Request, Role,
     refuse_beyond_limit,
 };
-use crate::data::encoding::decode_owned;
+use crate::data::encoding::decode_in_place;
 use crate::error::{Error, Result};
 
 /// So many lines decide the layout. If they are long, fewer do.
@@ -38,11 +46,13 @@ impl Format for Text {
     }
 
     fn open(&self, file: &Request) -> Result<Contents> {
-        refuse_beyond_limit(
-            file.path.metadata().map_err(Error::input)?.len(),
-            "the text file",
-        )?;
-        let refuse_binary = |text: &str| match text.contains('\0') {
+        let length = file.path.metadata().map_err(Error::input)?.len();
+        refuse_beyond_limit(length, "the text file")?;
+        let refuse_binary = |text: &str| match text
+            .as_bytes()
+            .par_chunks(1 << 22)
+            .any(|part| memchr::memchr(0, part).is_some())
+        {
             true => Err(Error::input(
                 "this is not text, NPY, NPZ, Parquet, MATLAB, HDF5, NetCDF or XLSX, or it is damaged; \
                  raw numbers can be converted with `numpy.fromfile` and `numpy.save`",
@@ -50,8 +60,9 @@ impl Format for Text {
             false => Ok(()),
         };
 
-        refuse_binary(&decode_owned(file.start.to_vec()))?;
-        let text = decode_owned(std::fs::read(file.path).map_err(Error::input)?);
+        refuse_binary(&decode_in_place(file.start))?;
+        let bytes = loaded::load(file.path, length as usize).map_err(Error::input)?;
+        let text = decode_in_place(&bytes);
         refuse_binary(&text)?;
         parse(&text, file.keys, None)
     }
@@ -158,9 +169,11 @@ impl<'a> Table<'a> {
         }
 
         let header_line = self.header.as_ref().map(|header| header.line);
+        let headings = self.preamble.iter().skip(header_line.unwrap_or(usize::MAX));
+        let headings: Vec<&str> = headings.map(|line| line.trim()).collect();
         let parser = Parser {
             layout: &self.layout,
-            headings: header_line.map_or(&[], |line| &self.preamble[line..]),
+            headings: &headings,
             names: self.header.as_ref().map(|header| &header.names[..]),
         };
         let body = parser.parse(self.rows, self.first_line())?;
@@ -281,15 +294,16 @@ impl<'a> Table<'a> {
             .position(|holds| *holds == Holds::Dates(DateForm::TimeOfDay));
         match (holds.iter().position(is_date), time_of_day) {
             (Some(date), Some(time)) => {
-                let seconds = std::mem::take(&mut body.columns[time].values);
+                let seconds = std::mem::take(body.columns[time].values.joined());
                 body.columns[date]
                     .values
+                    .joined()
                     .iter_mut()
                     .zip(seconds)
                     .for_each(|(day, seconds)| *day += seconds);
                 holds[time] = Holds::Words;
             }
-            (None, Some(time)) => dates::unwrap_days(&mut body.columns[time].values),
+            (None, Some(time)) => dates::unwrap_days(body.columns[time].values.joined()),
             (_, None) => {}
         }
 
@@ -324,9 +338,9 @@ impl<'a> Table<'a> {
     }
 
     /// A first column of words names the variables.
-    fn variables_by_rows(&self, body: Body) -> Result<Contents> {
+    fn variables_by_rows(&self, mut body: Body) -> Result<Contents> {
         let has_labels = self.layout.columns[0] == Holds::Words;
-        let samples = &body.columns[usize::from(has_labels)..];
+        let samples = &mut body.columns[usize::from(has_labels)..];
         if let Some(odd) = samples
             .iter()
             .position(|column| column.values.len() != body.lines.len())
@@ -337,12 +351,16 @@ impl<'a> Table<'a> {
             )));
         }
         samples.iter().try_for_each(Column::check)?;
+        let samples: Vec<_> = samples
+            .iter_mut()
+            .map(|sample| sample.values.joined())
+            .collect();
 
         let lines: Vec<&str> = self.rows.lines().collect();
         let array = |(row, line): (usize, &u32)| {
             let text = lines[(line - self.first_line()) as usize];
             let name = has_labels.then(|| cells::split(text, self.layout.delimiter)[0].to_string());
-            let values = samples.iter().map(|sample| sample.values[row]).collect();
+            let values = samples.iter().map(|sample| sample[row]).collect();
             Array::new(name, &[samples.len() as u64], Column::of(values))
         };
         Ok(Contents {
