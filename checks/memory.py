@@ -1,6 +1,7 @@
 """Measures the peak memory of runs that would take several times their `--max-memory`."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -28,9 +29,16 @@ grid: {P: 1..125, N: 1000}
 methods: [lsw]
 seeds: 2
 grid: {P: 125, N: 20000}
-sweep: {kernel.theta: [2, 3, 5, 8, 12, 20, 30, 50]}
+sweep: {kernel.theta: [20, 21, 23, 25, 30, 50]}
 """,
 }
+# The kernel table at θ = 12 is by itself larger than the budget.
+TOO_LARGE = """
+methods: [lsw]
+seeds: 2
+grid: {P: 125, N: 20000}
+sweep: {kernel.theta: [12, 20, 30]}
+"""
 
 
 def peak_megabytes(spec: str) -> tuple[float, str]:
@@ -50,12 +58,22 @@ def peak_megabytes(spec: str) -> tuple[float, str]:
     return usage.ru_maxrss * unit / 1e6, said
 
 
+def check_a_task_beyond_the_budget() -> None:
+    """The run must say what it will take, and keep to that."""
+    peak, said = peak_megabytes(LORENZ + TOO_LARGE)
+    announced = re.search(r"brings the run to about ([\d.]+) MB", said)
+    if announced is None or peak > float(announced[1]):
+        sys.exit(f"a peak of {peak:.0f} MB was not announced\n{said}")
+    print(f"a task beyond the budget: {peak:.0f} MB, with {announced[1]} MB announced")
+
+
 def main() -> None:
     for name, spec in SPECS.items():
         peak, said = peak_megabytes(LORENZ + spec)
         print(f"{name}: {peak:.0f} MB with a budget of {BUDGET_MB} MB")
         if peak > BUDGET_MB + ALLOWANCE_MB:
             sys.exit(f"the peak is above the budget plus {ALLOWANCE_MB} MB\n{said}")
+    check_a_task_beyond_the_budget()
 
 
 if __name__ == "__main__":
