@@ -1,6 +1,8 @@
 //! The hash that names tasks, and the content of files and formulas.
 
 use std::fmt;
+use std::fs::File;
+use std::path::Path;
 
 /// The first 128 bits of a BLAKE3 hash.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -15,6 +17,12 @@ impl Key {
 
     pub fn of_text(text: &str) -> Self {
         Self::of(blake3::Hasher::new().update(text.as_bytes()))
+    }
+
+    pub fn of_file(path: &Path) -> std::io::Result<Self> {
+        Ok(Self::of(
+            blake3::Hasher::new().update_reader(File::open(path)?)?,
+        ))
     }
 
     pub fn bits(self) -> u128 {

@@ -3,7 +3,7 @@
 //! The scatter of the parts' means measures the noise of a correlated signal (the method of batch means). The
 //! thresholds lie far above those of Gaussian theory, since bursts give heavy tails and a false alarm costs trust.
 
-use crate::stats::round_to_digits;
+use crate::stats::{Moments, round_to_digits};
 
 pub const PARTS: usize = 32;
 /// A record with fewer samples in a part is not judged.
@@ -21,66 +21,42 @@ pub fn watched(variables: usize) -> Vec<usize> {
     (0..variables).step_by(stride).collect()
 }
 
-/// The weight, mean and variance of some samples.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Part {
-    pub weight: f64,
-    pub mean: f64,
-    pub variance: f64,
-}
-
-impl Part {
-    fn of(values: &[f64], weights: Option<&[f64]>) -> Self {
-        // Sums about the first value lose no digits to a large mean.
-        let origin = values
-            .iter()
-            .copied()
-            .find(|value| value.is_finite())
-            .unwrap_or(0.0);
-        let mut sums = [0.0; 3];
-        for (index, value) in values
-            .iter()
-            .enumerate()
-            .filter(|(_, value)| value.is_finite())
-        {
-            let weight = weights.map_or(1.0, |weights| weights[index]);
-            let offset = value - origin;
-            sums = [
-                sums[0] + weight,
-                sums[1] + weight * offset,
-                sums[2] + weight * offset * offset,
-            ];
-        }
-
-        let [weight, first, second] = sums;
-        let shift = first / weight.max(f64::MIN_POSITIVE);
-        Self {
-            weight,
-            mean: origin + shift,
-            variance: (second / weight.max(f64::MIN_POSITIVE) - shift * shift).max(0.0),
-        }
+/// In one pass, and without the values that are not finite, which `Moments::of` would take in.
+fn finite_moments(values: &[f64], weights: Option<&[f64]>) -> Moments {
+    // Sums about the first value lose no digits to a large mean.
+    let origin = values
+        .iter()
+        .copied()
+        .find(|value| value.is_finite())
+        .unwrap_or(0.0);
+    let mut sums = [0.0; 3];
+    for (index, value) in values
+        .iter()
+        .enumerate()
+        .filter(|(_, value)| value.is_finite())
+    {
+        let weight = weights.map_or(1.0, |weights| weights[index]);
+        let offset = value - origin;
+        sums = [
+            sums[0] + weight,
+            sums[1] + weight * offset,
+            sums[2] + weight * offset * offset,
+        ];
     }
 
-    pub fn merged(self, other: Self) -> Self {
-        let weight = self.weight + other.weight;
-        if other.weight == 0.0 {
-            return self;
-        }
-
-        let share = other.weight / weight;
-        let gap = other.mean - self.mean;
-        Self {
-            weight,
-            mean: self.mean + share * gap,
-            variance: (1.0 - share) * (self.variance + share * gap * gap) + share * other.variance,
-        }
+    let [weight, first, second] = sums;
+    let shift = first / weight.max(f64::MIN_POSITIVE);
+    Moments {
+        weight,
+        mean: origin + shift,
+        variance: (second / weight.max(f64::MIN_POSITIVE) - shift * shift).max(0.0),
     }
 }
 
 #[derive(Clone)]
 pub struct Profile {
     /// For each variable.
-    pub parts: Vec<[Part; PARTS]>,
+    pub parts: Vec<[Moments; PARTS]>,
     samples: usize,
     added: usize,
 }
@@ -146,13 +122,13 @@ fn threshold(tests: usize) -> f64 {
 impl Profile {
     pub fn new(variables: usize, samples: usize) -> Self {
         Self {
-            parts: vec![[Part::default(); PARTS]; variables],
+            parts: vec![[Moments::default(); PARTS]; variables],
             samples,
             added: 0,
         }
     }
 
-    pub fn from_parts(parts: Vec<[Part; PARTS]>, samples: usize) -> Self {
+    pub fn from_parts(parts: Vec<[Moments; PARTS]>, samples: usize) -> Self {
         Self {
             parts,
             samples,
@@ -173,7 +149,7 @@ impl Profile {
         let mut parts = first.parts.clone();
         for other in others {
             for (part, more) in parts.iter_mut().flatten().zip(other.parts.iter().flatten()) {
-                *part = part.merged(*more);
+                *part = part.merge(*more);
             }
         }
         // Parts of one or two samples each are too alike to measure the noise by, however many records there are.
@@ -194,20 +170,20 @@ impl Profile {
         for part in (0..PARTS).filter(|&part| local(part) < local(part + 1)) {
             let rows = local(part)..local(part + 1);
             for (parts, values) in self.parts.iter_mut().zip(columns) {
-                let more = Part::of(
+                let more = finite_moments(
                     &values[rows.clone()],
                     weights.map(|weights| &weights[rows.clone()]),
                 );
-                parts[part] = parts[part].merged(more);
+                parts[part] = parts[part].merge(more);
             }
         }
         self.added += count;
     }
 
-    pub fn overall(&self, variable: usize) -> Part {
+    pub fn overall(&self, variable: usize) -> Moments {
         self.parts[variable]
             .into_iter()
-            .fold(Part::default(), Part::merged)
+            .fold(Moments::default(), Moments::merge)
     }
 
     fn is_long_enough(&self) -> bool {
@@ -241,6 +217,7 @@ impl Profile {
     pub fn drift(&self, records: usize) -> Option<Drift> {
         let found = self.tests().flat_map(|(variable, measure)| {
             let track = self.track(variable, measure);
+            let contrasts = track.contrasts();
             let drift = move |(early, late, score): (usize, usize, f64)| Drift {
                 variable,
                 measure,
@@ -248,10 +225,7 @@ impl Profile {
                 late: (late, mean(&track.values[late..])),
                 score,
             };
-            self.track(variable, measure)
-                .contrasts()
-                .into_iter()
-                .map(drift)
+            contrasts.into_iter().map(drift)
         });
 
         let limit = threshold(self.parts.len() * records);

@@ -162,11 +162,10 @@ fn no_series(contents: &Contents) -> Error {
 fn refuse_unreadable(arrays: &[Array], variables: &[Series], selection: &Selection) -> Result<()> {
     let len = variables.first().map_or(0, |series| series.len);
     for (index, array) in arrays.iter().enumerate() {
-        let is_other = array
-            .name
-            .as_ref()
-            .is_some_and(|name| selection.other.contains(name));
-        if matches!(array.role, Role::Unreadable(_)) && array.size() >= len && !is_other {
+        if matches!(array.role, Role::Unreadable(_))
+            && array.size() >= len
+            && !selection.is_other(array)
+        {
             let hint = if len > 0 {
                 ". To go on without it, choose with `columns` or `dataset`"
             } else {
@@ -238,10 +237,7 @@ fn suspects(
                 .dimensions
                 .first()
                 .is_none_or(|name| axes.is_empty() || axes.contains(&name))
-            && array
-                .name
-                .as_ref()
-                .is_none_or(|name| !selection.other.contains(name))
+            && !selection.is_other(array)
             && (array.role != Role::Values
                 || (candidates.are_expanded
                     && candidates.series.iter().all(|series| series.array != index)))
@@ -257,7 +253,7 @@ fn suspects(
         let width = arrays[run[0].array].size() / len;
         let rows = len
             .min(HEAD_ROWS)
-            .min((2_000_000 / width.max(1)).max(TELLING_ROWS));
+            .min(series::rows_in_a_part(width).max(TELLING_ROWS));
         let heads = match series::read(run, arrays, 0..rows) {
             Ok(heads) => heads,
             // A bad cell in a column that is not wanted does no harm.
@@ -341,11 +337,8 @@ impl Choice {
             let series = Series::vector(arrays, index);
             self.left_out.push((series.title(), reason.into()));
 
-            let is_other = array
-                .name
-                .as_ref()
-                .is_some_and(|name| selection.other.contains(name));
-            if !is_other && (array.obstacle().is_some() || !array.axes.is_empty()) {
+            if !selection.is_other(array) && (array.obstacle().is_some() || !array.axes.is_empty())
+            {
                 unused.push(series);
             }
         }

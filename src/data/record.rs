@@ -37,6 +37,11 @@ impl Embedding {
         delay: 0,
     };
 
+    /// Whether its keys lie within their limits.
+    pub fn is_sound(self) -> bool {
+        (1..=1000).contains(&self.dimension) && self.delay > 0
+    }
+
     /// The rows between a state's oldest copy and its newest.
     fn span(self) -> usize {
         self.dimension.saturating_sub(1).saturating_mul(self.delay)
@@ -64,14 +69,6 @@ fn stamp(path: &Path) -> Option<(u64, SystemTime)> {
     Some((metadata.len(), metadata.modified().ok()?))
 }
 
-fn checksum(path: &Path) -> Result<String> {
-    let mut hasher = blake3::Hasher::new();
-    std::fs::File::open(path)
-        .and_then(|file| hasher.update_reader(file).map(drop))
-        .map_err(Error::input)?;
-    Ok(Key::of(&hasher).to_string())
-}
-
 impl Record {
     pub fn open(path: &Path, selection: &Selection, embedding: Option<Embedding>) -> Result<Self> {
         guarded(|| Self::read_outline(path, selection, embedding))
@@ -97,7 +94,7 @@ impl Record {
             let timeline = Timeline::new(&contents, &choice, selection)?;
             Ok((choice, timeline))
         };
-        let (arranged, checksum): (Result<_>, _) = rayon::join(arrange, || checksum(path));
+        let (arranged, checksum): (Result<_>, _) = rayon::join(arrange, || Key::of_file(path));
         let (choice, mut timeline) = arranged?;
         let name = |(series, number): (&Series, usize)| {
             series
@@ -108,7 +105,7 @@ impl Record {
         let mut variables: Vec<String> = choice.variables.iter().zip(1..).map(name).collect();
 
         if let Some(embedding) = embedding {
-            if !(1..=1000).contains(&embedding.dimension) || embedding.delay == 0 {
+            if !embedding.is_sound() {
                 return Err(Error::input(
                     "an embedding's `dimension` must lie between 1 and 1000, and its `delay` be at least 1",
                 ));
@@ -127,7 +124,7 @@ impl Record {
 
         let record = Self {
             path: path.into(),
-            checksum: checksum?,
+            checksum: checksum.map_err(Error::input)?.to_string(),
             variables,
             is_named: choice.variables.iter().all(|series| series.name.is_some()),
             rows: timeline.len(),

@@ -1,6 +1,6 @@
 //! What the user says of a file. Whatever is left open is found from its content.
 
-use super::formats::{Axis, Keys};
+use super::formats::{Array, Axis, Keys};
 use crate::error::{Error, Result};
 
 #[derive(Clone, Debug, Default)]
@@ -30,6 +30,14 @@ impl Selection {
             samples: self.samples,
             dataset: &self.dataset,
         }
+    }
+
+    /// Whether the array serves another purpose than the state.
+    pub(super) fn is_other(&self, array: &Array) -> bool {
+        array
+            .name
+            .as_ref()
+            .is_some_and(|name| self.other.contains(name))
     }
 
     pub(super) fn declines_clock(&self) -> bool {

@@ -33,7 +33,8 @@ impl Series {
     }
 
     pub fn read(&self, arrays: &[Array], rows: Range<usize>) -> Result<Vec<f64>> {
-        Ok(read(std::slice::from_ref(self), arrays, rows)?.concat())
+        let mut columns = read(std::slice::from_ref(self), arrays, rows)?;
+        Ok(columns.pop().unwrap_or_default())
     }
 
     /// In parts, since a part of a wide matrix may be read with all its columns.
@@ -54,9 +55,13 @@ impl Series {
     }
 }
 
-/// Rows of this width in parts of about 16 MB.
+/// So many rows of this width take about 16 MB.
+pub fn rows_in_a_part(width: usize) -> usize {
+    (2_000_000 / width.max(1)).max(1)
+}
+
 pub fn parts(rows: Range<usize>, width: usize) -> impl Iterator<Item = Range<usize>> {
-    let length = (2_000_000 / width.max(1)).max(1);
+    let length = rows_in_a_part(width);
     let end = rows.end;
     rows.step_by(length)
         .map(move |first| first..end.min(first + length))

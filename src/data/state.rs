@@ -20,14 +20,10 @@ pub struct Candidates {
 pub fn candidates(contents: &Contents, selection: &Selection) -> Result<Candidates> {
     let arrays = &contents.arrays;
     let is_data = |&array: &usize| {
-        let Array {
-            name, role, axes, ..
-        } = &arrays[array];
+        let Array { role, axes, .. } = &arrays[array];
         *role == Role::Values
             && (contents.is_table || !axes.is_empty())
-            && name
-                .as_ref()
-                .is_none_or(|name| !selection.other.contains(name))
+            && !selection.is_other(&arrays[array])
     };
     let data: Vec<usize> = (0..arrays.len()).filter(is_data).collect();
     let matrices: Vec<usize> = data

@@ -1,17 +1,10 @@
 //! File operations that leave nothing half done, whenever the process dies.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Write};
+use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use crate::error::{IoContext, Result};
-use crate::key::Key;
-
-pub fn checksum(path: &Path) -> io::Result<Key> {
-    Ok(Key::of(
-        blake3::Hasher::new().update_reader(File::open(path)?)?,
-    ))
-}
 
 pub fn create_folder(path: &Path) -> Result<()> {
     fs::create_dir_all(path).cannot("create", path)

@@ -47,7 +47,7 @@ impl Entry {
     }
 
     pub fn is_intact(&self) -> bool {
-        files::checksum(&self.path).is_ok_and(|checksum| checksum == self.checksum)
+        Key::of_file(&self.path).is_ok_and(|checksum| checksum == self.checksum)
     }
 
     pub fn stage(&self) -> &str {
@@ -243,7 +243,7 @@ impl Session {
     /// Makes a finished file the result of `key`.
     pub fn commit(&self, stage: &str, key: Key, file: &Path) -> Result<Entry> {
         files::sync(file)?;
-        let checksum = files::checksum(file).cannot("read", file)?;
+        let checksum = Key::of_file(file).cannot("read", file)?;
         let folder = self.store.root.join(stage);
         files::create_folder(&folder)?;
         let path = folder.join(format!("{key}-{checksum}.parquet"));

@@ -8,7 +8,8 @@ use super::work::{Reader, Run, Sink};
 use crate::engine::TaskId;
 use crate::error::Result;
 use crate::points::View;
-use crate::profile::{PARTS, Part, Profile, watched};
+use crate::profile::{PARTS, Profile, watched};
+use crate::stats::Moments;
 use crate::tables::column::{MEAN, VARIANCE, WEIGHT};
 use crate::tables::{Table, schema};
 
@@ -84,7 +85,7 @@ pub fn profile_of(table: &Table, samples: usize) -> Result<Profile> {
     let weights = table.floats(WEIGHT)?;
     let means = table.floats(MEAN)?;
     let variances = table.floats(VARIANCE)?;
-    let part = |row: usize| Part {
+    let part = |row: usize| Moments {
         weight: weights[row],
         mean: means[row],
         variance: variances[row],

@@ -4,15 +4,16 @@ use faer::linalg::solvers::Solve;
 use indexmap::IndexMap;
 
 use super::builder::{LinearSystem, Tasks};
+use super::kernel::read_matrix;
 use super::work::Run;
 use crate::error::Result;
 use crate::methods::Needs;
 use crate::points::{Points, extent};
-use crate::profile::{Part, Profile, watched};
+use crate::profile::{Profile, watched};
 use crate::settings::forms::Auto;
 use crate::spec::Experiment;
-use crate::stats::round_to_digits;
-use crate::tables::column::{MEMBER, OTHER, VALUE};
+use crate::stats::{Moments, round_to_digits};
+use crate::tables::column::VALUE;
 use crate::warning::{Code, Warning};
 
 /// A library is poor if Σw is farther than this from 1, or this share of the samples lies beyond it.
@@ -100,7 +101,7 @@ fn beyond_range(
 
     let share_beyond = |(index, &(low, high)): (usize, &(f64, f64))| {
         let margin = MARGIN * (high - low) + 1e-6 * low.abs().max(high.abs()) + 1e-12;
-        let beyond = |part: &Part| {
+        let beyond = |part: &Moments| {
             let width = (2.0 * part.variance).sqrt().max(f64::MIN_POSITIVE);
             0.5 * (libm::erfc((part.mean - low + margin) / width)
                 + libm::erfc((high + margin - part.mean) / width))
@@ -135,16 +136,7 @@ fn unmatched_weight(run: &Run, system: &LinearSystem, size: usize) -> Result<Opt
         return Ok(None);
     }
 
-    let table = run.table(system.matrix)?;
-    let entries = table
-        .ints(MEMBER)?
-        .iter()
-        .zip(table.ints(OTHER)?)
-        .zip(table.floats(VALUE)?);
-    let mut matrix = faer::Mat::<f64>::zeros(size, size);
-    for ((&member, &other), &value) in entries {
-        matrix[(member as usize - 1, other as usize - 1)] = value;
-    }
+    let mut matrix = read_matrix(run, system.matrix)?;
     for member in 0..size {
         matrix[(member, member)] *= 1.0 + RIDGE;
     }
@@ -176,7 +168,7 @@ fn blind_spot(
         let overall = profiles
             .iter()
             .map(|profile| profile.overall(index))
-            .fold(Part::default(), Part::merged);
+            .fold(Moments::default(), Moments::merge);
         let name = names[index].as_str();
         let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '_');
 

@@ -79,10 +79,8 @@ impl FileKeys {
     }
 
     fn open(&self, files: &mut data::Files, notes: &mut Vec<String>) -> Result<Data, Problem> {
-        let is_sound =
-            |embedding: Embedding| (1..=1000).contains(&embedding.dimension) && embedding.delay > 0;
         require(
-            self.embedding.is_none_or(is_sound),
+            self.embedding.is_none_or(Embedding::is_sound),
             "embedding",
             "`dimension` must lie between 1 and 1000, and `delay` be at least 1",
         )?;

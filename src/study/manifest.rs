@@ -12,6 +12,7 @@ use crate::dynamics::Group;
 use crate::engine::explain::Ledger;
 use crate::engine::{check_format, files};
 use crate::error::{Error, IoContext, Result};
+use crate::key::Key;
 use crate::report;
 use crate::spec::Document;
 
@@ -81,7 +82,7 @@ impl Manifest {
         wanted: impl Fn(&str) -> bool + Sync,
     ) -> Option<&str> {
         let is_intact = |path: &str, checksum: &str| {
-            files::checksum(&folder.join(path)).is_ok_and(|found| found.to_string() == checksum)
+            Key::of_file(&folder.join(path)).is_ok_and(|found| found.to_string() == checksum)
         };
         let files: Vec<(&String, &String)> =
             self.files.iter().filter(|(path, _)| wanted(path)).collect();

@@ -9,6 +9,7 @@ use super::manifest::{self, Manifest};
 use crate::engine::Session;
 use crate::engine::files::{self, file_name};
 use crate::error::{Error, IoContext, Result};
+use crate::key::Key;
 use crate::tables::folder::is_part_name;
 use crate::tables::schema;
 
@@ -47,7 +48,7 @@ fn drawn(folder: &Path) -> BTreeMap<String, String> {
 }
 
 fn checksum(path: &Path) -> Option<String> {
-    files::checksum(path).ok().map(|key| key.to_string())
+    Key::of_file(path).ok().map(|key| key.to_string())
 }
 
 /// Adds drawings to the finished results in `folder`, on record, so that they go when their numbers do.

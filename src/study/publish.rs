@@ -12,6 +12,7 @@ use super::workload::Part;
 use crate::engine::explain::Ledger;
 use crate::engine::{FORMAT, TaskId, files};
 use crate::error::{Error, IoContext, Result};
+use crate::key::Key;
 use crate::pipeline::{self, Run};
 use crate::report::{self, About, CaseNote};
 use crate::settings::forms::number;
@@ -128,7 +129,7 @@ fn write_report(folder: &Path, about: &About) -> Result<()> {
 fn seal(folder: &Path) -> Result<BTreeMap<String, String>> {
     let seal_file = |path: &PathBuf| {
         files::sync(path)?;
-        let checksum = files::checksum(path).cannot("read", path)?;
+        let checksum = Key::of_file(path).cannot("read", path)?;
         Ok((relative(path, folder), checksum.to_string()))
     };
     files::leaves(folder)?

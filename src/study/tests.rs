@@ -7,7 +7,7 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::{Options, Silent, Workload, run};
-use crate::engine::files;
+
 use crate::key::Key;
 use crate::spec::Document;
 
@@ -304,7 +304,7 @@ fn tables(workload: &Workload, results: &Path) -> Result<BTreeMap<String, Key>, 
         .keys()
         .filter(|path| path.ends_with(".parquet"));
     Ok(paths
-        .map(|path| (path.clone(), files::checksum(&folder.join(path)).unwrap()))
+        .map(|path| (path.clone(), Key::of_file(&folder.join(path)).unwrap()))
         .collect())
 }
 
