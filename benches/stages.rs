@@ -6,6 +6,8 @@
 // The numerical modules are private to the crate, so they are compiled again here, with much left unused.
 #![allow(unused)]
 
+#[path = "../src/circles.rs"]
+mod circles;
 #[path = "../src/dynamics/mod.rs"]
 mod dynamics;
 #[path = "../src/error.rs"]
@@ -182,7 +184,7 @@ fn kernel_sum(folder: &Path, theta: f64, members: &[Points], samples: &Points) -
     let correlator = Correlator::new(
         &Kernel {
             shape: Shape::Gaussian,
-            scales: scales::Scales::Unit,
+            metric: scales::Scales::Unit.into(),
         },
         theta,
         members,

@@ -129,7 +129,7 @@ impl Lsw {
         let members: Vec<Points> = members.iter().map(|member| member.0.clone()).collect();
         let kernel = Kernel {
             shape: Shape::Gaussian,
-            scales: Scales::Unit,
+            metric: Scales::Unit.into(),
         };
         let theta = self
             .theta

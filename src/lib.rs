@@ -25,6 +25,7 @@
 #![warn(missing_docs)]
 
 mod arrays;
+mod circles;
 mod cli;
 mod data;
 mod dynamics;

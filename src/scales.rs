@@ -1,9 +1,11 @@
-//! The units in which distances between states are taken.
+//! The coordinates in which distances between states are taken.
 
 use std::borrow::Cow;
+use std::f64::consts::TAU;
 
 use serde::{Serialize, Serializer};
 
+use crate::circles::Circles;
 use crate::points::{Points, View};
 use crate::stats::Moments;
 
@@ -13,6 +15,7 @@ pub enum Scales {
     /// The variables stay as they are.
     #[default]
     Unit,
+    /// Leaves out the time of a forcing, unless its scale has been fixed.
     Given(Vec<f64>),
     /// Each variable's standard deviation over the library.
     Auto,
@@ -28,18 +31,145 @@ impl Serialize for Scales {
     }
 }
 
-impl Scales {
-    /// One number for each variable of a library.
-    pub fn over(&self, members: &[Points]) -> Vec<f64> {
-        match self {
-            Self::Unit => vec![1.0; members[0].columns.len()],
-            Self::Given(scales) => scales.clone(),
-            Self::Auto => {
+/// How distances are to be taken. To be flattened into a stage.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Metric {
+    #[serde(rename = "kernel.scales")]
+    pub scales: Scales,
+    #[serde(rename = "system.angles", skip_serializing_if = "Circles::is_empty")]
+    pub circles: Circles,
+}
+
+impl From<Scales> for Metric {
+    fn from(scales: Scales) -> Self {
+        Self {
+            scales,
+            circles: Circles::default(),
+        }
+    }
+}
+
+impl Metric {
+    /// The coordinates for one library.
+    pub fn over(&self, members: &[Points]) -> Chart {
+        let own = self.circles.own(&members[0].columns).len();
+        let mut scales = match &self.scales {
+            Scales::Unit => vec![1.0; own],
+            Scales::Given(scales) => scales.clone(),
+            Scales::Auto => {
                 // A constant has no spread but its rounding, which must not be magnified.
                 let scale =
                     |moments: Moments| moments.spread().unwrap_or(moments.mean.abs().max(1.0));
-                pooled_moments(members).into_iter().map(scale).collect()
+                self.own_moments(members).into_iter().map(scale).collect()
             }
+        };
+
+        // A phase has no units. Its circle gets the radius by which the variables vary, so that neither hides the other.
+        if let Some(forcing) = self
+            .circles
+            .forcing
+            .as_ref()
+            .filter(|_| scales.len() == own)
+        {
+            let moments = self.own_moments(members);
+            let variances = moments
+                .iter()
+                .zip(&scales)
+                .map(|(moments, scale)| moments.variance / (scale * scale));
+            let spread = (variances.sum::<f64>() / own as f64).sqrt();
+            scales.push(forcing.periods[0] / TAU / if spread > 0.0 { spread } else { 1.0 });
+        }
+        Chart {
+            scales,
+            circles: self.circles.clone(),
+        }
+    }
+
+    /// With the scales of this library, for work on a part of it.
+    pub fn fixed_for(&self, members: &[Points]) -> Self {
+        Self {
+            scales: Scales::Given(self.over(members).scales),
+            circles: self.circles.clone(),
+        }
+    }
+
+    /// The variance of an angle is that of its points on the circle.
+    fn own_moments(&self, members: &[Points]) -> Vec<Moments> {
+        let mut moments = pooled_moments(members);
+        for angle in &self.circles.angles {
+            let on_circle = |member: &Points| {
+                let mut points = Points::empty(2);
+                for &value in &member.columns[angle.variable] {
+                    points.push(&angle.on_circle(value));
+                }
+                Points {
+                    weights: member.weights.clone(),
+                    ..points
+                }
+            };
+            let axes = pooled_moments(&members.iter().map(on_circle).collect::<Vec<_>>());
+            moments[angle.variable].variance = axes[0].variance + axes[1].variance;
+        }
+        self.circles.own(&moments).to_vec()
+    }
+}
+
+/// Coordinates in which distances are Euclidean: each variable over its scale, and two for each circle.
+#[derive(Clone, Debug)]
+pub struct Chart {
+    pub scales: Vec<f64>,
+    pub circles: Circles,
+}
+
+impl Chart {
+    /// The points in these coordinates. None if that changes nothing.
+    pub fn moved(&self, points: &View) -> Option<Points> {
+        if self.circles.is_empty() && self.scales.iter().all(|&scale| scale == 1.0) {
+            return None;
+        }
+
+        let mut columns: Vec<Vec<f64>> = Vec::new();
+        for (variable, (column, scale)) in points.columns.iter().zip(&self.scales).enumerate() {
+            if self.circles.all().all(|circle| circle.variable != variable) {
+                columns.push(column.iter().map(|value| value / scale).collect());
+            }
+        }
+        for circle in self.circles.all() {
+            // The phases of one forcing share the radius of the first.
+            let first = self
+                .circles
+                .all()
+                .find(|other| other.variable == circle.variable);
+            let scale = self.scales[circle.variable] * circle.turn / first.unwrap_or(circle).turn;
+            let placed = points.columns[circle.variable]
+                .iter()
+                .map(|&value| circle.on_circle(value));
+            let (cosines, sines) = placed.map(|[x, y]| (x / scale, y / scale)).unzip();
+            columns.extend([cosines, sines]);
+        }
+        Some(Points {
+            columns,
+            weights: points.weights.map(<[f64]>::to_vec),
+        })
+    }
+
+    pub fn place<'a>(&self, points: &'a Points) -> Cow<'a, Points> {
+        self.moved(&points.view())
+            .map_or(Cow::Borrowed(points), Cow::Owned)
+    }
+
+    pub fn place_all(&self, members: &[Points]) -> Vec<Points> {
+        members
+            .iter()
+            .map(|member| self.place(member).into_owned())
+            .collect()
+    }
+
+    /// Calls `work` with the points in these coordinates.
+    pub fn with_placed<R>(&self, points: &View, work: impl FnOnce(&View) -> R) -> R {
+        match self.moved(points) {
+            Some(moved) => work(&moved.view()),
+            None => work(points),
         }
     }
 }
@@ -53,21 +183,4 @@ pub fn pooled_moments(members: &[Points]) -> Vec<Moments> {
             .fold(Moments::default(), Moments::merge)
     };
     (0..members[0].columns.len()).map(pooled).collect()
-}
-
-/// The points in units of `scales`. None if that changes nothing.
-pub fn divided(points: &View, scales: &[f64]) -> Option<Points> {
-    if scales.iter().all(|&scale| scale == 1.0) {
-        return None;
-    }
-
-    let mut points = points.to_points();
-    for (column, scale) in points.columns.iter_mut().zip(scales) {
-        column.iter_mut().for_each(|value| *value /= scale);
-    }
-    Some(points)
-}
-
-pub fn in_units<'a>(points: &'a Points, scales: &[f64]) -> Cow<'a, Points> {
-    divided(&points.view(), scales).map_or(Cow::Borrowed(points), Cow::Owned)
 }

@@ -23,6 +23,14 @@ pub enum Code {
     Gap,
     /// A value stands far from all others.
     MissingValue,
+    /// The sampling interval meets few phases of the forcing.
+    Aliasing,
+    /// The motion is periodic or quasi-periodic.
+    NotChaotic,
+    /// Fewer orbits were found than asked for.
+    FewOrbits,
+    /// An orbit is not isolated.
+    OrbitFamily,
 }
 
 impl Code {
@@ -34,6 +42,10 @@ impl Code {
             Self::Scales => "scales",
             Self::Gap => "gap",
             Self::MissingValue => "missing-value",
+            Self::Aliasing => "aliasing",
+            Self::NotChaotic => "not-chaotic",
+            Self::FewOrbits => "few-orbits",
+            Self::OrbitFamily => "orbit-family",
         }
     }
 

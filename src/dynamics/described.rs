@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::{Law, System};
+use crate::circles::Circles;
 use crate::expr::Formulas;
 use crate::random::Stream;
 
@@ -31,6 +32,13 @@ struct Description {
     initial: IndexMap<String, [f64; 2]>,
     tolerance: Option<f64>,
     step: Option<f64>,
+    /// Rises when the integrator of typed flows takes other steps.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    integrator: Option<u32>,
+    #[serde(skip_serializing_if = "Circles::is_empty")]
+    angles: Circles,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stop: Option<String>,
 }
 
 /// Where a system comes from.
@@ -51,6 +59,9 @@ impl Dynamics {
             initial,
             tolerance,
             step,
+            circles,
+            stop,
+            yardstick: _,
         } = &system;
         let is_typed = origin.model.is_none();
         let law = system
@@ -70,6 +81,9 @@ impl Dynamics {
                 .collect(),
             tolerance: system.is_adaptive().then_some(*tolerance),
             step: *step,
+            integrator: (is_typed && !system.is_map()).then_some(2),
+            angles: circles.clone(),
+            stop: stop.as_ref().map(Formulas::fingerprint),
         };
         Self {
             description,

@@ -41,6 +41,7 @@ pub fn stepper(
             grid,
             scheme,
             scheme_step,
+            steps: 0,
         }) as Box<dyn Stepper>
     })
 }
@@ -97,6 +98,7 @@ struct Spectral<S: Simd> {
     grid: Vec<Vec<Complex<S>>>,
     scheme: Vec<Coefficients>,
     scheme_step: f64,
+    steps: u64,
 }
 
 /// The discrete Fourier transform in place, by radix 2.
@@ -248,6 +250,8 @@ impl<S: Simd> Stepper for Spectral<S> {
     fn advance(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Breakdown> {
         let size = self.grid.len() * self.grid[0].len();
         let mut done = 0;
+        let longest = durations.iter().copied().fold(0.0, f64::max);
+        self.steps += (longest / self.step).ceil() as u64;
         // Lanes share the coefficients of the scheme, and so their duration.
         for group in durations
             .chunk_by(|a, b| a == b)
@@ -278,5 +282,9 @@ impl<S: Simd> Stepper for Spectral<S> {
         }
 
         Ok(())
+    }
+
+    fn steps(&self) -> u64 {
+        self.steps
     }
 }

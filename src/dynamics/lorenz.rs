@@ -1,7 +1,8 @@
 //! The Taylor series of Lorenz-63, unrolled so that it stays in registers.
 
 use super::Stepper;
-use super::taylor::{Control, Integrator, Series};
+use super::control::Control;
+use super::taylor::{Integrator, Series};
 use crate::simd::{Arch, Simd, Wide, dispatch};
 
 pub const ORDER: usize = 12;
@@ -20,7 +21,7 @@ pub fn stepper(arch: Arch, parameters: Parameters, control: Control) -> Box<dyn 
             control,
             state: [Wide::splat(simd, 0.0); 3],
         };
-        Box::new(Integrator { simd, series }) as Box<dyn Stepper>
+        Box::new(Integrator::new(simd, series)) as Box<dyn Stepper>
     })
 }
 

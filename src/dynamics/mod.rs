@@ -1,25 +1,38 @@
 //! Flows and maps, and the steppers that advance many of their states at a time.
 
+mod breakdown;
+mod control;
+mod crossing;
 mod described;
+mod guarded;
+mod health;
 mod iterate;
 mod kuramoto;
 mod lorenz;
 pub mod lyapunov;
 pub mod models;
+pub mod periodicity;
+mod piecewise;
+pub mod probes;
+mod recurrences;
+mod restart;
 mod sampler;
+mod switches;
 mod symmetry;
 mod tape;
 mod taylor;
 #[cfg(test)]
 mod tests;
+mod values;
+mod wrapping;
 
-use std::fmt;
+pub use breakdown::{Breakdown, Cause};
 
 pub use described::{Dynamics, Origin};
 pub use sampler::Sampler;
 pub use symmetry::{Group, Symmetry};
 
-use crate::error::{Error, Result};
+use crate::circles::Circles;
 use crate::expr::Formulas;
 use crate::random::Stream;
 use crate::simd::{self, Arch};
@@ -30,14 +43,19 @@ pub const DEFAULT_TOLERANCE: f64 = 1e-8;
 
 #[derive(Clone, Debug)]
 pub struct System {
+    /// Those of a forced system end with t.
     pub variables: Vec<String>,
     pub law: Law,
     /// The box from which initial states are drawn.
     pub initial: Vec<[f64; 2]>,
-    /// The local error of a step of a flow, relative to the size of the state.
+    /// The relative error of a step of a flow.
     pub tolerance: f64,
     /// A fixed step, in place of those chosen from the tolerance.
     pub step: Option<f64>,
+    pub circles: Circles,
+    /// Where this turns positive, the chaos has ended.
+    pub stop: Option<Formulas>,
+    yardstick: control::Yardstick,
 }
 
 #[derive(Clone, Debug)]
@@ -52,9 +70,16 @@ pub enum Law {
 }
 
 /// Advances states that lie one after another in a slice, each by its own duration (of a map: iterations).
-/// What happens to one state never depends on the others.
+/// What happens to one state never depends on the others. One that breaks down is left NaN, and the error is that of
+/// the first. One that meets the system's `stop`, or was NaN before, is left NaN with no error.
 pub trait Stepper: Send {
     fn advance(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Breakdown>;
+
+    /// The steps so far. Each call counts those of its slowest state.
+    fn steps(&self) -> u64;
+
+    /// Lets a state stall after so many steps in one call.
+    fn limit_steps(&mut self, _steps: usize) {}
 
     /// Advances by `intervals` again and again, and fills `samples` with a copy of the states after each time.
     fn sample(
@@ -81,61 +106,6 @@ fn sample_in_lockstep(
     Ok(())
 }
 
-/// Why one state could not be advanced.
-#[derive(Clone, Copy, Debug)]
-pub struct Breakdown {
-    pub state: usize,
-    pub time: f64,
-    pub cause: Cause,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Cause {
-    Diverged,
-    Stalled,
-    Collapsed,
-}
-
-impl Breakdown {
-    /// The same, on a clock that started `time` earlier.
-    fn after(self, time: f64) -> Self {
-        Self {
-            time: time + self.time,
-            ..self
-        }
-    }
-}
-
-impl fmt::Display for Breakdown {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let time = self.time;
-        match self.cause {
-            Cause::Diverged => write!(
-                out,
-                "the trajectory diverged at time {time:.3}: it blew up or left the domain of its equations. \
-                 Check the parameters, `system.initial` and `system.step`"
-            ),
-            Cause::Stalled => write!(
-                out,
-                "the integrator stalled at time {time:.3}, with more than {} steps between two samples: the \
-                 system is stiff or singular there, or `trajectories.interval` is too long",
-                taylor::MAX_STEPS
-            ),
-            Cause::Collapsed => write!(
-                out,
-                "the trajectory collapsed onto a fixed point by time {time:.3}, so there is no chaos to average \
-                 over. Check the parameters and `system.initial`"
-            ),
-        }
-    }
-}
-
-impl From<Breakdown> for Error {
-    fn from(breakdown: Breakdown) -> Self {
-        Error::failed(breakdown)
-    }
-}
-
 impl System {
     pub fn new(variables: Vec<String>, law: Law, initial: Vec<[f64; 2]>) -> Self {
         Self {
@@ -144,7 +114,22 @@ impl System {
             initial,
             tolerance: DEFAULT_TOLERANCE,
             step: None,
+            circles: Circles::default(),
+            stop: None,
+            yardstick: control::Yardstick::Shared,
         }
+    }
+
+    /// A system of the user's, whose variables may have any units.
+    pub fn typed(variables: Vec<String>, law: Law, initial: Vec<[f64; 2]>) -> Self {
+        Self {
+            yardstick: control::Yardstick::Own,
+            ..Self::new(variables, law, initial)
+        }
+    }
+
+    pub fn is_typed(&self) -> bool {
+        self.yardstick == control::Yardstick::Own
     }
 
     pub fn dimension(&self) -> usize {
@@ -167,14 +152,6 @@ impl System {
                 Some(equations)
             }
             Law::KuramotoSivashinsky { .. } => None,
-        }
-    }
-
-    /// Refuses equations that the integrator cannot follow to its tolerance.
-    pub fn check(&self) -> Result<()> {
-        match &self.law {
-            Law::Flow(equations) => tape::check(equations, self.step.is_some()),
-            _ => Ok(()),
         }
     }
 
@@ -217,22 +194,12 @@ impl System {
             (lorenz::ORDER, self.tolerance)
         };
 
-        let control = taylor::Control {
+        let control = control::Control {
             order,
             tolerance,
+            yardstick: self.yardstick,
             least_size: self.least_size(),
-            step: self.step,
-        };
-
-        let linearised = |equations: &Formulas| {
-            let mut extended = equations.clone();
-            for vector in 1..=tangents {
-                let changes = extended
-                    .graph
-                    .differentiate(&equations.roots, vector * self.dimension());
-                extended.roots.extend(changes);
-            }
-            extended
+            step: self.step.filter(|_| !precise),
         };
 
         match &self.law {
@@ -240,9 +207,20 @@ impl System {
                 lorenz::stepper(arch, *parameters, control)
             }
             Law::Flow(equations) | Law::Lorenz(equations, _) => {
-                tape::stepper(arch, linearised(equations), control)
+                let flow = tape::Flow {
+                    equations,
+                    stop: self.stop.as_ref(),
+                    tangents,
+                };
+                let width = self.dimension() * (1 + tangents);
+                wrapping::around(tape::stepper(arch, flow, control), &self.circles, width)
             }
-            Law::Map(equations) => Box::new(iterate::Iteration::new(&linearised(equations))),
+            Law::Map(equations) => Box::new(iterate::Iteration::new(
+                equations,
+                self.stop.as_ref(),
+                &self.circles,
+                tangents,
+            )),
             Law::KuramotoSivashinsky { length } => kuramoto::stepper(
                 arch,
                 *length,

@@ -2,9 +2,13 @@
 //! a kernel needs of them.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
-use super::{Sampler, System};
+use serde::{Serialize, Serializer};
+
+use super::{Sampler, System, probes};
 use crate::error::{Error, Result};
+use crate::key::Key;
 use crate::points::{Points, View, distance, norm};
 use crate::random::Stream;
 
@@ -28,7 +32,7 @@ impl Symmetry {
         )
     }
 
-    fn of_state(&self, state: &[f64]) -> Vec<f64> {
+    pub fn of_state(&self, state: &[f64]) -> Vec<f64> {
         self.0
             .iter()
             .map(|&(from, negated)| if negated { -state[from] } else { state[from] })
@@ -48,26 +52,31 @@ impl Symmetry {
         }
     }
 
-    /// Whether the map commutes with the dynamics, at a few random states.
+    /// Whether the map commutes with the dynamics, at random states.
     pub fn holds_for(&self, system: &System) -> Result<bool> {
-        let mut random = Stream::new(0, "symmetry check", 0);
-        for _ in 0..8 {
-            let state = system.random_state(&mut random);
-            let image = self.of_state(&state);
-            let [plain, mapped] = match system.equations() {
-                Some(equations) => [equations.at(&state), equations.at(&image)],
-                None => {
-                    let later = Sampler::new(system, [state, image].concat(), 1.0, 1.0)?;
-                    let (plain, mapped) = later.states().split_at(system.dimension());
-                    [plain.to_vec(), mapped.to_vec()]
-                }
-            };
-            if distance(&self.of_state(&plain), &mapped) > 1e-10 * norm(&plain) {
-                return Ok(false);
-            }
-        }
+        const TOLERANCE: f64 = 1e-10;
+        let Some(equations) = system.equations() else {
+            let state = system.random_state(&mut Stream::new(0, "symmetry check", 0));
+            let later = Sampler::new(system, [self.of_state(&state), state].concat(), 1.0, 1.0)?;
+            let (mapped, plain) = later.states().split_at(system.dimension());
+            return Ok(distance(&self.of_state(plain), mapped) <= TOLERANCE * norm(plain));
+        };
 
-        Ok(true)
+        let states = probes::states(system);
+        let commutes = probes::always_zero(equations, &states, TOLERANCE, |state, values| {
+            let mapped = equations.at(&self.of_state(state));
+            let expected = self.of_state(values);
+            match system.is_map() {
+                true => system.circles.difference(&mapped, &expected),
+                false => mapped.iter().zip(expected).map(|(a, b)| a - b).collect(),
+            }
+        });
+        let keeps_stop = |stop| {
+            probes::always_zero(stop, &states, TOLERANCE, |state, value| {
+                vec![stop.at(&self.of_state(state))[0] - value[0]]
+            })
+        };
+        Ok(commutes && system.stop.as_ref().is_none_or(keeps_stop))
     }
 }
 
@@ -96,6 +105,18 @@ impl Group {
         Ok(Self {
             elements: elements.into_iter().collect(),
         })
+    }
+
+    /// For cache keys. A group can be large, so a hash stands for it.
+    pub fn described<S: Serializer>(
+        group: &Option<Arc<Self>>,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        let describe = |group: &Self| {
+            let hash = Key::of_text(&serde_json::json!(group).to_string()).to_string();
+            format!("order {} ({hash:.16})", group.order())
+        };
+        group.as_deref().map(describe).serialize(serializer)
     }
 
     pub fn order(&self) -> usize {

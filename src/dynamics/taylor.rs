@@ -1,6 +1,4 @@
 //! Taylor-series integration with one state a vector lane, and a step size of its own in each lane.
-//!
-//! The step makes the last two terms of the series no larger than the tolerance (after Jorba and Zou 2005).
 
 use super::{Breakdown, Cause, DIVERGED, Stepper, sample_in_lockstep};
 use crate::simd::{MAX_LANES, Simd, Wide, vectorized};
@@ -8,62 +6,41 @@ use crate::simd::{MAX_LANES, Simd, Wide, vectorized};
 /// More steps than this for one duration mean that the system is stiff or singular.
 pub const MAX_STEPS: usize = 50_000;
 
-#[derive(Clone, Copy, Debug)]
-pub struct Control {
-    pub order: usize,
-    pub tolerance: f64,
-    pub least_size: f64,
-    pub step: Option<f64>,
-}
-
-impl Control {
-    /// The step, from the largest magnitudes in the state and in its last two Taylor coefficients.
-    #[inline(always)]
-    pub fn step_size<S: Simd>(
-        &self,
-        size: Wide<S>,
-        last: [Wide<S>; 2],
-        remaining: Wide<S>,
-    ) -> Wide<S> {
-        if let Some(step) = self.step {
-            return remaining.min(size.constant(step));
-        }
-        let allowed = size.max(size.constant(self.least_size)) * size.constant(self.tolerance);
-        let before_last = rough_root(allowed, last[0], self.order - 1);
-        remaining.min(before_last.min(rough_root(allowed, last[1], self.order)))
-    }
-}
-
-/// (a / b)^(1/degree) to 7 %: the bits of a float are nearly its logarithm. Unlike `powf` this is fast, and
-/// the same on every processor.
-#[inline(always)]
-fn rough_root<S: Simd>(mut a: Wide<S>, b: Wide<S>, degree: usize) -> Wide<S> {
-    let share = u64::from(u32::MAX / degree as u32);
-    for (a, b) in a.lanes_mut().iter_mut().zip(b.lanes()) {
-        let logarithm = ((a.to_bits() >> 32) * share).wrapping_sub((b.to_bits() >> 32) * share);
-        *a = f64::from_bits(logarithm.wrapping_add(1f64.to_bits()));
-    }
-    a
-}
-
 /// A system whose Taylor series can be summed for one step.
 pub trait Series<S: Simd>: Send {
     fn dimension(&self) -> usize;
     fn variable(&mut self, index: usize) -> &mut Wide<S>;
     /// Takes one step of at most `remaining`, and returns its size.
     fn step(&mut self, remaining: Wide<S>) -> Wide<S>;
+
+    /// Why it has made lanes undefined since it was last asked.
+    fn take_causes(&mut self) -> [Option<Cause>; MAX_LANES] {
+        [None; MAX_LANES]
+    }
 }
 
 pub struct Integrator<S, T> {
-    pub simd: S,
-    pub series: T,
+    simd: S,
+    series: T,
+    steps: u64,
+    max_steps: usize,
 }
 
 impl<S: Simd, T: Series<S>> Integrator<S, T> {
+    pub fn new(simd: S, series: T) -> Self {
+        Self {
+            simd,
+            series,
+            steps: 0,
+            max_steps: MAX_STEPS,
+        }
+    }
+
     /// Fills the lanes with states, and returns their durations. Spare lanes get none.
     #[inline(always)]
     fn load(&mut self, states: &[f64], durations: &[f64]) -> Wide<S> {
         let dimension = self.series.dimension();
+        self.series.take_causes();
         let last = durations.len() - 1;
         let mut remaining = Wide::splat(self.simd, 0.0);
         remaining.lanes_mut()[..=last].copy_from_slice(durations);
@@ -82,50 +59,72 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
         remaining
     }
 
-    /// Advances as many states as there are lanes, or fewer.
+    /// Lets the lanes whose states are lost take no more steps, and adds the time that they had left to `left`.
     #[inline(always)]
-    fn advance_lanes(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Breakdown> {
+    fn retire(&mut self, remaining: &mut Wide<S>, left: &mut [f64; MAX_LANES]) {
+        let mut size = remaining.constant(0.0);
+        for index in 0..self.series.dimension() {
+            size = size + self.series.variable(index).abs();
+        }
+        for (lane, remaining) in remaining.lanes_mut().iter_mut().enumerate() {
+            if !size.lanes()[lane].is_finite() {
+                left[lane] += remaining.max(0.0);
+                *remaining = 0.0;
+            }
+        }
+    }
+
+    /// Advances as many states as there are lanes, or fewer. Returns the first breakdown and the steps taken.
+    #[inline(always)]
+    fn advance_lanes(
+        &mut self,
+        states: &mut [f64],
+        durations: &[f64],
+    ) -> (Option<Breakdown>, usize) {
+        const RETIRE_EVERY: usize = 8;
         let dimension = self.series.dimension();
-        let last = durations.len() - 1;
         let mut remaining = self.load(states, durations);
+        let mut left = [0.0; MAX_LANES];
+
         // A lane that has arrived takes steps of zero, which leave it as it is.
         let mut steps = 0;
-        while remaining.total() > 0.0 && steps < MAX_STEPS {
+        while remaining.lanes().iter().any(|&time| time > 0.0) && steps < self.max_steps {
             remaining = remaining - self.series.step(remaining);
             steps += 1;
-            if steps % 256 == 0 && !self.series.variable(0).total().is_finite() {
-                break;
+            if steps % RETIRE_EVERY == 0 {
+                self.retire(&mut remaining, &mut left);
             }
         }
 
-        for index in 0..dimension {
-            for (lane, &value) in self.series.variable(index).lanes()[..=last]
-                .iter()
-                .enumerate()
-            {
-                states[lane * dimension + index] = value;
+        let causes = self.series.take_causes();
+        let mut first = None;
+        for (state, values) in states.chunks_exact_mut(dimension).enumerate() {
+            let had_ended = values[0].is_nan();
+            for (index, value) in values.iter_mut().enumerate() {
+                *value = self.series.variable(index).lanes()[state];
             }
-        }
-
-        for (state, values) in states.chunks_exact(dimension).enumerate() {
-            let left = remaining.lanes()[state];
-            let cause = match values.iter().all(|value| value.abs() < DIVERGED) {
-                false => Cause::Diverged,
-                true if steps == MAX_STEPS && left > 0.0 => Cause::Stalled,
-                true => continue,
+            let unfinished = remaining.lanes()[state].max(0.0);
+            let cause = match causes[state] {
+                Some(cause) => cause,
+                None if !values.iter().all(|value| value.abs() < DIVERGED) => Cause::Diverged,
+                None if unfinished > 0.0 => Cause::Stalled,
+                None => continue,
             };
-            return Err(Breakdown {
-                state,
-                time: durations[state] - left.max(0.0),
-                cause,
-            });
-        }
 
-        Ok(())
+            values.fill(f64::NAN);
+            if cause != Cause::Stopped && !had_ended {
+                first.get_or_insert(Breakdown {
+                    state,
+                    time: durations[state] - left[state] - unfinished,
+                    cause,
+                });
+            }
+        }
+        (first, steps)
     }
 
     /// Fills `samples`, where those of one lane lie `stride` apart. A lane that has one goes straight on, and does
-    /// not wait for those that need more steps. Gives up, with `false`, at any sign of a breakdown.
+    /// not wait for those that need more steps. Returns the steps taken, or gives up at any sign of a breakdown.
     #[inline(always)]
     fn sample_lanes(
         &mut self,
@@ -133,7 +132,7 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
         intervals: &[f64],
         samples: &mut [f64],
         stride: usize,
-    ) -> bool {
+    ) -> Option<usize> {
         const CHECK_EVERY: usize = 256;
         let dimension = self.series.dimension();
         let interval = self.load(states, intervals);
@@ -165,12 +164,12 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
                 if last_arrivals[..intervals.len()].iter().any(stalls)
                     || !self.series.variable(0).total().is_finite()
                 {
-                    return false;
+                    return None;
                 }
             }
         }
 
-        true
+        Some(steps)
     }
 }
 
@@ -180,15 +179,27 @@ impl<S: Simd, T: Series<S>> Stepper for Integrator<S, T> {
         let groups = states
             .chunks_mut(lanes * self.series.dimension())
             .zip(durations.chunks(lanes));
+
+        let mut first = None;
+        let mut most_steps = 0;
         for (group, (states, durations)) in groups.enumerate() {
-            vectorized!(self.simd, self.advance_lanes(states, durations)).map_err(|error| {
-                Breakdown {
-                    state: group * lanes + error.state,
-                    ..error
-                }
-            })?;
+            let (breakdown, steps) = vectorized!(self.simd, self.advance_lanes(states, durations));
+            first = first.or(breakdown.map(|error| Breakdown {
+                state: group * lanes + error.state,
+                ..error
+            }));
+            most_steps = most_steps.max(steps);
         }
-        Ok(())
+        self.steps += most_steps as u64;
+        first.map_or(Ok(()), Err)
+    }
+
+    fn steps(&self) -> u64 {
+        self.steps
+    }
+
+    fn limit_steps(&mut self, steps: usize) {
+        self.max_steps = steps.min(MAX_STEPS);
     }
 
     fn sample(
@@ -197,6 +208,10 @@ impl<S: Simd, T: Series<S>> Stepper for Integrator<S, T> {
         intervals: &[f64],
         samples: &mut [f64],
     ) -> Result<(), Breakdown> {
+        if samples.len() == states.len() {
+            return sample_in_lockstep(self, states, intervals, samples);
+        }
+
         let lanes = Wide::<S>::LANES;
         let stride = states.len();
         let width = lanes * self.series.dimension();
@@ -205,14 +220,15 @@ impl<S: Simd, T: Series<S>> Stepper for Integrator<S, T> {
             .zip(intervals.chunks(lanes))
             .enumerate();
 
-        let finished = groups.all(|(group, (states, intervals))| {
-            vectorized!(
+        let most_steps = groups.try_fold(0, |most_steps: usize, (group, (states, intervals))| {
+            let steps = vectorized!(
                 self.simd,
                 self.sample_lanes(states, intervals, &mut samples[group * width..], stride)
-            )
+            );
+            steps.map(|steps| steps.max(most_steps))
         });
 
-        if !finished
+        if most_steps.is_none()
             || !samples
                 .iter()
                 .fold(true, |all, value| all & (value.abs() < DIVERGED))
@@ -221,6 +237,7 @@ impl<S: Simd, T: Series<S>> Stepper for Integrator<S, T> {
             return sample_in_lockstep(self, states, intervals, samples);
         }
 
+        self.steps += most_steps.unwrap_or(0) as u64;
         states.copy_from_slice(&samples[samples.len() - stride..]);
         Ok(())
     }

@@ -10,7 +10,7 @@ fn flow(equations: &[&str]) -> System {
         .map(String::from)
         .collect();
     let equations = Formulas::parse(equations, &Scope::new(&variables)).unwrap();
-    System::new(
+    System::typed(
         variables.clone(),
         Law::Flow(equations),
         vec![[1.0, 2.0]; variables.len()],
@@ -88,20 +88,6 @@ fn every_function_integrates_as_by_runge_kutta() {
             "{rate}"
         );
     }
-}
-
-#[test]
-fn kinks_need_a_fixed_step_and_then_converge() {
-    let mut system = flow(&["max(y, 0) + abs(y)", "-1"]);
-    assert!(
-        system
-            .check()
-            .unwrap_err()
-            .to_string()
-            .contains("system.step")
-    );
-    system.step = Some(1e-4);
-    assert!((advanced(system.stepper(), &[0.0, 1.0], 2.0)[0] - 1.5).abs() < 1e-7);
 }
 
 #[test]
@@ -237,8 +223,12 @@ fn lyapunov_exponents_match_published_values() {
     ] {
         let system = model(name, &[]);
         let start = Sampler::new(&system, random_states(&system, 16), 100.0, step).unwrap();
-        let tangents =
-            lyapunov::Tangents::new(&system, start.states(), &mut Stream::new(1, "test", 0));
+        let tangents = lyapunov::Tangents::new(
+            &system,
+            start.states(),
+            100.0,
+            &mut Stream::new(1, "test", 0),
+        );
         let mean = lyapunov::exponents(tangents, step, steps)
             .unwrap()
             .iter()

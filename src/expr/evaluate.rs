@@ -68,6 +68,23 @@ impl Evaluator {
         }
     }
 
+    /// Evaluates at `states`, which lie one after another with `width` numbers each.
+    pub fn run_on_states(&mut self, states: &[f64], width: usize) {
+        self.run(states.len() / width, |variable, values| {
+            for (value, state) in values.iter_mut().zip(states.chunks_exact(width)) {
+                *value = state[variable];
+            }
+        });
+    }
+
+    /// The value of every formula at one state.
+    pub fn at(&mut self, state: &[f64]) -> Vec<f64> {
+        self.run(1, |variable, values| values[0] = state[variable]);
+        (0..self.roots.len())
+            .map(|root| self.values(root)[0])
+            .collect()
+    }
+
     /// The values of one formula in the last run.
     pub fn values(&self, root: usize) -> &[f64] {
         &self.rows[self.roots[root] * self.capacity..][..self.len]

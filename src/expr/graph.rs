@@ -170,7 +170,7 @@ impl Graph {
     }
 
     /// ∂/∂a and ∂/∂b of `operation(a, b)`.
-    fn partials(&mut self, operation: Binary, a: Id, b: Id) -> (Id, Id) {
+    pub fn partials(&mut self, operation: Binary, a: Id, b: Id) -> (Id, Id) {
         use Binary::*;
         let one = self.constant(1.0);
         let value = self.binary(operation, a, b);
@@ -209,13 +209,30 @@ impl Graph {
         }
     }
 
-    /// The derivatives of `roots` along the vector whose components are the variables from `offset` on.
-    pub fn differentiate(&mut self, roots: &[Id], offset: usize) -> Vec<Id> {
+    /// The derivatives of `roots` in the first `dimension` variables, along the vector in those from `offset` on.
+    pub fn differentiate(&mut self, roots: &[Id], dimension: usize, offset: usize) -> Vec<Id> {
+        self.changes(roots, |graph, index| {
+            (index < dimension).then(|| graph.variable(offset + index))
+        })
+    }
+
+    /// The derivatives of `roots` along `direction`, which is zero in the variables that it leaves out.
+    pub fn along(&mut self, roots: &[Id], direction: &[Id]) -> Vec<Id> {
+        self.changes(roots, |_, index| direction.get(index).copied())
+    }
+
+    fn changes(
+        &mut self,
+        roots: &[Id],
+        of_variable: impl Fn(&mut Self, usize) -> Option<Id>,
+    ) -> Vec<Id> {
         let mut changes = Vec::new();
-        for id in 0..=roots.iter().copied().max().unwrap_or(0) {
+        for id in 0..roots.iter().max().map_or(0, |last| last + 1) {
             changes.push(match self.nodes[id] {
                 Node::Constant(_) => self.constant(0.0),
-                Node::Variable(index) => self.variable(offset + index),
+                Node::Variable(index) => {
+                    of_variable(self, index).unwrap_or_else(|| self.constant(0.0))
+                }
                 Node::Unary(function, a) => {
                     let slope = self.slope(function, a);
                     self.multiply(slope, changes[a])
@@ -232,6 +249,39 @@ impl Graph {
         }
 
         roots.iter().map(|&root| changes[root]).collect()
+    }
+
+    /// The highest degree of `roots`, if they are polynomials.
+    pub fn degree(&self, roots: &[Id]) -> Option<usize> {
+        self.degree_in(roots, usize::MAX)
+    }
+
+    /// The same in the first `dimension` variables, with the others as constants.
+    pub fn degree_in(&self, roots: &[Id], dimension: usize) -> Option<usize> {
+        let mut degrees: Vec<Option<usize>> = Vec::new();
+        for node in &self.nodes {
+            let both = |a: Id, b: Id| degrees[a].zip(degrees[b]);
+            degrees.push(match *node {
+                Node::Variable(index) => Some(usize::from(index < dimension)),
+                _ if node
+                    .arguments()
+                    .all(|argument| degrees[argument] == Some(0)) =>
+                {
+                    Some(0)
+                }
+                Node::Binary(Binary::Add | Binary::Subtract, a, b) => {
+                    both(a, b).map(|(a, b)| a.max(b))
+                }
+                Node::Binary(Binary::Multiply, a, b) => {
+                    both(a, b).map(|(a, b)| a.saturating_add(b))
+                }
+                Node::Binary(Binary::Divide, a, b) if degrees[b] == Some(0) => degrees[a],
+                _ => None,
+            });
+        }
+        roots
+            .iter()
+            .try_fold(0, |highest, &root| Some(degrees[root]?.max(highest)))
     }
 
     /// How many of the roots, and of the nodes that they need, use each node.

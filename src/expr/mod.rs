@@ -4,13 +4,15 @@ mod evaluate;
 mod function;
 mod graph;
 mod parse;
+mod scope;
 #[cfg(test)]
 mod tests;
 
 pub use evaluate::Evaluator;
 pub use function::{Binary, Unary};
 pub use graph::{Graph, Id, Node};
-pub use parse::{Scope, is_identifier};
+pub use parse::is_identifier;
+pub use scope::Scope;
 
 use crate::error::{Error, Result};
 use crate::key::Key;
@@ -48,11 +50,26 @@ impl Formulas {
 
     /// The values at one state.
     pub fn at(&self, state: &[f64]) -> Vec<f64> {
-        let mut evaluator = Evaluator::new(self);
-        evaluator.run(1, |variable, values| values[0] = state[variable]);
-        (0..self.roots.len())
-            .map(|root| evaluator.values(root)[0])
-            .collect()
+        Evaluator::new(self).at(state)
+    }
+
+    /// Whether any of them depends on this variable.
+    pub fn uses(&self, variable: usize) -> bool {
+        let mut nodes = self.graph.nodes().iter().zip(self.graph.uses(&self.roots));
+        nodes.any(|(node, uses)| *node == Node::Variable(variable) && uses > 0)
+    }
+
+    /// These equations, followed by those of so many tangent vectors.
+    pub fn linearised(&self, tangents: usize) -> Self {
+        let dimension = self.roots.len();
+        let mut extended = self.clone();
+        for vector in 1..=tangents {
+            let changes = extended
+                .graph
+                .differentiate(&self.roots, dimension, vector * dimension);
+            extended.roots.extend(changes);
+        }
+        extended
     }
 
     /// The weighted mean and variance of each expression over `points`.
@@ -73,7 +90,12 @@ impl Formulas {
 
 /// The value of an expression without variables, such as `8/3` or `10^6`.
 pub fn constant(text: &str) -> Result<f64> {
-    let value = Formulas::parse(&[text], &Scope::default())?.at(&[])[0];
+    constant_in(text, &Scope::default())
+}
+
+/// The same, with the parameters of `scope`.
+pub fn constant_in(text: &str, scope: &Scope) -> Result<f64> {
+    let value = Formulas::parse(&[text], scope)?.at(&[])[0];
     if value.is_finite() {
         Ok(value)
     } else {

@@ -9,49 +9,13 @@
 
 use std::collections::HashMap;
 
-use super::{Binary, Graph, Id, Unary};
+use super::{Binary, Graph, Id, Scope, Unary};
 use crate::error::{Error, Result, suggestion};
 
 const MAX_LENGTH: usize = 20_000;
 const MAX_DEPTH: usize = 64;
 /// Bounds the work of `mean` and `sum`, which read their argument once for each variable.
 const MAX_TERMS: usize = 1_000_000;
-
-/// The names that an expression may use.
-#[derive(Clone, Debug, Default)]
-pub struct Scope {
-    variables: Vec<String>,
-    indices: HashMap<String, usize>,
-    parameters: Vec<(String, f64)>,
-}
-
-impl Scope {
-    pub fn new(variables: &[String]) -> Self {
-        let indices = variables.iter().cloned().zip(0..).collect();
-        Self {
-            variables: variables.to_vec(),
-            indices,
-            parameters: Vec::new(),
-        }
-    }
-
-    /// Adds names that are read like further variables, but are no part of the state.
-    pub fn with_fields(mut self, names: impl IntoIterator<Item = String>) -> Self {
-        self.indices
-            .extend(names.into_iter().zip(self.variables.len()..));
-        self
-    }
-
-    /// A later parameter hides an earlier one of the same name.
-    pub fn with(mut self, parameters: impl IntoIterator<Item = (String, f64)>) -> Self {
-        self.parameters.extend(parameters);
-        self
-    }
-
-    pub fn variables(&self) -> &[String] {
-        &self.variables
-    }
-}
 
 pub fn is_identifier(text: &str) -> bool {
     text.starts_with(|c: char| c.is_alphabetic() || c == '_') && text.chars().all(is_name_part)
@@ -62,31 +26,17 @@ fn is_name_part(c: char) -> bool {
 }
 
 pub(super) fn parse(text: &str, scope: &Scope, graph: &mut Graph) -> Result<Id> {
-    if text.len() > MAX_LENGTH {
-        return Err(Error::input(format!(
-            "an expression may have at most {MAX_LENGTH} characters"
-        )));
-    }
-
     let mut parser = Parser {
-        text,
+        text: "",
         at: 0,
         depth: 0,
         terms: 0,
         index: None,
+        defined: HashMap::new(),
         scope,
         graph,
     };
-
-    let root = parser.sum()?;
-    match parser.peek() {
-        None => Ok(root),
-        Some(')') => Err(parser.error("this `)` closes nothing; remove it or add a `(`")),
-        Some(c) if is_name_part(c) || c == '(' => {
-            Err(parser.error("an operator is missing; write products with `*`"))
-        }
-        Some(c) => Err(parser.error(&format!("unexpected `{c}`; the operators are + - * / ^"))),
-    }
+    parser.whole(text)
 }
 
 struct Parser<'a> {
@@ -96,11 +46,39 @@ struct Parser<'a> {
     terms: usize,
     /// The value of `i` inside `mean` or `sum`.
     index: Option<usize>,
+    /// The definitions that have been read. One that is still being read has no node yet.
+    defined: HashMap<&'a str, Option<Id>>,
     scope: &'a Scope,
     graph: &'a mut Graph,
 }
 
 impl<'a> Parser<'a> {
+    /// Reads all of `text`, and then goes back to where it was.
+    fn whole(&mut self, text: &'a str) -> Result<Id> {
+        if text.len() > MAX_LENGTH {
+            return Err(Error::input(format!(
+                "an expression may have at most {MAX_LENGTH} characters"
+            )));
+        }
+        let outer = (self.text, self.at, self.index.take());
+        self.text = text;
+        self.at = 0;
+
+        let root = self.sum()?;
+        match self.peek() {
+            None => {}
+            Some(')') => return Err(self.error("this `)` closes nothing; remove it or add a `(`")),
+            Some(c) if is_name_part(c) || c == '(' => {
+                return Err(self.error("an operator is missing; write products with `*`"));
+            }
+            Some(c) => {
+                return Err(self.error(&format!("unexpected `{c}`; the operators are + - * / ^")));
+            }
+        }
+        (self.text, self.at, self.index) = outer;
+        Ok(root)
+    }
+
     fn error(&self, problem: &str) -> Error {
         let shown: String = self.text.chars().take(80).collect();
         let cut = if shown.len() < self.text.len() {
@@ -211,6 +189,10 @@ impl<'a> Parser<'a> {
                 let name = self.take_while(is_name_part);
                 let start = self.at - name.len();
                 match self.peek() {
+                    Some('(' | '[') if self.is_delayed(name) => {
+                        self.at = start;
+                        Err(self.error(&format!("`{name}` at another time is a delay, which needs a solver of your own: run it as `system.command`")))
+                    }
                     Some('(') => self.call(name, start),
                     Some('[') => self.indexed(name),
                     _ => self.symbol(name, start),
@@ -238,30 +220,82 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn symbol(&mut self, name: &str, start: usize) -> Result<Id> {
-        let parameter = self
-            .scope
-            .parameters
-            .iter()
-            .rfind(|(known, _)| known == name);
-        let value = match (name, self.index, self.scope.indices.get(name), parameter) {
-            ("i", Some(index), ..) => index as f64,
-            (_, _, Some(&variable), _) => return Ok(self.graph.variable(variable)),
-            (.., Some(&(_, value))) => value,
-            ("pi" | "π", ..) => std::f64::consts::PI,
-            _ => {
-                let parameters = self.scope.parameters.iter().map(|(name, _)| name.as_str());
-                let variables = self.scope.variables.iter().map(String::as_str);
-                let known: Vec<&str> = variables.chain(parameters).chain(["pi"]).collect();
-                self.at = start;
-                return Err(self.error(&format!(
-                    "unknown symbol `{name}`; {}",
-                    suggestion(name, &known)
-                )));
-            }
-        };
+    /// Whether `name` is a variable, and the bracket after it opens with `t`.
+    fn is_delayed(&self, name: &str) -> bool {
+        let inside = self.text[self.at + 1..].trim_start();
+        self.scope.indices.contains_key(name)
+            && inside
+                .strip_prefix('t')
+                .is_some_and(|rest| !rest.starts_with(is_name_part))
+    }
 
-        Ok(self.graph.constant(value))
+    /// A name of the spec goes before `t` and `pi`.
+    fn symbol(&mut self, name: &str, start: usize) -> Result<Id> {
+        let scope = self.scope;
+        if let Some(index) = self.index.filter(|_| name == "i") {
+            return Ok(self.graph.constant(index as f64));
+        }
+        if let Some(&variable) = scope.indices.get(name) {
+            return Ok(self.variable(variable));
+        }
+        if let Some(&(_, value)) = scope.parameters.iter().rfind(|(known, _)| known == name) {
+            return Ok(self.graph.constant(value));
+        }
+        if let Some((name, text)) = scope.definitions.iter().find(|(known, _)| known == name) {
+            return self.definition(name, text, start);
+        }
+
+        match (name, scope.clock) {
+            ("t", Some(clock)) => Ok(self.graph.variable(clock)),
+            ("pi" | "π", _) => Ok(self.graph.constant(std::f64::consts::PI)),
+            _ => {
+                self.at = start;
+                Err(self.error(&format!(
+                    "unknown symbol `{name}`; {}",
+                    suggestion(name, &scope.names())
+                )))
+            }
+        }
+    }
+
+    fn variable(&mut self, index: usize) -> Id {
+        let variable = self.graph.variable(index);
+        let Some(angle) = self
+            .scope
+            .angles
+            .iter()
+            .find(|angle| angle.variable == index)
+        else {
+            return variable;
+        };
+        let low = self.graph.constant(angle.low);
+        let turn = self.graph.constant(angle.turn);
+        let above = self.graph.subtract(variable, low);
+        let whole = self.whole_multiple(above, turn);
+        self.graph.subtract(variable, whole)
+    }
+
+    /// b·floor(a/b).
+    fn whole_multiple(&mut self, a: Id, b: Id) -> Id {
+        let ratio = self.graph.binary(Binary::Divide, a, b);
+        let turns = self.graph.unary(Unary::Floor, ratio);
+        self.graph.multiply(turns, b)
+    }
+
+    fn definition(&mut self, name: &'a str, text: &'a str, start: usize) -> Result<Id> {
+        match self.defined.get(name) {
+            Some(&Some(id)) => Ok(id),
+            Some(None) => {
+                self.at = start;
+                Err(self.error(&format!("`{name}` is defined in terms of itself")))
+            }
+            None => {
+                self.defined.insert(name, None);
+                let id = self.whole(text)?;
+                self.defined.insert(name, Some(id));
+                Ok(id)
+            }
+        }
     }
 
     /// `x[k]` is the k-th variable, counted cyclically from 1, when the variables are x1, x2, ….
@@ -308,9 +342,7 @@ impl<'a> Parser<'a> {
             }
             "mod" => {
                 let [a, b] = self.arguments()?;
-                let ratio = self.graph.binary(Binary::Divide, a, b);
-                let turns = self.graph.unary(Unary::Floor, ratio);
-                let whole = self.graph.multiply(turns, b);
+                let whole = self.whole_multiple(a, b);
                 Ok(self.graph.subtract(a, whole))
             }
             _ => {

@@ -44,7 +44,7 @@ fn derivatives_match_central_differences() {
         let mut formulas = parse(text).unwrap();
         let moved = |h: f64| formulas.at(&[0, 1, 2].map(|i| state[i] + h * direction[i]))[0];
         let expected = (moved(1e-6) - moved(-1e-6)) / 2e-6;
-        formulas.roots = formulas.graph.differentiate(&formulas.roots, 3);
+        formulas.roots = formulas.graph.differentiate(&formulas.roots, 3, 3);
         assert!(
             (formulas.at(&[state, direction].concat())[0] - expected).abs() < 1e-7,
             "{text}"

@@ -6,11 +6,14 @@ use super::definition::{Kernel, Shape};
 use super::frame::Frame;
 use super::{direct, expansion};
 use crate::points::{Points, View};
+use crate::scales::Chart;
 use crate::simd::{self, Arch};
 
 /// Sums a kernel between each member of a library and any samples.
 pub struct Correlator {
     arch: Arch,
+    /// If there are angles: what takes samples to the coordinates of the frame.
+    chart: Option<Chart>,
     pub(super) frame: Frame,
     pub(super) direct: direct::Direct,
     pub(super) expansion: Option<expansion::Expansion>,
@@ -22,13 +25,27 @@ impl Correlator {
     }
 
     pub(super) fn on(arch: Arch, kernel: &Kernel, theta: f64, members: &[Points]) -> Self {
-        let frame = Frame::new(kernel, theta, members);
+        // Scales alone go into the frame, which spares a copy of every sample.
+        let chart = kernel.metric.over(members);
+        let placed = (!chart.circles.is_empty()).then(|| chart.place_all(members));
+        let members = placed.as_deref().unwrap_or(members);
+        let ones = vec![1.0; members[0].columns.len()];
+        let frame = Frame::new(
+            if placed.is_some() {
+                &ones
+            } else {
+                &chart.scales
+            },
+            theta,
+            members,
+        );
         let direct = direct::Direct::new(kernel.shape, &frame, members);
         let expansion = (kernel.shape == Shape::Gaussian)
             .then(|| expansion::Expansion::new(&direct))
             .flatten();
         Self {
             arch,
+            chart: placed.is_some().then_some(chart),
             frame,
             direct,
             expansion,
@@ -51,9 +68,15 @@ impl Correlator {
 
     /// The bytes that one call of [`Self::sums`] takes beyond that.
     pub fn working_bytes(&self, samples: usize) -> f64 {
-        self.expansion
+        let placed = self
+            .chart
             .as_ref()
-            .map_or(0.0, |expansion| expansion.working_bytes(samples))
+            .map_or(0, |_| samples * self.direct.dimension);
+        8.0 * placed as f64
+            + self
+                .expansion
+                .as_ref()
+                .map_or(0.0, |expansion| expansion.working_bytes(samples))
     }
 
     /// Σ weight·a_p(sample) for each member p, by whichever way is cheaper.
@@ -62,6 +85,13 @@ impl Correlator {
     }
 
     fn leading_sums(&self, samples: &View, members: usize) -> Vec<f64> {
+        match &self.chart {
+            Some(chart) => chart.with_placed(samples, |placed| self.placed_sums(placed, members)),
+            None => self.placed_sums(samples, members),
+        }
+    }
+
+    fn placed_sums(&self, samples: &View, members: usize) -> Vec<f64> {
         let direct = |samples: &View| self.direct.sums(self.arch, &self.frame, samples, members);
         let pairs = samples.len() * self.direct.points_before(members);
         match self

@@ -1,7 +1,7 @@
 //! Which kernel: its shape and its units.
 
 use crate::points::Points;
-use crate::scales::Scales;
+use crate::scales::Metric;
 use crate::simd::{Simd, Wide};
 
 /// A kernel as a function of q = d²/(4θ). All fall as 1 − q near zero, so θ means the same in each.
@@ -46,8 +46,8 @@ impl Shape {
 pub struct Kernel {
     #[serde(rename = "kernel.kind")]
     pub shape: Shape,
-    #[serde(rename = "kernel.scales")]
-    pub scales: Scales,
+    #[serde(flatten)]
+    pub metric: Metric,
 }
 
 impl Kernel {
@@ -55,7 +55,7 @@ impl Kernel {
     pub fn fixed_for(&self, members: &[Points]) -> Self {
         Self {
             shape: self.shape,
-            scales: Scales::Given(self.scales.over(members)),
+            metric: self.metric.fixed_for(members),
         }
     }
 }

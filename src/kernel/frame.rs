@@ -1,6 +1,5 @@
 //! The coordinates that kernel sums work in.
 
-use super::definition::Kernel;
 use crate::points::Points;
 
 /// Coordinates centred on the library, in which the squared distance is q.
@@ -10,8 +9,7 @@ pub struct Frame {
 }
 
 impl Frame {
-    pub fn new(kernel: &Kernel, theta: f64, members: &[Points]) -> Self {
-        let scales = kernel.scales.over(members);
+    pub fn new(scales: &[f64], theta: f64, members: &[Points]) -> Self {
         let extents = (0..scales.len()).map(|variable| crate::points::extent(members, variable));
         Self {
             centre: extents.map(|(low, high)| (low + high) / 2.0).collect(),

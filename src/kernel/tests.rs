@@ -23,7 +23,7 @@ fn cloud(dimension: usize, count: usize, reach: f64, index: u64) -> Points {
 
 /// The definition, term by term.
 fn plain(kernel: &Kernel, theta: f64, a: &Points, b: &Points) -> f64 {
-    let scales = kernel.scales.over(std::slice::from_ref(a));
+    let scales = kernel.metric.over(std::slice::from_ref(a)).scales;
     let row = |i: usize| {
         let term = |j: usize| {
             let gaps =
@@ -53,7 +53,8 @@ fn every_shape_width_dimension_and_instruction_set_gives_the_definition() {
             for theta in [0.01, 1.0, 100.0, 1e4, 1e6] {
                 let kernel = Kernel {
                     shape,
-                    scales: Scales::Given((0..dimension).map(|i| 1.0 + i as f64 / 7.0).collect()),
+                    metric: Scales::Given((0..dimension).map(|i| 1.0 + i as f64 / 7.0).collect())
+                        .into(),
                 };
                 let expected = [&members[0], &members[1]]
                     .map(|member| plain(&kernel, theta, member, &samples));
@@ -88,7 +89,7 @@ fn the_expansion_keeps_its_bound_even_for_one_point_and_one_sample() {
         let members = [cloud(dimension, 50, 20.0, 1), cloud(dimension, 1, 20.0, 2)];
         let kernel = Kernel {
             shape: Shape::Gaussian,
-            scales: Scales::Unit,
+            metric: Scales::Unit.into(),
         };
         for (name, arch) in simd::available() {
             let Correlator {
@@ -121,7 +122,7 @@ fn samples_off_the_grid_are_summed_directly() {
     let samples = cloud(3, 20_000, 30.0, 2);
     let kernel = Kernel {
         shape: Shape::Gaussian,
-        scales: Scales::Unit,
+        metric: Scales::Unit.into(),
     };
     let correlator = Correlator::new(&kernel, 100.0, &members);
     assert!(correlator.expansion.as_ref().unwrap().cost_in_pairs(20_000) < 300 * 20_000);
@@ -139,7 +140,7 @@ fn two_points_balance_where_their_correlation_is_a_half() {
     };
     let kernel = Kernel {
         shape: Shape::Gaussian,
-        scales: Scales::Unit,
+        metric: Scales::Unit.into(),
     };
     let theta = theta::balanced(&kernel, &[point(0.0), point(6.0)]).unwrap();
     assert!((theta / (9.0 / 2f64.ln()) - 1.0).abs() < 5e-4, "{theta}");

@@ -17,13 +17,12 @@ pub fn distances(kernel: &Kernel, theta: f64, members: &[Points]) -> [f64; 2] {
 }
 
 /// The variances of the variables over the whole library, in units of their scales, added up.
-pub fn total_variance(members: &[Points], scales: &[f64]) -> f64 {
-    let moments = pooled_moments(members);
-    let variances = moments
+fn total_variance(kernel: &Kernel, members: &[Points]) -> f64 {
+    let placed = kernel.metric.over(members).place_all(members);
+    pooled_moments(&placed)
         .iter()
-        .zip(scales)
-        .map(|(moments, scale)| moments.variance / (scale * scale));
-    variances.sum()
+        .map(|moments| moments.variance)
+        .sum()
 }
 
 /// The rule of `theta: auto`: [`balanced`] on the first 30 members, as in the paper.
@@ -43,7 +42,7 @@ pub fn balanced(kernel: &Kernel, members: &[Points]) -> Result<f64> {
 
     let no_crossing =
         || Error::input("`theta: auto` needs at least two distinct members; give θ as a number");
-    let start = (total_variance(members, &kernel.scales.over(members)) / 2.0).ln();
+    let start = (total_variance(kernel, members) / 2.0).ln();
     if members.len() < 2 || !start.is_finite() {
         return Err(no_crossing());
     }

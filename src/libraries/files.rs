@@ -6,10 +6,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::library::{Construction, Context, Estimate, Library, Plan};
+use crate::circles::Circles;
 use crate::data::{self, Aligned, Axis, Embedding, Selection};
 use crate::error::{Error, Result};
 use crate::key::Key;
 use crate::members::{Found, Member, Multiplier, Qualities, repeats_start};
+use crate::points::Points;
 use crate::settings::forms::{Word, Words, spelled};
 use crate::settings::{Blame, Problem, require};
 use crate::tables::placeholder;
@@ -61,7 +63,8 @@ impl Library for Files {
             .files
             .as_ref()
             .ok_or_else(|| Problem::new("", "the key `files` is missing; add it"))?;
-        let variables = context.samples.variables();
+        let circles = &context.metric.circles;
+        let variables = circles.own(context.samples.variables());
         let data = context.samples.data();
         let embedding = data.and_then(|data| data.reading.embedding);
         self.check(embedding)?;
@@ -80,7 +83,10 @@ impl Library for Files {
         let mut hasher = blake3::Hasher::new();
         for record in records.iter().cloned() {
             let file = Aligned::new(record, names, variables, are_named).blame("files")?;
-            let member = self.member(&file, interval).blame("files")?;
+            let member = self.member(&file, interval, circles).blame("files")?;
+            if circles.clock().is_some() {
+                hasher.update(&member.times[0].to_le_bytes());
+            }
             let scalars = (member.duration, member.exponent, member.length);
             hasher.update(format!("{} {scalars:?}", file.fingerprint()).as_bytes());
             members.push(member);
@@ -96,7 +102,8 @@ impl Library for Files {
 
         let content = format!("{} {}", Key::of(&hasher), self.periodic);
         let plan = self.plan_for(Read {
-            variables: variables.to_vec(),
+            variables: context.samples.variables().to_vec(),
+            circles: circles.clone(),
             libraries: ReadKeys {
                 kind: "files",
                 content,
@@ -172,7 +179,7 @@ impl Files {
         plan
     }
 
-    fn member(&self, file: &Aligned, interval: f64) -> Result<Member> {
+    fn member(&self, file: &Aligned, interval: f64, circles: &Circles) -> Result<Member> {
         let record = &file.record;
         let scalar =
             |name: &Option<String>| name.as_ref().map(|name| record.scalar(name)).transpose();
@@ -193,12 +200,13 @@ impl Files {
             .to_string_lossy()
             .into_owned();
         let member = if self.periodic {
-            orbit(file, label, period, interval)?
+            orbit(file, label, period, interval, circles)?
         } else {
+            let times = file.times(0..record.rows, interval);
             Member::open(
                 label,
-                &file.times(0..record.rows, interval),
-                file.read(0..record.rows)?,
+                &times,
+                on_circles(file.read(0..record.rows)?, &times, circles),
             )
         };
 
@@ -213,16 +221,38 @@ impl Files {
             length: length.map(|length| length as usize),
             exponent,
             multipliers: multiplier.into_iter().collect(),
-            ..member
+            ..member.on_forcing_time(circles)
         })
     }
 }
 
+/// Brings angles into their ranges. In a forced system, a file's `times` are taken as t.
+fn on_circles(mut points: Points, times: &[f64], circles: &Circles) -> Points {
+    points
+        .columns
+        .extend(circles.clock().map(|_| times.to_vec()));
+    circles.wrap_points(&mut points);
+    points
+}
+
 /// One period of an orbit, whether or not the file's last row repeats its first.
-fn orbit(file: &Aligned, label: String, period: Option<f64>, interval: f64) -> Result<Member> {
+fn orbit(
+    file: &Aligned,
+    label: String,
+    period: Option<f64>,
+    interval: f64,
+    circles: &Circles,
+) -> Result<Member> {
     let record = &file.record;
     let points = file.read(0..record.rows)?;
-    let rows = record.rows - usize::from(repeats_start(&points));
+    let rows = record.rows
+        - usize::from(repeats_start(
+            &points,
+            &Circles {
+                forcing: None,
+                ..circles.clone()
+            },
+        ));
     let interval = period.map_or(interval, |period| period / rows as f64);
 
     let times = file.times(0..record.rows, interval);
@@ -240,7 +270,11 @@ fn orbit(file: &Aligned, label: String, period: Option<f64>, interval: f64) -> R
     Ok(Member::closed(
         label,
         &times[..rows],
-        points.view().slice(0..rows).to_points(),
+        on_circles(
+            points.view().slice(0..rows).to_points(),
+            &times[..rows],
+            circles,
+        ),
         period,
     ))
 }
@@ -248,6 +282,8 @@ fn orbit(file: &Aligned, label: String, period: Option<f64>, interval: f64) -> R
 #[derive(Serialize)]
 struct Read {
     variables: Vec<String>,
+    #[serde(rename = "system.angles", skip_serializing_if = "Circles::is_empty")]
+    circles: Circles,
     libraries: ReadKeys,
     #[serde(rename = "trajectories.embedding")]
     embedding: Option<Embedding>,

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use crate::data::{Files, Record};
-use crate::dynamics::{Law, System};
+use crate::dynamics::{Group, Law, System};
 use crate::error::Result;
 use crate::expr::Scope;
 use crate::members::{Found, Member, Qualities};
-use crate::scales::Scales;
+use crate::scales::Metric;
 use crate::settings::{Keyed, Problem, require};
 use crate::sources::Samples;
 
@@ -29,7 +29,8 @@ pub trait Library: Keyed {
 pub struct Context<'a> {
     pub samples: &'a dyn Samples,
     pub scope: &'a Scope,
-    pub scales: &'a Scales,
+    pub metric: &'a Metric,
+    pub symmetry: Option<&'a Arc<Group>>,
     /// The plan of the library that [`Library::matched`] names.
     pub matched: Option<&'a Plan>,
     pub files: &'a mut Files,
@@ -99,6 +100,11 @@ pub trait Construction: Keyed + Send + Sync {
 
     /// If its members are orbits that it seeks, with all their multipliers: the system that has them.
     fn searched_system(&self) -> Option<&System> {
+        None
+    }
+
+    /// How many members it was asked for, if it may find fewer.
+    fn wanted(&self) -> Option<usize> {
         None
     }
 

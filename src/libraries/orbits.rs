@@ -1,12 +1,14 @@
 //! Periodic orbits of the system: Lorenz's by their words, and any other's from close returns.
 
+use std::sync::Arc;
+
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::json;
 
 use super::library::{Construction, Context, Estimate, Library, MAX_MEMBERS, Plan, stored_step};
-use crate::dynamics::{Dynamics, Law, System, models};
+use crate::dynamics::{Dynamics, Group, Law, System, models};
 use crate::error::{Error, Result};
 use crate::expr::{Formulas, Scope};
 use crate::members::search::{Goal, MAX_VARIABLES, Search};
@@ -28,7 +30,7 @@ pub struct Orbits {
     /// With `max_period`: keeps this many of the shortest orbits found.
     #[serde(deserialize_with = "spelled")]
     count: Option<usize>,
-    /// The most close returns to try, for each length. Default: 500.
+    /// The guesses to try, for each length. Default: until they bring nothing new.
     #[serde(deserialize_with = "spelled")]
     guesses: Option<usize>,
     /// Declares that no orbit up to `max_length` is missing, which `pot` needs.
@@ -59,6 +61,16 @@ impl Library for Orbits {
             format_args!("the orbit finder is limited to {MAX_VARIABLES} variables; use snippets"),
         )?;
 
+        require(
+            system
+                .circles
+                .forcing
+                .iter()
+                .all(|forcing| forcing.periods.len() == 1),
+            "",
+            "a quasi-periodic forcing never repeats, so there are no periodic orbits; use snippets",
+        )?;
+
         let is_lorenz = matches!(system.law, Law::Lorenz(..));
         let goal = match (self.max_length, self.max_period, &self.section) {
             (Some(max_length), None, None) if is_lorenz => return self.words(dynamics, max_length),
@@ -74,9 +86,10 @@ impl Library for Orbits {
         let returns = Returns {
             dynamics: dynamics.clone(),
             goal,
+            symmetry: context.symmetry.cloned(),
             search: SearchKeys {
                 kind: "orbits",
-                guesses: self.guesses.unwrap_or(500),
+                guesses: self.guesses,
                 step,
             },
         };
@@ -176,7 +189,7 @@ impl Orbits {
 
     fn up_to_period(&self, system: &System, max_period: f64) -> Result<Goal, Problem> {
         let steps = max_period / stored_step(system, self.step, max_period)?;
-        let limit = if system.is_map() { 40.0 } else { 5000.0 };
+        let limit = if system.is_map() { 40.0 } else { 1e6 };
         require(
             (1.0..=limit).contains(&steps),
             "max_period",
@@ -220,6 +233,10 @@ impl Construction for Words {
         2
     }
 
+    fn wanted(&self) -> Option<usize> {
+        Some(words::counts(self.libraries.max_length)[2..].iter().sum())
+    }
+
     fn variables(&self) -> &[String] {
         &self.system.variables
     }
@@ -244,6 +261,8 @@ struct Returns {
     dynamics: Dynamics,
     #[serde(rename = "libraries", serialize_with = "goal_keys")]
     goal: Goal,
+    #[serde(rename = "system.symmetries", serialize_with = "Group::described")]
+    symmetry: Option<Arc<Group>>,
     #[serde(rename = "libraries")]
     search: SearchKeys,
 }
@@ -251,7 +270,7 @@ struct Returns {
 #[derive(Serialize)]
 struct SearchKeys {
     kind: &'static str,
-    guesses: usize,
+    guesses: Option<usize>,
     step: f64,
 }
 
@@ -266,6 +285,17 @@ fn goal_keys<S: Serializer>(goal: &Goal, serializer: S) -> Result<S::Ok, S::Erro
 }
 
 impl Construction for Returns {
+    fn version(&self) -> u32 {
+        2
+    }
+
+    fn wanted(&self) -> Option<usize> {
+        match self.goal {
+            Goal::Period { count, .. } if count < MAX_MEMBERS => Some(count),
+            _ => None,
+        }
+    }
+
     fn variables(&self) -> &[String] {
         &self.dynamics.system().variables
     }
@@ -284,6 +314,7 @@ impl Construction for Returns {
             guesses: self.search.guesses,
             step: self.search.step,
             transient: self.dynamics.transient,
+            symmetry: self.symmetry.clone(),
         };
         search.run(system, equations, &mut self.dynamics.stream("orbits", 0))
     }

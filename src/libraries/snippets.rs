@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::key::Key;
 use crate::members::snippets::{self, Cut};
 use crate::members::{Found, Member, Qualities};
-use crate::scales::Scales;
+use crate::scales::Metric;
 use crate::settings::forms::spelled;
 use crate::settings::{Problem, require};
 
@@ -41,17 +41,17 @@ impl Library for Snippets {
     fn plan(&self, context: Context) -> Result<Plan, Problem> {
         let extent = self.extent(context.matched)?;
         // Only the search for near returns takes distances.
-        let scales = if self.recurrent {
-            context.scales.clone()
+        let metric = if self.recurrent {
+            context.metric.clone()
         } else {
-            Scales::Unit
+            Metric::default()
         };
 
         if let Some(dynamics) = context.samples.dynamics() {
-            return self.integrated(dynamics, extent, context.matched, scales);
+            return self.integrated(dynamics, extent, context.matched, metric);
         }
         match (context.samples.data(), extent) {
-            (Some(data), Some((count, duration))) => self.cut(data, count, duration, scales),
+            (Some(data), Some((count, duration))) => self.cut(data, count, duration, metric),
             (Some(_), None) => Err(Problem::new(
                 "",
                 "snippets of data can match only a library of files",
@@ -90,7 +90,7 @@ impl Snippets {
         dynamics: &Dynamics,
         extent: Option<(usize, f64)>,
         matched: Option<&Plan>,
-        scales: Scales,
+        metric: Metric,
     ) -> Result<Plan, Problem> {
         let (count, duration) = extent.unzip();
         let total = extent.map(|(count, duration)| count as f64 * duration);
@@ -104,7 +104,7 @@ impl Snippets {
                 step,
                 recurrent: self.recurrent,
             },
-            scales,
+            metric,
         };
 
         let size = count.or(matched.and_then(|other| other.size));
@@ -131,7 +131,7 @@ impl Snippets {
         data: &Data,
         count: usize,
         duration: f64,
-        scales: Scales,
+        metric: Metric,
     ) -> Result<Plan, Problem> {
         require(
             self.step.is_none(),
@@ -169,7 +169,7 @@ impl Snippets {
             reading: data.reading.clone(),
             data: data.files.clone(),
             libraries: CutKeys { kind: "cuts", cut },
-            scales,
+            metric,
         };
         let estimate = Estimate {
             duration: count as f64 * duration,
@@ -189,8 +189,8 @@ struct Integrated {
     #[serde(flatten)]
     dynamics: Dynamics,
     libraries: IntegratedKeys,
-    #[serde(rename = "kernel.scales")]
-    scales: Scales,
+    #[serde(flatten)]
+    metric: Metric,
 }
 
 #[derive(Serialize)]
@@ -237,7 +237,7 @@ impl Construction for Integrated {
         snippets::integrate(
             system,
             cut,
-            &self.scales,
+            &self.metric,
             step,
             self.dynamics.transient,
             random,
@@ -254,8 +254,8 @@ struct Cuts {
     #[serde(serialize_with = "fingerprints")]
     data: Vec<Aligned>,
     libraries: CutKeys,
-    #[serde(rename = "kernel.scales")]
-    scales: Scales,
+    #[serde(flatten)]
+    metric: Metric,
 }
 
 #[derive(Serialize)]
@@ -282,7 +282,7 @@ impl Construction for Cuts {
 
         for file in &self.data {
             let path = file.read(0..share.rows())?;
-            let windows = share.windows(&path, &self.scales);
+            let windows = share.windows(&path, &self.metric);
             for window in windows.into_iter().take(cut.count - members.len()) {
                 let rows = *window.start()..window.end() + 1;
                 let times = self.reading.times(file, rows.clone());

@@ -1,16 +1,24 @@
 //! Members: the periodic orbits or trajectory snippets whose averages are weighed.
 
+mod closing;
 mod floquet;
+mod guesses;
+mod images;
+mod invariants;
+mod least_norm;
 pub mod lorenz;
-mod returns;
+mod pilot;
 pub mod search;
 mod shooting;
+mod sieve;
 pub mod snippets;
 #[cfg(test)]
 mod tests;
+mod track;
 pub mod words;
 
-use crate::points::{Points, distance, trapezoid};
+use crate::circles::Circles;
+use crate::points::{Points, norm, trapezoid};
 
 /// A Floquet multiplier, exp(period·exponent + i·angle).
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,7 +47,7 @@ pub struct Member {
 /// What became of a number of attempts to find an orbit.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Attempts {
-    /// The word that was sought, or `guesses`.
+    /// The word that was sought, `guesses`, or `orbits`.
     pub subject: String,
     pub outcome: String,
     pub count: usize,
@@ -98,6 +106,15 @@ impl Member {
         }
     }
 
+    /// In a forced system: starts the times at the t of the first point.
+    pub fn on_forcing_time(mut self, circles: &Circles) -> Self {
+        if let Some(clock) = circles.clock() {
+            let start = self.points.columns[clock][0];
+            self.times.iter_mut().for_each(|time| *time += start);
+        }
+        self
+    }
+
     /// An orbit that returns to its first point at `period`, by the trapezoid rule around the loop.
     pub fn closed(label: String, times: &[f64], points: Points, period: f64) -> Self {
         let times: Vec<f64> = times.iter().map(|time| time - times[0]).collect();
@@ -114,9 +131,10 @@ impl Member {
 }
 
 /// Whether the last point of an orbit repeats its first: nearer to it than a hundredth of a step.
-pub fn repeats_start(points: &Points) -> bool {
+pub fn repeats_start(points: &Points, circles: &Circles) -> bool {
     let last = points.len() - 1;
-    last > 0
-        && distance(&points.state(0), &points.state(last))
-            <= 0.01 * distance(&points.state(last - 1), &points.state(last))
+    let from_last = |row: usize| {
+        norm(circles.own(&circles.difference(&points.state(row), &points.state(last))))
+    };
+    last > 0 && from_last(0) <= 0.01 * from_last(last - 1)
 }

@@ -12,7 +12,7 @@ use crate::expr::{Evaluator, Formulas};
 use crate::points::{Points, norm};
 
 /// Pieces of trajectory, each given by its start and its duration.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Loop {
     /// One state after another.
     pub starts: Vec<f64>,
@@ -36,14 +36,22 @@ type Linearised = (Vec<f64>, Mat<f64>);
 
 /// Why a guess gave no orbit.
 pub type Failure = &'static str;
-const DIVERGED: Failure = "the trajectory diverged";
+pub const DIVERGED: Failure = "the trajectory diverged";
+
+/// Those of a product of two series of order 20, and with the functions and guards of a flow that is no polynomial.
+const OPERATIONS_PER_NODE: [f64; 2] = [200.0, 600.0];
 
 pub struct Shooter<'a> {
-    system: &'a System,
+    pub system: &'a System,
     dimension: usize,
     plain: Box<dyn Stepper>,
     linearised: Box<dyn Stepper>,
     velocity: Evaluator,
+    /// The loop whose gaps were last asked for, and the ends of its pieces.
+    last: (Loop, Vec<f64>),
+    /// Roughly, those of one step of a plain and of a linearised piece.
+    operations_per_step: [f64; 2],
+    operations: f64,
 }
 
 impl<'a> Shooter<'a> {
@@ -51,37 +59,67 @@ impl<'a> Shooter<'a> {
         let dimension = system.dimension();
         let plain = system.precise_stepper(0);
         let linearised = system.precise_stepper(dimension);
+        let per_node =
+            OPERATIONS_PER_NODE[usize::from(equations.graph.degree(&equations.roots).is_none())];
         Self {
             system,
             dimension,
             plain,
             linearised,
             velocity: Evaluator::new(equations),
+            operations_per_step: [0, dimension].map(|tangents| {
+                per_node * equations.linearised(tangents).graph.nodes().len() as f64
+            }),
+            operations: 0.0,
+            last: Default::default(),
         }
     }
 
     pub fn velocity(&mut self, state: &[f64]) -> Vec<f64> {
-        self.velocity
-            .run(1, |variable, values| values[0] = state[variable]);
-        (0..self.dimension)
-            .map(|variable| self.velocity.values(variable)[0])
-            .collect()
+        self.velocity.at(state)
+    }
+
+    /// A measure of the work so far that is the same on every machine.
+    pub fn operations(&self) -> f64 {
+        self.operations
+    }
+
+    /// Gives up on pieces that take far more steps than these, since they are on their way to a singularity.
+    pub fn be_patient_with(&mut self, pieces: &Loop) {
+        self.plain.limit_steps(usize::MAX);
+        self.last = Default::default();
+        let before = self.plain.steps();
+        self.gaps(pieces);
+        let limit = 100 + 10 * (self.plain.steps() - before) as usize;
+        self.plain.limit_steps(limit);
+        self.linearised.limit_steps(10 * limit);
+    }
+
+    fn advance(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Failure> {
+        let before = self.plain.steps();
+        let advanced = self.plain.advance(states, durations);
+        let steps = (self.plain.steps() - before) as f64 * durations.len() as f64;
+        self.operations += steps * self.operations_per_step[0];
+        advanced.map_err(|_| DIVERGED)
     }
 
     /// The end of each piece less the start of the next.
-    fn gaps(&mut self, pieces: &Loop) -> Option<Vec<f64>> {
-        let mut ends = pieces.starts.clone();
-        self.plain.advance(&mut ends, &pieces.durations).ok()?;
-        let nexts = pieces.starts.iter().cycle().skip(self.dimension);
-        Some(
-            ends.iter()
-                .zip(nexts)
-                .map(|(end, next)| end - next)
-                .collect(),
-        )
+    pub fn gaps(&mut self, pieces: &Loop) -> Option<Vec<f64>> {
+        if self.last.0 != *pieces {
+            let mut ends = pieces.starts.clone();
+            self.advance(&mut ends, &pieces.durations).ok()?;
+            self.last = (pieces.clone(), ends);
+        }
+        let ends = &self.last.1;
+        let nexts = pieces.starts.chunks(self.dimension).cycle().skip(1);
+        let gaps = ends
+            .chunks(self.dimension)
+            .zip(nexts)
+            .flat_map(|(end, next)| self.system.circles.difference(end, next));
+        Some(gaps.collect::<Vec<f64>>()).filter(|gaps| gaps.iter().all(|gap| gap.is_finite()))
     }
 
-    fn jacobians(&mut self, pieces: &Loop) -> Result<Vec<Linearised>, Failure> {
+    pub fn jacobians(&mut self, pieces: &Loop) -> Result<Vec<Linearised>, Failure> {
         let d = self.dimension;
         let identity = (0..d * d).map(|entry| f64::from(entry % (d + 1) == 0));
         let extended = pieces
@@ -89,9 +127,11 @@ impl<'a> Shooter<'a> {
             .chunks(d)
             .flat_map(|start| start.iter().copied().chain(identity.clone()));
         let mut states: Vec<f64> = extended.collect();
-        self.linearised
-            .advance(&mut states, &pieces.durations)
-            .map_err(|_| DIVERGED)?;
+        let before = self.linearised.steps();
+        let advanced = self.linearised.advance(&mut states, &pieces.durations);
+        let steps = (self.linearised.steps() - before) as f64 * pieces.durations.len() as f64;
+        self.operations += steps * self.operations_per_step[1];
+        advanced.map_err(|_| DIVERGED)?;
 
         let split = |state: &[f64]| {
             (
@@ -205,10 +245,10 @@ impl<'a> Shooter<'a> {
             durations.push(left);
         }
 
-        self.plain
-            .advance(&mut states, &durations)
-            .map_err(|_| DIVERGED)?;
-        Ok(states)
+        self.advance(&mut states, &durations)?;
+        Some(states)
+            .filter(|states| !states.iter().any(|value| value.is_nan()))
+            .ok_or(DIVERGED)
     }
 
     /// The orbit in `count` equal pieces from time `origin` on.
@@ -242,14 +282,23 @@ impl<'a> Shooter<'a> {
             .starts
             .chunks(self.dimension)
             .for_each(|state| points.push(state));
+        // A point at the start of an angle's range may have been rounded to its end.
+        for angle in self.system.circles.closed() {
+            let is_at_end =
+                |value: &&mut f64| angle.low + angle.turn - **value < 1e-12 * angle.turn;
+            points.columns[angle.variable]
+                .iter_mut()
+                .filter(is_at_end)
+                .for_each(|value| *value = angle.low);
+        }
 
-        let jacobians: Vec<Mat<f64>> = self
-            .jacobians(&short)?
-            .into_iter()
-            .map(|piece| piece.1)
-            .collect();
-        let multipliers = floquet::multipliers(&jacobians, period, !is_map)
-            .ok_or("its multipliers were not found")?;
+        // The multiplier at 1 of a forced system is that of t.
+        let own = self.system.circles.own(&self.system.variables).len();
+        let across = |(_, jacobian): Linearised| jacobian.submatrix(0, 0, own, own).to_owned();
+        let jacobians: Vec<Mat<f64>> = self.jacobians(&short)?.into_iter().map(across).collect();
+        let multipliers =
+            floquet::multipliers(&jacobians, period, !is_map && own == self.dimension)
+                .ok_or("its multipliers were not found")?;
         Ok(Member {
             duration: period,
             exponent: multipliers.first().map(|leading| leading.exponent),
@@ -260,6 +309,7 @@ impl<'a> Shooter<'a> {
                 .collect(),
             points: points.into_measure(samples.durations),
             ..Member::default()
-        })
+        }
+        .on_forcing_time(&self.system.circles))
     }
 }

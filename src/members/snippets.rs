@@ -6,10 +6,10 @@ use super::Member;
 use crate::dynamics::Sampler;
 use crate::dynamics::System;
 use crate::dynamics::lyapunov::Tangents;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::points::{Points, distance};
 use crate::random::Stream;
-use crate::scales::{Scales, in_units};
+use crate::scales::Metric;
 
 /// A near-recurrent snippet is the best of a stretch this many times as long.
 const STRETCH: usize = 4;
@@ -43,8 +43,9 @@ impl Cut {
     }
 
     /// The rows of each snippet. Neighbours share at most an end point.
-    pub fn windows(&self, path: &Points, scales: &Scales) -> Vec<RangeInclusive<usize>> {
-        let path = in_units(path, &scales.over(std::slice::from_ref(path)));
+    pub fn windows(&self, path: &Points, metric: &Metric) -> Vec<RangeInclusive<usize>> {
+        let chart = metric.over(std::slice::from_ref(path));
+        let path = chart.place(path);
         let window = |first: usize| {
             if !self.recurrent {
                 return first..=first + self.steps;
@@ -88,44 +89,96 @@ pub fn label(index: usize) -> String {
 pub fn integrate(
     system: &System,
     cut: Cut,
-    scales: &Scales,
+    metric: &Metric,
     step: f64,
     transient: f64,
     random: &mut Stream,
 ) -> Result<Vec<Member>> {
     let start = Sampler::new(system, system.random_state(random), transient, step)?;
-    let mut tangents = Tangents::new(system, start.states(), random);
+    let mut tangents = Tangents::new(system, start.states(), transient, random);
     tangents.advance(step, ((transient / step) as usize).max(5 * cut.steps))?;
-    let mut path = Points::empty(system.dimension());
-    let mut growths = Vec::new();
-    for _ in 0..cut.rows() {
-        path.push(tangents.state(0));
-        growths.extend(tangents.advance(step, 1)?);
-    }
+    let lives = lives(system, &mut tangents, cut, step)?;
 
     // Only to learn whether the trajectory has come to rest.
-    Sampler::new(system, tangents.state(0).to_vec(), 0.0, step)?.extend(&mut [], 0)?;
-    let member = |(index, window): (usize, RangeInclusive<usize>)| {
-        let (first, last) = window.into_inner();
-        let duration = (last - first) as f64 * step;
-        // The iterates of a map count equally, so its end point belongs to the next snippet.
-        let rows = last - first + usize::from(!system.is_map());
-        let times: Vec<f64> = (0..rows).map(|row| row as f64 * step).collect();
-        let points = path.view().slice(first..first + rows).to_points();
-        let member = match system.is_map() {
-            true => Member::closed(label(index), &times, points, duration),
-            false => Member::open(label(index), &times, points),
-        };
-        Member {
-            exponent: Some(growths[first..last].iter().sum::<f64>() / duration),
-            ..member
+    if system.stop.is_none() {
+        Sampler::new(system, tangents.state(0).to_vec(), 0.0, step)?.extend(&mut [], 0)?;
+    }
+    let mut members = Vec::new();
+    for Life { path, growths } in &lives {
+        let count = (path.len() - 1) / cut.stretch();
+        for window in (Cut { count, ..cut }).windows(path, metric) {
+            members.push(snippet(
+                system,
+                label(members.len()),
+                path,
+                growths,
+                window,
+                step,
+            ));
         }
-    };
+    }
+    Ok(members)
+}
 
-    Ok(cut
-        .windows(&path, scales)
-        .into_iter()
-        .enumerate()
-        .map(member)
-        .collect())
+/// A trajectory up to the system's `stop`, with the growth of its tangent vector in the step after each row.
+struct Life {
+    path: Points,
+    growths: Vec<f64>,
+}
+
+/// Enough trajectory for the snippets. None of them may span a new start.
+fn lives(system: &System, tangents: &mut Tangents, cut: Cut, step: f64) -> Result<Vec<Life>> {
+    const MAX_SHORT_LIVES: usize = 10_000;
+    let mut lives = Vec::new();
+    let mut missing = cut;
+    let mut short_lives = 0;
+
+    while missing.count > 0 {
+        let mut life = Life {
+            path: Points::empty(system.dimension()),
+            growths: Vec::new(),
+        };
+        while life.growths.len() < missing.rows() {
+            life.path.push(tangents.state(0));
+            life.growths.extend(tangents.advance(step, 1)?);
+            if tangents.has_restarted() {
+                break;
+            }
+        }
+
+        let count = (life.path.len() - 1) / cut.stretch();
+        missing.count -= count;
+        short_lives = if count == 0 { short_lives + 1 } else { 0 };
+        if short_lives > MAX_SHORT_LIVES {
+            return Err(Error::failed(
+                "the trajectories meet `system.stop` before a snippet is whole; shorten its `duration`",
+            ));
+        }
+        lives.extend((count > 0).then_some(life));
+    }
+    Ok(lives)
+}
+
+fn snippet(
+    system: &System,
+    label: String,
+    path: &Points,
+    growths: &[f64],
+    window: RangeInclusive<usize>,
+    step: f64,
+) -> Member {
+    let (first, last) = window.into_inner();
+    let duration = (last - first) as f64 * step;
+    // The iterates of a map count equally, so its end point belongs to the next snippet.
+    let rows = last - first + usize::from(!system.is_map());
+    let times: Vec<f64> = (0..rows).map(|row| row as f64 * step).collect();
+    let points = path.view().slice(first..first + rows).to_points();
+    let member = match system.is_map() {
+        true => Member::closed(label, &times, points, duration),
+        false => Member::open(label, &times, points),
+    };
+    Member {
+        exponent: Some(growths[first..last].iter().sum::<f64>() / duration),
+        ..member.on_forcing_time(&system.circles)
+    }
 }

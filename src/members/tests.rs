@@ -3,6 +3,7 @@ use super::*;
 use crate::dynamics::System;
 use crate::dynamics::models::model;
 use crate::expr::{Formulas, Scope};
+use crate::points::distance;
 use crate::random::Stream;
 
 fn lorenz_library(rho: f64, max_length: usize) -> Found {
@@ -14,7 +15,8 @@ fn lorenz_library(rho: f64, max_length: usize) -> Found {
 fn search(system: &System, goal: Goal, step: f64) -> crate::Result<Found> {
     let search = Search {
         goal,
-        guesses: 300,
+        guesses: None,
+        symmetry: None,
         step,
         transient: 200.0,
     };
@@ -251,7 +253,7 @@ fn snippets_join_up_and_their_exponents_average_to_lyapunovs() {
         snippets::integrate(
             &model("lorenz63", &[]),
             cut,
-            &crate::scales::Scales::Unit,
+            &Default::default(),
             0.05,
             25.0,
             &mut Stream::new(0, "test", 0),

@@ -23,6 +23,8 @@ pub struct Tasks {
     pub(super) systems: Vec<Option<LinearSystem>>,
     /// Of each seed, unless the samples come from files, which are surveyed whole.
     pub(super) profiles: PerSeed,
+    /// How neighbours part, if there is a system.
+    pub(super) parting: Option<TaskId>,
 }
 
 #[derive(Clone)]

@@ -6,6 +6,7 @@ use super::builder::{Builder, heading, table_cost};
 use super::handle::{Handle, read_members};
 use super::trajectories::Trajectories;
 use super::work::{ROW_BYTES, Reader, Run, Sink};
+use crate::circles::Circles;
 use crate::engine::TaskId;
 use crate::engine::memory::Footprint;
 use crate::error::{Error, Result, suggestion};
@@ -20,6 +21,8 @@ use crate::tables::{Table, schema};
 #[derive(Serialize)]
 struct Density {
     density: Settings,
+    #[serde(rename = "system.angles", skip_serializing_if = "Circles::is_empty")]
+    circles: Circles,
     library: Handle,
     members: TaskId,
     /// All samples of the trajectory, whose key covers their number.
@@ -107,6 +110,7 @@ fn reader(builder: &Builder, trajectories: &Trajectories) -> Option<Density> {
             bins: section.bins,
         },
         library: handle.clone(),
+        circles: experiment.kernel.metric.circles.clone(),
         members: handle.members,
         checkpoints: [trajectories.samples() as u64],
     })
@@ -132,11 +136,14 @@ impl Reader for Density {
             ))
         })?;
 
+        let mut points = self.library.points(run)?.swap_remove(index);
+        self.circles.wrap_points(&mut points);
+
         let zeros = vec![0.0; self.density.bins.pow(2)];
         Ok(Box::new(Sums {
             settings: &self.density,
             member: MemberId::new(index),
-            points: self.library.points(run)?.swap_remove(index),
+            points,
             plane: None,
             smoothed: zeros.clone(),
             histogram: zeros,

@@ -1,11 +1,12 @@
-//! The warnings of a finished experiment. Those about its libraries and kernel are in `reach`.
+//! The warnings of a finished experiment. Those about its libraries and kernel are in `reach`, and those
+//! about its system and orbits in `motion`.
 
 use rayon::prelude::*;
 
 use super::builder::Tasks;
 use super::profiles::profile_of;
-use super::reach;
 use super::work::Run;
+use super::{motion, reach};
 use crate::data::{Data, Survey};
 use crate::error::Result;
 use crate::profile::{Profile, watched};
@@ -16,7 +17,7 @@ use crate::warning::{Code, Warning};
 const PER_CODE: usize = 3;
 
 pub fn warnings(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Vec<Warning>> {
-    let variables = experiment.samples.variables();
+    let variables = experiment.scope.variables();
     let names: Vec<String> = watched(variables.len())
         .iter()
         .map(|&index| variables[index].clone())
@@ -33,6 +34,8 @@ pub fn warnings(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Vec
     {
         warnings.extend(Survey::of_member(record)?);
     }
+
+    warnings.extend(motion::warnings(run, experiment, tasks)?);
 
     // A stray value spoils every mean and variance, so nothing more can be judged before it is dealt with.
     let is_allowed = |code: &str| {

@@ -8,8 +8,8 @@ use super::trajectories::Trajectories;
 use super::weights::Inputs;
 use super::work::Pipeline;
 use super::{
-    averages, b, density, diagnostics, errors, kernel, libraries, moments, permutations, profiles,
-    reference, summary, trajectories, weights,
+    averages, b, density, diagnostics, errors, kernel, libraries, moments, motion, permutations,
+    profiles, reference, summary, trajectories, weights,
 };
 use crate::engine::TaskId;
 use crate::ids::Seed;
@@ -31,6 +31,9 @@ pub fn add_experiment(graph: &mut Pipeline, experiment: &Experiment) -> Tasks {
     let reference = reference::add(&mut builder, &moments);
     if experiment.samples.data().is_none() {
         builder.tasks.profiles = profiles::add(&mut builder, &trajectories);
+    }
+    if let Some(dynamics) = experiment.samples.dynamics() {
+        motion::add(&mut builder, dynamics);
     }
 
     for (library, handle) in experiment

@@ -19,6 +19,7 @@ pub struct Handle {
     pub points: TaskId,
     pub members: TaskId,
     pub multipliers: Option<TaskId>,
+    pub search: Option<TaskId>,
     pub dimension: usize,
     pub size: usize,
     pub point_count: f64,

@@ -68,9 +68,10 @@ pub fn add(builder: &mut Builder, library: &Library) -> Handle {
     let members = add(&MEMBERS, small);
     let has_multipliers = plan.qualities.has_orbits && plan.qualities.has_exponents;
     let multipliers = has_multipliers.then(|| add(&MULTIPLIERS, small));
-    if plan.construction.searched_system().is_some() {
-        add(&SEARCH, small);
-    }
+    let search = plan
+        .construction
+        .searched_system()
+        .map(|_| add(&SEARCH, small));
 
     if !library.values.is_empty() {
         let stage = GivenValues {
@@ -84,6 +85,7 @@ pub fn add(builder: &mut Builder, library: &Library) -> Handle {
         points,
         members,
         multipliers,
+        search,
         dimension,
         size,
         point_count,

@@ -19,6 +19,7 @@ mod kernel;
 mod layout;
 mod libraries;
 mod moments;
+mod motion;
 mod pass;
 mod permutations;
 mod profiles;

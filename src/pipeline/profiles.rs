@@ -28,7 +28,7 @@ struct Watcher<'a> {
 }
 
 pub fn add(builder: &mut Builder, trajectories: &Trajectories) -> PerSeed {
-    let watched = watched(builder.experiment.samples.variables().len());
+    let watched = watched(builder.experiment.scope.variables().len());
     let count = watched.len() as f64;
     let cost = table_cost(
         count * PARTS as f64,

@@ -66,7 +66,11 @@ pub fn warnings(
         if measures_distances && blindness.is_none() {
             blindness = blind_spot(
                 experiment,
-                &experiment.kernel.scales.over(&members),
+                experiment
+                    .kernel
+                    .metric
+                    .circles
+                    .own(&experiment.kernel.metric.over(&members).scales),
                 profiles,
                 names,
             );
@@ -84,7 +88,7 @@ fn beyond_range(
     profiles: &[Profile],
     names: &[String],
 ) -> Option<String> {
-    let variables = watched(experiment.samples.variables().len());
+    let variables = watched(experiment.scope.variables().len());
     let mut ranges: Vec<(f64, f64)> = variables
         .iter()
         .map(|&variable| extent(members, variable))
@@ -96,6 +100,16 @@ fn beyond_range(
                 let (low, high) = extent(&image, variable);
                 *range = (range.0.min(low), range.1.max(high));
             }
+        }
+    }
+
+    // An angle has no beyond.
+    for angle in &experiment.kernel.metric.circles.angles {
+        if let Some(index) = variables
+            .iter()
+            .position(|&variable| variable == angle.variable)
+        {
+            ranges[index] = (angle.low, angle.low + angle.turn);
         }
     }
 

@@ -20,7 +20,7 @@ use crate::tables::column::{
 };
 use crate::tables::{Table, placeholder, schema};
 
-/// The exponent is measured on this many trajectories, each this many sampling intervals long.
+/// The exponent is measured on this many trajectories, each at most this many sampling intervals long.
 const RUNS: usize = 16;
 const INTERVALS: usize = 20_000;
 
@@ -98,7 +98,7 @@ impl Stage for Lyapunov {
             .flat_map(|_| system.random_state(&mut random))
             .collect();
         let start = Sampler::new(system, initial, self.dynamics.transient, self.interval)?;
-        let tangents = Tangents::new(system, start.states(), &mut random);
+        let tangents = Tangents::new(system, start.states(), self.dynamics.transient, &mut random);
         Ok(Table::default().float(
             EXPONENT,
             lyapunov::exponents(tangents, self.interval, INTERVALS)?,

@@ -3,17 +3,17 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
 use crate::dynamics::Group;
-use crate::key::Key;
+
 use crate::points::Points;
 use crate::spec::Experiment;
 
 /// To be flattened into a stage.
 #[derive(Clone, Serialize)]
 pub struct Symmetries {
-    #[serde(rename = "system.symmetries", serialize_with = "described")]
+    #[serde(rename = "system.symmetries", serialize_with = "Group::described")]
     pub group: Option<Arc<Group>>,
 }
 
@@ -38,13 +38,4 @@ impl Symmetries {
             None => members.into(),
         }
     }
-}
-
-/// A group can be large, so a hash stands for it.
-fn described<S: Serializer>(group: &Option<Arc<Group>>, serializer: S) -> Result<S::Ok, S::Error> {
-    let describe = |group: &Group| {
-        let hash = Key::of_text(&serde_json::json!(group).to_string()).to_string();
-        format!("order {} ({hash:.16})", group.order())
-    };
-    group.as_deref().map(describe).serialize(serializer)
 }

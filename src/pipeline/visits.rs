@@ -14,8 +14,8 @@ use super::work::{Reader, Run, Sink};
 use crate::engine::TaskId;
 use crate::engine::memory::Footprint;
 use crate::error::{Error, Result};
-use crate::points::{Points, View};
-use crate::scales::{Scales, divided, in_units};
+use crate::points::View;
+use crate::scales::{Chart, Metric};
 use crate::tables::column::COUNT;
 use crate::tables::{Table, schema};
 use crate::weights::markov::{MAX_MEMBERS, Voronoi};
@@ -31,15 +31,15 @@ struct Visits {
     layout: LayoutPlan,
     #[serde(flatten)]
     symmetries: Symmetries,
-    #[serde(rename = "kernel.scales")]
-    scales: Scales,
+    #[serde(flatten)]
+    metric: Metric,
     library: Handle,
 }
 
 /// Finds the nearest members, with each variable in units of its scale.
 struct Search {
     voronoi: Voronoi,
-    scales: Vec<f64>,
+    chart: Chart,
 }
 
 struct Counts {
@@ -68,7 +68,7 @@ pub fn add(
     let visits = Visits {
         layout: layout.clone(),
         symmetries: Symmetries::of(experiment),
-        scales: experiment.kernel.scales.clone(),
+        metric: experiment.kernel.metric.clone(),
         library: library.clone(),
     };
     builder.each_reader(
@@ -89,19 +89,15 @@ impl Visits {
             )));
         }
 
-        let scales = self.scales.over(&members);
-        let members: Vec<Points> = members
-            .iter()
-            .map(|member| in_units(member, &scales).into_owned())
-            .collect();
-        let members = self.symmetries.symmetrised(&members);
+        let chart = self.metric.over(&members);
+        let members = chart.place_all(&self.symmetries.symmetrised(&members));
         let voronoi = Voronoi::new(
             &members,
             &layout.orders,
             &layout.sizes,
             run.room(CELL_BYTES),
         );
-        Ok(Search { voronoi, scales })
+        Ok(Search { voronoi, chart })
     }
 }
 
@@ -141,23 +137,13 @@ impl Reader for Visits {
 
 impl Sink for Counts {
     fn preview(&self, samples: &View) {
-        let scaled = divided(samples, &self.search.scales);
-        self.search.voronoi.prepare(
-            scaled
-                .as_ref()
-                .map(Points::view)
-                .as_ref()
-                .unwrap_or(samples),
-        );
+        let Search { voronoi, chart } = &*self.search;
+        chart.with_placed(samples, |placed| voronoi.prepare(placed));
     }
 
     fn add(&mut self, samples: &View) {
-        let scaled = divided(samples, &self.search.scales);
-        let scaled = scaled.as_ref().map(Points::view);
-        let mut counts = self
-            .search
-            .voronoi
-            .counts(scaled.as_ref().unwrap_or(samples), UNIT);
+        let Search { voronoi, chart } = &*self.search;
+        let mut counts = chart.with_placed(samples, |placed| voronoi.counts(placed, UNIT));
         for (count, earlier) in counts.iter_mut().zip(&self.counts) {
             *count += earlier;
         }

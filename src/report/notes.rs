@@ -4,6 +4,8 @@ use super::about::About;
 use super::results::Results;
 use super::summary::{Summary, ZERO};
 use crate::error::Result;
+use crate::members::search::GUESSES;
+use crate::stats::round_to_digits;
 use crate::tables::{column, parquet, schema};
 
 fn listed(names: &[&str]) -> String {
@@ -55,11 +57,17 @@ fn searches(results: &Results) -> Result<Vec<String>> {
     let table = results.table(&schema::SEARCH)?;
     let mut notes = Vec::new();
     for library in table.texts(column::LIBRARY)?.distinct() {
-        let rows = table.matching(column::LIBRARY, library)?;
+        let all = table.matching(column::LIBRARY, library)?;
+        let of_guesses = all.matching(column::SUBJECT, GUESSES)?;
+        let rows = if of_guesses.rows() > 0 {
+            of_guesses
+        } else {
+            all
+        };
         let subjects = rows.texts(column::SUBJECT)?.distinct();
         let outcomes = rows.texts(column::OUTCOME)?;
         let counts = rows.ints(column::COUNT)?;
-        notes.push(if subjects == ["guesses"] {
+        notes.push(if subjects == [GUESSES] {
             let parts: Vec<String> = (0..rows.rows())
                 .map(|row| format!("{} × {}", counts[row], outcomes.get(row)))
                 .collect();
@@ -80,9 +88,28 @@ fn searches(results: &Results) -> Result<Vec<String>> {
     Ok(notes)
 }
 
+fn lifetime(results: &Results) -> Result<Vec<String>> {
+    let table = results.table(&schema::LIFETIME)?;
+    let mut notes = Vec::new();
+    for row in 0..table.rows() {
+        let rounded = |column, digits| {
+            Ok::<_, crate::Error>(round_to_digits(table.floats(column)?[row], digits))
+        };
+        notes.push(match table.ints(column::COUNT)?[row] {
+            0 => format!("no trajectory met `system.stop` in a time of {:?}", rounded(column::DURATION, 3)?),
+            ends => format!(
+                "the chaos has a mean lifetime of {:?} ± {:?}, from {ends} ends (see the table `lifetime`)",
+                rounded(column::MEAN, 3)?,
+                rounded(column::STANDARD_ERROR, 2)?
+            ),
+        });
+    }
+    Ok(notes)
+}
+
 pub fn all(results: &Results) -> Result<Vec<String>> {
     let About { spec, cases, .. } = results.about;
-    let mut notes = [searches(results)?, reference(results)?].concat();
+    let mut notes = [searches(results)?, lifetime(results)?, reference(results)?].concat();
     for case in cases.iter().filter(|case| case.error.is_none()) {
         let folder = &results.folder.join(&case.folder);
         let results = Results {
@@ -91,10 +118,14 @@ pub fn all(results: &Results) -> Result<Vec<String>> {
             summary: Summary::new(&parquet::read(&folder.join("summary.parquet"))?, false)?,
         };
         notes.extend(
-            [searches(&results)?, reference(&results)?]
-                .concat()
-                .iter()
-                .map(|note| format!("{}: {note}", case.folder)),
+            [
+                searches(&results)?,
+                lifetime(&results)?,
+                reference(&results)?,
+            ]
+            .concat()
+            .iter()
+            .map(|note| format!("{}: {note}", case.folder)),
         );
     }
 

@@ -1,14 +1,11 @@
 //! A flow that the user types.
 
-use indexmap::IndexMap;
-
-use super::integrated::{Sampling, system_keys};
+use super::integrated::Sampling;
 use super::source::{Samples, Source};
-use super::typed;
+use super::typed::typed_keys;
 use crate::data::Files;
 use crate::dynamics::Law;
 use crate::settings::Problem;
-use crate::settings::forms::Word;
 
 #[derive(serde::Deserialize, serde::Serialize, schemars::JsonSchema)]
 pub struct Equations {
@@ -16,9 +13,9 @@ pub struct Equations {
     trajectories: Sampling,
 }
 
-system_keys! {
+typed_keys! {
     /// Each variable with its time derivative.
-    equations: IndexMap<String, Word>
+    equations
 }
 
 impl Source for Equations {
@@ -26,11 +23,15 @@ impl Source for Equations {
         &mut self,
         random_seed: u64,
         _: &mut Files,
-        _: &mut Vec<String>,
+        notes: &mut Vec<String>,
     ) -> Result<Box<dyn Samples>, Problem> {
-        let equations = self.system.equations.clone();
-        let shared = self.system.shared();
-        let system = typed::system("system.equations", &equations, &shared, Law::Flow)?;
-        shared.open(system, None, &self.trajectories, random_seed)
+        let typed = self.system.typed();
+        typed.open(
+            Law::Flow,
+            self.system.shared(),
+            &self.trajectories,
+            random_seed,
+            notes,
+        )
     }
 }

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::source::{Block, Consumer, Feed, Purpose, Samples, Source, check_variables};
 use crate::data::{self, Aligned, Axis, Data, Embedding, Reading, Selection};
 use crate::error::{Error, Result};
+use crate::expr::Scope;
 use crate::ids::Seed;
 use crate::settings::forms::{Word, Words, spelled};
 use crate::settings::{Blame, Problem, require};
@@ -199,8 +200,8 @@ impl Samples for Recorded {
         &self.data.reading.variables
     }
 
-    fn parameters(&self) -> IndexMap<String, f64> {
-        self.parameters.clone()
+    fn scope(&self) -> Scope {
+        Scope::new(self.variables()).with(self.parameters.clone())
     }
 
     fn interval(&self) -> f64 {

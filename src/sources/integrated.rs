@@ -6,31 +6,35 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::names;
 use super::source::{Block, Consumer, Feed, Purpose, Samples};
 use crate::dynamics::{Breakdown, DEFAULT_TOLERANCE, Dynamics, Origin, Sampler, System};
 use crate::error::{Error, Result};
+use crate::expr::Scope;
 use crate::ids::Seed;
 use crate::points::Points;
-use crate::settings::forms::{Interval, spelled};
-use crate::settings::{Blame, Problem, require, variable_index};
+use crate::settings::forms::{Constant, Interval, Word, spelled};
+use crate::settings::{Problem, require, variable_index};
 use crate::simd::MAX_LANES;
 
-/// Declares a source's `system` section: its own key, then those that all of these sources share.
+/// Declares a source's `system` section: its own keys, then those that all of these sources share.
 macro_rules! system_keys {
-    ($(#[$doc:meta])* $key:ident: $type:ty) => {
+    ($($(#[$doc:meta])* $key:ident: $type:ty),* $(,)?) => {
         #[derive(serde::Deserialize, serde::Serialize, schemars::JsonSchema)]
         #[serde(deny_unknown_fields)]
         #[schemars(inline)]
         struct SystemKeys {
-            $(#[$doc])*
-            $key: $type,
-            /// Constants that equations and observables may name.
+            $($(#[$doc])* $key: $type,)*
+            /// Constants that equations and observables may name. They may use each other.
             #[serde(default, deserialize_with = "crate::settings::forms::spelled")]
-            parameters: indexmap::IndexMap<String, f64>,
+            parameters: indexmap::IndexMap<String, crate::settings::forms::Constant>,
+            /// Named expressions, for equations and observables.
+            #[serde(default, deserialize_with = "crate::settings::forms::spelled")]
+            define: indexmap::IndexMap<String, crate::settings::forms::Word>,
             /// The range from which each variable starts.
             #[serde(default)]
             initial: indexmap::IndexMap<String, crate::settings::forms::Interval>,
-            /// The local error of a step, relative to the size of the state. Default: 1e-8.
+            /// The relative error of a step. Default: 1e-8.
             #[serde(default, deserialize_with = "crate::settings::forms::spelled")]
             tolerance: Option<f64>,
             /// A fixed step, in place of the tolerance.
@@ -41,7 +45,8 @@ macro_rules! system_keys {
         impl SystemKeys {
             fn shared(&mut self) -> super::integrated::Shared<'_> {
                 super::integrated::Shared {
-                    parameters: &self.parameters,
+                    parameters: &mut self.parameters,
+                    define: &self.define,
                     initial: &self.initial,
                     tolerance: &mut self.tolerance,
                     step: self.step,
@@ -53,7 +58,8 @@ macro_rules! system_keys {
 pub(super) use system_keys;
 
 pub struct Shared<'a> {
-    pub parameters: &'a IndexMap<String, f64>,
+    pub parameters: &'a mut IndexMap<String, Constant>,
+    pub define: &'a IndexMap<String, Word>,
     pub initial: &'a IndexMap<String, Interval>,
     pub tolerance: &'a mut Option<f64>,
     pub step: Option<f64>,
@@ -86,15 +92,21 @@ impl Sampling {
             interval,
             transient,
         } = *self;
+        // Typed equations may count time in any unit. The limit on steps still holds.
+        let longest = if system.is_typed() && !system.is_map() {
+            1e30
+        } else {
+            1e6
+        };
         require(
-            interval > 0.0 && interval <= 1e6,
+            interval > 0.0 && interval <= longest,
             "trajectories.interval",
-            "must be positive, and at most 1e6",
+            format_args!("must be positive, and at most {longest:e}"),
         )?;
         require(
-            (0.0..=1e6).contains(&transient),
+            (0.0..=longest).contains(&transient),
             "trajectories.transient",
-            "must lie between 0 and 1e6",
+            format_args!("must lie between 0 and {longest:e}"),
         )?;
         require(
             !system.is_map() || (interval.fract() == 0.0 && transient.fract() == 0.0),
@@ -114,7 +126,8 @@ impl Sampling {
 }
 
 impl Shared<'_> {
-    fn apply(&mut self, system: &mut System) -> Result<(), Problem> {
+    /// Sets where the system starts and how it is integrated.
+    pub fn apply(&mut self, system: &mut System) -> Result<(), Problem> {
         for (name, range) in self.initial {
             let index = variable_index(&system.variables, name, &format!("system.initial.{name}"))?;
             system.initial[index] = range.0;
@@ -144,34 +157,47 @@ impl Shared<'_> {
         )?;
         *self.tolerance = system.is_adaptive().then_some(system.tolerance);
 
-        system.check().blame("system.equations")
+        Ok(())
+    }
+
+    /// The names that observables may use.
+    pub fn scope(
+        &self,
+        system: &System,
+        parameters: &IndexMap<String, f64>,
+    ) -> Result<Scope, Problem> {
+        let scope = Scope::on_circles(&system.variables, &system.circles).with(parameters.clone());
+        names::with_definitions(scope, self.define, parameters)
     }
 
     /// The source for a system, once these keys have been applied to it.
     pub fn open(
-        mut self,
-        mut system: System,
+        self,
+        system: System,
         model: Option<&str>,
+        parameters: &IndexMap<String, f64>,
         sampling: &Sampling,
         random_seed: u64,
     ) -> Result<Box<dyn Samples>, Problem> {
-        self.apply(&mut system)?;
+        let scope = self.scope(&system, parameters)?;
         sampling.check(&system)?;
 
         let origin = Origin {
             model,
-            parameters: self.parameters,
+            parameters,
             moved: self.initial.keys().collect(),
         };
         Ok(Box::new(Integrated {
             dynamics: Dynamics::new(system, origin, random_seed, sampling.transient),
             interval: sampling.interval,
+            scope,
         }))
     }
 }
 
 struct Integrated {
     dynamics: Dynamics,
+    scope: Scope,
     interval: f64,
 }
 
@@ -180,8 +206,8 @@ impl Samples for Integrated {
         &self.dynamics.system().variables
     }
 
-    fn parameters(&self) -> IndexMap<String, f64> {
-        self.dynamics.parameters().clone()
+    fn scope(&self) -> Scope {
+        self.scope.clone()
     }
 
     fn interval(&self) -> f64 {
@@ -266,9 +292,14 @@ impl Feed for Trajectories {
                 (0..seeds.len()).for_each(|lane| out.made(lane, count));
             }
 
+            // The time of a forced system is its t, which starts before the transient.
+            let start = system
+                .circles
+                .clock()
+                .map_or(0.0, |_| self.dynamics.transient);
             let times = &|| {
                 (first..end)
-                    .map(|row| (row + 1) as f64 * self.interval)
+                    .map(|row| start + (row + 1) as f64 * self.interval)
                     .collect()
             };
             for (lane, points) in blocks.iter().enumerate() {

@@ -1,14 +1,11 @@
 //! A map that the user types.
 
-use indexmap::IndexMap;
-
-use super::integrated::{Sampling, system_keys};
+use super::integrated::Sampling;
 use super::source::{Samples, Source};
-use super::typed;
+use super::typed::typed_keys;
 use crate::data::Files;
 use crate::dynamics::Law;
 use crate::settings::Problem;
-use crate::settings::forms::Word;
 
 #[derive(serde::Deserialize, serde::Serialize, schemars::JsonSchema)]
 pub struct Map {
@@ -16,9 +13,9 @@ pub struct Map {
     trajectories: Sampling,
 }
 
-system_keys! {
+typed_keys! {
     /// Each variable with its next value.
-    map: IndexMap<String, Word>
+    map
 }
 
 impl Source for Map {
@@ -26,11 +23,15 @@ impl Source for Map {
         &mut self,
         random_seed: u64,
         _: &mut Files,
-        _: &mut Vec<String>,
+        notes: &mut Vec<String>,
     ) -> Result<Box<dyn Samples>, Problem> {
-        let map = self.system.map.clone();
-        let shared = self.system.shared();
-        let system = typed::system("system.map", &map, &shared, Law::Map)?;
-        shared.open(system, None, &self.trajectories, random_seed)
+        let typed = self.system.typed();
+        typed.open(
+            Law::Map,
+            self.system.shared(),
+            &self.trajectories,
+            random_seed,
+            notes,
+        )
     }
 }

@@ -2,7 +2,9 @@
 //!
 //! A spec chooses a source by a key with its name, in `system` or in `trajectories`.
 
+mod circles;
 mod integrated;
+mod names;
 mod source;
 mod typed;
 

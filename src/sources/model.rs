@@ -1,10 +1,12 @@
 //! A built-in system.
 
 use super::integrated::{Sampling, system_keys};
+use super::names;
 use super::source::{Samples, Source};
 use crate::data::Files;
 use crate::dynamics::models::MODELS;
 use crate::error::suggestion;
+use crate::settings::forms::Constant;
 use crate::settings::{Blame, Problem};
 
 #[derive(serde::Deserialize, serde::Serialize, schemars::JsonSchema)]
@@ -40,15 +42,26 @@ impl Source for Model {
             return Err(Problem::unknown_key(key, &known).under("system.parameters"));
         }
 
+        let given = names::parameters(&mut self.system.parameters, model.parameters)?;
         let value = |&(name, default): &(&str, f64)| {
             (name.to_string(), *given.get(name).unwrap_or(&default))
         };
         let parameters: Vec<(String, f64)> = model.parameters.iter().map(value).collect();
-        let system = (model.build)(&parameters).blame("system.parameters")?;
-        self.system.parameters = parameters.into_iter().collect();
+        let mut system = (model.build)(&parameters).blame("system.parameters")?;
+        self.system.parameters = parameters
+            .iter()
+            .map(|(name, value)| (name.clone(), Constant::Value(*value)))
+            .collect();
 
-        self.system
-            .shared()
-            .open(system, Some(model.name), &self.trajectories, random_seed)
+        let mut shared = self.system.shared();
+        shared.apply(&mut system)?;
+        let parameters = parameters.into_iter().collect();
+        shared.open(
+            system,
+            Some(model.name),
+            &parameters,
+            &self.trajectories,
+            random_seed,
+        )
     }
 }

@@ -3,12 +3,10 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use indexmap::IndexMap;
-
 use crate::data::{Data, Files};
 use crate::dynamics::Dynamics;
 use crate::error::{Error, Result};
-use crate::expr::is_identifier;
+use crate::expr::{Scope, is_identifier};
 use crate::ids::Seed;
 use crate::points::Points;
 use crate::settings::{Keyed, Problem, require};
@@ -26,11 +24,12 @@ pub trait Source: Keyed {
 
 /// An open source.
 pub trait Samples: Send + Sync {
+    /// The columns of a state. Those of a forced system end with its t.
     fn variables(&self) -> &[String];
 
-    /// The constants that expressions may name.
-    fn parameters(&self) -> IndexMap<String, f64> {
-        IndexMap::new()
+    /// The names that expressions may use.
+    fn scope(&self) -> Scope {
+        Scope::new(self.variables())
     }
 
     /// The time between two samples.

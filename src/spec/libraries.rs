@@ -1,5 +1,7 @@
 //! Resolves `libraries`.
 
+use std::sync::Arc;
+
 use serde_yaml::{Mapping, Value};
 
 use super::entries::{entries, spelled_out};
@@ -7,10 +9,11 @@ use super::experiment::Library;
 use super::keys::{EveryLibrary, Order};
 use super::tree;
 use crate::data::{Files, Selection};
+use crate::dynamics::Group;
 use crate::error::{Error, Result};
 use crate::expr::Scope;
 use crate::libraries::{Context, KINDS};
-use crate::scales::Scales;
+use crate::scales::Metric;
 use crate::settings::{Blame, Problem, read, require};
 use crate::sources::Samples;
 
@@ -21,7 +24,8 @@ pub fn resolve(
     section: &mut Value,
     samples: &dyn Samples,
     scope: &Scope,
-    scales: &Scales,
+    metric: &Metric,
+    symmetry: Option<&Arc<Group>>,
     files: &mut Files,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Library>, Problem> {
@@ -60,7 +64,8 @@ pub fn resolve(
         let context = Context {
             samples,
             scope,
-            scales,
+            metric,
+            symmetry,
             matched: matched.map(|index| &libraries[index].plan),
             files,
             notes,

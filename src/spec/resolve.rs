@@ -8,10 +8,10 @@ use super::symmetry::Generator;
 use super::{grids, libraries, methods, observables, source, symmetry, tree};
 use crate::data::Files;
 use crate::dynamics::Group;
-use crate::expr::Scope;
+
 use crate::ids::Seed;
 use crate::kernel::Kernel;
-use crate::scales::Scales;
+use crate::scales::{Metric, Scales};
 use crate::settings::forms::{Auto, Seeds, Size, Words};
 use crate::settings::{Blame, Problem, read, require, variable_index};
 use crate::sources::Samples;
@@ -30,14 +30,24 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
     let mut samples = source::open(&mut spec, files, &mut notes)?;
     spec.system["symmetries"] = symmetries;
 
-    let scope = Scope::new(samples.variables()).with(samples.parameters());
+    let scope = samples.scope();
+    let circles = samples
+        .dynamics()
+        .map(|dynamics| dynamics.system().circles.clone());
     let symmetry = symmetry::resolve(&generators, &*samples)?.map(Arc::new);
-    let kernel = kernel(&spec.kernel, samples.variables(), symmetry.as_deref())?;
+    let kernel = Kernel {
+        shape: spec.kernel.kind,
+        metric: Metric {
+            scales: scales(&spec.kernel, scope.variables(), symmetry.as_deref())?,
+            circles: circles.unwrap_or_default(),
+        },
+    };
     let libraries = libraries::resolve(
         &mut spec.libraries,
         &*samples,
         &scope,
-        &kernel.scales,
+        &kernel.metric,
+        symmetry.as_ref(),
         files,
         &mut notes,
     )?;
@@ -63,7 +73,7 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
         format_args!("must lie between 1 and the limit of {MAX_PERMUTATIONS}"),
     )?;
 
-    let is_small = samples.variables().len() <= MAX_VARIABLES_FOR_ALL_MOMENTS;
+    let is_small = scope.variables().len() <= MAX_VARIABLES_FOR_ALL_MOMENTS;
     let default = if is_small { "moments" } else { "moments(1)" };
     let texts = spec
         .observables
@@ -114,7 +124,7 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
             .into_iter()
             .flatten()
             .map(|(label, _)| tree::to_text(label));
-        resolve_density(density, samples.variables(), &labels.collect::<Vec<_>>())?;
+        resolve_density(density, scope.variables(), &labels.collect::<Vec<_>>())?;
     }
 
     Ok(Experiment {
@@ -185,11 +195,11 @@ fn quantity(name: &str, spec: &Spec) -> Result<(String, f64), Problem> {
     Ok((name.into(), *mean))
 }
 
-fn kernel(
+fn scales(
     section: &KernelKeys,
     variables: &[String],
     symmetry: Option<&Group>,
-) -> Result<Kernel, Problem> {
+) -> Result<Scales, Problem> {
     let is_usable = |value: f64| (1e-100..=1e100).contains(&value);
     require(
         !matches!(section.theta, Auto::Value(theta) if !is_usable(theta)),
@@ -205,10 +215,7 @@ fn kernel(
                 "kernel.scales",
                 "`auto` would give different scales to variables that a symmetry exchanges; give them as numbers",
             )?;
-            return Ok(Kernel {
-                shape: section.kind,
-                scales: Scales::Auto,
-            });
+            return Ok(Scales::Auto);
         }
     };
     let mut scales = vec![1.0; variables.len()];
@@ -223,7 +230,7 @@ fn kernel(
     }
 
     let elements = symmetry.iter().flat_map(|group| &group.elements);
-    let mut images = elements.flat_map(|element| element.0.iter().enumerate());
+    let mut images = elements.flat_map(|element| element.0.iter().take(scales.len()).enumerate());
     require(
         images.all(|(to, &(from, _))| scales[to] == scales[from]),
         "kernel.scales",
@@ -231,13 +238,10 @@ fn kernel(
     )?;
 
     let is_unit = scales.iter().all(|&scale| scale == 1.0);
-    Ok(Kernel {
-        shape: section.kind,
-        scales: if is_unit {
-            Scales::Unit
-        } else {
-            Scales::Given(scales)
-        },
+    Ok(if is_unit {
+        Scales::Unit
+    } else {
+        Scales::Given(scales)
     })
 }
 

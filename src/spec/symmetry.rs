@@ -37,14 +37,20 @@ form!(Generator);
 
 /// The group, unless it is trivial.
 pub fn resolve(given: &[Generator], samples: &dyn Samples) -> Result<Option<Group>, Problem> {
-    let variables = samples.variables();
+    let scope = samples.scope();
+    let variables = scope.variables();
+    let dimension = samples.variables().len();
     let mut generators = Vec::new();
     for (generator, position) in given.iter().zip(1..) {
         let key = format!("system.symmetries.{position}");
-        let symmetry = match generator {
+        let mut symmetry = match generator {
             Generator::Named(name) => named(name, variables.len(), &key)?,
             Generator::Images(images) => of_images(images, variables, &key)?,
         };
+        // The t of a forced system stays as it is.
+        symmetry
+            .0
+            .extend((variables.len()..dimension).map(|clock| (clock, false)));
         if let Some(dynamics) = samples.dynamics() {
             let holds = symmetry.holds_for(dynamics.system()).blame(&key)?;
             require(
@@ -56,7 +62,7 @@ pub fn resolve(given: &[Generator], samples: &dyn Samples) -> Result<Option<Grou
         generators.push(symmetry);
     }
 
-    let group = Group::generated(variables.len(), &generators).blame("system.symmetries")?;
+    let group = Group::generated(dimension, &generators).blame("system.symmetries")?;
     Ok((group.order() > 1).then_some(group))
 }
 

@@ -121,17 +121,18 @@ fn members(folder: &Path, manifest: &Manifest, weights: &Weights) -> Result<(Sco
             .extend(given.values().map(|values| vec![values[index]; rows]));
     }
 
-    let parameters = manifest.about.spec["system"]["parameters"]
-        .as_object()
-        .into_iter()
-        .flatten();
-    let parameters = parameters.filter_map(|(name, value)| Some((name.clone(), value.as_f64()?)));
-    Ok((
-        Scope::new(&variables)
-            .with_fields(given.into_keys())
-            .with(parameters),
-        members,
-    ))
+    let entries = |key: &str| {
+        manifest.about.spec["system"][key]
+            .as_object()
+            .into_iter()
+            .flatten()
+    };
+    let parameters =
+        entries("parameters").filter_map(|(name, value)| Some((name.clone(), value.as_f64()?)));
+    let definitions =
+        entries("define").filter_map(|(name, text)| Some((name.clone(), text.as_str()?.into())));
+    let scope = Scope::on_circles(&variables, &manifest.circles).with_fields(given.into_keys());
+    Ok((scope.with(parameters).defining(definitions), members))
 }
 
 fn case_folder(

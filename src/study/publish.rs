@@ -47,6 +47,7 @@ pub fn publish(
         manifest.about.spec = experiment.spec.to_json();
         manifest.about.warnings = pipeline::warnings(run, experiment, &part.cases[index])?;
         manifest.symmetry = experiment.symmetry.as_deref().cloned();
+        manifest.circles = experiment.kernel.metric.circles.clone();
         if is_sweep {
             write_report(&folder, &manifest.about)?;
             manifest.write(&folder)?;

@@ -24,6 +24,8 @@ pub const TEMPLATES: &[(&str, &str)] = &built_in![
     "own-data",
     "equations",
     "rossler",
+    "pendulum",
+    "chua",
     "henon",
     "lorenz96",
     "kuramoto-sivashinsky"

@@ -40,6 +40,14 @@ libraries: {orbits: {max_length: 2, section: x, guesses: 20}}
 methods: [uniform, pot]
 seeds: 2
 grid: {N: 100}";
+const FORCED: &str = "
+system:
+  equations: {th: w, w: -w/2 - sin(th) + drive}
+  define: {drive: 1.5*cos(2/3*t)}
+libraries: {snippets: {count: 4, duration: 1}}
+methods: [lsw, markov]
+seeds: 2
+grid: {N: 100}";
 const FLOW_BY_PERIOD: &str = "
 system:
   equations: {x: -y - z, y: x + 0.2 * y, z: 0.2 + z * (x - 5.7)}
@@ -93,6 +101,14 @@ const CHANGES: &[(&str, &str, &str)] = &[
     ("system.tolerance", FULL_MODEL, "system.tolerance=1e-12"),
     ("system.step", FULL_MODEL, "system.step=0.1"),
     ("system.step", FLOW, "system.step=0.1"),
+    (
+        "system.define",
+        FORCED,
+        "system.define.drive=1.2*cos(2/3*t)",
+    ),
+    ("system.period", FORCED, "system.period=6*pi"),
+    ("system.angles", FORCED, "system.angles=[]"),
+    ("system.stop", FORCED, "system.stop=w - 2.6"),
     ("system.tolerance", FLOW, "system.tolerance=1e-10"),
     ("system.symmetries", DATA, "system.symmetries=[negate]"),
     ("trajectories.interval", MODEL, "trajectories.interval=2"),

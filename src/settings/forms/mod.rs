@@ -10,6 +10,6 @@ mod words;
 
 pub(crate) use form::form;
 pub use form::{Form, spelled};
-pub use numbers::{Auto, Interval, count, number, range};
+pub use numbers::{Auto, Constant, Interval, count, number, range};
 pub use sizes::{Keep, Seeds, Size, Sizes};
 pub use words::{Word, Words};

@@ -4,6 +4,7 @@ use serde::de::{self, Deserialize, Deserializer};
 use serde::{Serialize, Serializer};
 
 use super::form::{Form, Spelled, form};
+use crate::expr::Scope;
 
 /// The most values in one range or list of counts.
 pub const MAX_VALUES: usize = 100_000;
@@ -18,9 +19,12 @@ fn with_radix(text: &str) -> Option<u64> {
     u64::from_str_radix(digits, radix).ok()
 }
 
+fn is_not_finite(text: &str) -> bool {
+    ["nan", "inf", "infinity"].contains(&text.to_lowercase().trim_start_matches(['+', '-', '.']))
+}
+
 pub fn number(text: &str) -> Result<f64, String> {
-    let lower = text.to_lowercase();
-    if ["nan", "inf", "infinity"].contains(&lower.trim_start_matches(['+', '-', '.'])) {
+    if is_not_finite(text) {
         return Err(format!("`{text}` is not a finite number; give one that is"));
     }
     if let Some(whole) = with_radix(text) {
@@ -136,6 +140,36 @@ impl Serialize for Auto {
         }
     }
 }
+
+/// A number, or a formula of a system's parameters.
+#[derive(Clone, Debug, Serialize)]
+#[serde(untagged)]
+pub enum Constant {
+    Value(f64),
+    Formula(String),
+}
+
+impl Constant {
+    pub fn value(&self, scope: &Scope) -> crate::Result<f64> {
+        let text = match self {
+            Self::Value(value) => return Ok(*value),
+            Self::Formula(text) => text,
+        };
+        if is_not_finite(text) {
+            return number(text).map_err(crate::Error::input);
+        }
+        Ok(crate::expr::constant_in(text, scope)? + 0.0)
+    }
+}
+
+impl Form for Constant {
+    const EXPECTED: &str = "a number";
+
+    fn scalar(text: &str) -> Result<Self, String> {
+        Ok(number(text).map_or_else(|_| Self::Formula(text.into()), Self::Value))
+    }
+}
+form!(Constant, {"type": "number"});
 
 /// A range to draw from, or one value.
 #[derive(Clone, Copy, Debug, Serialize)]

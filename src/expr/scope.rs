@@ -1,0 +1,88 @@
+//! The names that an expression may use.
+
+use std::collections::HashMap;
+
+use crate::circles::{Angle, Circles};
+
+#[derive(Clone, Debug, Default)]
+pub struct Scope {
+    pub(super) variables: Vec<String>,
+    pub(super) indices: HashMap<String, usize>,
+    /// The columns that have been named so far.
+    width: usize,
+    /// The index of the variable that `t` stands for, unless the name has another meaning.
+    pub(super) clock: Option<usize>,
+    pub(super) angles: Vec<Angle>,
+    pub(super) parameters: Vec<(String, f64)>,
+    /// Named expressions.
+    pub(super) definitions: Vec<(String, String)>,
+}
+
+impl Scope {
+    pub fn new(variables: &[String]) -> Self {
+        Self {
+            variables: variables.to_vec(),
+            indices: variables.iter().cloned().zip(0..).collect(),
+            width: variables.len(),
+            ..Self::default()
+        }
+    }
+
+    /// For observables of a state with these `columns`. An angle is read within its range, wherever it has wound to.
+    pub fn on_circles(columns: &[String], circles: &Circles) -> Self {
+        let scope = Self {
+            angles: circles.angles.clone(),
+            ..Self::new(circles.own(columns))
+        };
+        if circles.forcing.is_some() {
+            scope.with_clock()
+        } else {
+            scope
+        }
+    }
+
+    /// Lets `t` stand for the next column.
+    pub fn with_clock(mut self) -> Self {
+        self.clock = Some(self.width);
+        self.width += 1;
+        self
+    }
+
+    /// Adds names that are read like further variables, but are no part of the state.
+    pub fn with_fields(mut self, names: impl IntoIterator<Item = String>) -> Self {
+        for name in names {
+            self.indices.insert(name, self.width);
+            self.width += 1;
+        }
+        self
+    }
+
+    /// A later parameter hides an earlier one of the same name.
+    pub fn with(mut self, parameters: impl IntoIterator<Item = (String, f64)>) -> Self {
+        self.parameters.extend(parameters);
+        self
+    }
+
+    pub fn defining(mut self, definitions: impl IntoIterator<Item = (String, String)>) -> Self {
+        self.definitions.extend(definitions);
+        self
+    }
+
+    /// Without t.
+    pub fn variables(&self) -> &[String] {
+        &self.variables
+    }
+
+    /// For suggestions.
+    pub(super) fn names(&self) -> Vec<&str> {
+        let variables = self.variables.iter().map(String::as_str);
+        let parameters = self.parameters.iter().map(|(name, _)| name.as_str());
+        let definitions = self.definitions.iter().map(|(name, _)| name.as_str());
+        let built_in = self.clock.map(|_| "t").into_iter().chain(["pi"]);
+        variables
+            .chain(parameters)
+            .chain(definitions)
+            .chain(built_in)
+            .collect()
+    }
+}
