@@ -63,6 +63,49 @@ def heyoka_batch(starts: Array, tolerance: float, lanes: int) -> tuple[float, Ar
     return timed(sample, 2000 * lanes)[0], np.concatenate(ends)
 
 
+def heyoka_chua(starts: Array, tolerance: float, lanes: int) -> tuple[float, Array]:
+    """The same for Chua's circuit. The side of each kink is a parameter, which an event turns over."""
+    x, y, z = heyoka.make_vars("x", "y", "z")
+    diode = -5 / 7 * x - 3 / 14 * (heyoka.par[0] * (x + 1) - heyoka.par[1] * (x - 1))
+    system = [(x, 15.6 * (y - x - diode)), (y, x - y + z), (z, -28 * y)]
+
+    def turn(kink: int) -> Callable[..., bool]:
+        def callback(solver: Any, side: int, *lane: int) -> bool:
+            solver.pars[(kink, *lane)] = side
+            return True
+
+        return callback
+
+    event = heyoka.t_event_batch if lanes > 1 else heyoka.t_event
+    events = [event(x + 1, callback=turn(0)), event(x - 1, callback=turn(1))]
+    batches = starts.reshape(-1, lanes, 3).transpose(0, 2, 1) if lanes > 1 else starts
+    integrator = heyoka.taylor_adaptive_batch if lanes > 1 else heyoka.taylor_adaptive
+    solver = integrator(system, batches[0].copy(), tol=tolerance, t_events=events)
+
+    def rewind() -> None:
+        if lanes > 1:
+            solver.set_time(0.0)
+        else:
+            solver.time = 0.0
+        solver.reset_cooldowns()
+        solver.pars[:] = np.sign([solver.state[0] + 1, solver.state[0] - 1])
+
+    ends = []
+    for batch in batches:
+        solver.state[:] = batch
+        rewind()
+        solver.propagate_until(2.0)
+        ends.append(solver.state.T.reshape(-1, 3).copy())
+    times = 2.0 * np.arange(2001)
+    grid = np.repeat(times[:, None], lanes, axis=1) if lanes > 1 else times
+
+    def sample() -> None:
+        rewind()
+        solver.propagate_grid(grid)
+
+    return timed(sample, 2000 * lanes)[0], np.concatenate(ends)
+
+
 @numba.njit(parallel=True, fastmath=True)
 def numba_sums(points: Array, samples: Array, theta: float) -> Array:
     sums = np.zeros(len(points))

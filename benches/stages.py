@@ -67,24 +67,28 @@ def problem(folder: Path, dimension: int) -> tuple[Array, Array, Array, Array]:
     return library[:, 0].astype(int), library[:, 1], library[:, 2:].copy(), samples
 
 
-def integration(folder: Path, peak: float) -> None:
-    ours("integrate", folder)
+def beside_heyoka(stage: str, folder: Path, peer: Callable[[Array, float, int], tuple[float, Array]]) -> None:
+    """Heyoka gets the loosest tolerance that is as accurate as we are, and its best batch size."""
+    ours(stage, folder)
     starts, ends = (np.fromfile(folder / name).reshape(-1, 3) for name in ("starts", "ends"))
-    exact = peers.heyoka_batch(starts, 1e-16, 8)[1]
+    exact = peer(starts, 1e-16, 8)[1]
 
     def error(found: Array) -> float:
         return float(np.median(np.abs(found - exact).max(1)))
 
-    # The loosest tolerance that is as accurate as we are, at its best batch size.
-    tolerance = next(
-        t for t in 10.0 ** -np.arange(6, 14, 0.5) if error(peers.heyoka_batch(starts, t, 8)[1]) <= error(ends)
-    )
-    rival = {"heyoka": lambda: min(peers.heyoka_batch(starts, tolerance, lanes)[0] for lanes in (4, 8, 16))}
+    tolerances = 10.0 ** -np.arange(6, 16.5, 0.5)
+    tolerance = next(t for t in tolerances if error(peer(starts, t, 8)[1]) <= error(ends))
+    rival = {"heyoka": lambda: min(peer(starts, tolerance, lanes)[0] for lanes in (1, 4, 8, 16))}
+    show(stage, *race(stage, folder, rival), f"median error {error(ends):.1e}, its tolerance {tolerance:.0e}")
+
+
+def integration(folder: Path, peak: float) -> None:
+    beside_heyoka("integrate", folder, peers.heyoka_batch)
     # With a fixed step the work is known: 64 steps of 240 multiplications or multiply-adds.
     share = 64 * 240 * 2 / widest(race("fixed-step", folder, {})[0]) / peak
-    accuracy = f"median error {error(ends):.1e}, its tolerance {tolerance:.0e}"
-    show("integration", *race("integrate", folder, rival), accuracy, f"{share:.0%} of peak at a fixed step")
-    show("from equations", *race("equations", folder, rival))
+    print(f"{share:.0%} of peak at a fixed step")
+    beside_heyoka("equations", folder, peers.heyoka_batch)
+    beside_heyoka("chua", folder, peers.heyoka_chua)
 
 
 def kernel_sum(stage: str, folder: Path, peak: float) -> None:

@@ -85,6 +85,19 @@ fn lorenz() -> System {
     (MODELS[0].build)(&parameters).expect("the defaults are valid")
 }
 
+const CHUA: [&str; 3] = [
+    "15.6*(y - x + 5/7*x + 3/14*(abs(x + 1) - abs(x - 1)))",
+    "x - y + z",
+    "-28*y",
+];
+
+fn typed(equations: &[&str], initial: Vec<[f64; 2]>) -> System {
+    let variables: Vec<String> = ["x", "y", "z"].map(String::from).into();
+    let formulas =
+        expr::Formulas::parse(equations, &expr::Scope::new(&variables)).expect("they parse");
+    System::typed(variables, Law::Flow(formulas), initial)
+}
+
 fn start(system: &System, lanes: u64) -> Sampler<'_> {
     let initial =
         (0..lanes).flat_map(|seed| system.random_state(&mut Stream::new(0, "benchmark", seed)));
@@ -314,10 +327,14 @@ fn main() {
         ),
         "equations" => integrate(
             folder,
-            &System {
-                law: Law::Flow(system.equations().expect("a flow").clone()),
-                ..system
-            },
+            &typed(
+                &["10*(y - x)", "x*(28 - z) - y", "x*y - 8/3*z"],
+                system.initial,
+            ),
+        ),
+        "chua" => integrate(
+            folder,
+            &typed(&CHUA, vec![[0.6, 0.8], [-0.1, 0.1], [-0.1, 0.1]]),
         ),
         "b" => kernel_sum(folder, 100.0, &lorenz_orbits(), &lorenz_samples()[0]),
         "direct3" => direct_sum(folder, 3, 2.0),

@@ -27,7 +27,8 @@ pub struct Tangents<'a> {
     /// The longest duration that has not proved too long for one piece.
     longest: f64,
     restarts: Vec<Stream>,
-    has_restarted: bool,
+    /// The trajectories that the last call of [`Self::advance`] replaced.
+    restarted: Vec<usize>,
 }
 
 impl<'a> Tangents<'a> {
@@ -44,7 +45,7 @@ impl<'a> Tangents<'a> {
             time: 0.0,
             longest: f64::INFINITY,
             restarts: restarting.map(stream_of).collect(),
-            has_restarted: false,
+            restarted: Vec::new(),
         }
     }
 
@@ -60,13 +61,13 @@ impl<'a> Tangents<'a> {
 
     /// Whether a trajectory has been replaced in the last call of [`Self::advance`].
     pub fn has_restarted(&self) -> bool {
-        self.has_restarted
+        !self.restarted.is_empty()
     }
 
     /// Takes `steps` steps, and returns the logarithm of the growth of each vector.
     pub fn advance(&mut self, step: f64, steps: usize) -> Result<Vec<f64>, Breakdown> {
         let mut growths = vec![0.0; self.pairs.len() / (2 * self.system.dimension())];
-        self.has_restarted = false;
+        self.restarted.clear();
         for _ in 0..steps {
             let mut pairs = std::mem::take(&mut self.pairs);
             let stretched = self
@@ -138,7 +139,7 @@ impl<'a> Tangents<'a> {
                     self.stretch(&mut pairs, times[0]).map(|_| pairs)
                 })?;
                 self.pairs[trajectory * width..][..width].copy_from_slice(&start);
-                self.has_restarted = true;
+                self.restarted.push(trajectory);
             }
         }
         self.restarts = streams;
@@ -192,12 +193,15 @@ pub fn exponents(mut tangents: Tangents, step: f64, steps: usize) -> Result<Vec<
     let mut run = |share: f64| {
         let first_step = tangents.steps();
         let mut growths = tangents.advance(step, 0)?;
-        let mut taken = 0.0;
-        while taken < (share * steps as f64).floor() {
-            for (growth, more) in growths.iter_mut().zip(tangents.advance(step, 1)?) {
-                *growth += more;
+        let mut counts = vec![0.0; growths.len()];
+        for _ in 0..(share * steps as f64) as usize {
+            // A step in which the chaos ended has no growth that counts, and so no time.
+            for (trajectory, more) in tangents.advance(step, 1)?.into_iter().enumerate() {
+                if !tangents.restarted.contains(&trajectory) {
+                    growths[trajectory] += more;
+                    counts[trajectory] += 1.0;
+                }
             }
-            taken += 1.0;
 
             let is_costly =
                 ((tangents.steps() - first_step) * nodes as u64) as f64 > share * COSTLY;
@@ -208,7 +212,8 @@ pub fn exponents(mut tangents: Tangents, step: f64, steps: usize) -> Result<Vec<
         }
         Ok(growths
             .iter()
-            .map(|growth| growth / (step * taken))
+            .zip(counts)
+            .map(|(growth, count)| growth / (step * count))
             .collect())
     };
     let _aligning: Vec<f64> = run(0.1)?;

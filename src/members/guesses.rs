@@ -2,6 +2,9 @@
 //!
 //! A guess promises a new orbit if it returns closely and yet is unlike all that has been tried or found. So after one
 //! of the thousands of returns beside an orbit has been tried, the others fall behind the few beside a rare one.
+//!
+//! Signatures hardly tell apart long orbits that make the same turns in another order. So the closest returns also wait
+//! in a list of their own, from which the search takes those that follow no orbit that it knows.
 
 use std::cmp::Ordering;
 use std::collections::{BinaryHeap, HashMap};
@@ -16,6 +19,8 @@ const GOOD_GAP: f64 = 0.01;
 const UNLIKE: f64 = 0.2;
 /// Of the guesses whose signatures agree to this, only the closest return is kept.
 const ALIKE: f64 = 0.004;
+/// The list of the closest returns holds so many, with gaps below this.
+const CLOSEST: (usize, f64) = (50_000, 0.03);
 
 /// A part of a track.
 #[derive(Clone, Copy)]
@@ -40,6 +45,7 @@ struct Ranked {
     guess: Guess,
     /// The distance to the nearest of the first `compared` signatures that have been seen.
     novelty: f64,
+
     compared: usize,
 }
 
@@ -89,6 +95,7 @@ impl Guesses {
             self.waiting.push(Ranked {
                 guess,
                 novelty: UNLIKE,
+
                 compared: 0,
             });
         }
@@ -122,6 +129,48 @@ impl Guesses {
                 return Some(top.guess);
             }
             self.waiting.push(top);
+        }
+    }
+}
+
+/// The closest returns of the long trajectories.
+#[derive(Default)]
+pub struct Closest {
+    /// The best last, after [`Self::sort`].
+    waiting: Vec<Guess>,
+    /// Those that were tried and gave nothing new.
+    fruitless: Vec<Guess>,
+}
+
+impl Closest {
+    pub fn add(&mut self, guess: Guess) {
+        if guess.gap < CLOSEST.1 {
+            self.waiting.push(guess);
+        }
+        if self.waiting.len() >= 2 * CLOSEST.0 {
+            self.sort();
+        }
+    }
+
+    pub fn sort(&mut self) {
+        self.waiting.sort_by(|a, b| b.gap.total_cmp(&a.gap));
+        self.waiting
+            .drain(..self.waiting.len().saturating_sub(CLOSEST.0));
+    }
+
+    pub fn was_fruitless(&mut self, guess: Guess) {
+        self.fruitless.push(guess);
+    }
+
+    /// The closest that is no longer than `longest`, and differs from the fruitless ones by more than its gap explains.
+    pub fn next(&mut self, longest: f64) -> Option<Guess> {
+        loop {
+            let guess = self.waiting.pop()?;
+            let is_like =
+                |other: &Guess| other.signature.distance(&guess.signature) < guess.gap + ALIKE;
+            if guess.length <= longest && !self.fruitless.iter().any(is_like) {
+                return Some(guess);
+            }
         }
     }
 }

@@ -3,6 +3,7 @@
 mod closing;
 mod floquet;
 mod guesses;
+mod hunt;
 mod images;
 mod invariants;
 mod least_norm;

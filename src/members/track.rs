@@ -258,6 +258,30 @@ impl Track {
         nearest
     }
 
+    /// Whether a stretch keeps within `reach` of the closed track `orbit`, which has `stations` in a period, and keeps
+    /// pace with it for whole periods.
+    pub fn follows(
+        &self,
+        first: usize,
+        span: f64,
+        orbit: &Self,
+        stations: usize,
+        reach: f64,
+    ) -> bool {
+        const PROBES: usize = 32;
+        let rounds = span * self.step / (stations as f64 * orbit.step);
+        if (rounds / rounds.round() - 1.0).abs() > 0.02 {
+            return false;
+        }
+
+        let is_beside = |start: usize, probe: usize| {
+            let ahead = probe * (span as usize).max(1) / PROBES;
+            let theirs = start + (ahead as f64 * self.step / orbit.step).round() as usize;
+            distance(self.point(first + ahead), orbit.point(theirs % stations)) < reach
+        };
+        (0..stations).any(|start| (0..PROBES).all(|probe| is_beside(start, probe)))
+    }
+
     /// Adds a part of the track to a guess.
     pub fn append_to(&self, guess: &mut Loop, first: usize, span: f64) {
         let stations = (span as usize).max(1);

@@ -108,7 +108,7 @@ const CHANGES: &[(&str, &str, &str)] = &[
     ),
     ("system.period", FORCED, "system.period=6*pi"),
     ("system.angles", FORCED, "system.angles=[]"),
-    ("system.stop", FORCED, "system.stop=w - 2.6"),
+    ("system.stop", FORCED, "system.stop=w - 3"),
     ("system.tolerance", FLOW, "system.tolerance=1e-10"),
     ("system.symmetries", DATA, "system.symmetries=[negate]"),
     ("trajectories.interval", MODEL, "trajectories.interval=2"),

@@ -2,10 +2,13 @@
 
 mod cache;
 mod data;
+mod equations;
 mod estimates;
+mod forcing;
 mod least_work;
 mod memory;
 mod method;
+mod orbits;
 mod ownership;
 mod project;
 mod released;

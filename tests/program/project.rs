@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use polars::prelude::{AnyValue, ParquetReader, SerReader};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 /// A study that runs in a fraction of a second.
 pub const SMALL: &str = "\
@@ -62,6 +62,11 @@ impl Reply {
 
     pub fn json(&self) -> Value {
         serde_json::from_str(&self.out).unwrap()
+    }
+
+    /// The codes of the warnings in the answer.
+    pub fn codes(&self) -> Vec<String> {
+        codes_in(&self.json())
     }
 
     /// The stages with tasks that were computed, and how many.
@@ -176,6 +181,11 @@ impl Project {
             .collect()
     }
 
+    /// The pooled mean of an observable.
+    pub fn mean(&self, observable: &str) -> f64 {
+        self.column("reference", "mean", json!({"observable": observable}))[0]
+    }
+
     /// One column of the rows of a table that have the given values.
     pub fn column(&self, table: &str, column: &str, wanted: Value) -> Vec<f64> {
         let is_wanted = |row: &Row| {
@@ -191,6 +201,15 @@ impl Project {
             .map(|row| row[column].as_f64().unwrap())
             .collect()
     }
+}
+
+pub fn codes_in(answer: &Value) -> Vec<String> {
+    let warnings = answer["warnings"].as_array().unwrap().iter();
+    let mut codes: Vec<String> = warnings
+        .map(|warning| warning["code"].as_str().unwrap().into())
+        .collect();
+    codes.dedup();
+    codes
 }
 
 pub fn reply(output: std::process::Output) -> Reply {

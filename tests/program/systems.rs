@@ -87,7 +87,6 @@ fn mistakes_in_the_equations_are_pointed_at() {
             "{a: 0.2}\n  initial: {w: [0, 1]}",
             &["line 7", "`w` has no equation"],
         ),
-        ("a*y", "abs(y)", &["line 2", "system.step"]),
     ] {
         Project::new(&FLOW.replace(from, to))
             .with("run", &[])

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::project::{Project, read_rows};
+use crate::project::{Project, codes_in, read_rows};
 
 const SPEC: &str = "\
 trajectories: {files: run.csv, blocks: 4}
@@ -33,17 +33,8 @@ fn with_data(change: impl Fn([f64; 3]) -> [f64; 3]) -> Project {
     project
 }
 
-fn codes_in(answer: &Value) -> Vec<String> {
-    let warnings = answer["warnings"].as_array().unwrap().iter();
-    let mut codes: Vec<String> = warnings
-        .map(|warning| warning["code"].as_str().unwrap().into())
-        .collect();
-    codes.dedup();
-    codes
-}
-
 fn codes(project: &Project, changes: &[&str]) -> Vec<String> {
-    codes_in(&project.run(changes).json())
+    project.run(changes).codes()
 }
 
 fn start_up([t, x, y]: [f64; 3]) -> [f64; 3] {

@@ -43,13 +43,13 @@ impl<'a> TextReader<'a> {
     }
 }
 
-/// Inside braces or brackets, `mod(x, 1)` is read as `mod(x` and `1)`.
+/// Inside braces, `mod(x, 1)` is read as `mod(x` and `1)`.
 fn cut_at_comma(start: &Value, rest: &str) -> Option<String> {
     let unclosed =
         |text: &str| text.matches('(').count() as isize - text.matches(')').count() as isize;
     let start = (unclosed(rest) < 0).then(|| start.as_str())??;
     (unclosed(start) > 0).then(|| {
-        format!("YAML ends `{start}` at the comma after it, since it stands inside {{}} or []; put the whole expression in quotes")
+        format!("YAML ends `{start}` at the comma after it, since it stands inside {{}}; put the whole expression in quotes")
     })
 }
 
@@ -98,10 +98,7 @@ impl<'de> de::Visitor<'de> for TextReader<'_> {
                 values.extend(items.next_element_seed(self.of(shape))?);
             }
         }
-        let mut pairs = values.windows(2);
-        if let Some(problem) = pairs.find_map(|pair| cut_at_comma(&pair[0], pair[1].as_str()?)) {
-            return Err(self.refuse(problem));
-        }
+
         Ok(Value::Sequence(values))
     }
 

@@ -1,0 +1,101 @@
+//! The orbit finder on systems that were typed with no tuning.
+
+use std::f64::consts::TAU;
+
+use serde_json::json;
+
+use crate::project::{Project, largest_gap};
+
+/// Runs a search, and returns the codes of its warnings too.
+fn search(system: &str, orbits: &str) -> (Project, Vec<String>) {
+    let project = Project::new(&format!(
+        "system: {system}\nlibraries: {{orbits: {orbits}}}\nmethods: [uniform]\nseeds: 2\ngrid: {{N: 200}}"
+    ));
+    let codes = project.run(&[]).codes();
+    (project, codes)
+}
+
+fn periods(project: &Project) -> Vec<f64> {
+    project.column("members", "duration", json!({}))
+}
+
+#[test]
+fn a_long_limit_still_gives_rosslers_shortest_orbits() {
+    let (project, codes) = search("{model: rossler}", "{max_period: 47, count: 10, step: 0.1}");
+    assert!(codes.is_empty());
+
+    // From the CAPD examples; ChaosBook has 1, 1, 2, 1, 2, 3 cycles of 1 to 6 turns.
+    let periods = periods(&project);
+    assert!(
+        largest_gap(
+            &periods[..3],
+            &[5.881088455554, 11.758626071660, 17.515791070336]
+        ) < 1e-9
+    );
+    let turns: Vec<f64> = periods
+        .iter()
+        .map(|period| (period / 5.86).round())
+        .collect();
+    assert_eq!(turns, [1.0, 2.0, 3.0, 3.0, 4.0, 5.0, 5.0, 6.0, 6.0, 6.0]);
+}
+
+#[test]
+fn the_standard_map_has_six_fixed_points_on_its_torus() {
+    let system = "{map: {p: 'mod(p + 8*sin(x), 2*pi)', x: 'mod(x + p + 8*sin(x), 2*pi)'}}";
+    let (project, _) = search(system, "{max_length: 1}");
+
+    // 8 sin x is a whole number of turns.
+    let mut kicks: Vec<f64> = (project.column("libraries", "x", json!({})).iter())
+        .map(|x| 8.0 * x.sin() / TAU)
+        .collect();
+    kicks.sort_by(f64::total_cmp);
+    assert!(largest_gap(&kicks, &[-1.0, -1.0, 0.0, 0.0, 1.0, 1.0]) < 1e-9);
+}
+
+#[test]
+fn colpitts_orbits_are_distinct_and_the_same_with_a_fixed_step() {
+    let equations = "equations: {x: 'y - 30*max(9 - z, 0)', y: 20 - x - z - 0.8*y, z: y - 0.08*z}, \
+                     initial: {x: [8.9, 9], y: [0.6, 0.7], z: [8.7, 8.8]}";
+    let [adaptive, fixed] = ["", ", step: 0.05"].map(|step| {
+        let system = format!("{{{equations}{step}}}");
+        periods(&search(&system, "{max_period: 34, count: 4, step: 0.1}").0)
+    });
+    assert!(adaptive.len() == 4 && adaptive.windows(2).all(|pair| pair[1] - pair[0] > 1e-3));
+    assert!(largest_gap(&adaptive, &fixed) < 1e-7);
+}
+
+#[test]
+fn orbits_keep_the_trajectories_value_of_a_conserved_quantity() {
+    let oscillator = "{equations: {x: y, y: x - x^3 - 0.1*y + c, c: -1.4*s, s: 1.4*c}, \
+                      initial: {c: [0.35, 0.35], s: [0, 0]}}";
+    let (project, codes) = search(oscillator, "{max_period: 10, count: 3, step: 0.1}");
+    let [c, s] = ["c", "s"].map(|name| project.column("libraries", name, json!({})));
+    assert!(
+        c.iter()
+            .zip(s)
+            .all(|(c, s)| (c.hypot(s) - 0.35).abs() < 1e-6)
+    );
+    assert!(!codes.contains(&"orbit-family".into()));
+
+    let scattered = oscillator.replace("[0.35, 0.35]", "[0.3, 0.4]");
+    let (_, codes) = search(&scattered, "{max_period: 10, count: 3, step: 0.1}");
+    assert!(codes.contains(&"orbit-family".into()));
+
+    let henon_heiles = "{equations: {x: u, y: v, u: -x - 2*x*y, v: -y - x^2 + y^2}, \
+                        initial: {x: [0, 0], y: [-0.1, -0.1], u: [0.55, 0.55], v: [0, 1e-3]}}";
+    let (project, _) = search(henon_heiles, "{max_period: 8, count: 3, step: 0.1}");
+    let energy = |[x, y, u, v]: [f64; 4]| {
+        (u * u + v * v + x * x + y * y) / 2.0 + x * x * y - y.powi(3) / 3.0
+    };
+    for row in project.rows("libraries") {
+        let state = ["x", "y", "u", "v"].map(|name| row[name].as_f64().unwrap());
+        assert!((energy(state) - energy([0.0, -0.1, 0.55, 0.0])).abs() < 1e-5);
+    }
+}
+
+#[test]
+fn too_few_orbits_are_warned_of() {
+    let (project, codes) = search("{model: henon}", "{max_period: 4, count: 10}");
+    assert_eq!(periods(&project), [1.0, 2.0, 4.0]);
+    assert_eq!(codes, ["few-orbits"]);
+}
