@@ -313,18 +313,15 @@ fn main() {
         return eprintln!("run this through `just bench`");
     };
     let folder = Path::new(folder);
-    let system = lorenz();
+    let mut system = lorenz();
 
     let mut result = match stage.as_str() {
         "peak" => json!({"flops": peak(1), "flops_on_two": peak(2)}),
         "integrate" => integrate(folder, &system),
-        "fixed-step" => integrate(
-            folder,
-            &System {
-                step: Some(2.0 / 64.0),
-                ..system
-            },
-        ),
+        "fixed-step" => {
+            system.step = Some(2.0 / 64.0);
+            integrate(folder, &system)
+        }
         "equations" => integrate(
             folder,
             &typed(

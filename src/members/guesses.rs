@@ -20,7 +20,7 @@ const UNLIKE: f64 = 0.2;
 /// Of the guesses whose signatures agree to this, only the closest return is kept.
 const ALIKE: f64 = 0.004;
 /// The list of the closest returns holds so many, with gaps below this.
-const CLOSEST: (usize, f64) = (50_000, 0.03);
+const CLOSEST: (usize, f64) = (50_000, 0.1);
 
 /// A part of a track.
 #[derive(Clone, Copy)]
@@ -162,12 +162,11 @@ impl Closest {
         self.fruitless.push(guess);
     }
 
-    /// The closest that is no longer than `longest`, and differs from the fruitless ones by more than its gap explains.
+    /// The closest that is no longer than `longest`, and unlike the fruitless ones.
     pub fn next(&mut self, longest: f64) -> Option<Guess> {
         loop {
             let guess = self.waiting.pop()?;
-            let is_like =
-                |other: &Guess| other.signature.distance(&guess.signature) < guess.gap + ALIKE;
+            let is_like = |other: &Guess| other.signature.distance(&guess.signature) < ALIKE;
             if guess.length <= longest && !self.fruitless.iter().any(is_like) {
                 return Some(guess);
             }

@@ -295,7 +295,7 @@ impl<'a> Hunt<'a> {
             } else {
                 0.25
             };
-            let reach = between_stations + 5.0 * guess.gap;
+            let reach = between_stations + 3.0 * guess.gap;
             let follows = |known: &Known| {
                 self.track(track)
                     .follows(first, span, &known.track, known.stations, reach)

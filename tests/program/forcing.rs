@@ -77,14 +77,13 @@ fn forced_orbits_last_whole_periods_may_wind_and_can_be_read_back() {
         "orbit.csv",
         "t,th,w\n".to_string() + &rows.collect::<String>(),
     );
-    let expected = project.column("b", "value", json!({"member": 1}));
-    let theta = project.column("theta", "theta", json!({}))[0];
     project.run(&[
         "libraries={mine: {kind: files, files: orbit.csv, periodic: true}}",
-        &format!("kernel.theta={theta}"),
+        "methods=[uniform]",
         "grid.N=100",
+        "observables=[w*drive - w^2/2]",
     ]);
-    assert!(largest_gap(&project.column("b", "value", json!({})), &expected) < 1e-9);
+    assert!(largest_gap(&average("w*drive - w^2/2"), &[0.0]) < 1e-7);
 }
 
 #[test]
