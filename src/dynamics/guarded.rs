@@ -7,6 +7,7 @@
 use super::Cause;
 use super::control::Control;
 use super::piecewise::Piecewise;
+use super::quadratic::Summation;
 use super::recurrences::{Inputs, Program, reach, sum};
 use super::switches::{Events, Switches};
 use super::tape::Flow;
@@ -73,7 +74,7 @@ impl<S: Simd> Guarded<S> {
         let degree = graph.degree_in(&piecewise.rates, moving);
         let is_checked =
             control.step.is_none() && degree.is_none_or(|degree| degree > PLAIN_DEGREE);
-        let program = Program::new(graph, &roots, inputs, control.order);
+        let program = Program::new(graph, &roots, inputs, control.order, Summation::Paired);
         let zero = Wide::splat(simd, 0.0);
         Self {
             simd,
@@ -102,9 +103,9 @@ impl<S: Simd> Guarded<S> {
         self.program.integrate(self.simd, &mut self.series, moving);
 
         let arguments = self.switches.arguments.chunks_exact_mut(order);
-        for (terms, output) in arguments.zip(&self.program.outputs[moving..]) {
+        for (terms, output) in arguments.zip(moving..) {
             for (k, term) in terms.iter_mut().enumerate().skip(1) {
-                *term = output.coefficient(self.simd, &self.series, k);
+                *term = self.program.output(self.simd, &self.series, output, k);
             }
         }
 
@@ -121,9 +122,9 @@ impl<S: Simd> Guarded<S> {
     /// An argument a of `exp` or `tanh` may move by 1 + |a|/3, so it takes several steps to come near zero.
     #[inline(always)]
     fn short_of_saturation(&mut self, mut step: Wide<S>) -> Wide<S> {
-        for output in &self.program.outputs[self.state.len() + self.switches.modes.len()..] {
+        for output in self.state.len() + self.switches.modes.len()..self.program.outputs() {
             for (k, term) in self.terms.iter_mut().enumerate() {
-                *term = output.coefficient(self.simd, &self.series, k);
+                *term = self.program.output(self.simd, &self.series, output, k);
             }
             let allowed = self.terms[0]
                 .abs()

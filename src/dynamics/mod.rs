@@ -14,6 +14,7 @@ pub mod models;
 pub mod periodicity;
 mod piecewise;
 pub mod probes;
+mod quadratic;
 mod recurrences;
 mod restart;
 mod sampler;

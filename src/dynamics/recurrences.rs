@@ -5,57 +5,9 @@
 
 use std::collections::HashMap;
 
+use super::quadratic::{Quadratic, Shifted, Slot, Summation};
 use crate::expr::{Binary, Graph, Id, Node, Unary};
-use crate::simd::{Simd, Wide};
-
-/// Where a series starts among the coefficients.
-pub type Slot = usize;
-
-/// constant + Σ c·a + Σ c·a·b.
-#[derive(Clone, Default)]
-pub struct Quadratic {
-    constant: f64,
-    linear: Vec<(f64, Slot)>,
-    products: Vec<(f64, Slot, Slot)>,
-}
-
-impl Quadratic {
-    fn of(slot: Slot) -> Self {
-        Self {
-            linear: vec![(1.0, slot)],
-            ..Self::default()
-        }
-    }
-
-    fn plus(mut self, factor: f64, other: &Self) -> Self {
-        self.constant += factor * other.constant;
-        self.linear
-            .extend(other.linear.iter().map(|&(c, a)| (factor * c, a)));
-        self.products
-            .extend(other.products.iter().map(|&(c, a, b)| (factor * c, a, b)));
-        self
-    }
-
-    /// The coefficient of order `k`.
-    #[inline(always)]
-    pub fn coefficient<S: Simd>(&self, simd: S, series: &[Wide<S>], k: usize) -> Wide<S> {
-        let mut total = Wide::splat(simd, if k == 0 { self.constant } else { 0.0 });
-        for &(factor, a) in &self.linear {
-            total = series[a + k].mul_add(Wide::splat(simd, factor), total);
-        }
-        for &(factor, a, b) in &self.products {
-            let mut convolution = Wide::splat(simd, 0.0);
-            for (&a, &b) in series[a..a + k + 1]
-                .iter()
-                .zip(series[b..b + k + 1].iter().rev())
-            {
-                convolution = a.mul_add(b, convolution);
-            }
-            total = convolution.mul_add(Wide::splat(simd, factor), total);
-        }
-        total
-    }
-}
+use crate::simd::{Simd, Wide, vectorized};
 
 #[derive(Clone, Copy)]
 enum Function {
@@ -99,15 +51,23 @@ pub struct Program {
     /// Coefficients in a series.
     pub stride: usize,
     recurrences: Vec<Recurrence>,
-    pub outputs: Vec<Quadratic>,
+    outputs: Vec<Quadratic>,
+    summation: Summation,
     /// 1/k.
     pub inverses: Vec<f64>,
 }
 
 impl Program {
     /// A program for the series of `roots` up to `order`.
-    pub fn new(graph: Graph, roots: &[Id], inputs: Inputs, order: usize) -> Self {
+    pub fn new(
+        graph: Graph,
+        roots: &[Id],
+        inputs: Inputs,
+        order: usize,
+        summation: Summation,
+    ) -> Self {
         let mut compiler = Compiler {
+            summation,
             uses: graph.uses(roots),
             graph,
             stride: order + 1,
@@ -140,6 +100,7 @@ impl Program {
             stride: order + 1,
             recurrences: compiler.recurrences,
             outputs,
+            summation,
             inverses: (0..=order).map(|k| 1.0 / k as f64).collect(),
         }
     }
@@ -149,13 +110,29 @@ impl Program {
         vec![Wide::splat(simd, 0.0); (self.inputs + self.recurrences.len()) * self.stride]
     }
 
+    pub fn outputs(&self) -> usize {
+        self.outputs.len()
+    }
+
+    /// Order `k` of an output, once that order is expanded.
+    #[inline(always)]
+    pub fn output<S: Simd>(&self, simd: S, series: &[Wide<S>], index: usize, k: usize) -> Wide<S> {
+        self.outputs[index].coefficient(simd, series, k, self.summation)
+    }
+
     /// Computes order `k` of every recurrence, given the inputs up to that order.
     #[inline(always)]
     pub fn expand<S: Simd>(&self, simd: S, series: &mut [Wide<S>], k: usize) {
+        self.expand_by(simd, series, k, self.summation);
+    }
+
+    /// `summation` is the program's own. As an argument it can be a constant.
+    #[inline(always)]
+    fn expand_by<S: Simd>(&self, simd: S, series: &mut [Wide<S>], k: usize, summation: Summation) {
         let zero = Wide::splat(simd, 0.0);
         for (index, recurrence) in self.recurrences.iter().enumerate() {
             series[(self.inputs + index) * self.stride + k] = match *recurrence {
-                Recurrence::Quadratic(ref form) => form.coefficient(simd, series, k),
+                Recurrence::Quadratic(ref form) => form.coefficient(simd, series, k, summation),
                 Recurrence::Chain {
                     function, argument, ..
                 } if k == 0 => match function {
@@ -186,7 +163,9 @@ impl Program {
                     series: slot,
                 } => series[steady] * series[slot + k],
                 Recurrence::Spliced { start, .. } if k == 0 => series[start],
-                Recurrence::Spliced { ref rest, .. } => rest.coefficient(simd, series, k),
+                Recurrence::Spliced { ref rest, .. } => {
+                    rest.coefficient(simd, series, k, summation)
+                }
             };
         }
     }
@@ -194,12 +173,45 @@ impl Program {
     /// Fills in the series of the first `count` inputs from their values, with the first outputs as their rates.
     #[inline(always)]
     pub fn integrate<S: Simd>(&self, simd: S, series: &mut [Wide<S>], count: usize) {
+        if self.summation == Summation::Paired {
+            return self.integrate_unrolled(simd, series, count);
+        }
         for k in 0..self.stride - 1 {
-            self.expand(simd, series, k);
-            let inverse = Wide::splat(simd, self.inverses[k + 1]);
-            for (index, rate) in self.outputs[..count].iter().enumerate() {
-                series[index * self.stride + k + 1] = rate.coefficient(simd, series, k) * inverse;
+            self.next_order(simd, series, count, k, Summation::InOrder);
+        }
+    }
+
+    /// With each of the first orders a constant, the compiler unrolls the convolutions.
+    #[inline(never)]
+    fn integrate_unrolled<S: Simd>(&self, simd: S, series: &mut [Wide<S>], count: usize) {
+        const UNROLLED: usize = 12;
+        macro_rules! orders {
+            ($($k:literal)*) => { $(self.next_order(simd, series, count, $k, Summation::Paired);)* };
+        }
+
+        assert!(self.stride > UNROLLED);
+        vectorized!(simd, {
+            orders!(0 1 2 3 4 5 6 7 8 9 10 11);
+            for k in UNROLLED..self.stride - 1 {
+                self.next_order(simd, series, count, k, Summation::Paired);
             }
+        })
+    }
+
+    #[inline(always)]
+    fn next_order<S: Simd>(
+        &self,
+        simd: S,
+        series: &mut [Wide<S>],
+        count: usize,
+        k: usize,
+        summation: Summation,
+    ) {
+        self.expand_by(simd, series, k, summation);
+        let inverse = Wide::splat(simd, self.inverses[k + 1]);
+        for (index, rate) in self.outputs[..count].iter().enumerate() {
+            series[index * self.stride + k + 1] =
+                rate.coefficient(simd, series, k, summation) * inverse;
         }
     }
 }
@@ -227,6 +239,7 @@ pub fn reach<S: Simd>(terms: &[Wide<S>], step: Wide<S>) -> Wide<S> {
 
 struct Compiler {
     graph: Graph,
+    summation: Summation,
     uses: Vec<usize>,
     stride: usize,
     inputs: Inputs,
@@ -304,17 +317,41 @@ impl Compiler {
         form
     }
 
+    /// A node as a multiple of a shifted series. So ρ − z in a product needs no series of its own.
+    fn operand(&mut self, id: Id) -> (f64, Shifted) {
+        let form = self.form(id);
+        match (self.summation, &form.linear[..], &form.products[..]) {
+            (Summation::Paired, &[(sign, slot)], []) if sign.abs() == 1.0 => (
+                sign,
+                Shifted {
+                    slot,
+                    shift: sign * form.constant,
+                },
+            ),
+            _ => (
+                1.0,
+                Shifted {
+                    slot: self.slot(id),
+                    shift: 0.0,
+                },
+            ),
+        }
+    }
+
     fn product(&mut self, a: Id, b: Id) -> Quadratic {
+        if !self.is_steady(a) && !self.is_steady(b) {
+            let (first_sign, first) = self.operand(a);
+            let (second_sign, second) = self.operand(b);
+            return Quadratic {
+                products: vec![(first_sign * second_sign, first, second)],
+                ..Quadratic::default()
+            };
+        }
         let slots = [self.slot(a), self.slot(b)];
-        let [steady, series] = match [self.is_steady(a), self.is_steady(b)] {
-            [true, _] => slots,
-            [_, true] => [slots[1], slots[0]],
-            _ => {
-                return Quadratic {
-                    products: vec![(1.0, slots[0], slots[1])],
-                    ..Quadratic::default()
-                };
-            }
+        let [steady, series] = if self.is_steady(a) {
+            slots
+        } else {
+            [slots[1], slots[0]]
         };
         self.emit(Recurrence::Scaled { steady, series })
     }

@@ -1,8 +1,9 @@
 //! The Taylor series of any flow, from its equations.
 
 use super::Stepper;
-use super::control::Control;
+use super::control::{Control, Yardstick};
 use super::guarded::{self, Guarded};
+use super::quadratic::Summation;
 use super::recurrences::{Inputs, Program, sum};
 use super::taylor::{Integrator, Series};
 use crate::expr::Formulas;
@@ -27,7 +28,11 @@ pub fn stepper(arch: Arch, flow: Flow, control: Control) -> Box<dyn Stepper> {
         moving: roots.len(),
         steady: 0,
     };
-    let program = Program::new(graph, &roots, inputs, control.order);
+    let summation = match control.yardstick {
+        Yardstick::Shared => Summation::InOrder,
+        Yardstick::Own => Summation::Paired,
+    };
+    let program = Program::new(graph, &roots, inputs, control.order, summation);
     dispatch!(arch, |simd| {
         let tape = Tape {
             simd,
@@ -53,7 +58,7 @@ struct Tape<S: Simd> {
 impl<S: Simd> Series<S> for Tape<S> {
     #[inline(always)]
     fn dimension(&self) -> usize {
-        self.program.outputs.len()
+        self.program.outputs()
     }
 
     #[inline(always)]
@@ -63,7 +68,7 @@ impl<S: Simd> Series<S> for Tape<S> {
 
     #[inline(always)]
     fn step(&mut self, remaining: Wide<S>) -> Wide<S> {
-        let count = self.program.outputs.len();
+        let count = self.program.outputs();
         let stride = self.program.stride;
         self.program.integrate(self.simd, &mut self.series, count);
 

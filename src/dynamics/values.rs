@@ -1,5 +1,6 @@
 //! Formulas evaluated at one state in each vector lane.
 
+use super::quadratic::Summation;
 use super::recurrences::{Inputs, Program};
 use crate::expr::{Graph, Id};
 use crate::simd::{Simd, Wide};
@@ -14,7 +15,7 @@ pub struct Values<S: Simd> {
 
 impl<S: Simd> Values<S> {
     pub fn new(simd: S, graph: &Graph, roots: &[Id], inputs: Inputs) -> Self {
-        let program = Program::new(graph.clone(), roots, inputs, 0);
+        let program = Program::new(graph.clone(), roots, inputs, 0, Summation::InOrder);
         Self {
             simd,
             workspace: program.workspace(simd),
@@ -28,8 +29,8 @@ impl<S: Simd> Values<S> {
         self.workspace[..state.len()].copy_from_slice(state);
         self.workspace[state.len()..][..modes.len()].copy_from_slice(modes);
         self.program.expand(self.simd, &mut self.workspace, 0);
-        for (value, output) in self.values.iter_mut().zip(&self.program.outputs) {
-            *value = output.coefficient(self.simd, &self.workspace, 0);
+        for (index, value) in self.values.iter_mut().enumerate() {
+            *value = self.program.output(self.simd, &self.workspace, index, 0);
         }
     }
 }
