@@ -188,6 +188,17 @@ impl System {
         self.stepper_on(simd::arch(), tangents, true)
     }
 
+    /// The same at the default tolerance, whatever the system's own is.
+    pub fn rough_stepper(&self, tangents: usize) -> Box<dyn Stepper> {
+        let step = self.step.filter(|_| self.equations().is_none());
+        Self {
+            tolerance: DEFAULT_TOLERANCE,
+            step,
+            ..self.clone()
+        }
+        .tangent_stepper(tangents)
+    }
+
     fn stepper_on(&self, arch: Arch, tangents: usize, precise: bool) -> Box<dyn Stepper> {
         let (order, tolerance) = if precise {
             (20, 1e-16)

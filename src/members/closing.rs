@@ -6,7 +6,7 @@
 
 use super::invariants::Invariants;
 use super::least_norm::Sparse;
-use super::shooting::{DIVERGED, Failure, Loop, Orbit, Shooter};
+use super::shooting::{Accuracy, DIVERGED, Failure, Loop, Orbit, Shooter};
 use crate::points::norm;
 
 const MAX_ITERATIONS: usize = 60;
@@ -89,7 +89,12 @@ impl Closer<'_> {
         let mut by_starts = Vec::new();
         let mut by_durations = Vec::new();
 
-        for (piece, (end, jacobian)) in self.shooter.jacobians(pieces)?.into_iter().enumerate() {
+        for (piece, (end, jacobian)) in self
+            .shooter
+            .jacobians(pieces, Accuracy::Rough)?
+            .into_iter()
+            .enumerate()
+        {
             let first = piece * dimension;
             let own = &units[first..];
             let next = &units[(first + dimension) % states..];

@@ -24,8 +24,10 @@ const OUTSIDE: Failure = "converged to an orbit outside the limits";
 const BARREN: usize = 400;
 /// The same, while it has fewer orbits than were asked for.
 const BARREN_WHILE_SHORT: usize = 2000;
-/// Unless `guesses` is given, it also ends after so many guesses that have taken this many operations.
-const EFFORT: (usize, f64) = (300, 1.5e11);
+/// Unless `guesses` is given, it also ends after this many operations.
+const EFFORT: f64 = 1.5e11;
+/// But not before so many guesses, unless it has as many orbits as were asked for.
+const LEAST_GUESSES: usize = 300;
 /// A guess may be longer than its orbit by this factor.
 const SLACK: f64 = 1.1;
 /// Two orbits close more readily across a gap than a trajectory does, since both sides of it are exact.
@@ -341,6 +343,12 @@ impl<'a> Hunt<'a> {
         }
     }
 
+    fn has_spent_its_effort(&self, tried: usize) -> bool {
+        let has_enough =
+            matches!(self.search.goal, Goal::Period { count, .. } if self.kept.len() >= count);
+        (has_enough || tried >= LEAST_GUESSES) && self.sieve.closer.shooter.operations() > EFFORT
+    }
+
     /// Returns whether it was cut short while guesses still brought new orbits.
     pub fn run(&mut self) -> bool {
         let lengths = if self.slack() == 1.0 {
@@ -354,7 +362,7 @@ impl<'a> Hunt<'a> {
         while tried - last_find < self.patience().max(last_find) || self.search.guesses.is_some() {
             let is_spent = match self.search.guesses {
                 Some(guesses) => tried >= guesses.saturating_mul(lengths),
-                None => tried >= EFFORT.0 && self.sieve.closer.shooter.operations() > EFFORT.1,
+                None => self.has_spent_its_effort(tried),
             };
             if is_spent {
                 return 2 * last_find > tried;

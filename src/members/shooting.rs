@@ -34,6 +34,13 @@ pub struct Orbit {
 /// The end of a piece, and its derivative with respect to the start.
 type Linearised = (Vec<f64>, Mat<f64>);
 
+/// Of derivatives. Rough ones do to steer an iteration, whose gaps are exact.
+#[derive(Clone, Copy)]
+pub enum Accuracy {
+    Rounding,
+    Rough,
+}
+
 /// Why a guess gave no orbit.
 pub type Failure = &'static str;
 pub const DIVERGED: Failure = "the trajectory diverged";
@@ -46,6 +53,7 @@ pub struct Shooter<'a> {
     dimension: usize,
     plain: Box<dyn Stepper>,
     linearised: Box<dyn Stepper>,
+    rough: Box<dyn Stepper>,
     velocity: Evaluator,
     /// The loop whose gaps were last asked for, and the ends of its pieces.
     last: (Loop, Vec<f64>),
@@ -66,6 +74,7 @@ impl<'a> Shooter<'a> {
             dimension,
             plain,
             linearised,
+            rough: system.rough_stepper(dimension),
             velocity: Evaluator::new(equations),
             operations_per_step: [0, dimension].map(|tangents| {
                 per_node * equations.linearised(tangents).graph.nodes().len() as f64
@@ -93,6 +102,7 @@ impl<'a> Shooter<'a> {
         let limit = 100 + 10 * (self.plain.steps() - before) as usize;
         self.plain.limit_steps(limit);
         self.linearised.limit_steps(10 * limit);
+        self.rough.limit_steps(10 * limit);
     }
 
     fn advance(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Failure> {
@@ -119,7 +129,11 @@ impl<'a> Shooter<'a> {
         Some(gaps.collect::<Vec<f64>>()).filter(|gaps| gaps.iter().all(|gap| gap.is_finite()))
     }
 
-    pub fn jacobians(&mut self, pieces: &Loop) -> Result<Vec<Linearised>, Failure> {
+    pub fn jacobians(
+        &mut self,
+        pieces: &Loop,
+        accuracy: Accuracy,
+    ) -> Result<Vec<Linearised>, Failure> {
         let d = self.dimension;
         let identity = (0..d * d).map(|entry| f64::from(entry % (d + 1) == 0));
         let extended = pieces
@@ -127,10 +141,15 @@ impl<'a> Shooter<'a> {
             .chunks(d)
             .flat_map(|start| start.iter().copied().chain(identity.clone()));
         let mut states: Vec<f64> = extended.collect();
-        let before = self.linearised.steps();
-        let advanced = self.linearised.advance(&mut states, &pieces.durations);
-        let steps = (self.linearised.steps() - before) as f64 * pieces.durations.len() as f64;
-        self.operations += steps * self.operations_per_step[1];
+        // The work of a step grows with the square of its order.
+        let (stepper, share) = match accuracy {
+            Accuracy::Rounding => (&mut self.linearised, 1.0),
+            Accuracy::Rough => (&mut self.rough, 0.4),
+        };
+        let before = stepper.steps();
+        let advanced = stepper.advance(&mut states, &pieces.durations);
+        let steps = (stepper.steps() - before) as f64 * pieces.durations.len() as f64;
+        self.operations += steps * share * self.operations_per_step[1];
         advanced.map_err(|_| DIVERGED)?;
 
         let split = |state: &[f64]| {
@@ -155,7 +174,11 @@ impl<'a> Shooter<'a> {
             };
 
         let mut matrix = Mat::<f64>::zeros(unknowns, unknowns);
-        for (piece, (end, jacobian)) in self.jacobians(pieces)?.into_iter().enumerate() {
+        for (piece, (end, jacobian)) in self
+            .jacobians(pieces, Accuracy::Rounding)?
+            .into_iter()
+            .enumerate()
+        {
             let first = piece * d;
             matrix.submatrix_mut(first, first, d, d).copy_from(jacobian);
             (first..first + d).for_each(|row| matrix[(row, (row + d) % states)] -= 1.0);
@@ -295,7 +318,11 @@ impl<'a> Shooter<'a> {
         // The multiplier at 1 of a forced system is that of t.
         let own = self.system.circles.own(&self.system.variables).len();
         let across = |(_, jacobian): Linearised| jacobian.submatrix(0, 0, own, own).to_owned();
-        let jacobians: Vec<Mat<f64>> = self.jacobians(&short)?.into_iter().map(across).collect();
+        let jacobians: Vec<Mat<f64>> = self
+            .jacobians(&short, Accuracy::Rounding)?
+            .into_iter()
+            .map(across)
+            .collect();
         let multipliers =
             floquet::multipliers(&jacobians, period, !is_map && own == self.dimension)
                 .ok_or("its multipliers were not found")?;
