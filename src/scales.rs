@@ -85,6 +85,11 @@ impl Metric {
         }
     }
 
+    /// Whether the scales depend on the members.
+    pub fn follows_library(&self) -> bool {
+        self.scales == Scales::Auto || self.circles.forcing.is_some()
+    }
+
     /// With the scales of this library, for work on a part of it.
     pub fn fixed_for(&self, members: &[Points]) -> Self {
         Self {

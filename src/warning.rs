@@ -31,6 +31,8 @@ pub enum Code {
     FewOrbits,
     /// An orbit is not isolated.
     OrbitFamily,
+    /// `kernel.rank: auto` has not reached its accuracy.
+    LowRank,
 }
 
 impl Code {
@@ -46,6 +48,7 @@ impl Code {
             Self::NotChaotic => "not-chaotic",
             Self::FewOrbits => "few-orbits",
             Self::OrbitFamily => "orbit-family",
+            Self::LowRank => "low-rank",
         }
     }
 

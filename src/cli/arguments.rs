@@ -106,10 +106,13 @@ pub struct Estimate {
     /// Sweep a parameter of the expressions, and plot the result
     #[arg(long, value_name = "NAME=FROM:TO:COUNT")]
     pub vary: Option<Variation>,
+    /// Add the column `bias`: the error that the library leaves. May take another pass over the samples
+    #[arg(long)]
+    pub bias: bool,
     /// [default: the first]
     #[arg(long)]
     pub library: Option<String>,
-    /// [default: the first of kind lsw]
+    /// [default: the first of kind lsw or lsw_gls]
     #[arg(long)]
     pub method: Option<String>,
     /// How many members [default: the most]

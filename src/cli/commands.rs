@@ -14,7 +14,7 @@ use super::progress::Progress;
 use crate::error::{Error, Result};
 use crate::report::TextTable;
 use crate::spec;
-use crate::study::estimate::{self, Choice};
+use crate::study::estimate::{self, Choice, Request};
 use crate::study::{self, Observer, Options, Plan, cache, human_bytes, templates};
 use crate::tables::csv;
 
@@ -174,6 +174,7 @@ impl Context<'_> {
             spec,
             expressions,
             vary,
+            bias,
             library,
             method,
             size,
@@ -189,12 +190,17 @@ impl Context<'_> {
             samples,
         };
 
+        let request = Request {
+            choice,
+            expressions,
+            variation: vary,
+            wants_bias: bias,
+        };
         let estimates = estimate::estimate(
             &self.document(&spec)?,
             &self.options,
-            &choice,
-            &expressions,
-            vary.as_ref(),
+            &self.progress,
+            &request,
         )?;
         estimates
             .notes

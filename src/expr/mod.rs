@@ -72,6 +72,19 @@ impl Formulas {
         extended
     }
 
+    /// The first expression at each of `points`.
+    pub fn values(&self, points: &View) -> Vec<f64> {
+        let mut evaluator = Evaluator::new(self);
+        let mut all = Vec::with_capacity(points.len());
+        for chunk in points.chunks(evaluator.capacity()) {
+            evaluator.run(chunk.len(), |variable, values| {
+                values.copy_from_slice(chunk.columns[variable])
+            });
+            all.extend(evaluator.values(0));
+        }
+        all
+    }
+
     /// The weighted mean and variance of each expression over `points`.
     pub fn moments(&self, points: &View) -> Vec<Moments> {
         let mut evaluator = Evaluator::new(self);

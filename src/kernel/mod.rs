@@ -8,9 +8,12 @@ pub mod density;
 mod direct;
 mod expansion;
 mod frame;
+pub mod landmarks;
+mod space;
 #[cfg(test)]
 mod tests;
 pub mod theta;
 
 pub use correlator::Correlator;
 pub use definition::{Kernel, Shape};
+pub use space::Space;

@@ -31,6 +31,7 @@ pub struct Context<'a> {
     pub scope: &'a Scope,
     pub metric: &'a Metric,
     pub symmetry: Option<&'a Arc<Group>>,
+    pub random_seed: u64,
     /// The plan of the library that [`Library::matched`] names.
     pub matched: Option<&'a Plan>,
     pub files: &'a mut Files,
@@ -47,6 +48,8 @@ pub struct Plan {
     pub qualities: Qualities,
     /// The most members that it can have, if that is known.
     pub size: Option<usize>,
+    /// Or else a guess, for estimates.
+    pub expected_size: Option<usize>,
     /// Its members, if they have been read already. Their labels are the user's, and stay out of the cache.
     pub members: Option<Arc<Vec<Member>>>,
     /// Whether the construction is handed the members of the matched library.
@@ -80,6 +83,7 @@ impl Plan {
             construction: Arc::new(construction),
             qualities: Qualities::default(),
             size,
+            expected_size: None,
             members: None,
             reads_matched: false,
             reserved_rows: 0,

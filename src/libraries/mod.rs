@@ -1,6 +1,7 @@
 //! Kinds of library: how members are made. A new one is a file here and a line below.
 
 mod library;
+mod scout;
 
 pub use library::{Construction, Context, Library, Plan};
 
@@ -8,5 +9,7 @@ crate::settings::kinds! {
     Library:
     orbits::Orbits,
     snippets::Snippets,
+    boxes::Boxes,
+    clusters::Clusters,
     files::Files,
 }

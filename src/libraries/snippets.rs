@@ -1,13 +1,14 @@
 //! Pieces of a trajectory: of a new one of the system, or of the first rows of the data files.
 
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
 
 use super::library::{Construction, Context, Estimate, Library, MAX_MEMBERS, Plan, stored_step};
+use super::scout::fingerprints;
 use crate::data::{Aligned, Data, Reading};
 use crate::dynamics::Dynamics;
 use crate::error::Result;
-use crate::key::Key;
+
 use crate::members::snippets::{self, Cut};
 use crate::members::{Found, Member, Qualities};
 use crate::scales::Metric;
@@ -74,6 +75,10 @@ impl Snippets {
                 require(duration > 0.0, "duration", "must be positive")?;
                 Ok(Some((count, duration)))
             }
+            (Some(other), ..) if other.qualities.is_timeless => Err(Problem::new(
+                "match",
+                "boxes and clusters have no duration to match; give `count` and `duration`",
+            )),
             (Some(other), None, None) => Ok(other
                 .members
                 .as_ref()
@@ -263,11 +268,6 @@ struct CutKeys {
     kind: &'static str,
     #[serde(flatten)]
     cut: Cut,
-}
-
-fn fingerprints<S: Serializer>(files: &[Aligned], serializer: S) -> Result<S::Ok, S::Error> {
-    let all: String = files.iter().map(Aligned::fingerprint).collect();
-    serializer.collect_str(&Key::of_text(&all))
 }
 
 impl Construction for Cuts {

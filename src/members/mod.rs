@@ -1,6 +1,8 @@
 //! Members: the periodic orbits or trajectory snippets whose averages are weighed.
 
+pub mod boxes;
 mod closing;
+pub mod clusters;
 mod floquet;
 mod guesses;
 mod hunt;
@@ -19,6 +21,7 @@ mod track;
 pub mod words;
 
 use crate::circles::Circles;
+use crate::dynamics::Group;
 use crate::points::{Points, norm, trapezoid};
 
 /// A Floquet multiplier, exp(period·exponent + i·angle).
@@ -79,6 +82,8 @@ pub struct Qualities {
     pub is_complete: bool,
     /// Whether its first order is the greedy one, and not its own.
     pub is_greedy: bool,
+    /// Whether its members are places, and not paths.
+    pub is_timeless: bool,
 }
 
 /// The sizes at which a library in its own order holds every orbit up to some length, and no other.
@@ -101,6 +106,19 @@ impl Member {
         Self {
             label,
             duration,
+            times,
+            points,
+            ..Self::default()
+        }
+    }
+
+    /// A measure that is no path. In a forced system its times are the t of its points.
+    pub fn timeless(label: String, points: Points, circles: &Circles) -> Self {
+        let times = circles.clock().map_or(vec![0.0; points.len()], |clock| {
+            points.columns[clock].clone()
+        });
+        Self {
+            label,
             times,
             points,
             ..Self::default()
@@ -138,4 +156,20 @@ pub fn repeats_start(points: &Points, circles: &Circles) -> bool {
         norm(circles.own(&circles.difference(&points.state(row), &points.state(last))))
     };
     last > 0 && from_last(0) <= 0.01 * from_last(last - 1)
+}
+
+/// The states under each element of the group, with their angles within one turn.
+fn images_of(states: &Points, group: Option<&Group>, circles: &Circles) -> Vec<Points> {
+    let mut images = match group {
+        Some(group) => group
+            .elements
+            .iter()
+            .map(|element| element.of_points(&states.view()))
+            .collect(),
+        None => vec![states.clone()],
+    };
+    images
+        .iter_mut()
+        .for_each(|image| circles.wrap_points(image));
+    images
 }

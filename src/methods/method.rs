@@ -1,6 +1,8 @@
 //! What a weighting method must say of itself.
 
-use faer::{Mat, MatRef};
+use std::sync::Arc;
+
+use faer::Mat;
 
 use super::solver::Solver;
 use crate::error::Result;
@@ -8,6 +10,11 @@ use crate::ids::MemberId;
 use crate::members::{Member, Qualities};
 use crate::settings::forms::Words;
 use crate::settings::{Keyed, Problem};
+use crate::weights::gram::Gram;
+use crate::weights::noise::Noise;
+
+/// The parts into which the samples are cut, to measure the noise of their mean.
+pub const BATCHES: usize = 10;
 
 /// A weighting method. Its fields are its keys in a spec, and all of them enter the cache key.
 pub trait Method: Keyed + Send + Sync {
@@ -37,6 +44,11 @@ pub trait Method: Keyed + Send + Sync {
         }
     }
 
+    /// The most that its solver would like to keep for one set of `size`, at so many values of N.
+    fn kept_bytes(&self, size: f64, _columns: f64) -> f64 {
+        16.0 * size * size
+    }
+
     /// Sets itself up for one order of the members.
     fn solver(&self, given: &Given) -> Result<Box<dyn Solver>>;
 }
@@ -51,6 +63,9 @@ pub enum Needs {
     Multipliers { complete: bool },
     /// The matrix is A, and the targets are b.
     Correlations,
+    /// The matrix holds the members' features. The targets stack the samples' mean of the features, and the departures
+    /// of [`BATCHES`] batches from it, scaled so that their squares add up to the variance of that mean.
+    Features,
     /// The targets count the samples that lie nearest to each member.
     Visits,
     /// The matrix holds the members' averages of some observables, and the targets are the samples' means.
@@ -63,7 +78,11 @@ impl Needs {
     pub fn uses_samples(self) -> bool {
         match self {
             Self::Nothing | Self::Multipliers { .. } => false,
-            Self::Correlations | Self::Visits | Self::Means | Self::SamplesAlone => true,
+            Self::Correlations
+            | Self::Features
+            | Self::Visits
+            | Self::Means
+            | Self::SamplesAlone => true,
         }
     }
 
@@ -86,7 +105,11 @@ pub struct Given<'a> {
     /// All members, in the library's own order and without their points.
     pub members: &'a [Member],
     /// With a column for each of `members`.
-    pub matrix: MatRef<'a, f64>,
+    pub matrix: &'a Gram,
+    /// The covariance of the features, if they are needed.
+    pub noise: Option<&'a Arc<Noise>>,
+    /// The N of each column of the targets.
+    pub samples: &'a [i64],
 }
 
 impl Given<'_> {
@@ -97,15 +120,14 @@ impl Given<'_> {
 
     /// The matrix with its columns in order.
     pub fn columns_in_order(&self) -> Mat<f64> {
-        Mat::from_fn(self.matrix.nrows(), self.order.len(), |row, p| {
-            self.matrix[(row, self.order[p].index())]
+        let matrix = self.matrix.stored();
+        Mat::from_fn(matrix.nrows(), self.order.len(), |row, p| {
+            matrix[(row, self.order[p].index())]
         })
     }
 
-    /// The matrix with both its rows and its columns in order.
+    /// A, with both its rows and its columns in order.
     pub fn square_in_order(&self) -> Mat<f64> {
-        Mat::from_fn(self.order.len(), self.order.len(), |p, q| {
-            self.matrix[(self.order[p].index(), self.order[q].index())]
-        })
+        self.matrix.block(self.order)
     }
 }

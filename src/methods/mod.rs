@@ -5,12 +5,13 @@ mod solver;
 #[cfg(test)]
 mod tests;
 
-pub use method::{Given, Method, Needs};
+pub use method::{BATCHES, Given, Method, Needs};
 pub use solver::Solver;
 
 crate::settings::kinds! {
     Method:
     lsw::Lsw,
+    lsw_gls::LswGls,
     lsw_sparse::LswSparse,
     lsw_dense::LswDense,
     fit::Fit,

@@ -40,7 +40,7 @@ pub fn add(
     let checkpoints = trajectories.checkpoints.clone();
     let handle = &correlations.handle;
     let scope = format!("{} {}", handle.label, trajectories.scope);
-    let seconds = correlations.seconds_per_sample() * trajectories.samples()
+    let seconds = correlations.seconds_to_sum(handle.point_count) * trajectories.samples()
         + 5e-3 * checkpoints.len() as f64;
     let cost = table_cost((handle.size * checkpoints.len()) as f64, 9.0, seconds);
 

@@ -19,8 +19,8 @@ pub struct Tasks {
     pub outputs: Vec<Output>,
     /// The libraries, in the experiment's order.
     pub libraries: Vec<Handle>,
-    /// A and b of each library, if a method needs them.
-    pub(super) systems: Vec<Option<LinearSystem>>,
+    /// Of each library.
+    pub(super) kernels: Vec<KernelTasks>,
     /// Of each seed, unless the samples come from files, which are surveyed whole.
     pub(super) profiles: PerSeed,
     /// How neighbours part, if there is a system.
@@ -29,8 +29,28 @@ pub struct Tasks {
 
 #[derive(Clone)]
 pub struct LinearSystem {
+    /// A, or the F of A = FᵀF.
     pub matrix: TaskId,
     pub b: PerSeed,
+}
+
+#[derive(Clone)]
+pub struct FeatureTasks {
+    pub features: TaskId,
+    pub covariance: TaskId,
+    pub means: PerSeed,
+}
+
+/// What one library has of the kernel.
+#[derive(Clone, Default)]
+pub struct KernelTasks {
+    pub system: Option<LinearSystem>,
+    /// The same, or else a rough one from the features.
+    pub for_warnings: Option<LinearSystem>,
+    /// A and b for a greedy order.
+    pub selection: Option<(TaskId, TaskId)>,
+    pub landmarks: Option<TaskId>,
+    pub features: Option<FeatureTasks>,
 }
 
 /// A task's table as it goes into the results.

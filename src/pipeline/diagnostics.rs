@@ -5,8 +5,8 @@ use serde::Serialize;
 
 use super::b;
 use super::builder::{Builder, Labels, heading, table_cost};
+use super::features::read_gram;
 use super::handle::read_members;
-use super::kernel::read_matrix;
 use super::layout::{Cell, LayoutPlan};
 use super::weights::{self, Inputs};
 use super::work::{ROW_BYTES, Run, Stage};
@@ -42,6 +42,7 @@ pub fn add(
     };
 
     if let Some(system) = inputs
+        .kernel
         .system
         .as_ref()
         .filter(|_| !weights.layout.samples.is_empty())
@@ -110,7 +111,7 @@ struct Residuals {
 impl Stage for Residuals {
     fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
         let layout = self.kept.layout.build(run)?;
-        let projection = Projection::new(read_matrix(run, self.matrix)?.as_ref())?;
+        let projection = Projection::new(&read_gram(run, self.matrix)?)?;
 
         let mut table = Table::default();
         for (&task, &b) in self.kept.weights.iter().zip(&self.b) {

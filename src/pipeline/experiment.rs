@@ -1,18 +1,18 @@
 //! Walks an experiment, and has each stage add its tasks.
 
-use super::builder::{Builder, LinearSystem, Tasks};
+use super::builder::{Builder, Tasks};
 use super::handle::Handle;
-use super::kernel::Correlations;
+
 use super::layout::LayoutPlan;
 use super::trajectories::Trajectories;
 use super::weights::Inputs;
 use super::work::Pipeline;
 use super::{
-    averages, b, density, diagnostics, errors, kernel, libraries, moments, motion, permutations,
-    profiles, reference, summary, trajectories, weights,
+    averages, density, diagnostics, errors, kernel, libraries, moments, motion, permutations,
+    profiles, reference, summary, system, trajectories, weights,
 };
 use crate::engine::TaskId;
-use crate::ids::Seed;
+
 use crate::methods::Needs;
 use crate::sources::Purpose;
 use crate::spec::{Experiment, Library, Order, Weighting};
@@ -85,29 +85,21 @@ fn add_library(
     };
     let methods: Vec<&Weighting> = experiment.methods.iter().filter(applies).collect();
 
-    let is_greedy = library.order == Order::Greedy;
-    let mut system = None;
-    let mut selection = None;
-    if is_greedy
-        || methods
+    let is_needed = |needs: Needs| {
+        methods
             .iter()
-            .any(|weighting| weighting.method.needs() == Needs::Correlations)
-    {
-        let correlations = Correlations::add(builder, handle);
-        let matrix = correlations.add_matrix(builder);
-        let b = b::add(builder, &correlations, trajectories);
-        builder.publish(&b, &[own]);
-        system = Some(LinearSystem { matrix, b });
-
-        if is_greedy {
-            let samples = trajectories::add(builder, Purpose::Selection, &[Seed(0)]);
-            selection = Some((matrix, b::add(builder, &correlations, &samples)[0]));
-        }
-    }
-    builder.tasks.systems.push(system.clone());
+            .any(|weighting| weighting.method.needs() == needs)
+    };
+    let wanted = system::Wanted {
+        system: is_needed(Needs::Correlations),
+        selection: library.order == Order::Greedy,
+        features: is_needed(Needs::Features),
+    };
+    let kernel = system::add(builder, handle, trajectories, wanted);
+    builder.tasks.kernels.push(kernel.clone());
     kernel::add_scan(builder, handle);
 
-    let permutations = permutations::add(builder, handle, selection);
+    let permutations = permutations::add(builder, handle, kernel.selection);
     let averages = averages::add(builder, library, handle, &experiment.observables, true);
     builder.publish(&[averages], &[own]);
     let layout = LayoutPlan::new(library, handle, permutations, experiment.permutations);
@@ -116,7 +108,7 @@ fn add_library(
         handle,
         trajectories,
         layout,
-        system,
+        kernel,
     };
 
     for weighting in methods {

@@ -1,6 +1,6 @@
 //! The stages that need a library and the kernel alone: `theta`, `theta_scan`, `A` and `spectrum`.
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 use serde::Serialize;
 
 use super::builder::{Builder, heading, table_cost};
@@ -11,7 +11,7 @@ use crate::engine::TaskId;
 use crate::engine::memory::Footprint;
 use crate::error::{Error, Result};
 use crate::ids::MemberId;
-use crate::kernel::{Correlator, Kernel, Shape, theta};
+use crate::kernel::{Correlator, Kernel, Shape, Space, theta};
 use crate::points::Points;
 use crate::settings::forms::Auto;
 use crate::spec::ThetaScan;
@@ -67,47 +67,54 @@ impl Correlations {
         }
     }
 
-    /// Adds A and its spectrum, and returns A.
     pub fn add_matrix(&self, builder: &mut Builder) -> TaskId {
-        let label = self.handle.label.as_str();
         let size = self.handle.size as f64;
-        let seconds = 0.01 * size + self.seconds_per_sample() * self.handle.point_count / 2.0;
-        let matrix = builder.single(
-            heading(&schema::A, 1, label),
+        let points = self.handle.point_count;
+        let seconds = 0.01 * size + self.seconds_to_sum(points) * points / 2.0;
+        builder.single(
+            heading(&schema::A, 1, &self.handle.label),
             self.clone(),
             table_cost(size * size, 8.0, seconds),
-        );
-        builder.publish(&[matrix], &[(LIBRARY, label)]);
-
-        let cost = table_cost(size * size, 9.0, 1e-9 * size.powi(3));
-        let spectrum = builder.single(
-            heading(&schema::SPECTRUM, 1, label),
-            Spectrum { matrix },
-            cost,
-        );
-        builder.publish(&[spectrum], &[(LIBRARY, label)]);
-        matrix
+        )
     }
 
-    pub fn seconds_per_sample(&self) -> f64 {
-        let dimension = self.handle.dimension;
-        let direct = self.handle.point_count
-            * self.symmetries.order() as f64
-            * (1e-9 + 4e-11 * dimension as f64);
-        if dimension <= 3 && self.kernel.shape == Shape::Gaussian {
+    pub fn seconds_per_pair(&self) -> f64 {
+        self.symmetries.order() as f64 * (1e-9 + 4e-11 * self.handle.dimension as f64)
+    }
+
+    /// For one sample and so many `points`.
+    pub fn seconds_to_sum(&self, points: f64) -> f64 {
+        let direct = points * self.seconds_per_pair();
+        if self.handle.dimension <= 3 && self.kernel.shape == Shape::Gaussian {
             direct.min(5e-8)
         } else {
             direct
         }
     }
 
+    fn theta(&self, run: &Run) -> Result<f64> {
+        match (self.width, self.theta) {
+            (Auto::Value(theta), _) => Ok(theta),
+            (Auto::Auto, Some(task)) => Ok(run.column(task, THETA)?[0]),
+            (Auto::Auto, None) => Err(Error::failed("internal error: no task chooses θ")),
+        }
+    }
+
+    /// The kernel between single states, and the members as they are stored.
+    pub fn space(&self, run: &Run) -> Result<(Space, Vec<Points>)> {
+        let members = self.handle.points(run)?;
+        let space = Space::new(
+            &self.kernel,
+            self.theta(run)?,
+            self.symmetries.group.clone(),
+            &members,
+        );
+        Ok((space, members))
+    }
+
     /// The correlator, and the members as they are stored.
     pub fn load(&self, run: &Run) -> Result<(Correlator, Vec<Points>)> {
-        let theta = match (self.width, self.theta) {
-            (Auto::Value(theta), _) => theta,
-            (Auto::Auto, Some(task)) => run.column(task, THETA)?[0],
-            (Auto::Auto, None) => return Err(Error::failed("internal error: no task chooses θ")),
-        };
+        let theta = self.theta(run)?;
         let members = self.handle.points(run)?;
         let correlator =
             Correlator::new(&self.kernel, theta, &self.symmetries.symmetrised(&members));
@@ -123,13 +130,7 @@ impl Correlations {
 impl Stage for Correlations {
     fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
         let (correlator, members) = self.load(run)?;
-        let matrix = correlator.matrix(&members);
-        let size = members.len();
-        let entries = || (0..size * size).map(|entry| (entry / size, entry % size));
-        Ok(Table::default()
-            .member(entries().map(|(row, _)| MemberId::new(row)))
-            .index(OTHER, entries().map(|(_, column)| column))
-            .float(VALUE, entries().map(|entry| matrix[entry])))
+        Ok(matrix_table(correlator.matrix(&members).as_ref()))
     }
 
     fn footprint(&self, run: &Run, _: TaskId) -> Result<Footprint> {
@@ -143,6 +144,30 @@ impl Stage for Correlations {
                 + table,
         ))
     }
+}
+
+/// Puts A into the results, with its spectrum.
+pub fn publish_matrix(builder: &mut Builder, handle: &Handle, matrix: TaskId) {
+    let label = handle.label.as_str();
+    let size = handle.size as f64;
+    let cost = table_cost(size * size, 9.0, 1e-9 * size.powi(3));
+    let spectrum = builder.single(
+        heading(&schema::SPECTRUM, 1, label),
+        Spectrum { matrix },
+        cost,
+    );
+    builder.publish(&[matrix], &[(LIBRARY, label)]);
+    builder.publish(&[spectrum], &[(LIBRARY, label)]);
+}
+
+/// From its lower triangle, so that it is symmetric to the last bit.
+pub fn matrix_table(matrix: MatRef<f64>) -> Table {
+    let size = matrix.nrows();
+    let entries = || (0..size * size).map(|entry| (entry / size, entry % size));
+    Table::default()
+        .member(entries().map(|(row, _)| MemberId::new(row)))
+        .index(OTHER, entries().map(|(_, column)| column))
+        .float(VALUE, entries().map(|(p, q)| matrix[(p.max(q), p.min(q))]))
 }
 
 pub fn read_matrix(run: &Run, task: TaskId) -> Result<Mat<f64>> {

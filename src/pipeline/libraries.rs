@@ -22,7 +22,7 @@ const GUESSED_SIZE: usize = 50;
 
 pub fn add(builder: &mut Builder, library: &Library) -> Handle {
     let plan = &library.plan;
-    let size = plan.size.unwrap_or(GUESSED_SIZE);
+    let size = plan.size.or(plan.expected_size).unwrap_or(GUESSED_SIZE);
     let dimension = plan.construction.variables().len();
     let point_count = plan.estimate.duration / plan.estimate.step + size as f64;
     let matched = library.matched.filter(|_| plan.reads_matched);

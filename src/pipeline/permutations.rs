@@ -3,8 +3,8 @@
 use serde::Serialize;
 
 use super::builder::{Builder, heading, table_cost};
+use super::features::read_gram;
 use super::handle::Handle;
-use super::kernel::read_matrix;
 use super::work::{Run, Stage};
 use crate::engine::{Heading, TaskId};
 use crate::error::Result;
@@ -73,12 +73,8 @@ impl Stage for Permutations {
             }
         }
         if let Some((matrix, b)) = self.matrix.zip(self.b) {
-            let matrix = read_matrix(run, matrix)?;
-            orders[0] = greedy::order(
-                matrix.as_ref(),
-                &run.column(b, VALUE)?,
-                Lsw::default().alpha,
-            );
+            let matrix = read_gram(run, matrix)?;
+            orders[0] = greedy::order(&matrix, &run.column(b, VALUE)?, Lsw::default().alpha);
         }
 
         Ok(Table::default()

@@ -4,9 +4,10 @@ use faer::linalg::solvers::Solve;
 use indexmap::IndexMap;
 
 use super::builder::{LinearSystem, Tasks};
-use super::kernel::read_matrix;
+use super::features::{read_gram, shortfall};
 use super::work::Run;
 use crate::error::Result;
+use crate::ids::MemberId;
 use crate::methods::Needs;
 use crate::points::{Points, extent};
 use crate::profile::{Profile, watched};
@@ -49,7 +50,13 @@ pub fn warnings(
 
     let mut warnings = Vec::new();
     let mut blindness = None;
-    for (handle, system) in tasks.libraries.iter().zip(&tasks.systems) {
+    for (handle, kernel) in tasks.libraries.iter().zip(&tasks.kernels) {
+        if let (Some(landmarks), Some(Auto::Auto)) = (kernel.landmarks, experiment.spec.kernel.rank)
+        {
+            warnings.extend(shortfall(run, landmarks, &handle.label)?);
+        }
+
+        let system = &kernel.for_warnings;
         let members = handle.points(run)?;
         let evidence = match (beyond_range(experiment, &members, profiles, names), system) {
             (None, Some(system)) => unmatched_weight(run, system, members.len())?,
@@ -150,7 +157,7 @@ fn unmatched_weight(run: &Run, system: &LinearSystem, size: usize) -> Result<Opt
         return Ok(None);
     }
 
-    let mut matrix = read_matrix(run, system.matrix)?;
+    let mut matrix = read_gram(run, system.matrix)?.block(&MemberId::all(size).collect::<Vec<_>>());
     for member in 0..size {
         matrix[(member, member)] *= 1.0 + RIDGE;
     }

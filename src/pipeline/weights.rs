@@ -6,12 +6,12 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use faer::Mat;
 use serde::Serialize;
 
-use super::builder::{Builder, LinearSystem, PerSeed, heading, table_cost};
+use super::builder::{Builder, KernelTasks, PerSeed, heading, table_cost};
 use super::handle::{Handle, read_members};
 use super::layout::{Layout, LayoutPlan};
 use super::trajectories::Trajectories;
 use super::work::{Run, Stage};
-use super::{averages, b, kernel, moments, visits};
+use super::{averages, b, feature_means, features, kernel, moments, visits};
 use crate::engine::memory::Footprint;
 use crate::engine::{Heading, Instance, TaskId};
 use crate::error::{Error, Result};
@@ -21,6 +21,8 @@ use crate::settings::flattened;
 use crate::spec::{Grid, Library, Weighting};
 use crate::tables::column::{COUNT, Floats, MEAN, VALUE, WEIGHT};
 use crate::tables::{Table, schema};
+use crate::weights::gram::Gram;
+use crate::weights::noise::Noise;
 
 /// The most that is worth spending on solvers, such as factors of A, that every seed can use again.
 const KEPT_BYTES: f64 = 4e8;
@@ -32,8 +34,7 @@ pub struct Inputs<'a> {
     pub trajectories: &'a Trajectories,
     /// Without a grid.
     pub layout: LayoutPlan,
-    /// If anything needs the kernel.
-    pub system: Option<LinearSystem>,
+    pub kernel: KernelTasks,
 }
 
 /// The weights of one method on one grid.
@@ -81,6 +82,7 @@ fn add_on_grid(
         kind,
         method: method.clone(),
         matrix: None,
+        covariance: None,
         multipliers: None,
     };
     let per_seed = match method.needs() {
@@ -89,9 +91,14 @@ fn add_on_grid(
             stage.multipliers = handle.multipliers;
             None
         }
-        Needs::Correlations => inputs.system.as_ref().map(|system| {
+        Needs::Correlations => inputs.kernel.system.as_ref().map(|system| {
             stage.matrix = Some(system.matrix);
             system.b.clone()
+        }),
+        Needs::Features => inputs.kernel.features.as_ref().map(|tasks| {
+            stage.matrix = Some(tasks.features);
+            stage.covariance = Some(tasks.covariance);
+            tasks.means.clone()
         }),
         Needs::Visits => Some(visits::add(builder, handle, &layout, inputs.trajectories)),
         Needs::Means => fitted.as_ref().map(|fitted| {
@@ -136,8 +143,10 @@ struct Weights {
     kind: &'static str,
     #[serde(rename = "methods", serialize_with = "flattened")]
     method: Arc<dyn Method>,
-    /// A, or the members' averages.
+    /// A, F, or the members' averages.
     matrix: Option<TaskId>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    covariance: Option<TaskId>,
     multipliers: Option<TaskId>,
 }
 
@@ -145,7 +154,8 @@ struct Weights {
 struct Common {
     layout: Layout,
     members: Vec<Member>,
-    matrix: Mat<f64>,
+    matrix: Gram,
+    noise: Option<Arc<Noise>>,
     /// For each permutation, once it has been met: its solver, if that is kept.
     solvers: Vec<OnceLock<Option<Arc<dyn Solver>>>>,
     /// The bytes that are left for them.
@@ -157,7 +167,7 @@ enum Targets {
     Nothing,
     /// A row for each member, and a column for each N.
     OfMembers(Mat<f64>),
-    /// A row for each observable, and a column for each N.
+    /// Rows that no order changes, and a column for each N.
     Means(Mat<f64>),
     /// In the order of the layout.
     Visits(Table),
@@ -169,28 +179,31 @@ impl Weights {
             let layout = self.layout.build(run)?;
             let matrix = match self.matrix {
                 Some(averages) if self.method.needs() == Needs::Means => {
-                    averages::read(run, averages)?.1
+                    Gram::Factored(averages::read(run, averages)?.1)
                 }
-                Some(matrix) => kernel::read_matrix(run, matrix)?,
-                None => Mat::new(),
+                Some(matrix) => features::read_gram(run, matrix)?,
+                None => Gram::Whole(Mat::new()),
             };
+            let noise = |task| Noise::new(kernel::read_matrix(run, task)?.as_ref()).map(Arc::new);
             Ok(Common {
                 members: read_members(run, self.layout.members, self.multipliers)?,
                 solvers: layout.orders.iter().map(|_| OnceLock::new()).collect(),
                 room: Mutex::new(self.room(run, &layout)),
+                noise: self.covariance.map(noise).transpose()?,
                 layout,
                 matrix,
             })
         })
     }
 
-    /// For kept solvers. Two matrices for each size of each order is more than any method keeps.
+    /// For kept solvers.
     fn room(&self, run: &Run, layout: &Layout) -> f64 {
-        let squares: f64 = layout.sizes.iter().map(|&size| (size as f64).powi(2)).sum();
-        let wanted = self
-            .matrix
-            .map_or(0.0, |_| 16.0 * squares * layout.orders.len() as f64);
-        run.room(wanted.min(KEPT_BYTES))
+        let each = |&size: &usize| {
+            self.method
+                .kept_bytes(size as f64, layout.samples.len() as f64)
+        };
+        let wanted = layout.sizes.iter().map(each).sum::<f64>() * layout.orders.len() as f64;
+        run.room(self.matrix.map_or(0.0, |_| wanted.min(KEPT_BYTES)))
     }
 
     fn targets(&self, run: &Run, task: TaskId, layout: &Layout) -> Result<Targets> {
@@ -201,6 +214,7 @@ impl Weights {
                 Targets::OfMembers(b::by_samples(&input()?, VALUE, &layout.samples)?)
             }
             Needs::Means => Targets::Means(b::by_samples(&input()?, MEAN, &layout.samples)?),
+            Needs::Features => Targets::Means(feature_means::targets(&input()?, &layout.samples)?),
             Needs::Visits => Targets::Visits(input()?),
         })
     }
@@ -219,7 +233,9 @@ impl Weights {
         let mut solver = self.method.solver(&Given {
             order,
             members: &common.members,
-            matrix: common.matrix.as_ref(),
+            matrix: &common.matrix,
+            noise: common.noise.as_ref(),
+            samples: &common.layout.samples,
         })?;
         if slot.get().is_some() {
             return Ok(solver.into());

@@ -4,8 +4,8 @@ use super::axis::Axis;
 
 pub type Colour = [u8; 3];
 
-/// Okabe and Ito's colours, then two of Paul Tol's; all can be told apart with colour blindness.
-const PALETTE: [Colour; 9] = [
+/// Okabe and Ito's colours, then three of Paul Tol's; all can be told apart with colour blindness.
+const PALETTE: [Colour; 10] = [
     [0, 114, 178],
     [213, 94, 0],
     [0, 158, 115],
@@ -15,9 +15,10 @@ const PALETTE: [Colour; 9] = [
     [70, 70, 70],
     [136, 34, 85],
     [153, 153, 51],
+    [51, 34, 136],
 ];
 /// The method that has each colour.
-const KINDS: [&str; 9] = [
+const KINDS: [&str; 10] = [
     "lsw",
     "pot",
     "lsw_sparse",
@@ -27,6 +28,7 @@ const KINDS: [&str; 9] = [
     "direct",
     "pot_stability",
     "fit",
+    "lsw_gls",
 ];
 const MARKERS: [Marker; 4] = [
     Marker::Circle,
@@ -80,6 +82,7 @@ impl Style {
             "uniform" => (2, 3),
             "direct" => (3, 2),
             "lsw_sparse" => (2, 0),
+            "lsw_gls" => (1, 0),
             _ => (0, 0),
         };
 

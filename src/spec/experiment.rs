@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 use crate::expr::{Formulas, Scope};
 use crate::ids::Seed;
 use crate::kernel::Kernel;
+use crate::kernel::landmarks::Rank;
 use crate::libraries::Plan;
 use crate::methods::Method;
 use crate::settings::forms::Size;
@@ -22,6 +23,8 @@ pub struct Experiment {
     pub symmetry: Option<Arc<Group>>,
     pub libraries: Vec<Library>,
     pub kernel: Kernel,
+    /// If A and b come from landmarks.
+    pub rank: Option<Rank>,
     pub methods: Vec<Weighting>,
     pub permutations: usize,
     pub seeds: Vec<Seed>,

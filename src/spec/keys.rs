@@ -43,7 +43,7 @@ pub struct Spec {
     /// Expressions of the variables. `moments` stands for 1 and all first and second moments.
     pub observables: Option<Words>,
     pub reference: Reference,
-    /// For `trajectories`, `b`, `weights` or `errors`: store it for this many seeds only.
+    /// For `trajectories`, `b`, `weights` or `errors`: store it for this many seeds only. `A: none` leaves out A.
     pub keep: IndexMap<String, Keep>,
     pub theta_scan: Option<ThetaScan>,
     pub density: Option<Density>,
@@ -83,6 +83,9 @@ pub struct KernelKeys {
     pub theta: Auto,
     /// Variables to divide by a scale before distances are taken, or `auto` for their standard deviations.
     pub scales: ScaleKeys,
+    /// Takes A and b from so many landmarks, or with `auto` from enough for six decimals. Default: exact sums.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rank: Option<Auto>,
 }
 
 impl Default for KernelKeys {
@@ -91,6 +94,7 @@ impl Default for KernelKeys {
             kind: Shape::Gaussian,
             theta: Auto::Auto,
             scales: ScaleKeys::Given(IndexMap::new()),
+            rank: None,
         }
     }
 }

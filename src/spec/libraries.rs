@@ -19,13 +19,19 @@ use crate::sources::Samples;
 
 const KEYS_OF_EVERY_LIBRARY: [&str; 2] = ["values", "order"];
 
+/// What the libraries are made for.
+pub struct Setting<'a> {
+    pub samples: &'a dyn Samples,
+    pub scope: &'a Scope,
+    pub metric: &'a Metric,
+    pub symmetry: Option<&'a Arc<Group>>,
+    pub random_seed: u64,
+}
+
 /// A library comes after the one that it matches. The section is left with its defaults filled in.
 pub fn resolve(
     section: &mut Value,
-    samples: &dyn Samples,
-    scope: &Scope,
-    metric: &Metric,
-    symmetry: Option<&Arc<Group>>,
+    setting: Setting,
     files: &mut Files,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Library>, Problem> {
@@ -62,10 +68,11 @@ pub fn resolve(
             .map(|label| find_matched(&libraries, label, &entry.key))
             .transpose()?;
         let context = Context {
-            samples,
-            scope,
-            metric,
-            symmetry,
+            samples: setting.samples,
+            scope: setting.scope,
+            metric: setting.metric,
+            symmetry: setting.symmetry,
+            random_seed: setting.random_seed,
             matched: matched.map(|index| &libraries[index].plan),
             files,
             notes,
@@ -77,9 +84,8 @@ pub fn resolve(
         plan.qualities.is_greedy = shared.order == Order::Greedy;
 
         let values = match &shared.values {
-            Some(path) => {
-                values(path, plan.size, scope, files).blame(&format!("{}.values", entry.key))?
-            }
+            Some(path) => values(path, plan.size, setting.scope, files)
+                .blame(&format!("{}.values", entry.key))?,
             None => Vec::new(),
         };
         libraries.push(Library {

@@ -11,6 +11,7 @@ use crate::dynamics::Group;
 
 use crate::ids::Seed;
 use crate::kernel::Kernel;
+use crate::kernel::landmarks::Rank;
 use crate::scales::{Metric, Scales};
 use crate::settings::forms::{Auto, Seeds, Size, Words};
 use crate::settings::{Blame, Problem, read, require, variable_index};
@@ -20,7 +21,7 @@ const MAX_PERMUTATIONS: usize = 100_000;
 const DEFAULT_SEEDS: u64 = 8;
 /// Above this many variables, the default observables leave out the second moments.
 const MAX_VARIABLES_FOR_ALL_MOMENTS: usize = 8;
-const KEEPABLE: [&str; 4] = ["trajectories", "b", "weights", "errors"];
+const KEEPABLE: [&str; 5] = ["trajectories", "A", "b", "weights", "errors"];
 
 pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Problem> {
     let mut notes = Vec::new();
@@ -42,15 +43,14 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
             circles: circles.unwrap_or_default(),
         },
     };
-    let libraries = libraries::resolve(
-        &mut spec.libraries,
-        &*samples,
-        &scope,
-        &kernel.metric,
-        symmetry.as_ref(),
-        files,
-        &mut notes,
-    )?;
+    let setting = libraries::Setting {
+        samples: &*samples,
+        scope: &scope,
+        metric: &kernel.metric,
+        symmetry: symmetry.as_ref(),
+        random_seed: spec.random_seed,
+    };
+    let libraries = libraries::resolve(&mut spec.libraries, setting, files, &mut notes)?;
 
     let judges = spec.reference.independent.unwrap_or(0);
     let (seeds, available) = seeds(&mut spec.seeds, &mut *samples, &libraries, judges)?;
@@ -128,6 +128,7 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
     }
 
     Ok(Experiment {
+        rank: spec.kernel.rank.map(rank).transpose()?,
         spec,
         scope,
         samples,
@@ -242,6 +243,24 @@ fn scales(
         Scales::Unit
     } else {
         Scales::Given(scales)
+    })
+}
+
+fn rank(given: Auto) -> Result<Rank, Problem> {
+    let Auto::Value(most) = given else {
+        return Ok(Rank::AUTO);
+    };
+    require(
+        most.fract() == 0.0 && (1.0..=Rank::LIMIT as f64).contains(&most),
+        "kernel.rank",
+        format_args!(
+            "must be `auto`, or a whole number from 1 to {}",
+            Rank::LIMIT
+        ),
+    )?;
+    Ok(Rank {
+        most: most as usize,
+        ..Rank::AUTO
     })
 }
 

@@ -1,25 +1,25 @@
-//! Means of new observables from stored weights and libraries alone.
+//! Means of new observables from stored weights and libraries.
 
-use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use rayon::prelude::*;
 
+use super::bias;
 use super::manifest::Manifest;
+use super::observer::Observer;
 use super::options::Options;
 use super::ownership::add_drawings;
+use super::stored_library::StoredLibrary;
 pub use super::stored_weights::Choice;
 use super::stored_weights::Weights;
 use crate::engine::Store;
 use crate::error::{Error, Result};
-use crate::expr::{Formulas, Scope, is_identifier};
-use crate::pipeline::points_of;
-use crate::points::Points;
+use crate::expr::{Formulas, is_identifier};
 use crate::report;
 use crate::settings::forms;
 use crate::spec::Document;
 use crate::stats::{Moments, dot, standard_error};
-use crate::tables::{self, Table, column, schema};
+use crate::tables::{Table, column};
 use crate::warning::Warning;
 
 const MAX_VALUES: u64 = 100_000;
@@ -63,76 +63,27 @@ impl std::str::FromStr for Variation {
     }
 }
 
+/// What is asked of `estimate`.
+pub struct Request {
+    pub choice: Choice,
+    pub expressions: Vec<String>,
+    pub variation: Option<Variation>,
+    pub wants_bias: bool,
+}
+
+/// The answer for one expression, at one value of the varied parameter.
+struct Answer {
+    mean: f64,
+    standard_error: Option<f64>,
+    bias: Option<f64>,
+}
+
 pub struct Estimates {
     pub table: Table,
     /// Which weights were used, and what the standard error means.
     pub notes: Vec<String>,
     /// Those of the run that made the weights.
     pub warnings: Vec<Warning>,
-}
-
-/// The scope of expressions and the weighed members, whose given values follow their variables.
-fn members(folder: &Path, manifest: &Manifest, weights: &Weights) -> Result<(Scope, Vec<Points>)> {
-    let read = |schema: &schema::Schema| {
-        tables::folder::read(folder, schema)?.matching(column::LIBRARY, &weights.library)
-    };
-    let points = read(&schema::LIBRARIES)?;
-    let values = read(&schema::VALUES)?;
-    let (variables, all) = points_of(&points)?;
-    let mut members: Vec<Points> = weights
-        .members
-        .iter()
-        .map(|&member| all[member].clone())
-        .collect();
-
-    if let Some(group) = &manifest.symmetry {
-        members
-            .iter_mut()
-            .for_each(|member| *member = group.symmetrise(member));
-    }
-
-    let mut given = BTreeMap::new();
-    for name in values.texts(column::NAME)?.distinct() {
-        given.insert(
-            name.to_string(),
-            values
-                .matching(column::NAME, name)?
-                .floats(column::VALUE)?
-                .to_vec(),
-        );
-    }
-
-    given.insert(
-        "lyapunov".into(),
-        read(&schema::MEMBERS)?
-            .floats(column::FLOQUET_EXPONENT)?
-            .to_vec(),
-    );
-    given.retain(|name, values| {
-        values.len() == all.len()
-            && values.iter().all(|value| value.is_finite())
-            && !variables.contains(name)
-    });
-
-    for (member, &index) in members.iter_mut().zip(&weights.members) {
-        let rows = member.len();
-        member
-            .columns
-            .extend(given.values().map(|values| vec![values[index]; rows]));
-    }
-
-    let entries = |key: &str| {
-        manifest.about.spec["system"][key]
-            .as_object()
-            .into_iter()
-            .flatten()
-    };
-    let parameters =
-        entries("parameters").filter_map(|(name, value)| Some((name.clone(), value.as_f64()?)));
-    let definitions =
-        entries("define").filter_map(|(name, text)| Some((name.clone(), text.as_str()?.into())));
-    let scope = Scope::on_circles(&variables, &manifest.circles).with_fields(given.into_keys());
-    Ok((scope.with(parameters).defining(definitions), members))
 }
 
 fn case_folder(
@@ -162,13 +113,24 @@ fn case_folder(
 pub fn estimate(
     document: &Document,
     options: &Options,
-    choice: &Choice,
-    texts: &[String],
-    variation: Option<&Variation>,
+    observer: &dyn Observer,
+    request: &Request,
 ) -> Result<Estimates> {
+    let Request {
+        choice,
+        expressions: texts,
+        ..
+    } = request;
+    let variation = request.variation.as_ref();
     let (folder, manifest) = case_folder(document, options, choice.case)?;
     let weights = Weights::read(&folder, &manifest, choice)?;
-    let (scope, members) = members(&folder, &manifest, &weights)?;
+    let library = StoredLibrary::read(&folder, &manifest, &weights.library)?;
+    let scope = &library.scope;
+    let members: Vec<_> = weights
+        .members
+        .iter()
+        .map(|&member| library.measure(member))
+        .collect();
     if let Some(Variation { name, .. }) =
         variation.filter(|variation| scope.variables().contains(&variation.name))
     {
@@ -185,13 +147,29 @@ pub fn estimate(
             .collect()
     });
 
+    let evidence = request
+        .wants_bias
+        .then(|| bias::evidence(document, options, observer, &manifest, &weights))
+        .transpose()?;
+    let probes = evidence
+        .as_ref()
+        .map(|evidence| (&evidence.bias, library.probes(&evidence.places)));
+    drop(library.members);
+
     let estimate = |(text, parameter): (&String, &Option<(String, f64)>)| {
         let formulas = Formulas::parse(&[text], &scope.clone().with(parameter.clone()))?;
         let averages: Vec<f64> = members
             .iter()
             .map(|member| formulas.moments(&member.view())[0].mean)
             .collect();
-        if !averages.iter().all(|average| average.is_finite()) {
+        let probed = probes
+            .as_ref()
+            .map(|(bias, probes)| bias.of(&probes.values(&formulas), &averages));
+        if !averages
+            .iter()
+            .chain(&probed)
+            .all(|value| value.is_finite())
+        {
             let at = parameter
                 .as_ref()
                 .map(|(name, value)| format!(" with {name} = {value}"))
@@ -205,7 +183,11 @@ pub fn estimate(
             .iter()
             .map(|weights| dot(weights, &averages))
             .collect();
-        Ok((Moments::of(&by_seed, None).mean, standard_error(&by_seed)))
+        Ok(Answer {
+            mean: Moments::of(&by_seed, None).mean,
+            standard_error: standard_error(&by_seed),
+            bias: probed,
+        })
     };
 
     let rows: Vec<_> = texts
@@ -226,17 +208,21 @@ pub fn estimate(
             variation.values.repeat(texts.len()),
         );
     }
-    let table = table
-        .float(column::ESTIMATE, results.iter().map(|result| result.0))
+    table = table
+        .float(column::ESTIMATE, results.iter().map(|answer| answer.mean))
         .optional(
             column::STANDARD_ERROR,
-            results.iter().map(|result| result.1),
+            results.iter().map(|answer| answer.standard_error),
         );
+    if request.wants_bias {
+        table = table.optional(column::BIAS, results.iter().map(|answer| answer.bias));
+    }
 
     let mut notes = vec![weights.description.clone()];
     notes.push(match weights.by_seed.len() {
         1 => "one set of weights has no spread, so there is no standard error; that takes several seeds or `blocks`".into(),
-        _ => "the standard error covers the sampling noise between seeds, and not the library's bias".into(),
+        _ if request.wants_bias => "the bias is the likely size of the library's error, not a correction; quote bias + 2 × standard_error".into(),
+        _ => "the standard error covers the sampling noise between seeds, and not the library's bias; --bias estimates that".into(),
     });
     if manifest.spec_fingerprint != document.fingerprint() {
         notes.push(

@@ -1,5 +1,6 @@
 //! What the commands do: from specs to a graph, through the cache, to a results folder.
 
+mod bias;
 pub mod cache;
 pub mod cluster;
 mod compute;
@@ -14,6 +15,7 @@ mod publish;
 mod redraw;
 mod result_tables;
 mod run;
+mod stored_library;
 mod stored_weights;
 pub mod templates;
 #[cfg(test)]

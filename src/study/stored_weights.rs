@@ -23,6 +23,8 @@ pub struct Weights {
     pub library: String,
     pub description: String,
     pub members: Vec<usize>,
+    /// None if the method needs no samples.
+    pub samples: Option<i64>,
     pub by_seed: Vec<Vec<f64>>,
 }
 
@@ -64,6 +66,14 @@ fn narrow(table: &Table, column: Ints, wanted: Option<u64>) -> Result<(Table, i6
 }
 
 impl Weights {
+    /// Over the seeds.
+    pub fn mean(&self) -> Vec<f64> {
+        let seeds = self.by_seed.len() as f64;
+        (0..self.members.len())
+            .map(|p| self.by_seed.iter().map(|weights| weights[p]).sum::<f64>() / seeds)
+            .collect()
+    }
+
     pub fn read(folder: &Path, manifest: &Manifest, choice: &Choice) -> Result<Self> {
         let all =
             tables::folder::read_where(folder, &schema::WEIGHTS, [column::PERMUTATION], |key| {
@@ -78,9 +88,12 @@ impl Weights {
         let mut methods = of_library.texts(column::METHOD)?.distinct();
 
         let preference = |label: &&str| {
+            let kind = manifest.about.kind(label);
+            // Of these two, the one that the spec names first.
+            let kind = if kind == "lsw_gls" { "lsw" } else { kind };
             ["lsw", "lsw_sparse", "lsw_dense", "fit", "markov"]
                 .iter()
-                .position(|kind| *kind == manifest.about.kind(label))
+                .position(|known| *known == kind)
         };
 
         methods.sort_by_key(|label| preference(label).unwrap_or(usize::MAX));
@@ -111,6 +124,7 @@ impl Weights {
             library: library.into(),
             description: format!("{method} weights of {library}, P = {size}{sampling}"),
             members,
+            samples: Some(samples).filter(|&samples| samples != NULL),
             by_seed,
         })
     }

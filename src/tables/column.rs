@@ -33,6 +33,8 @@ pub const MEMBER: Ints = Ints("member");
 pub const OTHER: Ints = Ints("other");
 pub const MODE: Ints = Ints("mode");
 pub const INDEX: Ints = Ints("index");
+pub const FEATURE: Ints = Ints("feature");
+pub const BATCH: Ints = Ints("batch");
 pub const NAME: Texts = Texts("name");
 
 // States and members.
@@ -66,6 +68,7 @@ pub const STD: Floats = Floats("std");
 pub const STANDARD_ERROR: Floats = Floats("standard_error");
 pub const EXACT: Flags = Flags("exact");
 pub const ESTIMATE: Floats = Floats("estimate");
+pub const BIAS: Floats = Floats("bias");
 pub const ERROR: Floats = Floats("error");
 pub const Q25: Floats = Floats("q25");
 pub const MEDIAN: Floats = Floats("median");

@@ -39,6 +39,10 @@ tables! {
     A = "A" [MEMBER, OTHER, VALUE];
     SPECTRUM = "spectrum" [MODE, EIGENVALUE, MARGINAL, MEMBER, COMPONENT, SIDE];
     B = "b" [SEED, SAMPLES, MEMBER, VALUE];
+    LANDMARKS = "landmarks" [FEATURE, MEMBER, POSITION, RESIDUAL];
+    FEATURES = "features" [MEMBER, FEATURE, VALUE];
+    COVARIANCE = "covariance" [VALUE];
+    FEATURE_MEANS = "feature_means" [SAMPLES, BATCH, WEIGHT, VALUE];
     VISITS = "visits" [COUNT];
     MOMENTS = "moments" [SAMPLES, WEIGHT, MEAN, VARIANCE];
     PROFILES = "profiles" [WEIGHT, MEAN, VARIANCE];

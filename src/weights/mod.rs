@@ -1,7 +1,10 @@
 //! The numerics around weights that no one method owns.
 
+pub mod bias;
+pub mod gram;
 pub mod greedy;
 pub mod markov;
+pub mod noise;
 pub mod residual;
 pub mod spectrum;
 #[cfg(test)]

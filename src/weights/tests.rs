@@ -70,7 +70,7 @@ fn each_greedy_choice_is_the_best_by_exhaustive_search() {
         });
         (target.transpose() * block.full_piv_lu().solve(&target))[(0, 0)]
     };
-    let order = greedy::order(matrix.as_ref(), b.col_as_slice(0), 1e-10);
+    let order = greedy::order(&gram::Gram::Whole(matrix.clone()), b.col_as_slice(0), 1e-10);
     for step in 0..order.len() {
         for &other in &order[step + 1..] {
             assert!(explained(&order[..=step]) >= explained(&[&order[..step], &[other]].concat()));
@@ -83,7 +83,7 @@ fn the_residual_is_the_kernel_distance_when_the_library_spans_the_target() {
     for (matrix, _) in problems() {
         let (size, projection) = (
             matrix.nrows(),
-            residual::Projection::new(matrix.as_ref()).unwrap(),
+            residual::Projection::new(&gram::Gram::Whole(matrix.clone())).unwrap(),
         );
         let truth = Col::full(size, 1.0 / size as f64);
         let gap = &truth - Col::from_fn(size, |p| [0.0, 0.7, 0.3].get(p).copied().unwrap_or(0.0));

@@ -1,0 +1,105 @@
+//! Cells of a regular grid. With Markov weights this is Ulam's method.
+
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::library::{Construction, Context, Library, Plan};
+use super::scout::Scout;
+use crate::dynamics::Group;
+use crate::error::Result;
+use crate::members::boxes::{self, MAX_VARIABLES, NODES};
+use crate::members::{Found, Member};
+use crate::settings::forms::spelled;
+use crate::settings::{Problem, require};
+
+const MAX_COUNT: usize = 30_000;
+
+/// The cells of a regular grid that a trajectory visits, each with its uniform measure.
+#[derive(Deserialize, Serialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Boxes {
+    /// At least so many, and not many more.
+    #[serde(deserialize_with = "spelled")]
+    count: usize,
+    /// How many states to look at. Default: 100 a box and at least 20,000, but at most a fifth of the data.
+    #[serde(deserialize_with = "spelled")]
+    samples: Option<usize>,
+}
+
+impl Default for Boxes {
+    fn default() -> Self {
+        Self {
+            count: 300,
+            samples: None,
+        }
+    }
+}
+
+impl Library for Boxes {
+    fn plan(&self, context: Context) -> Result<Plan, Problem> {
+        let count = self.count;
+        let dimension = context.samples.variables().len();
+        require(
+            dimension <= MAX_VARIABLES,
+            "",
+            format_args!(
+                "boxes take up to {MAX_VARIABLES} variables, and there are {dimension}; take `clusters`"
+            ),
+        )?;
+        require(
+            (1..=MAX_COUNT).contains(&count),
+            "count",
+            format_args!("must lie between 1 and {MAX_COUNT}"),
+        )?;
+
+        let (scout, samples) = Scout::new(&context, count, self.samples)?;
+        let needs = scout.needs(samples, count * NODES[dimension - 1].pow(dimension as u32));
+        let grid = Grid {
+            scout,
+            group: context.symmetry.cloned(),
+            libraries: Keys {
+                kind: "boxes",
+                count,
+                samples,
+            },
+        };
+        let mut plan = needs.plan(grid, None);
+        plan.expected_size = Some(count);
+        Ok(plan)
+    }
+}
+
+#[derive(Serialize)]
+struct Grid {
+    #[serde(flatten)]
+    scout: Scout,
+    #[serde(rename = "system.symmetries", serialize_with = "Group::described")]
+    group: Option<Arc<Group>>,
+    libraries: Keys,
+}
+
+#[derive(Serialize)]
+struct Keys {
+    kind: &'static str,
+    count: usize,
+    samples: usize,
+}
+
+impl Construction for Grid {
+    fn variables(&self) -> &[String] {
+        self.scout.variables()
+    }
+
+    fn build(&self, _: &[Member]) -> Result<Found> {
+        let states = self.scout.states(self.libraries.samples)?;
+        boxes::find(
+            &states,
+            self.libraries.count,
+            self.group.as_deref(),
+            &self.scout.circles(),
+        )
+        .map(Found::from)
+    }
+}

@@ -1,0 +1,198 @@
+//! The states among which boxes and clusters are laid out. They train nothing: they come from trajectories of their
+//! own, or from the first rows of the data files.
+
+use serde::{Serialize, Serializer};
+
+use super::library::{Construction, Context, Estimate, Plan};
+use crate::circles::Circles;
+use crate::data::{Aligned, Reading};
+use crate::dynamics::{Dynamics, Sampler};
+use crate::error::Result;
+use crate::key::Key;
+use crate::members::Qualities;
+use crate::points::Points;
+use crate::settings::{Problem, require};
+
+const PER_MEMBER: usize = 100;
+const LEAST_DEFAULT: usize = 20_000;
+/// In the states with all their images under the symmetries.
+const MAX_NUMBERS: usize = 50_000_000;
+/// By default, at most one row in so many of a data file is used up.
+const SHARE_OF_DATA: usize = 5;
+const TRAJECTORIES: usize = 16;
+
+/// To be flattened into a construction.
+#[derive(Serialize)]
+#[serde(untagged)]
+pub enum Scout {
+    Integrated {
+        #[serde(flatten)]
+        dynamics: Box<Dynamics>,
+        #[serde(rename = "trajectories.interval")]
+        interval: f64,
+    },
+    Read {
+        #[serde(flatten)]
+        reading: Reading,
+        #[serde(serialize_with = "fingerprints")]
+        data: Vec<Aligned>,
+    },
+}
+
+pub fn fingerprints<S: Serializer>(files: &[Aligned], serializer: S) -> Result<S::Ok, S::Error> {
+    let all: String = files.iter().map(Aligned::fingerprint).collect();
+    serializer.collect_str(&Key::of_text(&all))
+}
+
+impl Scout {
+    /// With the number of states for `count` members, which is `given` or else a default.
+    pub fn new(
+        context: &Context,
+        count: usize,
+        given: Option<usize>,
+    ) -> Result<(Self, usize), Problem> {
+        let circles = &context.metric.circles;
+        require(
+            circles.all().count() == circles.closed().count(),
+            "",
+            "under a forcing with several periods the time never comes round; take snippets",
+        )?;
+        let scout = match (context.samples.dynamics(), context.samples.data()) {
+            (Some(dynamics), _) => Self::Integrated {
+                dynamics: Box::new(dynamics.clone()),
+                interval: context.samples.interval(),
+            },
+            (None, Some(data)) => Self::Read {
+                reading: data.reading.clone(),
+                data: data.files.clone(),
+            },
+            (None, None) => return Err(Problem::new("", "it needs a `system` or data files")),
+        };
+
+        let images = context.symmetry.map_or(1, |group| group.order());
+        let limit = MAX_NUMBERS / (images * scout.variables().len());
+        let available = scout.available();
+        let default = (PER_MEMBER * count)
+            .max(LEAST_DEFAULT)
+            .min(limit)
+            .min(available / SHARE_OF_DATA);
+        let samples = given.unwrap_or(default);
+        require(
+            samples <= limit,
+            "samples",
+            format_args!("the limit for states of this size is {limit}"),
+        )?;
+        require(
+            samples < available && scout.rows_of_each(samples) < scout.rows_of_each(available),
+            "samples",
+            "would leave no rows of a data file for the weights; lower it",
+        )?;
+        require(
+            count <= samples,
+            "count",
+            format_args!(
+                "is more than the {samples} states that it is chosen from; lower it, or raise `samples`"
+            ),
+        )?;
+        Ok((scout, samples))
+    }
+
+    fn available(&self) -> usize {
+        match self {
+            Self::Integrated { .. } => usize::MAX,
+            Self::Read { data, .. } => {
+                data.len() * data.iter().map(|file| file.record.rows).min().unwrap_or(0)
+            }
+        }
+    }
+
+    fn rows_of_each(&self, samples: usize) -> usize {
+        match self {
+            Self::Integrated { .. } => samples.div_ceil(TRAJECTORIES),
+            Self::Read { data, .. } => samples.div_ceil(data.len()),
+        }
+    }
+
+    pub fn variables(&self) -> &[String] {
+        match self {
+            Self::Integrated { dynamics, .. } => &dynamics.system().variables,
+            Self::Read { reading, .. } => &reading.variables,
+        }
+    }
+
+    pub fn circles(&self) -> Circles {
+        match self {
+            Self::Integrated { dynamics, .. } => dynamics.system().circles.clone(),
+            Self::Read { .. } => Circles::default(),
+        }
+    }
+
+    /// What the plan of a library with so many `points` owes to its scout.
+    pub fn needs(&self, samples: usize, points: usize) -> Needs {
+        let (reserved_rows, seconds) = match self {
+            Self::Integrated { dynamics, interval } => {
+                (0, dynamics.seconds(samples as f64 * interval))
+            }
+            Self::Read { .. } => (self.rows_of_each(samples), 0.0),
+        };
+        Needs {
+            reserved_rows,
+            estimate: Estimate {
+                duration: points as f64,
+                step: 1.0,
+                seconds: seconds + 1e-5 * samples as f64,
+            },
+        }
+    }
+
+    pub fn states(&self, samples: usize) -> Result<Points> {
+        let rows = self.rows_of_each(samples);
+        let dimension = self.variables().len();
+        let blocks = match self {
+            Self::Read { data, .. } => data
+                .iter()
+                .map(|file| file.read(0..rows))
+                .collect::<Result<_>>()?,
+            Self::Integrated { dynamics, interval } => {
+                let system = dynamics.system();
+                let start =
+                    |index: usize| system.random_state(&mut dynamics.stream("scout", index as u64));
+                let starts = (0..TRAJECTORIES).flat_map(start).collect();
+                let mut blocks = vec![Points::empty(dimension); TRAJECTORIES];
+                Sampler::new(system, starts, dynamics.transient, *interval)?
+                    .extend(&mut blocks, rows)?;
+                blocks
+            }
+        };
+        let column = |variable: usize| {
+            blocks
+                .iter()
+                .flat_map(|block| &block.columns[variable])
+                .take(samples)
+                .copied()
+                .collect()
+        };
+        Ok(Points {
+            columns: (0..dimension).map(column).collect(),
+            weights: None,
+        })
+    }
+}
+
+pub struct Needs {
+    reserved_rows: usize,
+    estimate: Estimate,
+}
+
+impl Needs {
+    pub fn plan(self, construction: impl Construction + 'static, size: Option<usize>) -> Plan {
+        Plan {
+            reserved_rows: self.reserved_rows,
+            qualities: Qualities {
+                is_timeless: true,
+                ..Qualities::default()
+            },
+            ..Plan::new(construction, size, self.estimate)
+        }
+    }
+}

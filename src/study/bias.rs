@@ -1,0 +1,111 @@
+//! What `estimate --bias` needs beyond the results: the features of the library and of the samples.
+//!
+//! They are tasks of the spec in the manifest, had it asked for `lsw_gls`. So they come from the cache, or are
+//! computed into it, which takes one more pass over the samples.
+
+use std::collections::{BTreeSet, HashSet};
+
+use super::compute::{Computation, phases};
+use super::manifest::Manifest;
+use super::observer::Observer;
+use super::options::Options;
+use super::stored_weights::Weights;
+use super::workload::Workload;
+use crate::engine::execute::Execution;
+use crate::engine::{Store, Survey, TaskId};
+use crate::error::{Error, Result};
+use crate::key::Key;
+use crate::pipeline::{Evidence, EvidenceTasks, Pipeline};
+use crate::spec::Document;
+use crate::tables::schema;
+
+/// `manifest` is that of the case which has the weights.
+pub fn evidence(
+    document: &Document,
+    options: &Options,
+    observer: &dyn Observer,
+    manifest: &Manifest,
+    weights: &Weights,
+) -> Result<Evidence> {
+    let stored = Document {
+        path: document.path.clone(),
+        text: manifest.about.spec.to_string(),
+        overrides: Vec::new(),
+    };
+    let mut workload = Workload::new(vec![stored])
+        .map_err(|error| error.within("--bias needs the samples again"))?;
+    check_unchanged(&workload.graph, &Manifest::of(document, options)?.1)?;
+
+    let part = &workload.parts[0];
+    let seeds = weights.samples.map(|_| weights.by_seed.len());
+    let tasks = EvidenceTasks::add(
+        &mut workload.graph,
+        &part.study.cases[0].experiment,
+        &part.cases[0],
+        &weights.library,
+        seeds,
+    )?;
+    let graph = &workload.graph;
+    let store = Store::open(&options.results)?;
+    let needed = with_inputs(graph, tasks.all());
+    let survey = Survey::new(graph, &store, |task| needed.contains(&task))?;
+    let session = store.begin(graph.tasks.iter().map(|task| task.key))?;
+    survey
+        .damaged
+        .iter()
+        .try_for_each(|(_, entry)| entry.remove())?;
+
+    let mut missing = survey.missing(graph);
+    missing.retain(|task| needed.contains(task));
+    let progress = |seconds| observer.advance(seconds);
+    let run = Execution::new(graph, &session, &survey, options.memory(), &progress);
+    let computation = Computation {
+        workload: &workload,
+        survey: &survey,
+        options,
+        observer,
+    };
+
+    observer.start(
+        missing
+            .iter()
+            .map(|&task| graph.tasks[task].cost.seconds)
+            .sum(),
+    );
+    let done = phases(graph, missing).iter().try_for_each(|phase| {
+        computation.compute(&run, phase);
+        phase
+            .iter()
+            .find_map(|&task| run.failure(task).cloned())
+            .map_or(Ok(()), Err)
+    });
+    observer.finish();
+    done?;
+    tasks.read(&run, &weights.members, &weights.mean(), weights.samples)
+}
+
+/// The libraries and the samples must be those that made the weights. The moments stand for the samples, whose own
+/// keys are not recorded unless they are kept.
+fn check_unchanged(graph: &Pipeline, manifest: &Manifest) -> Result<()> {
+    let recorded: HashSet<Key> = manifest.stages.all_keys().collect();
+    let is_new = |task: TaskId| {
+        [schema::LIBRARIES.name, schema::MOMENTS.name].contains(&graph.recipe_of(task).stage)
+            && !recorded.contains(&graph.tasks[task].key)
+    };
+    if graph.tasks.indices().any(is_new) {
+        return Err(Error::input(
+            "--bias: the samples or the libraries are no longer those that made these weights; run the spec again",
+        ));
+    }
+    Ok(())
+}
+
+fn with_inputs(graph: &Pipeline, mut open: Vec<TaskId>) -> BTreeSet<TaskId> {
+    let mut found = BTreeSet::new();
+    while let Some(task) = open.pop() {
+        if found.insert(task) {
+            open.extend(graph.inputs(task));
+        }
+    }
+    found
+}
