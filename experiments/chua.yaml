@@ -10,7 +10,7 @@ libraries:
   orbits: {kind: orbits, max_period: 14, count: 30, step: 0.02}
   snippets: {kind: snippets, match: orbits, step: 0.02}
 kernel: {theta: auto}
-methods: [pot_stability, uniform, markov, lsw, direct]
+methods: [pot_stability, uniform, markov, lsw_gls, lsw, direct]
 permutations: 16
 seeds: 16
 grid: {P: [2, 5, 10, 20, 30], N: [1e3, 1e4, 1e5]}

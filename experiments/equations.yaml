@@ -11,7 +11,7 @@ libraries:
   orbits: {kind: orbits, max_length: 9, section: z - (rho - 1), complete: true}
   snippets: {kind: snippets, match: orbits}
 kernel: {theta: auto}
-methods: [pot, pot_stability, uniform, markov, lsw, direct]
+methods: [pot, pot_stability, uniform, markov, lsw_gls, lsw, direct]
 permutations: 16
 seeds: 32
 grid: {P: complete, N: 1e5}

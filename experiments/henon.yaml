@@ -7,7 +7,7 @@ libraries:
   orbits: {kind: orbits, max_length: 10, complete: true}
   snippets: {kind: snippets, count: 32, duration: 8}
 kernel: {theta: auto, scales: {y: 0.3}}
-methods: [pot, pot_stability, uniform, markov, lsw, direct]
+methods: [pot, pot_stability, uniform, markov, lsw_gls, lsw, direct]
 permutations: 32
 seeds: 32
 grid: {P: complete, N: [1e4, 1e5, 1e6]}

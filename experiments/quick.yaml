@@ -12,7 +12,8 @@ methods:
   pot:                              # periodic orbit theory
   uniform:
   markov:
-  lsw: {alpha: 1e-10}               # least-squares weights
+  lsw_gls:                          # least squares that knows the samples' noise: the best for orbits
+  lsw: {alpha: 1e-10}               # the paper's least-squares weights
   direct:                           # the plain mean of the same samples
 permutations: 16                    # orders of each library; the first is its own
 seeds: 16                           # trajectories

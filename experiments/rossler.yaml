@@ -7,7 +7,7 @@ libraries:
   orbits: {kind: orbits, max_length: 7, section: x, complete: true, step: 0.05}
   snippets: {kind: snippets, match: orbits, step: 0.05}
 kernel: {theta: auto}
-methods: [pot, pot_stability, uniform, markov, lsw, direct]
+methods: [pot, pot_stability, uniform, markov, lsw_gls, lsw, direct]
 permutations: 32
 seeds: 32
 grid: {P: 1..14, N: [1e3, 1e4, 1e5]}

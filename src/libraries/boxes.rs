@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::library::{Construction, Context, Library, Plan};
-use super::scout::Scout;
+use super::scout::{Scout, member_count};
 use crate::dynamics::Group;
 use crate::error::Result;
 use crate::members::boxes::{self, MAX_VARIABLES, NODES};
@@ -17,29 +17,27 @@ use crate::settings::{Problem, require};
 const MAX_COUNT: usize = 30_000;
 
 /// The cells of a regular grid that a trajectory visits, each with its uniform measure.
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Default, Deserialize, Serialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Boxes {
     /// At least so many, and not many more.
     #[serde(deserialize_with = "spelled")]
-    count: usize,
+    count: Option<usize>,
+    /// Or else a library whose size to copy.
+    #[serde(rename = "match")]
+    matched: Option<String>,
     /// How many states to look at. Default: 100 a box and at least 20,000, but at most a fifth of the data.
     #[serde(deserialize_with = "spelled")]
     samples: Option<usize>,
 }
 
-impl Default for Boxes {
-    fn default() -> Self {
-        Self {
-            count: 300,
-            samples: None,
-        }
-    }
-}
-
 impl Library for Boxes {
+    fn matched(&self) -> Option<&str> {
+        self.matched.as_deref()
+    }
+
     fn plan(&self, context: Context) -> Result<Plan, Problem> {
-        let count = self.count;
+        let count = member_count(self.count, context.matched, MAX_COUNT)?;
         let dimension = context.samples.variables().len();
         require(
             dimension <= MAX_VARIABLES,
@@ -47,11 +45,6 @@ impl Library for Boxes {
             format_args!(
                 "boxes take up to {MAX_VARIABLES} variables, and there are {dimension}; take `clusters`"
             ),
-        )?;
-        require(
-            (1..=MAX_COUNT).contains(&count),
-            "count",
-            format_args!("must lie between 1 and {MAX_COUNT}"),
         )?;
 
         let (scout, samples) = Scout::new(&context, count, self.samples)?;

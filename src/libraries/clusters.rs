@@ -6,45 +6,38 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::library::{Construction, Context, Library, Plan};
-use super::scout::Scout;
+use super::scout::{Scout, member_count};
 use crate::dynamics::Group;
 use crate::error::Result;
 use crate::members::{Found, Member, clusters};
 use crate::random::Stream;
 use crate::scales::Metric;
+use crate::settings::Problem;
 use crate::settings::forms::spelled;
-use crate::settings::{Problem, require};
 
 const MAX_COUNT: usize = 3000;
 
 /// The centres of k-means clusters.
-#[derive(Deserialize, Serialize, JsonSchema)]
+#[derive(Default, Deserialize, Serialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Clusters {
     #[serde(deserialize_with = "spelled")]
-    count: usize,
+    count: Option<usize>,
+    /// Or else a library whose size to copy.
+    #[serde(rename = "match")]
+    matched: Option<String>,
     /// How many states to cluster. Default: 100 a cluster and at least 20,000, but at most a fifth of the data.
     #[serde(deserialize_with = "spelled")]
     samples: Option<usize>,
 }
 
-impl Default for Clusters {
-    fn default() -> Self {
-        Self {
-            count: 50,
-            samples: None,
-        }
-    }
-}
-
 impl Library for Clusters {
+    fn matched(&self) -> Option<&str> {
+        self.matched.as_deref()
+    }
+
     fn plan(&self, context: Context) -> Result<Plan, Problem> {
-        let count = self.count;
-        require(
-            (1..=MAX_COUNT).contains(&count),
-            "count",
-            format_args!("must lie between 1 and {MAX_COUNT}"),
-        )?;
+        let count = member_count(self.count, context.matched, MAX_COUNT)?;
 
         let (scout, samples) = Scout::new(&context, count, self.samples)?;
         let needs = scout.needs(samples, 0);

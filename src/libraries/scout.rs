@@ -44,6 +44,30 @@ pub fn fingerprints<S: Serializer>(files: &[Aligned], serializer: S) -> Result<S
     serializer.collect_str(&Key::of_text(&all))
 }
 
+/// The `count` of a library, or the size of the one that it matches.
+pub fn member_count(
+    count: Option<usize>,
+    matched: Option<&Plan>,
+    limit: usize,
+) -> Result<usize, Problem> {
+    let count = match (count, matched) {
+        (Some(count), None) => count,
+        (None, Some(other)) => other.size.or(other.expected_size).ok_or_else(|| {
+            Problem::new(
+                "match",
+                "the size of that library is not known before it is built; give `count`",
+            )
+        })?,
+        _ => return Err(Problem::new("", "give `count`, or else `match`")),
+    };
+    require(
+        (1..=limit).contains(&count),
+        "count",
+        format_args!("must lie between 1 and {limit}"),
+    )?;
+    Ok(count)
+}
+
 impl Scout {
     /// With the number of states for `count` members, which is `given` or else a default.
     pub fn new(

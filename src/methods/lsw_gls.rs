@@ -8,8 +8,8 @@
 //! 1. δ is the posterior mean, at the τ and the size ε of the misfit with the greatest marginal likelihood.
 //! 2. The posterior mean of the misfit is signal, so plain least squares fits what it can of it. Where the misfit is
 //!    large, the weights are therefore those of `lsw` with Σw = 1.
-//! 3. Removing noise cannot move the weights much farther than that noise. So in each mode of G, the step away from
-//!    those plain weights is limited to a few of their standard errors, which batches of the samples give.
+//! 3. If the step from those plain weights only removes noise, it is no larger than its own noise, which batches of
+//!    the samples show. So in each mode of G it is limited to that. This guards against a misfit unlike the model's.
 
 use std::sync::{Arc, OnceLock};
 
@@ -113,7 +113,7 @@ impl Solver for Gls {
                 targets[(part * features + feature, index)]
             });
             let parts = self.noise.rotate(parts.as_ref());
-            weights += fit.change(&fit.models[index], parts.col(0), parts.subcols(1, BATCHES));
+            weights += fit.change(&fit.models[index], parts);
 
             // The modes of G are orthogonal to 1, but those of tiny singular values only roughly.
             let excess = (weights.as_ref().sum() - 1.0) / size as f64;
@@ -217,30 +217,41 @@ impl Model {
         })
     }
 
-    /// At the likeliest τ: −2 log of the likelihood of `target`, and the posterior mean.
-    fn posterior(&self, target: &Col<f64>) -> (f64, Col<f64>) {
+    fn whiten(&self, targets: MatRef<f64>) -> Mat<f64> {
+        Mat::from_fn(targets.nrows(), targets.ncols(), |axis, column| {
+            targets[(axis, column)] / self.deviations[axis]
+        })
+    }
+
+    /// Each τ/P, with −2 log of the likelihood of `target`.
+    fn scores(&self, target: ColRef<f64>) -> impl Iterator<Item = (f64, f64)> {
+        let Svd { left, values, .. } = &self.whitened;
+        let whitened = self.whiten(target.as_mat());
+        let parts = left.transpose() * whitened.col(0);
+        let unexplained = (whitened.col(0) - left * &parts).squared_norm_l2();
+
+        self.priors.iter().map(move |&(prior, log_determinant)| {
+            let term = |(part, value): (&f64, &f64)| part * part / (1.0 + prior * value * value);
+            (
+                prior,
+                log_determinant + unexplained + parts.iter().zip(values).map(term).sum::<f64>(),
+            )
+        })
+    }
+
+    /// The posterior mean of δ for each column.
+    fn posterior(&self, prior: f64, targets: MatRef<f64>) -> Mat<f64> {
         let Svd {
             left,
             values,
             right,
         } = &self.whitened;
-        let whitened = Col::from_fn(target.nrows(), |axis| target[axis] / self.deviations[axis]);
-        let parts = left.transpose() * &whitened;
-        let unexplained = (&whitened - left * &parts).squared_norm_l2();
-
-        let mut best = (f64::INFINITY, 0.0);
-        for &(prior, log_determinant) in &self.priors {
-            let term = |(part, value): (&f64, &f64)| part * part / (1.0 + prior * value * value);
-            let score =
-                log_determinant + unexplained + parts.iter().zip(values).map(term).sum::<f64>();
-            if score < best.0 {
-                best = (score, prior);
-            }
-        }
-        let (score, prior) = best;
-        let shrunk =
-            |mode: usize| parts[mode] * prior * values[mode] / (1.0 + prior * values[mode].powi(2));
-        (score, right * Col::from_fn(values.len(), shrunk))
+        let parts = left.transpose() * self.whiten(targets);
+        let gain = |mode: usize| prior * values[mode] / (1.0 + prior * values[mode].powi(2));
+        right
+            * Mat::from_fn(parts.nrows(), parts.ncols(), |mode, column| {
+                gain(mode) * parts[(mode, column)]
+            })
     }
 }
 
@@ -275,29 +286,43 @@ impl Fit {
         })
     }
 
-    /// δ for the samples' `mean`, whose variance is the sum of the squares of `scatter` along each row.
-    fn change(&self, models: &[Model], mean: ColRef<f64>, scatter: MatRef<f64>) -> Col<f64> {
-        let target = mean - &self.centre;
-        let posteriors = models.iter().map(|model| (model, model.posterior(&target)));
-        let likeliest = posteriors.min_by(|(_, a), (_, b)| a.0.total_cmp(&b.0));
-        let Some((model, (_, posterior))) = likeliest else {
-            return Col::zeros(self.plain.right.nrows());
-        };
+    /// δ for the samples' mean in the first column of `targets`. The other columns hold its scatter.
+    fn change(&self, models: &[Model], mut targets: Mat<f64>) -> Col<f64> {
+        let mut mean = targets.col_mut(0);
+        mean -= &self.centre;
 
-        let modes = self.plain.values.len();
-        let explained = &self.plain.left
-            * Col::from_fn(modes, |mode| posterior[mode] * self.plain.values[mode]);
-        let misfit = Col::from_fn(target.nrows(), |axis| {
-            model.misfit_shares[axis] * (target[axis] - explained[axis])
+        let mut likeliest = (f64::INFINITY, &models[0], 0.0);
+        for model in models {
+            for (prior, score) in model.scores(targets.col(0)) {
+                if score < likeliest.0 {
+                    likeliest = (score, model, prior);
+                }
+            }
+        }
+        let (_, model, prior) = likeliest;
+
+        // From here on all is linear, so the scatter of the mean becomes that of the step.
+        let Svd {
+            left,
+            values,
+            right,
+        } = &self.plain;
+        let posterior = model.posterior(prior, targets.as_ref());
+        let columns = targets.ncols();
+        let explained = left
+            * Mat::from_fn(values.len(), columns, |mode, column| {
+                values[mode] * posterior[(mode, column)]
+            });
+        let misfit = Mat::from_fn(targets.nrows(), columns, |axis, column| {
+            model.misfit_shares[axis] * (targets[(axis, column)] - explained[(axis, column)])
         });
-        let denoised = posterior + self.least_squares(misfit.as_mat()).col(0);
+        let plain = self.least_squares(targets.as_ref());
+        let steps = posterior + self.least_squares(misfit.as_ref()) - &plain;
 
-        let plain = self.least_squares(target.as_mat());
-        let errors = self.least_squares(scatter);
         let limited = |mode: usize| {
-            let limit = LARGEST_STEP * errors.row(mode).norm_l2();
-            plain[(mode, 0)] + (denoised[mode] - plain[(mode, 0)]).min(limit).max(-limit)
+            let limit = LARGEST_STEP * steps.row(mode).subcols(1, columns - 1).norm_l2();
+            plain[(mode, 0)] + steps[(mode, 0)].min(limit).max(-limit)
         };
-        &self.plain.right * Col::from_fn(modes, limited)
+        right * Col::from_fn(values.len(), limited)
     }
 }

@@ -15,7 +15,7 @@ use crate::kernel::landmarks::{Place, Pool, Rank};
 use crate::sources::Purpose;
 use crate::spec::Experiment;
 use crate::tables::column::SAMPLES;
-use crate::weights::bias::Bias;
+use crate::weights::bias::{Bias, SampleMean};
 
 pub struct Evidence {
     /// The points of the library at which [`Bias::of`] takes an observable's values.
@@ -85,8 +85,7 @@ impl EvidenceTasks {
             pool.points.weights.unwrap_or_default(),
             weighed,
             weights,
-            mean,
-            covariance,
+            SampleMean { mean, covariance },
         )?;
         Ok(Evidence {
             places: pool.places,

@@ -59,12 +59,42 @@ fn guide(series: &[Series]) -> Option<Series> {
     ))
 }
 
+/// If a sweep changes the sizes of the libraries and nothing else, its cases are points on the same curves.
+pub fn scaling_over_cases(results: &Results) -> Option<Figure> {
+    let mut keys = results
+        .about
+        .cases
+        .iter()
+        .flat_map(|case| case.swept.keys());
+    let mut owners = BTreeMap::new();
+    let mut is_sole_owner = |row: &Row| {
+        *owners
+            .entry((row.library.clone(), row.size))
+            .or_insert_with(|| row.case.clone())
+            == row.case
+    };
+    let rows = &results.summary.rows;
+    let is_apart = rows
+        .iter()
+        .filter(|row| row.size.is_some())
+        .all(&mut is_sole_owner);
+    (is_apart && keys.all(|key| key.starts_with("libraries.")))
+        .then(|| scaling(results))
+        .filter(|figure| !figure.panels.is_empty())
+}
+
 pub fn scaling(results: &Results) -> Figure {
     let mut panels = Vec::new();
     let mut columns = 1;
+    // The plain mean is the same in every case.
+    let first_case = results.summary.rows.first().map(|row| &row.case);
     for library in results.summary.libraries() {
         let rows = results.summary.rows.iter().filter(|row| {
-            row.observable == "max" && (row.library == library || row.size.is_none())
+            row.observable == "max"
+                && match row.size {
+                    Some(_) => row.library == library,
+                    None => Some(&row.case) == first_case,
+                }
         });
         let mut samples_at = BTreeMap::<_, BTreeSet<_>>::new();
         let mut sizes_at = BTreeMap::<_, BTreeSet<_>>::new();

@@ -64,7 +64,10 @@ pub fn files(folder: &Path, about: &About) -> Result<Vec<File>> {
 
 fn figures(results: &Results) -> Result<Vec<Figure>> {
     if !results.about.cases.is_empty() {
-        return Ok(vec![errors::by_case(results)]);
+        return Ok([errors::by_case(results)]
+            .into_iter()
+            .chain(errors::scaling_over_cases(results))
+            .collect());
     }
     let mut figures = vec![
         density::figure(results)?,

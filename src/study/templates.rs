@@ -21,6 +21,7 @@ pub const TEMPLATES: &[(&str, &str)] = &built_in![
     "figure3",
     "figure4",
     "beyond",
+    "rivals",
     "own-data",
     "equations",
     "rossler",

@@ -32,6 +32,13 @@ system: {model: lorenz63}
 libraries: {snippets: {count: 4, duration: 1}}
 seeds: 2
 grid: {N: 100}";
+const CELLS: &str = "
+system: {model: lorenz63}
+libraries: {boxes: {count: 5, samples: 200}, clusters: {count: 5, samples: 200}, orbits: {max_length: 3}}
+kernel: {theta: 900}
+methods: [markov, lsw_gls]
+seeds: 2
+grid: {N: 100}";
 const FLOW: &str = "
 system:
   equations: {x: -y - z, y: x + 0.2 * y, z: 0.2 + z * (x - 5.7)}
@@ -190,6 +197,27 @@ const CHANGES: &[(&str, &str, &str)] = &[
     ("files.samples", ARRAYS, "libraries.mine.samples=columns"),
     ("files.values", DATA, "libraries.mine.values=v1.csv"),
     ("files.order", DATA, "libraries.mine.order=greedy"),
+    ("boxes.count", CELLS, "libraries.boxes.count=9"),
+    ("boxes.samples", CELLS, "libraries.boxes.samples=300"),
+    (
+        "boxes.match",
+        CELLS,
+        "libraries.boxes={match: orbits, samples: 200}",
+    ),
+    ("boxes.values", CELLS, "libraries.boxes.values=v1.csv"),
+    ("boxes.order", CELLS, "libraries.boxes.order=greedy"),
+    ("clusters.count", CELLS, "libraries.clusters.count=9"),
+    ("clusters.samples", CELLS, "libraries.clusters.samples=300"),
+    (
+        "clusters.match",
+        CELLS,
+        "libraries.clusters={match: orbits, samples: 200}",
+    ),
+    ("clusters.values", CELLS, "libraries.clusters.values=v1.csv"),
+    ("clusters.order", CELLS, "libraries.clusters.order=greedy"),
+    ("kernel.rank", MODEL, "kernel.rank=9"),
+    ("kernel.rank", CELLS, "kernel.rank=9"),
+    ("kernel.kind", CELLS, "kernel.kind=imq"),
     ("kernel.kind", FULL_MODEL, "kernel.kind=imq"),
     ("kernel.theta", FULL_MODEL, "kernel.theta=5"),
     ("kernel.scales", FULL_MODEL, "kernel.scales.x=5"),

@@ -55,7 +55,7 @@ impl Noise {
     ///
     /// It falls more slowly than the noise does, since a few members miss fine structure more than coarse.
     pub fn misfit(&self, epsilon: f64) -> Vec<f64> {
-        const DECAY: f64 = 0.6;
+        const DECAY: f64 = 0.75;
         let along = |variance: &f64| epsilon * epsilon * (variance / self.variances[0]).powf(DECAY);
         self.variances.iter().map(along).collect()
     }
