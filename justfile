@@ -29,7 +29,7 @@ check: build
 test-slurm: build
     checks/with-slurm checks/python checks/requirements.txt checks/slurm.py
 
-# Benchmarks beside their peers: stages, table1, paper, scaling, threads, data, csv, dimension, beyond, orbits20
+# Benchmarks beside their peers: stages, table1, paper, scaling, threads, data, csv, dimension, beyond, gls, pool, bias, orbits20
 bench *names: build
     checks/python benches/requirements.txt benches/run.py "$@"
 

@@ -61,7 +61,9 @@ def errors(folder: Path, entry: dict[str, Any]) -> pd.DataFrame:
     }
     summary = pd.read_parquet(run(folder, "study", sampled(1.37) | study) / "summary.parquet")
     summary = summary[summary.observable == "max"].assign(error=lambda rows: np.log10(rows["median"]))
-    table = summary[summary.method != "direct"].pivot(index=["library", "P", "N"], columns="method", values="error")
+    table = summary[summary.method != "direct"].pivot(
+        index=["library", "P", "N"], columns="method", values="error"
+    )
     return table.join(summary[summary.method == "direct"].set_index("N").error.rename("direct"))
 
 

@@ -13,6 +13,7 @@ def main() -> None:
         OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1", PYKEOPS_VERBOSE="0"
     )
     import accuracy
+    import noise
     import stages
     import studies
 
@@ -26,6 +27,9 @@ def main() -> None:
         "csv": studies.csv,
         "dimension": accuracy.high_dimension,
         "beyond": accuracy.beyond,
+        "gls": noise.cost,
+        "pool": noise.pool,
+        "bias": noise.coverage,
         "orbits20": lambda folder: stages.orbits(folder, 20),
     }
     names = sys.argv[1:] or ["stages", "table1", "scaling", "threads", "data", "csv"]

@@ -89,20 +89,30 @@ impl Cloud<'_> {
     }
 
     /// A grid with at least `count` visited cells, and few more.
-fn grid_for(&self, count: usize) -> Option<Vec<Axis>> {
-let visited = |divisions: f64| self.visits(&self.grid(divisions)).len();
-let mut fine: f64 = 1.0;
-while visited(fine) < count { fine = Some(2.0 * fine).filter(|&fine| fine < MAX_DIVISIONS)?; }
-let mut coarse = (fine / 2.0).max(1.0);
-while fine - coarse > 1e-3 * fine {
-let middle = (coarse + fine) / 2.0;
-if visited(middle) < count { coarse = middle } else { fine = middle } }
+    fn grid_for(&self, count: usize) -> Option<Vec<Axis>> {
+        let visited = |divisions: f64| self.visits(&self.grid(divisions)).len();
+        let mut fine: f64 = 1.0;
+        while visited(fine) < count {
+            fine = Some(2.0 * fine).filter(|&fine| fine < MAX_DIVISIONS)?;
+        }
+        let mut coarse = (fine / 2.0).max(1.0);
+        while fine - coarse > 1e-3 * fine {
+            let middle = (coarse + fine) / 2.0;
+            if visited(middle) < count {
+                coarse = middle
+            } else {
+                fine = middle
+            }
+        }
 
-// The count of a coarse grid jumps up and down, so one nearby may come closer.
-let nearby = (-16..=16).map(|step| (fine + f64::from(step) / 16.0).max(1.0));
-let counted = nearby.map(|divisions| (visited(divisions), divisions));
-let (_, best) = counted.filter(|&(visited, _)| visited >= count).min_by_key(|&(visited, _)| visited)?;
-Some(self.grid(best)) }
+        // The count of a coarse grid jumps up and down, so one nearby may come closer.
+        let nearby = (-16..=16).map(|step| (fine + f64::from(step) / 16.0).max(1.0));
+        let counted = nearby.map(|divisions| (visited(divisions), divisions));
+        let (_, best) = counted
+            .filter(|&(visited, _)| visited >= count)
+            .min_by_key(|&(visited, _)| visited)?;
+        Some(self.grid(best))
+    }
 }
 
 /// At least `count` cells and not many more, the most visited first.

@@ -87,13 +87,13 @@ pub fn scaling(results: &Results) -> Figure {
     let mut panels = Vec::new();
     let mut columns = 1;
     // The plain mean is the same in every case.
-    let first_case = results.summary.rows.first().map(|row| &row.case);
+    let last_case = results.summary.rows.last().map(|row| &row.case);
     for library in results.summary.libraries() {
         let rows = results.summary.rows.iter().filter(|row| {
             row.observable == "max"
                 && match row.size {
                     Some(_) => row.library == library,
-                    None => Some(&row.case) == first_case,
+                    None => Some(&row.case) == last_case,
                 }
         });
         let mut samples_at = BTreeMap::<_, BTreeSet<_>>::new();

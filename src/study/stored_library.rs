@@ -92,9 +92,8 @@ impl StoredLibrary {
     }
 
     pub fn probes(&self, places: &[Place]) -> Probes {
-        let images = self.completed(&states_at(&self.members, places), |row| {
-            places[row].member.index()
-        });
+        let states = states_at(&self.members, places).into_measure(vec![1.0; places.len()]);
+        let images = self.completed(&states, |row| places[row].member.index());
         Probes {
             count: places.len(),
             images,

@@ -3,10 +3,10 @@
 //! With A = UΛUᵀ, the part of the residual in the span of all members is ‖Λ^(1/2) Uᵀw − Λ^(−1/2) Uᵀb‖. The
 //! part outside that span is the same for all weights, and would take N² evaluations of the kernel.
 
-use faer::{Col, ColRef, Mat, MatRef};
+use faer::{Col, ColRef, Mat};
 
 use super::gram::Gram;
-use super::spectrum::{self, Mode};
+use super::spectrum;
 use crate::error::Result;
 use crate::ids::MemberId;
 
@@ -16,33 +16,17 @@ pub struct Projection {
     eigenvalues: Vec<f64>,
 }
 
-fn above_rounding(matrix: MatRef<f64>) -> Result<Vec<Mode>> {
-    let mut modes = spectrum::modes(matrix)?;
-    let noise = 1e-14 * modes[0].eigenvalue;
-    modes.retain(|mode| mode.eigenvalue > noise);
-    Ok(modes)
-}
-
 impl Projection {
     pub fn new(matrix: &Gram) -> Result<Self> {
-        let (modes, features) = match matrix {
-            Gram::Whole(matrix) => {
-                let modes = above_rounding(matrix.as_ref())?;
-                let entry = |mode: usize, p: usize| {
-                    modes[mode].eigenvalue.sqrt() * modes[mode].components[p]
-                };
-                let features = Mat::from_fn(modes.len(), matrix.ncols(), entry);
-                (modes, features)
-            }
-            // FFᵀ has the eigenvalues of FᵀF, and its eigenvectors turn F into Λ^(1/2) Uᵀ.
-            Gram::Factored(factor) => {
-                let modes = above_rounding((factor * factor.transpose()).as_ref())?;
-                let axes = Mat::from_fn(modes.len(), factor.nrows(), |mode, row| {
-                    modes[mode].components[row]
-                });
-                (modes, axes * factor)
-            }
+        let mut modes = match matrix {
+            Gram::Whole(matrix) => spectrum::modes(matrix.as_ref())?,
+            Gram::Factored(factor) => spectrum::modes_of_product(factor.as_ref())?,
         };
+        let noise = 1e-14 * modes[0].eigenvalue;
+        modes.retain(|mode| mode.eigenvalue > noise);
+        let features = Mat::from_fn(modes.len(), matrix.stored().ncols(), |mode, p| {
+            modes[mode].eigenvalue.sqrt() * modes[mode].components[p]
+        });
         Ok(Self {
             features,
             eigenvalues: modes.iter().map(|mode| mode.eigenvalue).collect(),
