@@ -25,6 +25,15 @@ check: build
     checks/python checks/requirements.txt checks/dataframes.py
     checks/python checks/requirements.txt checks/memory.py
 
+# The Python package as a wheel in dist/, which holds the program too
+wheel:
+    checks/python checks/requirements.txt -m maturin build --release --out dist
+
+# The tests of the wheel, with the examples and the code in the docs
+test-python: wheel
+    checks/python checks/requirements.txt -m pip install --quiet --force-reinstall --no-deps --no-index --find-links dist birkhoff-chaos
+    checks/python checks/requirements.txt -m pytest --quiet -p no:cacheprovider
+
 # The tests on a two-node Slurm cluster; needs root on Debian
 test-slurm: build
     checks/with-slurm checks/python checks/requirements.txt checks/slurm.py

@@ -41,6 +41,9 @@ mod methods;
 mod pipeline;
 mod points;
 mod profile;
+mod programs;
+#[cfg(feature = "python")]
+mod python;
 mod random;
 mod report;
 mod scales;
@@ -111,5 +114,5 @@ pub fn run(spec: impl AsRef<Path>, options: &Options) -> Result<Outcome> {
 /// The program `birkhoff`: reads the command line, and returns the exit status.
 #[doc(hidden)]
 pub fn main() -> std::process::ExitCode {
-    cli::main()
+    cli::main(std::env::args_os().collect()).into()
 }

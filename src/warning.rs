@@ -33,6 +33,8 @@ pub enum Code {
     OrbitFamily,
     /// `kernel.rank: auto` has not reached its accuracy.
     LowRank,
+    /// A solver gives the same trajectory for different seeds.
+    SameSeeds,
 }
 
 impl Code {
@@ -49,6 +51,7 @@ impl Code {
             Self::FewOrbits => "few-orbits",
             Self::OrbitFamily => "orbit-family",
             Self::LowRank => "low-rank",
+            Self::SameSeeds => "same-seeds",
         }
     }
 

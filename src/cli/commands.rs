@@ -145,12 +145,25 @@ impl Context<'_> {
                 .map(|free| format!(", of {} free", human_bytes(free))),
         );
         text.extend(omissions.iter().map(|omission| format!("\n{omission}")));
+        const LISTED: usize = 100;
+        text.extend(
+            plan.commands
+                .iter()
+                .take(LISTED)
+                .map(|command| format!("\nwould run: {command}")),
+        );
+        if plan.commands.len() > LISTED {
+            text += &format!(
+                "\nand {} more; --json lists them all",
+                plan.commands.len() - LISTED
+            );
+        }
         plan.check_disk(&self.options)
             .err()
             .into_iter()
             .for_each(|error| self.progress.warn(&error.to_string()));
         let free = plan.free_disk.map(|free| free as u64);
-        self.answer(json!({"stages": plan.stages, "disk_bytes": plan.disk as u64, "free_bytes": free, "omissions": omissions}), &text)
+        self.answer(json!({"stages": plan.stages, "disk_bytes": plan.disk as u64, "free_bytes": free, "omissions": omissions, "commands": plan.commands}), &text)
     }
 
     fn inspect(&self, file: &Path) -> Result<()> {
@@ -208,7 +221,7 @@ impl Context<'_> {
             .for_each(|note| self.progress.warn(note));
         self.warn(&estimates.warnings);
         self.answer(
-            json!({"estimates": estimates.table.to_json(), "notes": estimates.notes, "warnings": estimates.warnings}),
+            json!({"estimates": estimates.table.to_json(), "weights": estimates.source, "notes": estimates.notes, "warnings": estimates.warnings}),
             &csv::to_string(&estimates.table)?,
         )
     }

@@ -6,7 +6,7 @@ mod commands;
 mod context;
 mod progress;
 
-use std::process::ExitCode;
+use std::ffi::OsString;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
@@ -15,6 +15,7 @@ use clap::Parser;
 
 use crate::engine::Session;
 use crate::error::{Error, ErrorKind, Result, panic_message};
+use crate::programs::children;
 use crate::simd;
 use arguments::{Arguments, Command};
 use progress::say;
@@ -30,6 +31,7 @@ fn watch_signals(farewell: &'static str) {
         while !INTERRUPTED.load(Ordering::SeqCst) {
             std::thread::sleep(Duration::from_millis(20));
         }
+        children::end_all();
         Session::abandon_all();
         say(&format!("\ninterrupted{farewell}"));
         std::process::exit(130);
@@ -50,8 +52,9 @@ fn check_instruction_set() -> Result<()> {
     }
 }
 
-pub fn main() -> ExitCode {
-    let Arguments { command, common } = Arguments::parse();
+/// Returns the exit status.
+pub fn main(arguments: Vec<OsString>) -> u8 {
+    let Arguments { command, common } = Arguments::parse_from(arguments);
     watch_signals(match command {
         Command::Run { .. } => ": finished tasks are kept, and the same command resumes the run",
         Command::Submit(_) => ": submitted jobs go on; see `birkhoff status`, or `birkhoff cancel`",
@@ -78,15 +81,15 @@ pub fn main() -> ExitCode {
             panic_message(&*panic)
         )))
     }) {
-        Ok(true) if common.strict => ExitCode::from(3),
-        Ok(_) => ExitCode::SUCCESS,
+        Ok(true) if common.strict => 3,
+        Ok(_) => 0,
         Err(error) => {
             say(&format!("error: {error}"));
-            ExitCode::from(if error.kind() == ErrorKind::Input {
+            if error.kind() == ErrorKind::Input {
                 2
             } else {
                 1
-            })
+            }
         }
     }
 }

@@ -24,6 +24,15 @@ impl Files {
         }
     }
 
+    /// The spec's folder.
+    pub fn base(&self) -> &Path {
+        &self.base
+    }
+
+    pub fn matching(&self, pattern: &str) -> Result<Vec<PathBuf>> {
+        matching_files(&self.base, pattern)
+    }
+
     pub fn records(
         &mut self,
         patterns: &[String],

@@ -3,6 +3,7 @@
 //! ```text
 //! format                      the version of this layout
 //! STAGE/KEY-CHECKSUM.parquet  one task's result
+//! logs/KEY.log                what the user's program printed for that task
 //! pending/NAME.json           the keys of a run that has not finished
 //! tmp/HOST+PROCESS+TIME/      a live process's unfinished files, its keys, and its lock
 //! lock                        held briefly, while sessions start, results are swapped in or files collected
@@ -121,6 +122,20 @@ impl Store {
             .into_iter()
             .for_each(|entry| index.entry(entry.key).or_default().push(entry));
         Ok(index)
+    }
+
+    pub fn log(&self, key: Key) -> PathBuf {
+        self.root.join("logs").join(format!("{key}.log"))
+    }
+
+    /// Each with its key.
+    pub fn logs(&self) -> Result<Vec<(Key, PathBuf)>> {
+        let with_key =
+            |path: PathBuf| Some((Key::parse(file_name(&path).strip_suffix(".log")?)?, path));
+        Ok(entries(&self.root.join("logs"))?
+            .into_iter()
+            .filter_map(with_key)
+            .collect())
     }
 
     pub fn pending(&self, name: &str) -> PathBuf {

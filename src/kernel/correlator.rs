@@ -56,6 +56,16 @@ impl Correlator {
         self.direct.members()
     }
 
+    /// About how many samples [`Self::sums`] takes in a fifth of a second.
+    #[cfg(feature = "python")]
+    pub fn rows_in_a_moment(&self) -> usize {
+        let per_sample = self.direct.weights.len() * (25 + self.direct.dimension);
+        match self.expansion {
+            Some(_) => 1 << 19,
+            None => (4_000_000_000 / per_sample).max(crate::simd::MAX_LANES),
+        }
+    }
+
     /// The bytes that it comes to hold.
     pub fn bytes(&self) -> f64 {
         let points = self.direct.weights.len() * (self.direct.dimension + 3);

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::library::{Construction, Context, Library, Plan};
+use super::library::{Construction, Context, Library, Materials, Plan};
 use super::scout::{Scout, member_count};
 use crate::dynamics::Group;
 use crate::error::Result;
+use crate::members::Found;
 use crate::members::boxes::{self, MAX_VARIABLES, NODES};
-use crate::members::{Found, Member};
 use crate::settings::forms::spelled;
 use crate::settings::{Problem, require};
 
@@ -48,7 +48,11 @@ impl Library for Boxes {
         )?;
 
         let (scout, samples) = Scout::new(&context, count, self.samples)?;
-        let needs = scout.needs(samples, count * NODES[dimension - 1].pow(dimension as u32));
+        let needs = scout.needs(
+            &context,
+            samples,
+            count * NODES[dimension - 1].pow(dimension as u32),
+        );
         let grid = Grid {
             scout,
             group: context.symmetry.cloned(),
@@ -85,8 +89,8 @@ impl Construction for Grid {
         self.scout.variables()
     }
 
-    fn build(&self, _: &[Member]) -> Result<Found> {
-        let states = self.scout.states(self.libraries.samples)?;
+    fn build(&self, materials: Materials) -> Result<Found> {
+        let states = self.scout.states(self.libraries.samples, materials)?;
         boxes::find(
             &states,
             self.libraries.count,

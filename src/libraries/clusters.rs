@@ -5,11 +5,11 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::library::{Construction, Context, Library, Plan};
+use super::library::{Construction, Context, Library, Materials, Plan};
 use super::scout::{Scout, member_count};
 use crate::dynamics::Group;
 use crate::error::Result;
-use crate::members::{Found, Member, clusters};
+use crate::members::{Found, clusters};
 use crate::random::Stream;
 use crate::scales::Metric;
 use crate::settings::Problem;
@@ -40,7 +40,7 @@ impl Library for Clusters {
         let count = member_count(self.count, context.matched, MAX_COUNT)?;
 
         let (scout, samples) = Scout::new(&context, count, self.samples)?;
-        let needs = scout.needs(samples, 0);
+        let needs = scout.needs(&context, samples, 0);
         let means = Means {
             scout,
             metric: context.metric.clone(),
@@ -80,7 +80,7 @@ impl Construction for Means {
         self.scout.variables()
     }
 
-    fn build(&self, _: &[Member]) -> Result<Found> {
+    fn build(&self, materials: Materials) -> Result<Found> {
         let Keys {
             count,
             samples,
@@ -88,7 +88,7 @@ impl Construction for Means {
             ..
         } = self.libraries;
         let random = &mut Stream::new(random_seed, "clusters", 0);
-        let states = self.scout.states(samples)?;
+        let states = self.scout.states(samples, materials)?;
         clusters::find(&states, count, self.group.as_deref(), &self.metric, random).map(Found::from)
     }
 }

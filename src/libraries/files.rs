@@ -5,7 +5,7 @@ use std::sync::Arc;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::library::{Construction, Context, Estimate, Library, Plan};
+use super::library::{Construction, Context, Estimate, Library, Materials, Plan};
 use crate::circles::Circles;
 use crate::data::{self, Aligned, Axis, Embedding, Selection};
 use crate::error::{Error, Result};
@@ -303,7 +303,7 @@ impl Construction for Read {
         &self.variables
     }
 
-    fn build(&self, _: &[Member]) -> Result<Found> {
+    fn build(&self, _: Materials) -> Result<Found> {
         let unlabelled = |(index, member): (usize, &Member)| Member {
             label: placeholder(index),
             ..member.clone()

@@ -7,13 +7,14 @@ use crate::dynamics::{Group, Law, System};
 use crate::error::Result;
 use crate::expr::Scope;
 use crate::members::{Found, Member, Qualities};
+use crate::points::Points;
 use crate::scales::Metric;
 use crate::settings::{Keyed, Problem, require};
-use crate::sources::Samples;
+use crate::sources::{Feed, Samples};
 
 pub const MAX_MEMBERS: usize = 1_000_000;
 /// The most numbers in the points of one library (4 GB).
-const MAX_NUMBERS: f64 = 5e8;
+pub const MAX_NUMBERS: f64 = 5e8;
 
 /// A kind of library. Its fields are its keys in a spec, beside `order` and `values`, which every library has.
 pub trait Library: Keyed {
@@ -54,6 +55,8 @@ pub struct Plan {
     pub members: Option<Arc<Vec<Member>>>,
     /// Whether the construction is handed the members of the matched library.
     pub reads_matched: bool,
+    /// What makes the states that it is handed.
+    pub feed: Option<Arc<dyn Feed>>,
     /// The rows at the start of each data file that it uses up.
     pub reserved_rows: usize,
     /// The files that its members were read from.
@@ -86,6 +89,7 @@ impl Plan {
             expected_size: None,
             members: None,
             reads_matched: false,
+            feed: None,
             reserved_rows: 0,
             records: Vec::new(),
             estimate,
@@ -112,8 +116,15 @@ pub trait Construction: Keyed + Send + Sync {
         None
     }
 
-    /// `matched` are the members of the matched library, without their points.
-    fn build(&self, matched: &[Member]) -> Result<Found>;
+    fn build(&self, materials: Materials) -> Result<Found>;
+}
+
+/// What a construction has asked for in its plan.
+pub struct Materials {
+    /// The members of the matched library, without their points.
+    pub matched: Vec<Member>,
+    /// Those of [`Plan::feed`].
+    pub states: Points,
 }
 
 /// The time between stored points of a system, and a check that `duration` of them fits in memory.

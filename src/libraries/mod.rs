@@ -3,7 +3,7 @@
 mod library;
 mod scout;
 
-pub use library::{Construction, Context, Library, Plan};
+pub use library::{Construction, Context, Library, Materials, Plan};
 
 crate::settings::kinds! {
     Library:

@@ -7,12 +7,14 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::json;
 
-use super::library::{Construction, Context, Estimate, Library, MAX_MEMBERS, Plan, stored_step};
+use super::library::{
+    Construction, Context, Estimate, Library, MAX_MEMBERS, Materials, Plan, stored_step,
+};
 use crate::dynamics::{Dynamics, Group, Law, System, models};
 use crate::error::{Error, Result};
 use crate::expr::{Formulas, Scope};
 use crate::members::search::{Goal, MAX_VARIABLES, Search};
-use crate::members::{Found, Member, Qualities, lorenz, words};
+use crate::members::{Found, Qualities, lorenz, words};
 use crate::settings::forms::{Word, spelled};
 use crate::settings::{Blame, Problem, require};
 
@@ -46,7 +48,7 @@ impl Library for Orbits {
         let dynamics = context.samples.dynamics().ok_or_else(|| {
             Problem::new(
                 "",
-                "orbits can be found only in a `system`; read yours with `kind: files`",
+                "orbits can be found only from a `model`, `equations` or a `map`; read yours with `kind: files`",
             )
         })?;
         let system = dynamics.system();
@@ -245,7 +247,7 @@ impl Construction for Words {
         Some(&self.system)
     }
 
-    fn build(&self, _: &[Member]) -> Result<Found> {
+    fn build(&self, _: Materials) -> Result<Found> {
         let Law::Lorenz(equations, p) = &self.system.law else {
             return Err(Error::failed("words need lorenz63"));
         };
@@ -304,7 +306,7 @@ impl Construction for Returns {
         Some(self.dynamics.system())
     }
 
-    fn build(&self, _: &[Member]) -> Result<Found> {
+    fn build(&self, _: Materials) -> Result<Found> {
         let system = self.dynamics.system();
         let equations = system
             .equations()

@@ -1,9 +1,11 @@
 //! The states among which boxes and clusters are laid out. They train nothing: they come from trajectories of their
 //! own, or from the first rows of the data files.
 
+use std::sync::Arc;
+
 use serde::{Serialize, Serializer};
 
-use super::library::{Construction, Context, Estimate, Plan};
+use super::library::{Construction, Context, Estimate, Materials, Plan};
 use crate::circles::Circles;
 use crate::data::{Aligned, Reading};
 use crate::dynamics::{Dynamics, Sampler};
@@ -12,6 +14,7 @@ use crate::key::Key;
 use crate::members::Qualities;
 use crate::points::Points;
 use crate::settings::{Problem, require};
+use crate::sources::Feed;
 
 const PER_MEMBER: usize = 100;
 const LEAST_DEFAULT: usize = 20_000;
@@ -37,6 +40,8 @@ pub enum Scout {
         #[serde(serialize_with = "fingerprints")]
         data: Vec<Aligned>,
     },
+    /// The states are handed to the construction.
+    Solved { variables: Vec<String> },
 }
 
 pub fn fingerprints<S: Serializer>(files: &[Aligned], serializer: S) -> Result<S::Ok, S::Error> {
@@ -90,7 +95,9 @@ impl Scout {
                 reading: data.reading.clone(),
                 data: data.files.clone(),
             },
-            (None, None) => return Err(Problem::new("", "it needs a `system` or data files")),
+            (None, None) => Self::Solved {
+                variables: context.samples.variables().to_vec(),
+            },
         };
 
         let images = context.symmetry.map_or(1, |group| group.order());
@@ -123,7 +130,7 @@ impl Scout {
 
     fn available(&self) -> usize {
         match self {
-            Self::Integrated { .. } => usize::MAX,
+            Self::Integrated { .. } | Self::Solved { .. } => usize::MAX,
             Self::Read { data, .. } => {
                 data.len() * data.iter().map(|file| file.record.rows).min().unwrap_or(0)
             }
@@ -134,6 +141,7 @@ impl Scout {
         match self {
             Self::Integrated { .. } => samples.div_ceil(TRAJECTORIES),
             Self::Read { data, .. } => samples.div_ceil(data.len()),
+            Self::Solved { .. } => samples,
         }
     }
 
@@ -141,25 +149,30 @@ impl Scout {
         match self {
             Self::Integrated { dynamics, .. } => &dynamics.system().variables,
             Self::Read { reading, .. } => &reading.variables,
+            Self::Solved { variables } => variables,
         }
     }
 
     pub fn circles(&self) -> Circles {
         match self {
             Self::Integrated { dynamics, .. } => dynamics.system().circles.clone(),
-            Self::Read { .. } => Circles::default(),
+            Self::Read { .. } | Self::Solved { .. } => Circles::default(),
         }
     }
 
     /// What the plan of a library with so many `points` owes to its scout.
-    pub fn needs(&self, samples: usize, points: usize) -> Needs {
+    pub fn needs(&self, context: &Context, samples: usize, points: usize) -> Needs {
         let (reserved_rows, seconds) = match self {
             Self::Integrated { dynamics, interval } => {
                 (0, dynamics.seconds(samples as f64 * interval))
             }
             Self::Read { .. } => (self.rows_of_each(samples), 0.0),
+            Self::Solved { .. } => (0, 0.0),
         };
         Needs {
+            feed: context
+                .samples
+                .feed_for_library(samples, context.samples.interval()),
             reserved_rows,
             estimate: Estimate {
                 duration: points as f64,
@@ -169,10 +182,11 @@ impl Scout {
         }
     }
 
-    pub fn states(&self, samples: usize) -> Result<Points> {
+    pub fn states(&self, samples: usize, materials: Materials) -> Result<Points> {
         let rows = self.rows_of_each(samples);
         let dimension = self.variables().len();
         let blocks = match self {
+            Self::Solved { .. } => vec![materials.states],
             Self::Read { data, .. } => data
                 .iter()
                 .map(|file| file.read(0..rows))
@@ -204,6 +218,7 @@ impl Scout {
 }
 
 pub struct Needs {
+    feed: Option<Arc<dyn Feed>>,
     reserved_rows: usize,
     estimate: Estimate,
 }
@@ -212,6 +227,7 @@ impl Needs {
     pub fn plan(self, construction: impl Construction + 'static, size: Option<usize>) -> Plan {
         Plan {
             reserved_rows: self.reserved_rows,
+            feed: self.feed,
             qualities: Qualities {
                 is_timeless: true,
                 ..Qualities::default()

@@ -3,7 +3,10 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::library::{Construction, Context, Estimate, Library, MAX_MEMBERS, Plan, stored_step};
+use super::library::{
+    Construction, Context, Estimate, Library, MAX_MEMBERS, MAX_NUMBERS, Materials, Plan,
+    stored_step,
+};
 use super::scout::fingerprints;
 use crate::data::{Aligned, Data, Reading};
 use crate::dynamics::Dynamics;
@@ -14,6 +17,7 @@ use crate::members::{Found, Member, Qualities};
 use crate::scales::Metric;
 use crate::settings::forms::spelled;
 use crate::settings::{Problem, require};
+use crate::stats::round_to_digits;
 
 /// Pieces of a trajectory: `count` and `duration`, or `match`.
 #[derive(Default, Deserialize, Serialize, JsonSchema)]
@@ -53,11 +57,11 @@ impl Library for Snippets {
         }
         match (context.samples.data(), extent) {
             (Some(data), Some((count, duration))) => self.cut(data, count, duration, metric),
-            (Some(_), None) => Err(Problem::new(
-                "",
-                "snippets of data can match only a library of files",
+            (None, Some((count, duration))) => self.solved(context, count, duration, metric),
+            (_, None) => Err(Problem::new(
+                "match",
+                "without equations, snippets can match only a library of files",
             )),
-            (None, _) => Err(Problem::new("", "snippets need a `system` or data files")),
         }
     }
 }
@@ -131,6 +135,64 @@ impl Snippets {
         })
     }
 
+    fn solved(
+        &self,
+        context: Context,
+        count: usize,
+        duration: f64,
+        metric: Metric,
+    ) -> Result<Plan, Problem> {
+        const DEFAULT_STEPS: f64 = 100.0;
+        let largest = self
+            .step
+            .unwrap_or(context.samples.interval().min(duration / DEFAULT_STEPS));
+        require(largest > 0.0, "step", "must be positive")?;
+        let (steps, step) = equal_steps(duration, largest);
+        let cut = Cut {
+            count,
+            steps,
+            recurrent: self.recurrent,
+        };
+        let variables = context.samples.variables().to_vec();
+        require(
+            cut.rows() as f64 * (variables.len() + 2) as f64 <= MAX_NUMBERS,
+            "",
+            format_args!(
+                "its points would be more than the limit of {MAX_NUMBERS:e} numbers; raise `step` or shorten it"
+            ),
+        )?;
+
+        let feed = context
+            .samples
+            .feed_for_library(cut.rows(), step)
+            .ok_or_else(|| Problem::new("", "snippets need a `system` or data files"))?;
+        if self.step.is_none() && step < context.samples.interval() {
+            context.notes.push(format!(
+                "{}: the solver is asked for states {} apart; `step` changes that",
+                context.label,
+                round_to_digits(step, 12)
+            ));
+        }
+        let solved = Solved {
+            variables,
+            step,
+            libraries: CutKeys {
+                kind: "solved",
+                cut,
+            },
+            metric,
+        };
+        let estimate = Estimate {
+            duration: count as f64 * duration,
+            step,
+            seconds: 0.0,
+        };
+        Ok(Plan {
+            feed: Some(feed),
+            ..Plan::new(solved, Some(count), estimate)
+        })
+    }
+
     fn cut(
         &self,
         data: &Data,
@@ -188,6 +250,50 @@ impl Snippets {
     }
 }
 
+/// How many steps of at most `largest` fill a duration, and their size.
+fn equal_steps(duration: f64, largest: f64) -> (usize, f64) {
+    // The margin keeps 0.07 / 0.01 at seven steps.
+    let steps = (duration / largest - 1e-9).ceil().max(1.0);
+    (steps as usize, duration / steps)
+}
+
+/// Snippets of a trajectory that the user's solver makes for them.
+#[derive(Serialize)]
+struct Solved {
+    variables: Vec<String>,
+    step: f64,
+    libraries: CutKeys,
+    #[serde(flatten)]
+    metric: Metric,
+}
+
+impl Construction for Solved {
+    fn variables(&self) -> &[String] {
+        &self.variables
+    }
+
+    fn build(&self, materials: Materials) -> Result<Found> {
+        let path = materials.states;
+        let snippet = |(index, window): (usize, std::ops::RangeInclusive<usize>)| {
+            let points = path
+                .view()
+                .slice(*window.start()..window.end() + 1)
+                .to_points();
+            let times: Vec<f64> = (0..points.len())
+                .map(|row| row as f64 * self.step)
+                .collect();
+            Member::open(snippets::label(index), &times, points)
+        };
+        let windows = self.libraries.cut.windows(&path, &self.metric);
+        Ok(windows
+            .into_iter()
+            .enumerate()
+            .map(snippet)
+            .collect::<Vec<_>>()
+            .into())
+    }
+}
+
 /// Snippets of a trajectory of their own.
 #[derive(Serialize)]
 struct Integrated {
@@ -212,7 +318,7 @@ impl Construction for Integrated {
         &self.dynamics.system().variables
     }
 
-    fn build(&self, matched: &[Member]) -> Result<Found> {
+    fn build(&self, materials: Materials) -> Result<Found> {
         let IntegratedKeys {
             count,
             duration,
@@ -222,20 +328,18 @@ impl Construction for Integrated {
         } = self.libraries;
         let (count, duration) = count
             .zip(duration)
-            .unwrap_or_else(|| snippets::matching(matched));
+            .unwrap_or_else(|| snippets::matching(&materials.matched));
         let system = self.dynamics.system();
 
         let (steps, step) = if system.is_map() {
-            (duration.round().max(1.0), 1.0)
+            (duration.round().max(1.0) as usize, 1.0)
         } else {
-            // The margin keeps 0.07 / 0.01 at seven steps.
-            let steps = (duration / step - 1e-9).ceil().max(1.0);
-            (steps, duration / steps)
+            equal_steps(duration, step)
         };
 
         let cut = Cut {
             count,
-            steps: steps as usize,
+            steps,
             recurrent,
         };
         let random = &mut self.dynamics.stream("snippets", 0);
@@ -275,7 +379,7 @@ impl Construction for Cuts {
         &self.reading.variables
     }
 
-    fn build(&self, _: &[Member]) -> Result<Found> {
+    fn build(&self, _: Materials) -> Result<Found> {
         let cut = self.libraries.cut;
         let share = cut.share(self.data.len());
         let mut members = Vec::new();

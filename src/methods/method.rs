@@ -8,6 +8,7 @@ use super::solver::Solver;
 use crate::error::Result;
 use crate::ids::MemberId;
 use crate::members::{Member, Qualities};
+use crate::programs::ProgramKeys;
 use crate::settings::forms::Words;
 use crate::settings::{Keyed, Problem};
 use crate::weights::gram::Gram;
@@ -28,6 +29,11 @@ pub trait Method: Keyed + Send + Sync {
     /// Gives up the expressions behind [`Needs::Means`], if it has its own. They reach the solver, and the
     /// key, by their meaning and not by their spelling.
     fn take_observables(&mut self) -> Option<Words> {
+        None
+    }
+
+    /// The program behind [`Needs::Answers`].
+    fn program(&self) -> Option<ProgramKeys<'_>> {
         None
     }
 
@@ -70,6 +76,8 @@ pub enum Needs {
     Visits,
     /// The matrix holds the members' averages of some observables, and the targets are the samples' means.
     Means,
+    /// The user's program gets A and b, and the targets are its weights.
+    Answers,
     /// No library: the samples' own means are judged.
     SamplesAlone,
 }
@@ -79,6 +87,7 @@ impl Needs {
         match self {
             Self::Nothing | Self::Multipliers { .. } => false,
             Self::Correlations
+            | Self::Answers
             | Self::Features
             | Self::Visits
             | Self::Means

@@ -20,4 +20,5 @@ crate::settings::kinds! {
     pot::Pot,
     pot_stability::PotStability,
     direct::Direct,
+    command::Command,
 }

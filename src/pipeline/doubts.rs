@@ -102,6 +102,14 @@ fn of_trajectories(
         )));
     }
 
+    if experiment.samples.dynamics().is_none()
+        && let Some([first, second]) = twins(&profiles)
+    {
+        warnings.push(Code::SameSeeds.warn(format!(
+            "{} and {} are the same trajectory, so errors and error bars are far too small. Let the solver draw its \
+             initial state from {{seed}}", title(first), title(second))));
+    }
+
     // The mean over the seeds shows a drift that they share, and one seed a drift of its own.
     let own = || {
         (0..profiles.len())
@@ -120,6 +128,20 @@ fn of_trajectories(
         )));
     }
     Ok((profiles, warnings))
+}
+
+/// Two profiles with the same means to the last bit.
+fn twins(profiles: &[Profile]) -> Option<[usize; 2]> {
+    let mut seen = std::collections::HashMap::new();
+    profiles.iter().enumerate().find_map(|(index, profile)| {
+        let means: Vec<u64> = profile
+            .parts
+            .iter()
+            .flatten()
+            .map(|part| part.mean.to_bits())
+            .collect();
+        seen.insert(means, index).map(|earlier| [earlier, index])
+    })
 }
 
 fn abridged(mut warnings: Vec<Warning>) -> Vec<Warning> {

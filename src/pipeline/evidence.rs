@@ -3,27 +3,37 @@
 use faer::{Col, Mat};
 
 use super::builder::{Builder, Tasks};
-use super::feature_means::Mean;
+use super::feature_means::read_mean;
 use super::features::read_features;
 use super::kernel::Correlations;
 use super::system::Factored;
-use super::trajectories;
 use super::work::{Pipeline, Run};
+use super::{probes, trajectories};
 use crate::engine::TaskId;
 use crate::error::{Error, Result};
 use crate::kernel::landmarks::{Place, Pool, Rank};
+use crate::points::Points;
 use crate::sources::Purpose;
 use crate::spec::Experiment;
 use crate::tables::column::SAMPLES;
 use crate::weights::bias::{Bias, SampleMean};
 
 pub struct Evidence {
-    /// The points of the library at which [`Bias::of`] takes an observable's values.
+    /// Some points of the library.
     pub places: Vec<Place>,
+    /// Some of the samples.
+    pub samples: Points,
+    /// Takes an observable's values at the places and then at the samples, which show it where no member goes.
     pub bias: Bias,
+    /// Takes those at the places alone, for what only members have.
+    pub bias_of_members: Bias,
 }
 
-pub struct EvidenceTasks(Factored);
+pub struct EvidenceTasks {
+    factored: Factored,
+    probes: TaskId,
+    variables: Vec<String>,
+}
 
 impl EvidenceTasks {
     /// Beside the `tasks` of the experiment. Only the first so many `seeds` count, if that is given.
@@ -45,11 +55,19 @@ impl EvidenceTasks {
         let correlations = Correlations::add(builder, handle);
         let mut factored = Factored::add(builder, &correlations, &trajectories);
         factored.means.truncate(seeds.unwrap_or(usize::MAX));
-        Ok(Self(factored))
+        Ok(Self {
+            factored,
+            probes: probes::add(builder, &trajectories),
+            variables: experiment.samples.variables().to_vec(),
+        })
     }
 
     pub fn all(&self) -> Vec<TaskId> {
-        [&[self.0.features], &self.0.means[..]].concat()
+        [
+            &[self.factored.features, self.probes],
+            &self.factored.means[..],
+        ]
+        .concat()
     }
 
     /// For the `weights` of some `members`, found from so many `samples`; or else from none.
@@ -60,36 +78,62 @@ impl EvidenceTasks {
         weights: &[f64],
         samples: Option<i64>,
     ) -> Result<Evidence> {
-        let (features, points) = self.0.landmarks.load(run)?;
+        let (features, points) = self.factored.landmarks.load(run)?;
         let pool = Pool::new(features.space(), &points);
         drop(points);
-        let values = features.at(&pool.points, Rank::FOR_NOISE.most);
 
-        let all = read_features(run, self.0.features)?;
+        let all = read_features(run, self.factored.features)?;
         let weighed = Mat::from_fn(all.nrows(), members.len(), |feature, p| {
             all[(feature, members[p])]
         });
-        let seeds = self.0.means.len() as f64;
+        let seeds = self.factored.means.len() as f64;
         let mut mean = Col::zeros(all.nrows());
         let mut covariance = Mat::zeros(all.nrows(), all.nrows());
-        for &task in &self.0.means {
+        for &task in &self.factored.means {
             let table = run.table(task)?;
             let largest = table.ints(SAMPLES)?.last().copied();
-            let of_seed = Mean::read(&table, samples.or(largest).unwrap_or(0))?;
+            let of_seed = read_mean(&table, samples.or(largest).unwrap_or(0))?;
             mean += of_seed.mean / seeds;
             covariance += &of_seed.scatter * of_seed.scatter.transpose() / (seeds * seeds);
         }
 
-        let bias = Bias::new(
-            values,
-            pool.points.weights.unwrap_or_default(),
-            weighed,
-            weights,
-            SampleMean { mean, covariance },
-        )?;
+        let of_samples = SampleMean { mean, covariance };
+
+        let probes = Points {
+            columns: run.table(self.probes)?.into_states(&self.variables)?,
+            weights: None,
+        };
+        let bias = |points: Points| {
+            let values = features.at(&points, Rank::FOR_NOISE.most);
+            Bias::new(
+                values,
+                points.weights.unwrap_or_default(),
+                &weighed,
+                weights,
+                &of_samples,
+            )
+        };
         Ok(Evidence {
+            bias: bias(joined(&pool.points, &probes))?,
+            bias_of_members: bias(pool.points)?,
             places: pool.places,
-            bias,
+            samples: probes,
         })
     }
+}
+
+/// One measure, in which a full set of probes weighs as much as the pool.
+fn joined(pool: &Points, probes: &Points) -> Points {
+    let columns = pool
+        .columns
+        .iter()
+        .zip(&probes.columns)
+        .map(|(first, second)| [&first[..], second].concat());
+    let mut weights = pool.weights.clone().unwrap_or_default();
+    weights.resize(pool.len() + probes.len(), 1.0 / probes::MOST as f64);
+    Points {
+        columns: columns.collect(),
+        weights: None,
+    }
+    .into_measure(weights)
 }

@@ -91,7 +91,7 @@ fn add_library(
             .any(|weighting| weighting.method.needs() == needs)
     };
     let wanted = system::Wanted {
-        system: is_needed(Needs::Correlations),
+        system: is_needed(Needs::Correlations) || is_needed(Needs::Answers),
         selection: library.order == Order::Greedy,
         features: is_needed(Needs::Features),
     };

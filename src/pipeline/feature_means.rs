@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use faer::{Col, Mat};
+use faer::Mat;
 use serde::Serialize;
 
 use super::builder::{Builder, PerSeed, heading, table_cost};
@@ -21,6 +21,7 @@ use crate::methods::BATCHES;
 use crate::points::View;
 use crate::tables::column::{BATCH, SAMPLES, VALUE, WEIGHT};
 use crate::tables::{Table, schema};
+use crate::weights::noise::Mean;
 
 /// About the most that the grids of a fast kernel sum take for each landmark.
 const GRID_BYTES: f64 = 4e5;
@@ -188,61 +189,33 @@ impl Sink for Batches {
     }
 }
 
-/// The mean of the features over the first N samples of one seed.
-pub struct Mean {
-    pub mean: Col<f64>,
-    /// A column for each batch: its departure from the mean, scaled so that the squares add up to the mean's variance.
-    pub scatter: Mat<f64>,
-}
+/// Over the first so many `samples` of one seed.
+pub fn read_mean(table: &Table, samples: i64) -> Result<Mean> {
+    let counts = table.ints(SAMPLES)?;
+    let rows = counts.partition_point(|&n| n < samples)..counts.partition_point(|&n| n <= samples);
+    let batches = table.ints(BATCH)?[rows.end - 1] as usize;
+    let features = rows.len() / batches;
+    let means = faer::MatRef::from_column_major_slice(
+        &table.floats(VALUE)?[rows.clone()],
+        features,
+        batches,
+    );
+    let weights: Vec<f64> = table.floats(WEIGHT)?[rows]
+        .iter()
+        .step_by(features)
+        .copied()
+        .collect();
 
-impl Mean {
-    pub fn read(table: &Table, samples: i64) -> Result<Self> {
-        let counts = table.ints(SAMPLES)?;
-        let rows =
-            counts.partition_point(|&n| n < samples)..counts.partition_point(|&n| n <= samples);
-        let batches = table.ints(BATCH)?[rows.end - 1] as usize;
-        let features = rows.len() / batches;
-        let means = faer::MatRef::from_column_major_slice(
-            &table.floats(VALUE)?[rows.clone()],
-            features,
-            batches,
-        );
-        let weights: Vec<f64> = table.floats(WEIGHT)?[rows]
-            .iter()
-            .step_by(features)
-            .copied()
-            .collect();
-
-        let total: f64 = weights.iter().sum();
-        let shares = Col::from_fn(batches, |batch| weights[batch] / total);
-        let mean = means * &shares;
-        let unbiased = (batches as f64 / (batches - 1).max(1) as f64).sqrt();
-        let scatter = Mat::from_fn(features, batches, |feature, batch| {
-            unbiased * shares[batch] * (means[(feature, batch)] - mean[feature])
-        });
-        Ok(Self { mean, scatter })
-    }
+    Ok(Mean::of_batches(means, &weights))
 }
 
 /// The targets of [`crate::methods::Needs::Features`], with a column for each of `samples`.
 pub fn targets(table: &Table, samples: &[i64]) -> Result<Mat<f64>> {
     let means = samples
         .iter()
-        .map(|&n| Mean::read(table, n))
+        .map(|&n| read_mean(table, n))
         .collect::<Result<Vec<_>>>()?;
-    let features = means[0].mean.nrows();
-    Ok(Mat::from_fn(
-        features * (1 + BATCHES),
-        samples.len(),
-        |row, column| {
-            let Mean { mean, scatter } = &means[column];
-            match row / features {
-                0 => mean[row],
-                part if part <= scatter.ncols() => scatter[(row % features, part - 1)],
-                _ => 0.0,
-            }
-        },
-    ))
+    Ok(Mean::stacked(&means, BATCHES))
 }
 
 /// b = Fᵀm.
@@ -275,7 +248,7 @@ impl Stage for B {
         let size = features.ncols();
         let mut table = Table::default();
         for n in counts {
-            let b = features.transpose() * Mean::read(&means, n)?.mean;
+            let b = features.transpose() * read_mean(&means, n)?.mean;
             table.append(
                 Table::default()
                     .seed(run.seed(task), size)

@@ -4,6 +4,7 @@ use super::work::{Pipeline, Run, Work};
 use super::{libraries, pass};
 use crate::engine::TaskId;
 use crate::engine::memory::Footprint;
+use crate::programs::Call;
 use crate::tables::schema;
 
 pub fn work(run: &Run, tasks: &[TaskId]) {
@@ -12,6 +13,15 @@ pub fn work(run: &Run, tasks: &[TaskId]) {
         Work::Feed(_) | Work::Reader(_) => return pass::run(run, tasks),
         Work::Library(building) => libraries::construct(building, run, tasks),
         Work::Table(stage) => run.store(first, stage.table(run, first)),
+        Work::Batched(stage) => match stage.tables(run, tasks) {
+            Ok(tables) => tasks
+                .iter()
+                .zip(tables)
+                .for_each(|(&task, table)| run.store(task, Ok(table))),
+            Err(error) => tasks
+                .iter()
+                .for_each(|&task| run.store(task, Err(error.clone()))),
+        },
     }
     (run.progress)(
         tasks
@@ -24,7 +34,20 @@ pub fn work(run: &Run, tasks: &[TaskId]) {
 /// Whether a task must be done before the [`footprint`] of others is known.
 pub fn is_early(graph: &Pipeline, task: TaskId) -> bool {
     let recipe = graph.recipe_of(task);
-    matches!(recipe.work, Work::Library(_)) || recipe.stage == schema::CHOSEN_THETA.name
+    match &recipe.work {
+        Work::Library(_) => true,
+        Work::Feed(feed) => feed.serves_library(),
+        _ => recipe.stage == schema::CHOSEN_THETA.name,
+    }
+}
+
+/// The user's program that a task runs.
+pub fn call(graph: &Pipeline, task: TaskId) -> Option<Call> {
+    match &graph.recipe_of(task).work {
+        Work::Feed(feed) => feed.call(graph.tasks[task].seed?),
+        Work::Batched(stage) => Some(stage.call()),
+        _ => None,
+    }
 }
 
 /// Of a task whose inputs cannot be read, nothing: it will fail at once, and say why.
@@ -35,6 +58,7 @@ pub fn footprint(run: &Run, task: TaskId) -> Footprint {
         // The members, their table, and its encoding.
         Work::Library(building) => Ok(Footprint::peak(3.0 * building.bytes)),
         Work::Table(stage) => stage.footprint(run, task),
+        Work::Batched(stage) => stage.footprint(run),
     };
     footprint.unwrap_or_default()
 }

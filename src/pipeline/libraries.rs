@@ -4,11 +4,15 @@ use std::sync::Arc;
 
 use super::builder::{Builder, heading, table_cost};
 use super::handle::{Handle, read_members};
+use super::trajectories;
 use super::work::{Building, Run, Stage, Work};
 use crate::engine::{Batch, Cost, Heading, Instance, TaskId};
 use crate::error::Result;
-use crate::ids::MemberId;
+use crate::ids::{MemberId, Seed};
+use crate::libraries::Materials;
 use crate::members::{Found, Member};
+use crate::points::Points;
+use crate::sources::Purpose;
 use crate::spec::Library;
 use crate::tables::column::{
     ANGLE, COUNT, DURATION, EXPONENT, FLOQUET_EXPONENT, INDEX, LABEL, LENGTH, LIBRARY, NAME,
@@ -26,7 +30,12 @@ pub fn add(builder: &mut Builder, library: &Library) -> Handle {
     let dimension = plan.construction.variables().len();
     let point_count = plan.estimate.duration / plan.estimate.step + size as f64;
     let matched = library.matched.filter(|_| plan.reads_matched);
+    let samples = plan
+        .feed
+        .clone()
+        .map(|feed| trajectories::add_feed(builder, feed, Purpose::Library, &[Seed(0)]).tasks[0]);
     let building = Building {
+        samples,
         construction: plan.construction.clone(),
         matched: matched.map(|index| builder.tasks.libraries[index].members),
         hides_labels: plan.members.is_some(),
@@ -117,7 +126,19 @@ fn build(building: &Building, run: &Run) -> Result<Found> {
         .matched
         .map(|members| read_members(run, members, None))
         .transpose()?;
-    let mut found = building.construction.build(&matched.unwrap_or_default())?;
+    let variables = building.construction.variables();
+    let states = building
+        .samples
+        .map(|task| run.table(task)?.into_states(variables))
+        .transpose()?;
+    let materials = Materials {
+        matched: matched.unwrap_or_default(),
+        states: Points {
+            columns: states.unwrap_or_default(),
+            weights: None,
+        },
+    };
+    let mut found = building.construction.build(materials)?;
     if building.hides_labels {
         for (index, member) in found.members.iter_mut().enumerate() {
             member.label = placeholder(index);

@@ -5,6 +5,7 @@
 //!
 //! Cached tables hold no labels. An observable is `#1`, `#2`, … there, and [`Output`] supplies its text.
 
+mod answers;
 mod averages;
 mod b;
 mod builder;
@@ -25,6 +26,7 @@ mod moments;
 mod motion;
 mod pass;
 mod permutations;
+mod probes;
 mod profiles;
 mod reach;
 mod reference;
@@ -41,5 +43,5 @@ pub use doubts::warnings;
 pub use evidence::{Evidence, EvidenceTasks};
 pub use experiment::{add_experiment, expected_tasks};
 pub use handle::points_of;
-pub use job::{footprint, is_early, work};
+pub use job::{call, footprint, is_early, work};
 pub use work::{Pipeline, Run, Work};

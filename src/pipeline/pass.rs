@@ -9,6 +9,7 @@ use crate::engine::memory::Footprint;
 use crate::error::Result;
 use crate::ids::Seed;
 use crate::points::{Points, View};
+use crate::programs::Workspace;
 use crate::sources::{Block, Consumer, Feed};
 use crate::tables::column::TIME;
 use crate::tables::{Table, Values, parquet};
@@ -71,7 +72,7 @@ pub fn rows_of_blocks_for(run: &Run, task: TaskId) -> usize {
     let trajectory = trajectory_of(run, task);
     match &run.graph.recipe_of(trajectory).work {
         Work::Feed(feed) => block_rows(&**feed).min(run.graph.tasks[trajectory].cost.rows as usize),
-        Work::Reader(_) | Work::Library(_) | Work::Table(_) => 0,
+        Work::Reader(_) | Work::Library(_) | Work::Table(_) | Work::Batched(_) => 0,
     }
 }
 
@@ -115,6 +116,10 @@ impl Consumer for Vec<Lane<'_>> {
 
     fn take(&mut self, lane: usize, block: Block) {
         self[lane].take(block);
+    }
+
+    fn workspace(&self, lane: usize) -> Result<Workspace> {
+        self[lane].run.workspace(self[lane].trajectory)
     }
 }
 

@@ -1,13 +1,11 @@
 //! Whether a library reaches the samples, and whether the kernel sees every variable.
 
-use faer::linalg::solvers::Solve;
 use indexmap::IndexMap;
 
 use super::builder::{LinearSystem, Tasks};
 use super::features::{read_gram, shortfall};
 use super::work::Run;
 use crate::error::Result;
-use crate::ids::MemberId;
 use crate::methods::Needs;
 use crate::points::{Points, extent};
 use crate::profile::{Profile, watched};
@@ -16,19 +14,12 @@ use crate::spec::Experiment;
 use crate::stats::{Moments, round_to_digits};
 use crate::tables::column::VALUE;
 use crate::warning::{Code, Warning};
+use crate::weights::reach::{self, BLIND, FEW_VARIABLES, MAX_MEMBERS, POOR};
 
-/// A library is poor if Σw is farther than this from 1, or this share of the samples lies beyond it.
-const POOR: f64 = 0.3;
 /// A library reaches beyond its points by this share of their range.
 const MARGIN: f64 = 0.25;
-/// Σw is found for libraries up to this size, from the b of so many seeds, with this ridge relative to A's diagonal.
-const MAX_MEMBERS: usize = 1500;
+/// Σw is found from the b of so many seeds.
 const SEEDS: usize = 16;
-const RIDGE: f64 = 1e-6;
-/// A variable that varies this many times less than another adds a thousandth to their squared distances.
-const BLIND: f64 = 30.0;
-/// Up to so many variables are judged one by one. More are fields, and judged by the stems of their names.
-const FEW_VARIABLES: usize = 8;
 
 /// `profiles` hold the variables called `names`.
 pub fn warnings(
@@ -151,31 +142,23 @@ fn beyond_range(
     })
 }
 
-/// With free weights, Σw = 1ᵀA⁻¹b is the share of the samples' measure that the members account for.
 fn unmatched_weight(run: &Run, system: &LinearSystem, size: usize) -> Result<Option<String>> {
     if size > MAX_MEMBERS {
         return Ok(None);
     }
 
-    let mut matrix = read_gram(run, system.matrix)?.block(&MemberId::all(size).collect::<Vec<_>>());
-    for member in 0..size {
-        matrix[(member, member)] *= 1.0 + RIDGE;
-    }
-
     let seeds = &system.b[..system.b.len().min(SEEDS)];
-    let mut b = faer::Mat::<f64>::zeros(size, 1);
+    let mut b = vec![0.0; size];
     for &task in seeds {
         // The rows of the largest N come last.
         let values = run.column(task, VALUE)?;
         for (member, value) in values[values.len() - size..].iter().enumerate() {
-            b[(member, 0)] += value / seeds.len() as f64;
+            b[member] += value / seeds.len() as f64;
         }
     }
 
-    let sum = matrix.partial_piv_lu().solve(&b).sum();
-    Ok(((sum - 1.0).abs() > POOR).then(|| {
-        format!("the least-squares weights of all {size} members sum to {sum:.2}, not 1, at this `kernel.theta`")
-    }))
+    let total = reach::total_weight(&read_gram(run, system.matrix)?, &b);
+    Ok(total.and_then(|total| reach::unmatched(total, size)))
 }
 
 fn blind_spot(

@@ -37,6 +37,21 @@ pub fn add(builder: &mut Builder, purpose: Purpose, seeds: &[Seed]) -> Trajector
     let feed = experiment
         .samples
         .feed(purpose, counts[counts.len() - 1] as usize);
+    let mut trajectories = add_feed(builder, feed, purpose, seeds);
+    if purpose == Purpose::Training {
+        trajectories.checkpoints = counts;
+    }
+    trajectories
+}
+
+/// Readers report once, at the end.
+pub fn add_feed(
+    builder: &mut Builder,
+    feed: Arc<dyn Feed>,
+    purpose: Purpose,
+    seeds: &[Seed],
+) -> Trajectories {
+    let experiment = builder.experiment;
     let is_training = purpose == Purpose::Training;
     let scope = if is_training { "" } else { purpose.stream() };
 
@@ -62,7 +77,8 @@ pub fn add(builder: &mut Builder, purpose: Purpose, seeds: &[Seed]) -> Trajector
             disk: 1500.0 + rows * (8.0 * feed.variables().len() as f64 + 4.0),
             rows,
         };
-        let stored = is_training && experiment.keeps(TRAJECTORIES.name, position);
+        let stored = feed.call(seed).is_some()
+            || (is_training && experiment.keeps(TRAJECTORIES.name, position));
         let task = builder.task(
             recipe,
             Instance {
@@ -81,14 +97,9 @@ pub fn add(builder: &mut Builder, purpose: Purpose, seeds: &[Seed]) -> Trajector
     }
 
     let longest = seeds.iter().map(|&seed| feed.samples(seed) as u64).max();
-    let checkpoints = if is_training {
-        counts
-    } else {
-        longest.into_iter().collect()
-    };
     Trajectories {
         tasks,
-        checkpoints,
+        checkpoints: longest.into_iter().collect(),
         scope,
     }
 }

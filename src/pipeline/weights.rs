@@ -11,7 +11,7 @@ use super::handle::{Handle, read_members};
 use super::layout::{Layout, LayoutPlan};
 use super::trajectories::Trajectories;
 use super::work::{Run, Stage};
-use super::{averages, b, feature_means, features, kernel, moments, visits};
+use super::{answers, averages, b, feature_means, features, kernel, moments, visits};
 use crate::engine::memory::Footprint;
 use crate::engine::{Heading, Instance, TaskId};
 use crate::error::{Error, Result};
@@ -72,6 +72,7 @@ fn add_on_grid(
         kind,
         method,
         fitted,
+        program,
     } = weighting;
     let handle = inputs.handle;
     let mut layout = inputs.layout.on(grid);
@@ -100,6 +101,14 @@ fn add_on_grid(
             stage.covariance = Some(tasks.covariance);
             tasks.means.clone()
         }),
+        Needs::Answers => {
+            program
+                .as_ref()
+                .zip(inputs.kernel.system.as_ref())
+                .map(|(program, system)| {
+                    answers::add(builder, program, label, inputs.library, &layout, system)
+                })
+        }
         Needs::Visits => Some(visits::add(builder, handle, &layout, inputs.trajectories)),
         Needs::Means => fitted.as_ref().map(|fitted| {
             stage.matrix = Some(averages::add(
@@ -169,8 +178,10 @@ enum Targets {
     OfMembers(Mat<f64>),
     /// Rows that no order changes, and a column for each N.
     Means(Mat<f64>),
-    /// In the order of the layout.
+    /// One for each weight, in the order of the layout.
     Visits(Table),
+    /// The same.
+    Answers(Vec<f64>),
 }
 
 impl Weights {
@@ -215,6 +226,7 @@ impl Weights {
             }
             Needs::Means => Targets::Means(b::by_samples(&input()?, MEAN, &layout.samples)?),
             Needs::Features => Targets::Means(feature_means::targets(&input()?, &layout.samples)?),
+            Needs::Answers => Targets::Answers(run.column(run.own_input(task)?, WEIGHT)?),
             Needs::Visits => Targets::Visits(input()?),
         })
     }
@@ -266,7 +278,7 @@ impl Weights {
         for (permutation, order) in layout.orders.iter().enumerate() {
             let solver = self.solver(common, permutation, largest)?;
             let mut given = match targets {
-                Targets::Nothing | Targets::Visits(_) => Mat::zeros(0, 1),
+                Targets::Nothing | Targets::Visits(_) | Targets::Answers(_) => Mat::zeros(0, 1),
                 Targets::OfMembers(b) => {
                     Mat::from_fn(largest, columns, |p, n| b[(order[p].index(), n)])
                 }
@@ -280,6 +292,9 @@ impl Weights {
                     given = Mat::from_fn(size, columns, |p, n| {
                         counts[first + n * per_column + p] as f64
                     });
+                }
+                if let Targets::Answers(answers) = targets {
+                    given = Mat::from_fn(size, columns, |p, n| answers[first + n * per_column + p]);
                 }
                 let weights = solver.solve(size, given.as_ref()).map_err(|error| {
                     error.within(format!("P = {size}, permutation {}", permutation + 1))

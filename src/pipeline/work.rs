@@ -1,4 +1,4 @@
-//! The four ways in which a task is computed, and how a task gets at its inputs.
+//! The ways in which a task is computed, and how a task gets at its inputs.
 
 use std::sync::Arc;
 
@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 use crate::ids::Seed;
 use crate::libraries::Construction;
 use crate::points::View;
+use crate::programs::{Call, Workspace};
 use crate::settings::flattened;
 use crate::sources::Feed;
 use crate::tables::column::Floats;
@@ -28,6 +29,7 @@ pub enum Work {
     /// One of the tables that a library's construction yields together.
     Library(Building),
     Table(Box<dyn Stage>),
+    Batched(Box<dyn Batched>),
 }
 
 #[derive(Clone, serde::Serialize)]
@@ -37,6 +39,8 @@ pub struct Building {
     /// The members of the library that it matches.
     #[serde(rename = "match")]
     pub matched: Option<TaskId>,
+    /// The trajectory that it is made from, if that is a task.
+    pub samples: Option<TaskId>,
     /// Whether the members' labels are the user's, which stay out of the cache.
     #[serde(skip)]
     pub hides_labels: bool,
@@ -65,6 +69,17 @@ pub trait Stage: Send + Sync {
             ROW_BYTES * (run.rows(task) + largest_input),
         ))
     }
+}
+
+/// A stage that hands several of its tasks to one call of the user's program.
+pub trait Batched: Send + Sync {
+    /// One for each task.
+    fn tables(&self, run: &Run, tasks: &[TaskId]) -> Result<Vec<Table>>;
+
+    /// For plans.
+    fn call(&self) -> Call;
+
+    fn footprint(&self, run: &Run) -> Result<Footprint>;
 }
 
 /// A stage that reduces the samples of one trajectory.
@@ -143,6 +158,13 @@ impl Run<'_> {
         make: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
         self.shared(self.graph.tasks[task].recipe, make)
+    }
+
+    pub(super) fn workspace(&self, task: TaskId) -> Result<Workspace> {
+        Workspace::new(
+            &self.session.aside(),
+            &self.session.store.log(self.graph.tasks[task].key),
+        )
     }
 
     /// The input that is the task's own, not its recipe's.

@@ -262,7 +262,7 @@ impl Samples for Recorded {
                 .iter()
                 .map(|judge| vec![judge.clone()])
                 .collect(),
-            Purpose::Training | Purpose::Selection => self
+            Purpose::Training | Purpose::Selection | Purpose::Library => self
                 .seeds
                 .iter()
                 .map(|seed| vec![seed.first(count)])

@@ -71,10 +71,10 @@ pub struct Shared<'a> {
 pub struct Sampling {
     /// The time between samples. Default: 1, or what a file's time column says.
     #[serde(deserialize_with = "spelled")]
-    interval: f64,
+    pub interval: f64,
     /// The time before the first sample. Default: 100 for a system, and 0 for files.
     #[serde(deserialize_with = "spelled")]
-    transient: f64,
+    pub transient: f64,
 }
 
 impl Default for Sampling {
@@ -87,6 +87,23 @@ impl Default for Sampling {
 }
 
 impl Sampling {
+    pub fn check_range(&self, longest: f64) -> Result<(), Problem> {
+        let Self {
+            interval,
+            transient,
+        } = *self;
+        require(
+            interval > 0.0 && interval <= longest,
+            "trajectories.interval",
+            format_args!("must be positive, and at most {longest:e}"),
+        )?;
+        require(
+            (0.0..=longest).contains(&transient),
+            "trajectories.transient",
+            format_args!("must lie between 0 and {longest:e}"),
+        )
+    }
+
     fn check(&self, system: &System) -> Result<(), Problem> {
         let Self {
             interval,
@@ -98,16 +115,7 @@ impl Sampling {
         } else {
             1e6
         };
-        require(
-            interval > 0.0 && interval <= longest,
-            "trajectories.interval",
-            format_args!("must be positive, and at most {longest:e}"),
-        )?;
-        require(
-            (0.0..=longest).contains(&transient),
-            "trajectories.transient",
-            format_args!("must lie between 0 and {longest:e}"),
-        )?;
+        self.check_range(longest)?;
         require(
             !system.is_map() || (interval.fract() == 0.0 && transient.fract() == 0.0),
             "trajectories",

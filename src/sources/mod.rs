@@ -15,5 +15,6 @@ crate::settings::kinds! {
     model::Model,
     equations::Equations,
     map::Map,
+    command::Command,
     files::Files,
 }

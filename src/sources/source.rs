@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 use crate::expr::{Scope, is_identifier};
 use crate::ids::Seed;
 use crate::points::Points;
+use crate::programs::{Call, Workspace};
 use crate::settings::{Keyed, Problem, require};
 
 /// A source as a spec gives it: a struct with the fields `system` and `trajectories`.
@@ -59,6 +60,11 @@ pub trait Samples: Send + Sync {
 
     /// The samples for one purpose: `count` of each seed, or as many as it has.
     fn feed(&self, purpose: Purpose, count: usize) -> Arc<dyn Feed>;
+
+    /// From a source that has neither equations nor files: `count` states for a library, with the one seed 0.
+    fn feed_for_library(&self, _count: usize, _interval: f64) -> Option<Arc<dyn Feed>> {
+        None
+    }
 }
 
 /// What samples are for. Each purpose has random streams, or rows, of its own.
@@ -71,6 +77,8 @@ pub enum Purpose {
     Selection,
     /// The independent reference.
     Reference,
+    /// Making members.
+    Library,
 }
 
 impl Purpose {
@@ -79,6 +87,7 @@ impl Purpose {
             Self::Training => "trajectory",
             Self::Selection => "selection",
             Self::Reference => "reference",
+            Self::Library => "library",
         }
     }
 }
@@ -106,6 +115,15 @@ pub trait Feed: Keyed + Send + Sync {
         false
     }
 
+    /// The user's program that makes a seed's samples. Those are always stored, since they are dear.
+    fn call(&self, _seed: Seed) -> Option<Call> {
+        None
+    }
+
+    fn serves_library(&self) -> bool {
+        false
+    }
+
     /// Makes the samples of `seeds`, each seed's in order and at most `rows` at a time.
     /// An error comes with the place in `seeds` of the one that caused it.
     fn flow(
@@ -128,6 +146,9 @@ pub trait Consumer {
     fn made(&mut self, lane: usize, rows: usize);
 
     fn take(&mut self, lane: usize, block: Block);
+
+    /// For a call of the user's program.
+    fn workspace(&self, lane: usize) -> Result<Workspace>;
 }
 
 /// Variables become columns, and names in expressions.

@@ -14,6 +14,8 @@ use crate::key::Key;
 use crate::settings::{self, Problem};
 
 const MAX_BYTES: u64 = 1 << 20;
+/// In place of a path. The paths in such a spec are relative to the current folder.
+const STANDARD_INPUT: &str = "-";
 
 /// A spec as the user gave it. This is all that a cluster job needs to plan the same work.
 #[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
@@ -42,7 +44,14 @@ pub struct Case {
 impl Document {
     pub fn read(path: &Path, overrides: &[String]) -> Result<Self> {
         let mut bytes = Vec::new();
-        std::fs::File::open(path)
+        let open = || -> std::io::Result<Box<dyn Read>> {
+            Ok(if path == STANDARD_INPUT {
+                Box::new(std::io::stdin())
+            } else {
+                Box::new(std::fs::File::open(path)?)
+            })
+        };
+        open()
             .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
             .map_err(|error| Error::input(format!("cannot read {}: {error}", path.display())))?;
         if bytes.len() as u64 > MAX_BYTES {
@@ -135,6 +144,7 @@ impl Document {
     fn name_in(&self, root: &Value) -> Result<String> {
         let name = match root["name"].as_str() {
             Some(name) => name.to_string(),
+            None if self.path.ends_with(STANDARD_INPUT) => "study".into(),
             None => self
                 .path
                 .file_stem()

@@ -12,6 +12,7 @@ use crate::kernel::Kernel;
 use crate::kernel::landmarks::Rank;
 use crate::libraries::Plan;
 use crate::methods::Method;
+use crate::programs::Program;
 use crate::settings::forms::Size;
 use crate::sources::Samples;
 
@@ -56,6 +57,7 @@ pub struct Weighting {
     pub method: Arc<dyn Method>,
     /// The observables whose means it needs.
     pub fitted: Option<Observables>,
+    pub program: Option<Program>,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -21,7 +21,7 @@ pub struct Spec {
     /// The root of every random stream.
     #[serde(deserialize_with = "spelled")]
     pub random_seed: u64,
-    /// The dynamics: one of `model`, `equations` and `map`. With data files, only `parameters` and `symmetries`.
+    /// The dynamics: one of `model`, `equations`, `map` and `command`. With data files, only `parameters` and `symmetries`.
     #[schemars(with = "serde_json::Value")]
     pub system: Value,
     /// How the samples are taken from the system, or the `files` that hold them.

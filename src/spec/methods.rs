@@ -7,8 +7,10 @@ use serde_yaml::{Mapping, Value};
 use super::entries::{entries, spelled_out};
 use super::experiment::{Observables, Weighting};
 use super::observables;
+use crate::data::Files;
 use crate::expr::Scope;
 use crate::methods::{KINDS, Needs};
+use crate::programs::Program;
 use crate::settings::{Problem, require};
 
 /// `observables` are those of the spec. The section is left with its defaults filled in.
@@ -17,6 +19,8 @@ pub fn resolve(
     has_libraries: bool,
     observables: &Observables,
     scope: &Scope,
+    files: &Files,
+    notes: &mut Vec<String>,
 ) -> Result<Vec<Weighting>, Problem> {
     if section.is_null() {
         *section = if has_libraries {
@@ -52,7 +56,22 @@ pub fn resolve(
             Some(texts) => Some(observables::parse(&texts.0, |_| false, scope, &key)?),
             None => (method.needs() == Needs::Means).then(|| observables.clone()),
         };
+        let open = |keys| {
+            Program::new(
+                keys,
+                &["input", "output"],
+                &Default::default(),
+                files,
+                notes,
+            )
+        };
+        let program = method
+            .program()
+            .map(open)
+            .transpose()
+            .map_err(|problem| problem.under(&entry.key))?;
         methods.push(Weighting {
+            program,
             label: entry.label,
             kind,
             method: Arc::from(method),

@@ -104,6 +104,8 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
         !libraries.is_empty(),
         &observables,
         &scope,
+        files,
+        &mut notes,
     )?;
 
     if let Some(stage) = spec
@@ -269,7 +271,7 @@ fn check_reference(spec: &Spec, samples: &dyn Samples) -> Result<(), Problem> {
     require(
         has_system || spec.reference.lyapunov != Some(Auto::Auto),
         "reference.lyapunov",
-        "`auto` needs a `system`; give the exponent as a number",
+        "`auto` needs a `model`, `equations` or a `map`; give the exponent as a number",
     )?;
     require(
         spec.reference

@@ -9,15 +9,46 @@ use super::compute::{Computation, phases};
 use super::manifest::Manifest;
 use super::observer::Observer;
 use super::options::Options;
+use super::stored_library::{Probes, StoredLibrary};
 use super::stored_weights::Weights;
 use super::workload::Workload;
 use crate::engine::execute::Execution;
 use crate::engine::{Store, Survey, TaskId};
 use crate::error::{Error, Result};
+use crate::expr::Formulas;
 use crate::key::Key;
 use crate::pipeline::{Evidence, EvidenceTasks, Pipeline};
 use crate::spec::Document;
 use crate::tables::schema;
+
+/// Gives the bias of any expression.
+pub struct Judge<'a> {
+    library: &'a StoredLibrary,
+    evidence: Evidence,
+    of_library: Probes,
+    of_samples: Probes,
+}
+
+impl<'a> Judge<'a> {
+    pub fn new(evidence: Evidence, library: &'a StoredLibrary) -> Self {
+        Self {
+            of_library: library.probes(&evidence.places),
+            of_samples: library.probes_of_samples(&evidence.samples),
+            library,
+            evidence,
+        }
+    }
+
+    /// `averages` are the expression's over the weighed members.
+    pub fn bias(&self, formulas: &Formulas, averages: &[f64]) -> f64 {
+        let mut values = self.of_library.values(formulas);
+        if self.library.uses_given_values(formulas) {
+            return self.evidence.bias_of_members.of(&values, averages);
+        }
+        values.extend(self.of_samples.values(formulas));
+        self.evidence.bias.of(&values, averages)
+    }
+}
 
 /// `manifest` is that of the case which has the weights.
 pub fn evidence(

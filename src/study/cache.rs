@@ -102,6 +102,9 @@ pub fn collect(results: &Path, dry_run: bool, unfinished: bool) -> Result<BTreeM
             .iter()
             .filter(|entry| !used.contains(&entry.key))
             .try_for_each(Entry::remove)?;
+        for (_, log) in store.logs()?.iter().filter(|(key, _)| !used.contains(key)) {
+            let _ = std::fs::remove_file(log);
+        }
         store.clear_dead_sessions()?;
         let records = entries(&store.root.join("pending"))?
             .into_iter()

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use rayon::prelude::*;
 
-use super::bias;
+use super::bias::{self, Judge};
 use super::manifest::Manifest;
 use super::observer::Observer;
 use super::options::Options;
@@ -80,6 +80,8 @@ struct Answer {
 
 pub struct Estimates {
     pub table: Table,
+    /// The library, method, P and N of the weights, and the folder that has them.
+    pub source: serde_json::Value,
     /// Which weights were used, and what the standard error means.
     pub notes: Vec<String>,
     /// Those of the run that made the weights.
@@ -151,10 +153,7 @@ pub fn estimate(
         .wants_bias
         .then(|| bias::evidence(document, options, observer, &manifest, &weights))
         .transpose()?;
-    let probes = evidence
-        .as_ref()
-        .map(|evidence| (&evidence.bias, library.probes(&evidence.places)));
-    drop(library.members);
+    let judge = evidence.map(|evidence| Judge::new(evidence, &library));
 
     let estimate = |(text, parameter): (&String, &Option<(String, f64)>)| {
         let formulas = Formulas::parse(&[text], &scope.clone().with(parameter.clone()))?;
@@ -162,9 +161,7 @@ pub fn estimate(
             .iter()
             .map(|member| formulas.moments(&member.view())[0].mean)
             .collect();
-        let probed = probes
-            .as_ref()
-            .map(|(bias, probes)| bias.of(&probes.values(&formulas), &averages));
+        let probed = judge.as_ref().map(|judge| judge.bias(&formulas, &averages));
         if !averages
             .iter()
             .chain(&probed)
@@ -175,7 +172,12 @@ pub fn estimate(
                 .map(|(name, value)| format!(" with {name} = {value}"))
                 .unwrap_or_default();
             return Err(Error::failed(format!(
-                "`{text}`{at} is undefined or too large at some state of the library"
+                "`{text}`{at} is undefined or too large at some state of the library{}",
+                if request.wants_bias {
+                    " or of the samples"
+                } else {
+                    ""
+                }
             )));
         }
         let by_seed: Vec<f64> = weights
@@ -246,6 +248,7 @@ pub fn estimate(
     }
     Ok(Estimates {
         table,
+        source: serde_json::json!({"library": weights.library, "method": weights.method, "P": weights.members.len(), "N": weights.samples, "folder": folder.to_string_lossy()}),
         notes,
         warnings: manifest.about.warnings,
     })

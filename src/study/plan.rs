@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
 use super::compute::{outline, phases};
 use super::manifest::Manifest;
@@ -15,6 +15,7 @@ use crate::engine::explain::Ledger;
 use crate::engine::{Store, Survey, TaskId};
 use crate::error::{Error, Result};
 use crate::key::Key;
+use crate::pipeline;
 
 /// The figures and the report of one case take about this much.
 const REPORT_BYTES: f64 = 5e5;
@@ -38,6 +39,8 @@ pub struct Plan {
     pub stages: IndexMap<&'static str, StagePlan>,
     /// Stored files that have been damaged or deleted.
     pub losses: Vec<String>,
+    /// The user's programs that would run. That of a method stands for all its calls.
+    pub commands: IndexSet<String>,
     pub disk: f64,
     pub free_disk: Option<f64>,
     /// Of one processor, roughly.
@@ -91,6 +94,12 @@ impl Plan {
             .unwrap_or(".".as_ref());
         let mut plan = Self {
             losses: losses.collect(),
+            commands: phases
+                .iter()
+                .flatten()
+                .filter_map(|&task| pipeline::call(graph, task))
+                .map(|call| call.to_string())
+                .collect(),
             disk: phases
                 .iter()
                 .flatten()

@@ -9,7 +9,7 @@ use crate::engine::{Entry, files};
 use crate::error::{Error, IoContext, Result};
 use crate::pipeline::{Output, Run, Tasks};
 use crate::tables::folder::part_name;
-use crate::tables::{Table, Text, Values, csv, parquet, placeholder_index, schema};
+use crate::tables::{Table, csv, parquet, schema};
 
 /// Small results are joined into files of about this size.
 const PART_BYTES: u64 = 8 << 20;
@@ -95,25 +95,10 @@ fn write_part(run: &Run, outputs: &[&Output], path: &Path) -> Result<()> {
 }
 
 /// Puts the user's names in place of `#1`, `#2`, …, and the output's labels before the columns.
-fn labelled(mut table: Table, output: &Output) -> Table {
-    if let Some((named, names)) = &output.names
-        && let Some((_, Values::Text(text))) =
-            table.columns.iter_mut().find(|(name, _)| name == named.0)
-    {
-        for label in &mut text.labels {
-            if let Some(name) = placeholder_index(label).and_then(|index| names.get(index)) {
-                label.clone_from(name);
-            }
-        }
+fn labelled(table: Table, output: &Output) -> Table {
+    match &output.names {
+        Some((column, names)) => table.with_names(*column, names),
+        None => table,
     }
-
-    let rows = table.rows();
-    let labels = output.labels.iter().map(|(column, label)| {
-        (
-            column.0.to_string(),
-            Values::Text(Text::repeat(label, rows)),
-        )
-    });
-    table.columns.splice(0..0, labels);
-    table
+    .labelled(&output.labels)
 }

@@ -21,7 +21,7 @@ pub struct StoredLibrary {
     symmetry: Option<Group>,
 }
 
-/// Some points of a library, once for each element of its symmetry group.
+/// Some states, once for each element of its symmetry group.
 pub struct Probes {
     count: usize,
     images: Points,
@@ -70,12 +70,16 @@ impl StoredLibrary {
         })
     }
 
-    /// `states` and their images, with the given values of the member that `owner` names for each state.
-    fn completed(&self, states: &Points, owner: impl Fn(usize) -> usize) -> Points {
-        let mut images = match &self.symmetry {
+    fn images(&self, states: &Points) -> Points {
+        match &self.symmetry {
             Some(group) => group.symmetrise(states),
             None => states.clone(),
-        };
+        }
+    }
+
+    /// `states` and their images, with the given values of the member that `owner` names for each state.
+    fn completed(&self, states: &Points, owner: impl Fn(usize) -> usize) -> Points {
+        let mut images = self.images(states);
         let rows = images.len();
         let column = |values: &Vec<f64>| {
             (0..rows)
@@ -89,6 +93,20 @@ impl StoredLibrary {
     /// What expressions are averaged over.
     pub fn measure(&self, member: usize) -> Points {
         self.completed(&self.members[member], |_| member)
+    }
+
+    /// They have no given values.
+    pub fn probes_of_samples(&self, samples: &Points) -> Probes {
+        let count = samples.len();
+        Probes {
+            count,
+            images: self.images(&samples.clone().into_measure(vec![1.0; count])),
+        }
+    }
+
+    pub fn uses_given_values(&self, formulas: &Formulas) -> bool {
+        let first = self.members[0].columns.len();
+        (first..first + self.given.len()).any(|variable| formulas.uses(variable))
     }
 
     pub fn probes(&self, places: &[Place]) -> Probes {

@@ -21,6 +21,7 @@ pub struct Choice {
 /// The weights of one library, method, P and N, in the library's own order.
 pub struct Weights {
     pub library: String,
+    pub method: String,
     pub description: String,
     pub members: Vec<usize>,
     /// None if the method needs no samples.
@@ -122,6 +123,7 @@ impl Weights {
 
         Ok(Self {
             library: library.into(),
+            method: method.into(),
             description: format!("{method} weights of {library}, P = {size}{sampling}"),
             members,
             samples: Some(samples).filter(|&samples| samples != NULL),

@@ -39,6 +39,11 @@ kernel: {theta: 900}
 methods: [markov, lsw_gls]
 seeds: 2
 grid: {N: 100}";
+const SOLVER: &str = r#"
+system: {command: [cp, a.csv, "{output}"], inputs: [a.csv], variables: [x, y]}
+libraries: {snippets: {count: 2, duration: 3, step: 1}}
+seeds: 2
+grid: {N: 30}"#;
 const FLOW: &str = "
 system:
   equations: {x: -y - z, y: x + 0.2 * y, z: 0.2 + z * (x - 5.7)}
@@ -116,6 +121,13 @@ const CHANGES: &[(&str, &str, &str)] = &[
     ("system.period", FORCED, "system.period=6*pi"),
     ("system.angles", FORCED, "system.angles=[]"),
     ("system.stop", FORCED, "system.stop=w - 3"),
+    (
+        "system.command",
+        SOLVER,
+        r#"system.command=[cp, b.csv, "{output}"]"#,
+    ),
+    ("system.inputs", SOLVER, "system.inputs=[b.csv]"),
+    ("system.variables", SOLVER, "system.variables=[y, x]"),
     ("system.tolerance", FLOW, "system.tolerance=1e-10"),
     ("system.symmetries", DATA, "system.symmetries=[negate]"),
     ("trajectories.interval", MODEL, "trajectories.interval=2"),
@@ -257,6 +269,9 @@ const NEUTRAL: &[(&str, &str)] = &[
     ("slurm.options", "slurm.options=[a]"),
 ];
 
+/// Keys that are tried where programs run: in `tests/program/solvers.rs` and `python/tests/test_commands.py`.
+const OF_PROGRAMS: &str = "system.timeout command.command command.inputs command.timeout";
+
 /// Keys that only hold other keys.
 const SECTIONS: &str = "spec.system spec.trajectories spec.libraries spec.kernel spec.methods spec.grid \
     spec.reference spec.theta_scan spec.density spec.slurm trajectories.embedding";
@@ -362,6 +377,7 @@ fn every_key_of_the_schema_is_listed() {
         .map(|entry| entry.0)
         .chain(NEUTRAL.iter().map(|entry| entry.0))
         .chain(SECTIONS.split_whitespace())
+        .chain(OF_PROGRAMS.split_whitespace())
         .map(String::from)
         .collect();
     let differences: Vec<_> = all.symmetric_difference(&listed).collect();

@@ -43,6 +43,8 @@ tables! {
     FEATURES = "features" [MEMBER, FEATURE, VALUE];
     COVARIANCE = "covariance" [VALUE];
     FEATURE_MEANS = "feature_means" [SAMPLES, BATCH, WEIGHT, VALUE];
+    PROBES = "probes" [] + states;
+    ANSWERS = "answers" [WEIGHT];
     VISITS = "visits" [COUNT];
     MOMENTS = "moments" [SAMPLES, WEIGHT, MEAN, VARIANCE];
     PROFILES = "profiles" [WEIGHT, MEAN, VARIANCE];

@@ -72,6 +72,35 @@ impl Table {
     }
 
     /// Adds the rows of a table with the same columns.
+    /// Puts constant columns in front.
+    pub fn labelled(mut self, labels: &[(Texts, String)]) -> Self {
+        let rows = self.rows();
+        let column = |(column, label): &(Texts, String)| {
+            (
+                column.0.to_string(),
+                Values::Text(Text::repeat(label, rows)),
+            )
+        };
+        self.columns.splice(0..0, labels.iter().map(column));
+        self
+    }
+
+    /// Puts `names` in place of `#1`, `#2`, … in one column.
+    pub fn with_names(mut self, column: Texts, names: &[String]) -> Self {
+        if let Some((_, Values::Text(text))) =
+            self.columns.iter_mut().find(|(name, _)| name == column.0)
+        {
+            for label in &mut text.labels {
+                if let Some(name) =
+                    super::labels::placeholder_index(label).and_then(|index| names.get(index))
+                {
+                    label.clone_from(name);
+                }
+            }
+        }
+        self
+    }
+
     pub fn append(&mut self, other: Self) -> Result<()> {
         if self.columns.is_empty() {
             *self = other;

@@ -1,6 +1,6 @@
 //! The error that a library leaves in the mean of an observable g.
 //!
-//! Regressed on the features over the library's points, g ≈ ḡ + c·φ. The weights then miss its mean by c·ρ, where
+//! Regressed on the features over some points, g ≈ ḡ + c·φ. The weights then miss its mean by c·ρ, where
 //! ρ = Fw − m is their residual. But m is noisy, and with good weights ρ is nothing but that noise. So the bias is the
 //! largest of three sizes:
 //!
@@ -45,13 +45,13 @@ pub struct Bias {
 }
 
 impl Bias {
-    /// `at_points` has the features of some points of the library, and `of_members` those of the weighed members.
+    /// `at_points` has the features of some points, and `of_members` those of the weighed members.
     pub fn new(
         mut at_points: Mat<f64>,
         point_weights: Vec<f64>,
-        of_members: Mat<f64>,
+        of_members: &Mat<f64>,
         weights: &[f64],
-        samples: SampleMean,
+        samples: &SampleMean,
     ) -> Result<Self> {
         let count = at_points.nrows();
         let centre = &at_points * ColRef::from_slice(&point_weights);

@@ -5,6 +5,7 @@ pub mod gram;
 pub mod greedy;
 pub mod markov;
 pub mod noise;
+pub mod reach;
 pub mod residual;
 pub mod spectrum;
 #[cfg(test)]

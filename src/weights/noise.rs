@@ -1,6 +1,6 @@
 //! The covariance S of the features over a library's points. The mean of N independent samples has the noise S/N.
 
-use faer::{Mat, MatRef, Side};
+use faer::{Col, Mat, MatRef, Side};
 
 use crate::error::{Error, Result};
 
@@ -12,6 +12,44 @@ pub struct Noise {
     /// A row for each direction.
     pub axes: Mat<f64>,
     pub variances: Vec<f64>,
+}
+
+/// The mean of the features over some samples.
+pub struct Mean {
+    pub mean: Col<f64>,
+    /// A column for each batch: its departure from the mean, scaled so that the squares add up to the mean's variance.
+    pub scatter: Mat<f64>,
+}
+
+impl Mean {
+    /// From a column with the mean of each batch, and their weights.
+    pub fn of_batches(means: MatRef<f64>, weights: &[f64]) -> Self {
+        let batches = weights.len();
+        let total: f64 = weights.iter().sum();
+        let shares = Col::from_fn(batches, |batch| weights[batch] / total);
+        let mean = means * &shares;
+        let unbiased = (batches as f64 / (batches - 1).max(1) as f64).sqrt();
+        let departure = |feature: usize, batch: usize| {
+            unbiased * shares[batch] * (means[(feature, batch)] - mean[feature])
+        };
+        Self {
+            scatter: Mat::from_fn(means.nrows(), batches, departure),
+            mean,
+        }
+    }
+
+    /// A column for each: its mean, and below it the scatter of so many `batches`. Those that it lacks are zero.
+    pub fn stacked(means: &[Self], batches: usize) -> Mat<f64> {
+        let features = means[0].mean.nrows();
+        Mat::from_fn(features * (1 + batches), means.len(), |row, column| {
+            let Self { mean, scatter } = &means[column];
+            match row / features {
+                0 => mean[row],
+                part if part <= scatter.ncols() => scatter[(row % features, part - 1)],
+                _ => 0.0,
+            }
+        })
+    }
 }
 
 /// `values` has a column for each point, and is left centred and scaled so that S is its product with its transpose.

@@ -17,6 +17,7 @@ mod report;
 mod resume;
 mod rivals;
 mod scales;
+mod solvers;
 mod specs;
 mod sweeps;
 mod systems;

@@ -6,5 +6,7 @@ mod submit;
 mod work;
 
 pub use status::{StageStatus, Status, cancel, status};
+#[cfg(feature = "python")]
+pub use submit::launch_through;
 pub use submit::{Submitted, submit};
 pub use work::work;

@@ -30,6 +30,34 @@ pub enum Submitted {
     Scripts(String),
 }
 
+/// The command that starts this program, if it is not an executable of its own.
+static LAUNCHER: std::sync::OnceLock<Vec<String>> = std::sync::OnceLock::new();
+
+#[cfg(feature = "python")]
+pub fn launch_through(command: Vec<String>) {
+    let _ = LAUNCHER.set(command);
+}
+
+/// Makes `path` start this program.
+fn place_program(path: &Path) -> Result<()> {
+    let program = std::env::current_exe().cannot("find", "this program".as_ref())?;
+    let Some(launcher) = LAUNCHER.get() else {
+        // A copy, not a link: the program may be rebuilt in place while the jobs wait.
+        return std::fs::copy(&program, path)
+            .map(drop)
+            .cannot("copy", &program);
+    };
+
+    let words: Vec<String> = launcher.iter().map(|word| quote(word)).collect();
+    let executable = program.metadata().cannot("read", &program)?.permissions();
+    std::fs::write(
+        path,
+        format!("#!/bin/sh\nexec {} \"$@\"\n", words.join(" ")),
+    )
+    .and_then(|()| std::fs::set_permissions(path, executable))
+    .cannot("write", path)
+}
+
 fn script(folder: &Path, step: usize) -> String {
     let program = quote(&folder.join("birkhoff").to_string_lossy());
     let folder = quote(&folder.to_string_lossy());
@@ -169,9 +197,7 @@ fn queue(
     };
 
     files::create_folder(&folder.join("logs"))?;
-    // A copy, not a link: the program may be rebuilt in place while the jobs wait.
-    let program = std::env::current_exe().cannot("find", "this program".as_ref())?;
-    std::fs::copy(&program, folder.join("birkhoff")).cannot("copy", &program)?;
+    place_program(&folder.join("birkhoff"))?;
     save(submission)?;
     let mut ids: Vec<String> = Vec::new();
     for step in 0..submission.steps.len() {

@@ -1,0 +1,13 @@
+"""Long-time averages of chaotic systems from a few periodic orbits or trajectory snippets.
+
+`weights` weighs arrays, `orbits` finds the periodic orbits of a system, and `run` runs a whole spec.
+"""
+
+from ._native import VERSION as __version__
+from ._native import Error
+from ._orbits import Orbit, orbits
+from ._study import Study, run
+from ._warnings import ResultWarning
+from ._weights import weights
+
+__all__ = ["Error", "Orbit", "ResultWarning", "Study", "__version__", "orbits", "run", "weights"]

@@ -1,0 +1,77 @@
+"""Periodic orbits of a system."""
+
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ._study import start
+from ._warnings import warn
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """A periodic orbit. Where an array is expected, as by `weights`, it stands for its states."""
+
+    label: str
+    period: float
+    states: NDArray[np.float64] = field(repr=False)
+    """A row for each of equal steps, without the one that closes the orbit. In a forced system, t comes last."""
+    times: NDArray[np.float64] = field(repr=False)
+    multipliers: NDArray[np.complex128]
+    """The Floquet multipliers across the flow, largest first."""
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.states, dtype) if copy else np.asarray(self.states, dtype)
+
+
+def orbits(
+    system: Mapping[str, Any],
+    *,
+    transient: float | None = None,
+    random_seed: int = 0,
+    quiet: bool = False,
+    **search: float | str,
+) -> list[Orbit]:
+    """The periodic orbits that the search finds, shortest first.
+
+    Args:
+        system: The section `system` of a spec, such as `{"model": "rossler"}`.
+        transient: The time in which trajectories reach the attractor. Default: 100.
+        random_seed: The root of the search's random starts.
+        quiet: Leaves out notes and progress.
+        search: The keys of a library of orbits: `max_period` and `count`, or `max_length` and `section`;
+            also `step` and `guesses`.
+    """
+    spec = {
+        "random_seed": random_seed,
+        "system": dict(system),
+        "trajectories": {"transient": transient},
+        "libraries": {"orbits": search},
+        # A study needs samples, but nothing here rests on them.
+        "methods": ["uniform"],
+        "seeds": 2,
+        "grid": {"N": 10},
+        "observables": [1],
+        "allow": ["poor-library", "drift", "seeds-disagree", "aliasing"],
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        study = start(spec, {}, folder, None, None, quiet)
+        members = study.table("members")
+        points = study.table("libraries").partition_by("member")
+        has_multipliers = "multipliers" in study.tables
+        multipliers = study.table("multipliers").partition_by("member") if has_multipliers else []
+    warn(study.warnings)
+
+    found = []
+    for index, (label, period) in enumerate(members.select("label", "duration").iter_rows()):
+        logarithms = np.empty(0, complex)
+        if multipliers:
+            own = multipliers[index]
+            logarithms = period * own["exponent"].to_numpy() + 1j * own["angle"].to_numpy()
+        states = points[index].drop("library", "member", "time", "weight").to_numpy(writable=True)
+        found.append(Orbit(label, period, states, points[index]["time"].to_numpy(), np.exp(logarithms)))
+    return found

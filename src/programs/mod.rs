@@ -1,0 +1,8 @@
+//! The user's own programs: solvers, and methods.
+
+mod call;
+pub mod children;
+mod program;
+
+pub use call::{Call, Workspace};
+pub use program::{Program, ProgramKeys};
