@@ -33,7 +33,7 @@ def main() -> None:
         past.append((past[-1] * (1 - DECAY * STEP / 2) + STEP * inflow) / (1 + DECAY * STEP / 2))
 
     now = delay + transient + interval * np.arange(1, samples + 1)
-    np.save(Path(sys.argv[6], "states.npy"), np.array(past)[now[:, None] - [0, delay // 2, delay]])
+    np.save(Path(sys.argv[6], "states.npy"), np.array(past)[np.subtract.outer(now, [0, delay // 2, delay])])
 
 
 if __name__ == "__main__":

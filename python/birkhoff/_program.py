@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +66,7 @@ def call(arguments: Sequence[str], text: str, folder: Path, quiet: bool) -> Any:
 
 def _relay(process: "subprocess.Popen[str]", quiet: bool) -> str:
     """Returns the error, if there is one. Warnings come with the answer too, so they are dropped here."""
-    lines = process.stderr or []
+    lines: Iterable[str] = process.stderr or []
     for line in lines:
         if line.startswith("error: "):
             return "".join([line.removeprefix("error: "), *lines]).rstrip()

@@ -35,7 +35,7 @@ def test_a_function_gives_what_its_expression_gives(spec, symmetries, method):
     study = birkhoff.run(spec, changes)
     table = study.estimate("-x + z^3", lambda states: states[:, 2] ** 3 - states[:, 0], method=method, P=4)
     assert table["observable"].to_list() == ["-x + z^3", "<lambda>"]
-    assert table.row(1)[1:] == pytest.approx(table.row(0)[1:], rel=1e-9)
+    assert table.row(1)[1:] == pytest.approx(table.row(0)[1:], abs=1e-8)
 
     with pytest.raises(birkhoff.Error, match="for each of the"):
         study.estimate(lambda states: states[0])

@@ -10,10 +10,10 @@ use super::piecewise::Piecewise;
 use super::quadratic::Summation;
 use super::recurrences::{Inputs, Program, reach, sum};
 use super::switches::{Events, Switches};
-use super::tape::Flow;
+
 use super::taylor::Series;
 use super::values::Values;
-use crate::expr::{Id, Node, Unary};
+use crate::expr::{Formulas, Id, Node, Unary};
 use crate::simd::{MAX_LANES, Simd, Wide};
 
 /// The series of a polynomial flow up to this degree cannot be flat where the flow is not.
@@ -24,6 +24,13 @@ const DEFECT_TOLERANCES: f64 = 2000.0;
 /// The defect that rounding can explain, relative to a variable's own rate and to the fastest.
 const DEFECT_ROUNDING: [f64; 2] = [1e-9, 1e-13];
 const MAX_HALVINGS: usize = 60;
+
+/// The equations of a flow, followed by those of its tangent vectors.
+pub struct Flow<'a> {
+    pub equations: &'a Formulas,
+    pub stop: Option<&'a Formulas>,
+    pub tangents: usize,
+}
 
 pub fn is_needed(flow: &Flow) -> bool {
     let degree = flow.equations.graph.degree(&flow.equations.roots);

@@ -219,7 +219,7 @@ impl System {
                 lorenz::stepper(arch, *parameters, control)
             }
             Law::Flow(equations) | Law::Lorenz(equations, _) => {
-                let flow = tape::Flow {
+                let flow = guarded::Flow {
                     equations,
                     stop: self.stop.as_ref(),
                     tangents,

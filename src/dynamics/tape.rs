@@ -2,19 +2,12 @@
 
 use super::Stepper;
 use super::control::{Control, Yardstick};
-use super::guarded::{self, Guarded};
+use super::guarded::{self, Flow, Guarded};
 use super::quadratic::Summation;
 use super::recurrences::{Inputs, Program, sum};
 use super::taylor::{Integrator, Series};
 use crate::expr::Formulas;
 use crate::simd::{Arch, Simd, Wide, dispatch};
-
-/// The equations of a flow, followed by those of its tangent vectors.
-pub struct Flow<'a> {
-    pub equations: &'a Formulas,
-    pub stop: Option<&'a Formulas>,
-    pub tangents: usize,
-}
 
 pub fn stepper(arch: Arch, flow: Flow, control: Control) -> Box<dyn Stepper> {
     if guarded::is_needed(&flow) {

@@ -35,7 +35,7 @@ struct States {
 
 impl States {
     fn new(python: Python, array: &PyBuffer<f64>, name: &str) -> PyResult<Self> {
-        let &[rows @ 1.., 1..] = array.shape() else {
+        let &[rows @ (1..), (1..)] = array.shape() else {
             return Err(Error::new_err(format!(
                 "{name}: expected a row for each state, and at least one"
             )));
