@@ -30,18 +30,21 @@ wheel:
     checks/python checks/requirements.txt -m maturin build --release --out dist
 
 # The tests of the wheel, with the examples and the code in the docs
-test-python: wheel
-    checks/python checks/requirements.txt -m pip install --quiet --force-reinstall --no-deps --no-index --find-links dist birkhoff-chaos
+test-python: install-wheel
     checks/python checks/requirements.txt -m pytest --quiet -p no:cacheprovider
 
 # The tests on a two-node Slurm cluster; needs root on Debian
-test-slurm: build
+test-slurm: build install-wheel
     checks/with-slurm checks/python checks/requirements.txt checks/slurm.py
 
-# Benchmarks beside their peers: stages, table1, paper, scaling, threads, data, csv, dimension, beyond, gls, pool, bias, orbits20
-bench *names: build
+# Benchmarks beside their peers: stages, table1, paper, scaling, threads, data, csv, dimension, beyond, gls, pool, bias, python, orbits20
+bench *names: build install-wheel
     checks/python benches/requirements.txt benches/run.py "$@"
 
 [private]
 build:
     cargo build --release
+
+[private]
+install-wheel: wheel
+    checks/python checks/requirements.txt -m pip install --quiet --force-reinstall --no-deps --no-index --find-links dist birkhoff-chaos

@@ -13,6 +13,7 @@ def main() -> None:
         OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1", PYKEOPS_VERBOSE="0"
     )
     import accuracy
+    import arrays
     import noise
     import stages
     import studies
@@ -30,6 +31,7 @@ def main() -> None:
         "gls": noise.cost,
         "pool": noise.pool,
         "bias": noise.coverage,
+        "python": arrays.weights,
         "orbits20": lambda folder: stages.orbits(folder, 20),
     }
     names = sys.argv[1:] or ["stages", "table1", "scaling", "threads", "data", "csv"]

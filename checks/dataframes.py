@@ -1,7 +1,5 @@
 """Opens every table in pandas, polars and DuckDB, runs the examples of the docs, and validates the schema."""
 
-import contextlib
-import io
 import re
 import tempfile
 from pathlib import Path
@@ -32,10 +30,6 @@ def check_tables(folder: Path) -> None:
         assert [name for name in frames[0] if name not in "xyz"] == documented, table
     assert set(pd.read_parquet(folder / "errors", filters=[("method", "==", "lsw")]).method) == {"lsw"}
     print(f"{len(tables)} tables open alike in pandas, polars and DuckDB, with their documented columns")
-    for example in re.findall(r"```python\n(.*?)```", manual, re.DOTALL):
-        with contextlib.chdir(folder.parent.parent), contextlib.redirect_stdout(io.StringIO()) as output:
-            exec(example, {})
-        assert "lsw" in output.getvalue(), example
 
 
 def check_schema(folder: Path) -> None:

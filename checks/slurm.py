@@ -3,14 +3,16 @@
 import json
 import os
 import re
+import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from program import PROGRAM, answer, call, computed, settings
+from program import PROGRAM, ROOT, answer, call, computed, settings
 
 SPEC = """
 name: it's $HOME %j
@@ -128,8 +130,46 @@ def check_failures(folder: Path) -> None:
     assert cases[0]["error"] is None and "undefined" in cases[1]["error"]
 
 
+def check_solver_from_the_wheel(folder: Path) -> None:
+    """Lorenz through SciPy, submitted by the program that the Python package installs."""
+    shutil.copy(ROOT / "python/tests/lorenz.py", folder)
+    command = [
+        sys.executable,
+        "lorenz.py",
+        "{seed}",
+        "{samples}",
+        "{interval}",
+        "{transient}",
+        "28",
+        "{output}",
+    ]
+    spec = {
+        "name": NAME,
+        "system": {"command": command, "inputs": ["lorenz.py"], "variables": ["x", "y", "z"]},
+        "trajectories": {"interval": 0.5, "transient": 20},
+        "libraries": {"snippets": {"count": 20, "duration": 2}},
+        "grid": {"N": 400},
+        "slurm": {"partition": "main", "memory": "900M"},
+    }
+    (folder / "study.yaml").write_text(json.dumps(spec))
+    program = Path(sys.executable).with_name("birkhoff")
+    subprocess.run(
+        [program, "submit", "study.yaml", "--wait", "--quiet"],
+        cwd=folder,
+        check=True,
+        stdout=subprocess.DEVNULL,
+    )
+    check_same_as_local(folder)
+
+    # The means of the built-in model.
+    for row, mean in zip(
+        answer(folder, "estimate", "study.yaml", "z", "y^2")["estimates"], (23.550, 81.20), strict=True
+    ):
+        assert abs(row["estimate"] - mean) < 4 * row["standard_error"], row
+
+
 def main() -> None:
-    for check in (check_sweep, check_cancel_and_kill, check_failures):
+    for check in (check_sweep, check_cancel_and_kill, check_failures, check_solver_from_the_wheel):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name, "a \"b\" 'c' $(d) %a")
             folder.mkdir()

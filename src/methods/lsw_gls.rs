@@ -9,7 +9,7 @@
 //! 2. The posterior mean of the misfit is signal, so plain least squares fits what it can of it. Where the misfit is
 //!    large, the weights are therefore those of `lsw` with Σw = 1.
 //! 3. If the step from those plain weights only removes noise, it is no larger than its own noise, which batches of
-//!    the samples show. So in each mode of G it is limited to that. This guards against a misfit unlike the model's.
+//!    the samples show. So in each strong mode of G it is limited to that. This guards against a misfit unlike the model's.
 
 use std::sync::{Arc, OnceLock};
 
@@ -23,7 +23,9 @@ use crate::kernel::landmarks::Rank;
 use crate::weights::noise::{Noise, epsilons, half_decades};
 
 /// The limit of step 3, in standard errors.
-pub(super) const LARGEST_STEP: f64 = 1.5;
+const LARGEST_STEP: f64 = 1.5;
+/// A mode is strong above this share of the largest singular value. In weaker ones the plain weights are no guide.
+const STRONG: f64 = 1e-3;
 
 /// Least squares weighted by the samples' noise.
 #[derive(serde::Deserialize, serde::Serialize, schemars::JsonSchema)]
@@ -59,7 +61,7 @@ impl Method for LswGls {
 }
 
 /// The values of τ that are tried: 0.01 to 1,000.
-pub(super) fn taus() -> impl Iterator<Item = f64> {
+fn taus() -> impl Iterator<Item = f64> {
     half_decades(-4..=6)
 }
 
@@ -320,7 +322,12 @@ impl Fit {
         let steps = posterior + self.least_squares(misfit.as_ref()) - &plain;
 
         let limited = |mode: usize| {
-            let limit = LARGEST_STEP * steps.row(mode).subcols(1, columns - 1).norm_l2();
+            let noise = steps.row(mode).subcols(1, columns - 1).norm_l2();
+            let limit = if values[mode] > STRONG * values[0] {
+                LARGEST_STEP * noise
+            } else {
+                f64::INFINITY
+            };
             plain[(mode, 0)] + steps[(mode, 0)].min(limit).max(-limit)
         };
         right * Col::from_fn(values.len(), limited)

@@ -116,6 +116,27 @@ fn weights_that_know_the_noise_have_an_eighth_of_the_error_of_the_plain_mean() {
     }
 }
 
+#[test]
+fn weights_that_know_the_noise_serve_rough_observables_far_better_than_lsw() {
+    let project = Project::new(LORENZ);
+    project.run(&[
+        "methods=[lsw_gls, lsw]",
+        "seeds=32",
+        "grid.N=1e5",
+        "keep.trajectories=0",
+        "observables=[abs(x), cos(x/3)]",
+        "reference={exact: {abs(x): 6.46406, cos(x/3): 0.01763}}",
+    ]);
+    let error = |method: &str| {
+        project.column(
+            "summary",
+            "median",
+            json!({"method": method, "observable": "max"}),
+        )[0]
+    };
+    assert!(3.0 * error("lsw_gls") <= error("lsw"));
+}
+
 /// The features of the states in `rows`, a column each.
 fn features_at(landmarks: &[&Row], rows: &[&Row]) -> Mat<f64> {
     let kernel = |left: &[&Row], right: &[&Row]| {
@@ -179,10 +200,14 @@ fn plain_gls(features: &Mat<f64>, covariance: &Mat<f64>, samples: &Mat<f64>) -> 
         let own = samples.row(feature).subcols(index * batch, batch).sum() / batch as f64;
         (own - mean[feature]) / 90f64.sqrt()
     });
-    let modes = centred.thin_svd().unwrap().V().to_owned();
+    let svd = centred.thin_svd().unwrap();
+    let modes = svd.V().to_owned();
     let step = modes.transpose() * &best.1;
     let (steps, errors) = (&step * &target, &step * scatter);
-    let limit = |mode: usize| 1.5 * errors.row(mode).norm_l2();
+    let limit = |mode: usize| match svd.S()[mode] > 1e-3 * svd.S()[0] {
+        true => 1.5 * errors.row(mode).norm_l2(),
+        false => f64::INFINITY,
+    };
     let weights = uniform
         + plain * target
         + modes * Col::from_fn(size, |mode| steps[mode].clamp(-limit(mode), limit(mode)));

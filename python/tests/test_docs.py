@@ -1,0 +1,58 @@
+"""Runs the code blocks of the docs, each page in a folder of its own, and the notebook.
+
+A block whose first line is a comment with a file's name is saved as that file. Other YAML is a part of a spec, and must
+fit the schema. Blocks marked `console` need a cluster or a clone, and are not run.
+"""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import jsonschema
+import nbclient
+import nbformat
+import pytest
+import yaml
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name
+)
+def test_code_blocks_run(page, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    schema = json.loads(subprocess.check_output(["birkhoff", "schema"]))
+    script = ""
+    printed = ""
+    for language, code in re.findall(r"```(\w*)\n(.*?)```", page.read_text(), re.DOTALL):
+        if name := re.match(r"# (\S+\.(?:yaml|py))\n", code):
+            Path(name[1]).write_text(code)
+        elif language == "yaml":
+            jsonschema.validate(yaml.safe_load(code), schema)
+        elif language == "sh":
+            printed = subprocess.check_output(["bash", "-e", "-c", code], text=True)
+        elif language == "text":
+            assert words(code) == words(printed)[: len(words(code))]
+        elif language == "python":
+            script += code
+        else:
+            assert language == "console"
+    subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", script], check=True)
+
+
+def words(output):
+    """Without the numbers, whose last digits depend on the processor."""
+    return re.sub(r"[−-]?\d[\d.]*(e-?\d+)?", "0", output).split()
+
+
+def test_the_notebook_shows_its_study(examples):
+    notebook = nbformat.read(examples / "lorenz.ipynb", as_version=4)
+    nbclient.execute(notebook)
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("<img" in data.get("text/html", "") for data in shown) and any(
+        "image/png" in data for data in shown
+    )
