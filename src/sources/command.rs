@@ -209,28 +209,32 @@ impl Calls {
     fn solve(&self, seed: Seed, workspace: &Workspace, rows: usize) -> Result<Aligned> {
         let (folder, output) = workspace.folder("output")?;
         self.call_into(seed, Some(output)).run(workspace, || {
-            let mut left = files::leaves(&folder)?;
-            left.retain(|path| !files::file_name(path).starts_with('.'));
-            let [path] = &left[..] else {
-                let names: Vec<&str> = left
-                    .iter()
-                    .take(5)
-                    .map(|path| files::file_name(path))
-                    .collect();
-                return Err(Error::failed(format!(
-                    "the command must leave one data file in {{output}}, and left {} {names:?}",
-                    left.len()
-                )));
-            };
-
-            let record = self.open(path)?;
-            self.check(&record)?;
-            let file = Aligned::new(Arc::new(record), None, &self.variables, self.are_named)?;
-            for first in (0..self.count).step_by(rows) {
-                file.read(first..self.count.min(first + rows))?;
-            }
-            Ok(file)
+            self.read_output(&folder, rows).map_err(without_keys)
         })
+    }
+
+    fn read_output(&self, folder: &Path, rows: usize) -> Result<Aligned> {
+        let mut left = files::leaves(folder)?;
+        left.retain(|path| !files::file_name(path).starts_with('.'));
+        let [path] = &left[..] else {
+            let names: Vec<&str> = left
+                .iter()
+                .take(5)
+                .map(|path| files::file_name(path))
+                .collect();
+            return Err(Error::failed(format!(
+                "the command must leave one data file in {{output}}, and left {} {names:?}",
+                left.len()
+            )));
+        };
+
+        let record = self.open(path)?;
+        self.check(&record)?;
+        let file = Aligned::new(Arc::new(record), None, &self.variables, self.are_named)?;
+        for first in (0..self.count).step_by(rows) {
+            file.read(first..self.count.min(first + rows))?;
+        }
+        Ok(file)
     }
 
     /// The spec says what the variables are, which settles what the file alone leaves open.
@@ -285,6 +289,15 @@ impl Calls {
         }
         Ok(())
     }
+}
+
+/// The readers advise keys of data files, which a solver does not have.
+fn without_keys(error: Error) -> Error {
+    let message = error.to_string();
+    let advice = ["; `missing", "; match them with `names`"]
+        .iter()
+        .find_map(|start| message.find(start));
+    Error::failed(&message[..advice.unwrap_or(message.len())])
 }
 
 impl Feed for Calls {

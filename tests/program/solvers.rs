@@ -137,7 +137,7 @@ fn a_failed_call_is_explained_and_leaves_the_others() {
         ),
         (
             "sed '1500s/ .*/ nan/' states.txt > t; mv t states.txt",
-            "line 1500",
+            "row 1500, column 2",
         ),
         (
             "(echo t x y; awk '{print NR / 2, $0}' states.txt) > t; mv t states.txt",
