@@ -6,17 +6,17 @@ use super::method::{Given, Method, Needs};
 use super::solver::Solver;
 use crate::error::Result;
 use crate::programs::ProgramKeys;
-use crate::settings::forms::{Words, spelled};
+use crate::settings::forms::{Argument, Paths, spelled};
 
 /// Your own program, which reads A and b and writes weights.
 #[derive(serde::Deserialize, serde::Serialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Command {
     /// The program and its arguments, with the folders {input} and {output}.
-    #[schemars(with = "Vec<serde_json::Value>")]
-    command: Vec<String>,
+    command: Vec<Argument>,
     /// Files whose content decides its results, such as its source. Editing one runs it again.
-    inputs: Option<Words>,
+    #[serde(default)]
+    inputs: Paths,
     /// The seconds after which a call is ended, and counts as failed.
     #[serde(default, deserialize_with = "spelled")]
     timeout: Option<f64>,
@@ -30,7 +30,7 @@ impl Method for Command {
     fn program(&self) -> Option<ProgramKeys<'_>> {
         Some(ProgramKeys {
             command: &self.command,
-            inputs: self.inputs.as_ref().map_or(&[], |inputs| &inputs.0),
+            inputs: &self.inputs.0,
             timeout: self.timeout,
         })
     }

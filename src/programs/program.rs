@@ -11,6 +11,7 @@ use crate::data::Files;
 use crate::error::{IoContext, suggestion};
 use crate::expr::is_identifier;
 use crate::key::Key;
+use crate::settings::forms::Argument;
 use crate::settings::{Blame, Problem, require};
 
 /// A year.
@@ -18,7 +19,7 @@ const LONGEST_TIMEOUT: f64 = 3.2e7;
 
 /// What a spec says of a program.
 pub struct ProgramKeys<'a> {
-    pub command: &'a [String],
+    pub command: &'a [Argument],
     pub inputs: &'a [String],
     pub timeout: Option<f64>,
 }
@@ -84,7 +85,7 @@ impl Program {
         require(
             keys.command
                 .first()
-                .is_some_and(|program| !program.is_empty()),
+                .is_some_and(|program| !program.0.is_empty()),
             "command",
             "give the program and its arguments as a list, such as [python, mine.py, \"{output}\"]",
         )?;
@@ -106,7 +107,7 @@ impl Program {
             }
             _ => Ok(piece),
         };
-        let argument = |text: &String| pieces(text).into_iter().map(settle).collect();
+        let argument = |Argument(text): &Argument| pieces(text).into_iter().map(settle).collect();
         let command = keys
             .command
             .iter()
@@ -130,7 +131,7 @@ impl Program {
                 && path.is_file()
                 && !paths.iter().any(|input| is_same_file(input, &path))
         };
-        notes.extend(keys.command.iter().filter(is_unwatched).map(|name| {
+        notes.extend(keys.command.iter().map(|argument| &argument.0).filter(is_unwatched).map(|name| {
             format!("the command names the file {name}, which is not among its `inputs`: editing it will run nothing again")
         }));
 

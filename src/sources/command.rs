@@ -17,7 +17,7 @@ use crate::expr::Scope;
 use crate::ids::Seed;
 use crate::programs::{Call, Program, ProgramKeys, Workspace};
 use crate::random::Stream;
-use crate::settings::forms::{Constant, Form, Word, Words, count, form, spelled};
+use crate::settings::forms::{Argument, Constant, Form, Paths, Word, Words, count, form, spelled};
 use crate::settings::{Problem, require};
 use crate::stats::round_to_digits;
 
@@ -37,10 +37,10 @@ pub struct Command {
 #[schemars(inline)]
 struct SystemKeys {
     /// A solver and its arguments, with {seed}, {samples}, {interval}, {transient}, {output} and any {parameter}.
-    #[schemars(with = "Vec<serde_json::Value>")]
-    command: Vec<String>,
+    command: Vec<Argument>,
     /// Files whose content decides its results, such as its source. Editing one runs it again.
-    inputs: Option<Words>,
+    #[serde(default)]
+    inputs: Paths,
     /// The names of the state variables, or how many there are.
     variables: Variables,
     #[serde(default, deserialize_with = "spelled")]
@@ -111,7 +111,7 @@ impl Source for Command {
 
         let keys = ProgramKeys {
             command: &system.command,
-            inputs: system.inputs.as_ref().map_or(&[], |inputs| &inputs.0),
+            inputs: &system.inputs.0,
             timeout: system.timeout,
         };
         let program = Program::new(keys, &PLACEHOLDERS, &parameters, files, notes)

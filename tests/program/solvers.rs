@@ -118,6 +118,16 @@ fn arguments_stay_text() {
     project
         .with("plan", &[r#"system.command=[sh, "{sed}"]"#])
         .fails(2, &["system.command", "did you mean `seed`"]);
+    project
+        .with("plan", &["system.command=[sh, {seed}]"])
+        .fails(2, &["system.command.2", "quote a placeholder"]);
+    assert!(
+        project
+            .with("plan", &["system.inputs=[]"])
+            .ok()
+            .err
+            .contains("solver.sh, which is not among its `inputs`")
+    );
 }
 
 #[test]

@@ -12,4 +12,4 @@ pub(crate) use form::form;
 pub use form::{Form, spelled};
 pub use numbers::{Auto, Constant, Interval, count, number, range};
 pub use sizes::{Keep, Seeds, Size, Sizes};
-pub use words::{Word, Words};
+pub use words::{Argument, Paths, Word, Words};

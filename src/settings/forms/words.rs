@@ -54,3 +54,43 @@ impl Form for Words {
     }
 }
 form!(Words, {"type": ["number", "array"], "items": {"type": ["number", "boolean"]}});
+
+/// One argument of a program, with its spaces.
+#[derive(Clone, Debug, Serialize)]
+pub struct Argument(pub String);
+
+impl Form for Argument {
+    const EXPECTED: &str = "text";
+
+    fn scalar(text: &str) -> Result<Self, String> {
+        Ok(Self(text.into()))
+    }
+
+    fn mapping<'de, D: Deserializer<'de>>(_: D) -> Result<Self, D::Error> {
+        Err(de::Error::custom(
+            r#"YAML takes braces for a mapping; quote a placeholder, as in "{output}""#,
+        ))
+    }
+}
+form!(Argument, {"type": ["number", "boolean"]});
+
+/// One path or glob, or a list of any number.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Paths(pub Vec<String>);
+
+impl Form for Paths {
+    const EXPECTED: &str = "a path or a list of them";
+
+    fn nothing() -> Result<Self, String> {
+        Ok(Self::default())
+    }
+
+    fn scalar(text: &str) -> Result<Self, String> {
+        Ok(Self(vec![text.into()]))
+    }
+
+    fn list<'de, D: Deserializer<'de>>(items: D) -> Result<Self, D::Error> {
+        Vec::deserialize(items).map(Self)
+    }
+}
+form!(Paths, {"type": "array"});
