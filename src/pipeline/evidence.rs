@@ -103,10 +103,11 @@ impl EvidenceTasks {
             columns: run.table(self.probes)?.into_states(&self.variables)?,
             weights: None,
         };
-        let bias = |points: Points| {
+        let bias = |probes: usize, points: Points| {
             let values = features.at(&points, Rank::FOR_NOISE.most);
             Bias::new(
                 values,
+                probes,
                 points.weights.unwrap_or_default(),
                 &weighed,
                 weights,
@@ -114,8 +115,8 @@ impl EvidenceTasks {
             )
         };
         Ok(Evidence {
-            bias: bias(joined(&pool.points, &probes))?,
-            bias_of_members: bias(pool.points)?,
+            bias: bias(probes.len(), joined(&pool.points, &probes))?,
+            bias_of_members: bias(pool.points.len(), pool.points)?,
             places: pool.places,
             samples: probes,
         })
