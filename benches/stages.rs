@@ -14,6 +14,8 @@ mod dynamics;
 mod error;
 #[path = "../src/expr/mod.rs"]
 mod expr;
+#[path = "../src/fourier.rs"]
+mod fourier;
 #[path = "../src/ids.rs"]
 mod ids;
 #[path = "../src/kernel/mod.rs"]
@@ -32,6 +34,10 @@ mod scales;
 mod simd;
 #[path = "../src/stats.rs"]
 mod stats;
+#[path = "../src/translation.rs"]
+mod translation;
+#[path = "../src/variables.rs"]
+mod variables;
 #[path = "../src/weights/mod.rs"]
 mod weights;
 

@@ -32,6 +32,8 @@ mod dynamics;
 mod engine;
 mod error;
 mod expr;
+mod fourier;
+mod histogram;
 mod ids;
 mod kernel;
 mod key;
@@ -54,6 +56,8 @@ mod spec;
 mod stats;
 mod study;
 mod tables;
+mod translation;
+mod variables;
 mod warning;
 mod weights;
 

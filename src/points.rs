@@ -34,6 +34,17 @@ impl Points {
         }
     }
 
+    /// Adds the rows of points that have weights if these do.
+    pub fn append(&mut self, other: &View) {
+        for (column, more) in self.columns.iter_mut().zip(&other.columns) {
+            column.reserve_exact(more.len());
+            column.extend_from_slice(more);
+        }
+        if let Some((weights, more)) = self.weights.as_mut().zip(other.weights) {
+            weights.extend_from_slice(more);
+        }
+    }
+
     pub fn state(&self, index: usize) -> Vec<f64> {
         self.columns.iter().map(|column| column[index]).collect()
     }
@@ -86,6 +97,24 @@ impl<'a> View<'a> {
         (0..self.len())
             .step_by(rows)
             .map(move |start| self.slice(start..self.len().min(start + rows)))
+    }
+
+    /// Hands `take` each row with its state.
+    pub fn for_each_state(&self, mut take: impl FnMut(usize, &[f64])) {
+        /// So many rows of a column share a cache line.
+        const ROWS: usize = 8;
+        let width = self.dimension();
+        let mut states = vec![0.0; ROWS.min(self.len()) * width];
+        for first in (0..self.len()).step_by(ROWS) {
+            let rows = first..self.len().min(first + ROWS);
+            for (variable, column) in self.columns.iter().enumerate() {
+                for (row, &value) in column[rows.clone()].iter().enumerate() {
+                    states[row * width + variable] = value;
+                }
+            }
+            rows.zip(states.chunks(width))
+                .for_each(|(row, state)| take(row, state));
+        }
     }
 
     pub fn select(&self, rows: &[usize]) -> Points {

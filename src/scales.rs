@@ -15,7 +15,7 @@ pub enum Scales {
     /// The variables stay as they are.
     #[default]
     Unit,
-    /// Leaves out the time of a forcing, unless its scale has been fixed.
+    /// One for each variable or field. Leaves out the time of a forcing, unless its scale has been fixed.
     Given(Vec<f64>),
     /// Each variable's standard deviation over the library.
     Auto,
@@ -38,13 +38,16 @@ pub struct Metric {
     pub scales: Scales,
     #[serde(rename = "system.angles", skip_serializing_if = "Circles::is_empty")]
     pub circles: Circles,
+    /// If there are fields, the numbers in each variable. The key of the library covers them.
+    #[serde(skip)]
+    pub sizes: Option<Vec<usize>>,
 }
 
 impl From<Scales> for Metric {
     fn from(scales: Scales) -> Self {
         Self {
             scales,
-            circles: Circles::default(),
+            ..Self::default()
         }
     }
 }
@@ -55,12 +58,19 @@ impl Metric {
         let own = self.circles.own(&members[0].columns).len();
         let mut scales = match &self.scales {
             Scales::Unit => vec![1.0; own],
-            Scales::Given(scales) => scales.clone(),
+            Scales::Given(scales) => self.for_each_number(scales),
             Scales::Auto => {
                 // A constant has no spread but its rounding, which must not be magnified.
                 let scale =
                     |moments: Moments| moments.spread().unwrap_or(moments.mean.abs().max(1.0));
-                self.own_moments(members).into_iter().map(scale).collect()
+                let mut moments = self.own_moments(members).into_iter();
+                let pooled = self.sizes(own).map(|size| {
+                    moments
+                        .by_ref()
+                        .take(size)
+                        .fold(Moments::default(), Moments::merge)
+                });
+                self.for_each_number(&pooled.map(scale).collect::<Vec<_>>())
             }
         };
 
@@ -85,6 +95,22 @@ impl Metric {
         }
     }
 
+    /// Of the fields, or else of so many single `variables`.
+    fn sizes(&self, variables: usize) -> impl Iterator<Item = usize> {
+        self.sizes
+            .clone()
+            .unwrap_or_else(|| vec![1; variables])
+            .into_iter()
+    }
+
+    fn for_each_number(&self, scales: &[f64]) -> Vec<f64> {
+        scales
+            .iter()
+            .zip(self.sizes(scales.len()))
+            .flat_map(|(&scale, size)| std::iter::repeat_n(scale, size))
+            .collect()
+    }
+
     /// Whether the scales depend on the members.
     pub fn follows_library(&self) -> bool {
         self.scales == Scales::Auto || self.circles.forcing.is_some()
@@ -92,9 +118,13 @@ impl Metric {
 
     /// With the scales of this library, for work on a part of it.
     pub fn fixed_for(&self, members: &[Points]) -> Self {
+        let all = self.over(members).scales;
+        let firsts = self
+            .sizes(all.len())
+            .scan(0, |next, size| Some(std::mem::replace(next, *next + size)));
         Self {
-            scales: Scales::Given(self.over(members).scales),
-            circles: self.circles.clone(),
+            scales: Scales::Given(firsts.map(|first| all[first]).collect()),
+            ..self.clone()
         }
     }
 
@@ -156,6 +186,22 @@ impl Chart {
             columns,
             weights: points.weights.map(<[f64]>::to_vec),
         })
+    }
+
+    pub fn of_state(&self, state: &[f64]) -> Vec<f64> {
+        if self.circles.is_empty() {
+            return state
+                .iter()
+                .zip(&self.scales)
+                .map(|(value, scale)| value / scale)
+                .collect();
+        }
+        let point = View {
+            columns: state.chunks(1).collect(),
+            weights: None,
+        };
+        self.moved(&point)
+            .map_or_else(|| state.to_vec(), |moved| moved.state(0))
     }
 
     pub fn place<'a>(&self, points: &'a Points) -> Cow<'a, Points> {

@@ -35,6 +35,10 @@ pub enum Code {
     LowRank,
     /// A solver gives the same trajectory for different seeds.
     SameSeeds,
+    /// The mean over shifts has not reached its accuracy.
+    CoarseShifts,
+    /// A histogram falls below zero.
+    NegativeDensity,
 }
 
 impl Code {
@@ -52,6 +56,8 @@ impl Code {
             Self::OrbitFamily => "orbit-family",
             Self::LowRank => "low-rank",
             Self::SameSeeds => "same-seeds",
+            Self::CoarseShifts => "coarse-shifts",
+            Self::NegativeDensity => "negative-density",
         }
     }
 

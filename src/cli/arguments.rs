@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand};
 
 use crate::settings::forms::count;
-use crate::study::estimate::Variation;
+use crate::study::estimate::{Binning, Variation};
 
 /// Long-time averages of chaotic systems from a few periodic orbits or trajectory snippets.
 #[derive(Parser)]
@@ -62,7 +62,7 @@ pub enum Command {
     },
     /// Draw the figures and the report again from stored tables
     Report { spec: PathBuf },
-    /// Print the means of new observables from stored weights, as CSV
+    /// Print the means or distributions of new observables from stored weights, as CSV
     Estimate(Estimate),
     /// Write a commented spec to start from
     Init {
@@ -109,6 +109,9 @@ pub struct Estimate {
     /// Add the column `bias`: the error that the library leaves. May take another pass over the samples
     #[arg(long)]
     pub bias: bool,
+    /// Print and plot the density of each expression, in COUNT bins or in FROM:TO:COUNT
+    #[arg(long, value_name = "BINS", conflicts_with_all = ["vary", "bias"], allow_hyphen_values = true)]
+    pub histogram: Option<Binning>,
     /// [default: the first]
     #[arg(long)]
     pub library: Option<String>,

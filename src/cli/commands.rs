@@ -188,6 +188,7 @@ impl Context<'_> {
             expressions,
             vary,
             bias,
+            histogram,
             library,
             method,
             size,
@@ -208,6 +209,7 @@ impl Context<'_> {
             expressions,
             variation: vary,
             wants_bias: bias,
+            binning: histogram,
         };
         let estimates = estimate::estimate(
             &self.document(&spec)?,

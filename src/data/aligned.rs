@@ -9,6 +9,7 @@ use serde::Serialize;
 use super::record::{Embedding, Record};
 use crate::error::{Error, Result};
 use crate::points::Points;
+use crate::variables::Variables;
 
 /// A file whose columns are in the order of the experiment's variables.
 #[derive(Clone)]
@@ -23,34 +24,45 @@ impl Aligned {
     pub fn new(
         record: Arc<Record>,
         names: Option<&[String]>,
-        variables: &[String],
+        variables: &Variables,
         are_named: bool,
     ) -> Result<Self> {
-        let own = names.unwrap_or(&record.variables);
         let file = record.path.display();
-        if record.variables.len() != variables.len() || own.len() != variables.len() {
+        let own = names.map_or(Some(record.variables.clone()), |names| {
+            record.variables.renamed(names)
+        });
+        let Some(own) = own.filter(|own| own.width() == variables.width()) else {
+            let wanted = if variables.has_fields() {
+                variables.described().join(", ")
+            } else {
+                variables.width().to_string()
+            };
             return Err(Error::input(format!(
-                "{file} has {} variables, not {}: {}",
-                record.variables.len(),
-                variables.len(),
+                "{file} has {} variables, not {wanted}: {}",
+                record.variables.names().len(),
                 record.description()
             )));
-        }
+        };
 
-        let positions: HashMap<&String, usize> = own.iter().zip(0..).collect();
-        let by_name: Option<Vec<usize>> = variables
-            .iter()
-            .map(|name| positions.get(name).copied())
-            .collect();
-        if by_name.is_none() && are_named && (record.is_named || names.is_some()) {
+        let by_name = numbers_by_name(&own, variables);
+        // The name of a lone field cannot be mistaken for another's.
+        let are_compared = own.has_fields() == variables.has_fields()
+            && (!own.has_fields() || own.names().len() > 1);
+        let names_differ = are_compared && are_named && (record.is_named || names.is_some());
+        if by_name.is_none() && (names_differ || !shapes_agree(&own, variables)) {
             return Err(Error::input(format!(
-                "{file} has the columns {}, not {}; match them with `names`",
-                own.join(", "),
-                variables.join(", ")
+                "{file} has the columns {}, not {}{}",
+                own.described().join(", "),
+                variables.described().join(", "),
+                if shapes_agree(&own, variables) {
+                    "; match them with `names`"
+                } else {
+                    ""
+                }
             )));
         }
 
-        let order = by_name.unwrap_or_else(|| (0..variables.len()).collect());
+        let order = by_name.unwrap_or_else(|| (0..variables.width()).collect());
         Ok(Self { record, order })
     }
 
@@ -85,6 +97,37 @@ impl Aligned {
     }
 }
 
+/// For each number of `wanted`, that of the variable with its name and shape among `own`.
+fn numbers_by_name(own: &Variables, wanted: &Variables) -> Option<Vec<usize>> {
+    let by_name: HashMap<String, _> = own.all().map(|field| (field.name.clone(), field)).collect();
+    let mut numbers = Vec::new();
+    for field in wanted.all() {
+        numbers.extend(
+            by_name
+                .get(&field.name)
+                .filter(|own| own.shape == field.shape)?
+                .numbers(),
+        );
+    }
+    Some(numbers)
+}
+
+/// Whether the numbers can be taken in their order. A flat row can hold any fields, and one array several of one shape.
+fn shapes_agree(own: &Variables, wanted: &Variables) -> bool {
+    let shapes =
+        |variables: &Variables| variables.all().map(|field| field.shape).collect::<Vec<_>>();
+    let grids = |variables: &Variables| {
+        variables
+            .fields()
+            .into_iter()
+            .filter(|field| field.shape.len() > 1)
+            .map(|field| (field.first, field.shape))
+            .collect::<Vec<_>>()
+    };
+    let is_stack = matches!(&shapes(own)[..], [stack] if stack.len() > 1 && shapes(wanted).iter().all(|shape| shape[..] == stack[1..]));
+    !own.has_fields() || is_stack || grids(own) == grids(wanted)
+}
+
 /// The files that an experiment's samples come from.
 pub struct Data {
     pub files: Vec<Aligned>,
@@ -98,7 +141,7 @@ pub struct Data {
 /// What decides the samples of files, beside each file's fingerprint.
 #[derive(Clone, Serialize)]
 pub struct Reading {
-    pub variables: Vec<String>,
+    pub variables: Variables,
     /// None if every file has a clock.
     #[serde(rename = "trajectories.interval")]
     pub interval: Option<f64>,

@@ -246,6 +246,8 @@ fn suspects(
         .filter(is_beside)
         .map(|index| Series::vector(arrays, index));
     all.splice(0..0, beside);
+    // No point of a grid is a clock, however it runs.
+    all.retain(|series| arrays[series.array].axes.len() < 3 || selection.fields != Some(true));
     all.retain(|series| series.len == len && !(is_settled && is_variable(series)));
 
     let mut suspects = Vec::new();

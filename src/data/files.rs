@@ -14,6 +14,8 @@ use crate::error::{Error, Result};
 pub struct Files {
     base: PathBuf,
     open: HashMap<String, Arc<Record>>,
+    /// Of the first file with an array that could be a field: whether it was read as one.
+    pub kept_fields: Option<bool>,
 }
 
 impl Files {
@@ -21,6 +23,7 @@ impl Files {
         Self {
             base: base.into(),
             open: HashMap::new(),
+            kept_fields: None,
         }
     }
 
@@ -51,6 +54,9 @@ impl Files {
                         slot.insert(Arc::new(Record::open(&path, selection, embedding)?))
                     }
                 };
+                if record.splits_fields || record.variables.has_fields() {
+                    self.kept_fields.get_or_insert(!record.splits_fields);
+                }
                 records.push(record.clone());
             }
         }

@@ -8,6 +8,7 @@ use super::record::Record;
 use super::survey::Survey;
 use crate::error::Result;
 use crate::stats::round_to_digits;
+use crate::variables::{Field, Shapes};
 use crate::warning::Warning;
 
 /// The text lists at most so many arrays and variables. JSON has them all.
@@ -17,6 +18,7 @@ const KEYS: &str = "  dataset    the array to read, a list of arrays to join, or
   columns    the variables, by name or by position from 1
   time       the clock, or none
   samples    rows or columns: which way the samples run
+  fields     true or false: whether an array of several axes is one field, or a variable for each point
   skip       how many lines stand before the table
   missing    values whose rows are left out, such as [-9999, nan]
   transient  the time to leave out at the start";
@@ -29,6 +31,7 @@ pub struct Inspection {
     clock: Option<String>,
     step: Option<f64>,
     variables: Vec<String>,
+    fields: Shapes,
     summaries: Vec<Summary>,
     left_out: Vec<LeftOut>,
     remarks: Vec<String>,
@@ -66,15 +69,28 @@ impl Inspection {
             .any(|extremes| extremes.not_finite > 0)
         {
             // A run would stop at this value, so its message is the one to give.
-            super::series::parts(0..record.rows, record.variables.len())
+            super::series::parts(0..record.rows, record.variables.width())
                 .try_for_each(|rows| record.read(rows).map(drop))?;
         }
 
-        let summary = |(index, variable): (usize, &String)| Summary {
-            variable: variable.clone(),
-            min: survey.extremes[index].least.value,
-            max: -survey.extremes[index].greatest.value,
-            mean: survey.profile.overall(index).mean,
+        let summary = |(field, variable): (Field, String)| {
+            let extremes = &survey.extremes[field.numbers()];
+            Summary {
+                variable,
+                min: extremes
+                    .iter()
+                    .map(|of_point| of_point.least.value)
+                    .fold(f64::INFINITY, f64::min),
+                max: -extremes
+                    .iter()
+                    .map(|of_point| of_point.greatest.value)
+                    .fold(f64::INFINITY, f64::min),
+                mean: field
+                    .numbers()
+                    .map(|number| survey.profile.overall(number).mean)
+                    .sum::<f64>()
+                    / field.size() as f64,
+            }
         };
         let Record {
             contents,
@@ -97,8 +113,14 @@ impl Inspection {
             rows: record.rows,
             clock: timeline.clock.clone(),
             step: record.step(),
-            variables: record.variables.clone(),
-            summaries: record.variables.iter().enumerate().map(summary).collect(),
+            variables: record.variables.names().to_vec(),
+            fields: record.variables.shapes(),
+            summaries: record
+                .variables
+                .all()
+                .zip(record.variables.described())
+                .map(summary)
+                .collect(),
             left_out: left_out.collect(),
             remarks: [&contents.remarks[..], &timeline.remarks, &choice.remarks].concat(),
             warnings: survey.warnings.clone(),

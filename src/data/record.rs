@@ -9,14 +9,15 @@ use rayon::prelude::*;
 use super::choice::{Choice, choose};
 use super::clock;
 use super::formats::{self, Axis, Contents, guarded};
-use super::names::identifier;
 use super::selection::Selection;
 use super::series::{self, Series, check_readable, find_array};
+use super::state;
 use super::timeline::{Timeline, place};
 use crate::error::{Error, Result};
 use crate::key::Key;
 use crate::points::Points;
 use crate::settings::forms::spelled;
+use crate::variables::Variables;
 use crate::warning::Warning;
 
 /// A delay embedding: the state is the series now, `delay` rows earlier, and so on.
@@ -53,7 +54,9 @@ pub struct Record {
     /// The BLAKE3 hash of the file's bytes.
     pub checksum: String,
     /// Names fit for expressions. Unnamed columns are x1, x2, ….
-    pub variables: Vec<String>,
+    pub variables: Variables,
+    /// Whether the points of an array with several axes besides time are variables of their own.
+    pub splits_fields: bool,
     pub is_named: bool,
     pub rows: usize,
     pub(super) contents: Contents,
@@ -96,13 +99,13 @@ impl Record {
         };
         let (arranged, checksum): (Result<_>, _) = rayon::join(arrange, || Key::of_file(path));
         let (choice, mut timeline) = arranged?;
-        let name = |(series, number): (&Series, usize)| {
-            series
-                .name
-                .as_deref()
-                .map_or(format!("x{number}"), identifier)
+        let (mut variables, splits_fields) =
+            state::variables(&choice.variables, &contents.arrays, selection);
+        let has_name = |series: &Series| {
+            series.name.is_some()
+                || (variables.has_fields() && contents.arrays[series.array].name.is_some())
         };
-        let mut variables: Vec<String> = choice.variables.iter().zip(1..).map(name).collect();
+        let is_named = choice.variables.iter().all(has_name);
 
         if let Some(embedding) = embedding {
             if !embedding.is_sound() {
@@ -111,14 +114,14 @@ impl Record {
                 ));
             }
             let span = embedding.span();
-            if variables.len() != 1 || !timeline.embed(span) {
+            if variables.width() != 1 || !timeline.embed(span) {
                 return Err(Error::input(format!(
                     "this embedding needs one column, even steps and more than {span} rows without a gap"
                 )));
             }
-            let stem = variables[0].trim_end_matches(|c: char| c.is_ascii_digit());
+            let stem = variables.names()[0].trim_end_matches(|c: char| c.is_ascii_digit());
             variables = (1..=embedding.dimension)
-                .map(|copy| format!("{stem}{copy}"))
+                .map(|copy| (format!("{stem}{copy}"), Vec::new()))
                 .collect();
         }
 
@@ -126,7 +129,8 @@ impl Record {
             path: path.into(),
             checksum: checksum.map_err(Error::input)?.to_string(),
             variables,
-            is_named: choice.variables.iter().all(|series| series.name.is_some()),
+            splits_fields,
+            is_named,
             rows: timeline.len(),
             contents,
             choice,
@@ -140,7 +144,7 @@ impl Record {
         } else {
             1
         };
-        let parts: Vec<_> = series::parts(0..checked, record.variables.len()).collect();
+        let parts: Vec<_> = series::parts(0..checked, record.variables.width()).collect();
         let fault = parts
             .into_par_iter()
             .find_map_first(|rows| record.read_finite(rows).err());
@@ -166,7 +170,7 @@ impl Record {
     pub(super) fn read_columns(&self, rows: Range<usize>) -> Result<Vec<Vec<f64>>> {
         let Embedding { dimension, delay } = self.embedding;
         let span = self.embedding.span();
-        let mut columns = vec![Vec::new(); self.variables.len()];
+        let mut columns = vec![Vec::new(); self.variables.width()];
 
         for run in self.timeline.runs(rows) {
             let mut part = series::read(
@@ -320,14 +324,15 @@ impl Record {
 
     /// What was read, in one line.
     pub fn description(&self) -> String {
-        let names = match &self.variables[..] {
-            [first, .., last] if self.variables.len() > 8 => format!("{first}, …, {last}"),
+        let described = self.variables.described();
+        let names = match &described[..] {
+            [first, .., last] if described.len() > 8 => format!("{first}, …, {last}"),
             names => names.join(", "),
         };
         let mut parts = vec![format!(
             "{} samples of {} variables ({names})",
             self.rows,
-            self.variables.len()
+            described.len()
         )];
 
         let first = &self.choice.variables[0];

@@ -19,6 +19,8 @@ pub struct Selection {
     pub other: Vec<String>,
     /// The number of variables, where other files have settled it.
     pub dimension: Option<usize>,
+    /// Whether an array with several axes besides time is one field. Default: unless the state is small.
+    pub fields: Option<bool>,
     /// The rows are not in time, so a column that rises is no clock.
     pub is_plain: bool,
 }

@@ -1,12 +1,15 @@
 //! Which of a file's arrays may make the state, and which way its matrices lie.
 
 use super::formats::{Array, Axis, Contents, Role};
-use super::names::{self, Meaning};
+use super::names::{self, Meaning, identifier};
 use super::selection::Selection;
 use super::series::{Series, check_readable, find_array};
 use crate::error::{Error, Result};
+use crate::variables::Variables;
 
 const MAX_VARIABLES: usize = 1 << 24;
+/// In a state with fewer numbers, each point of a field is by default a variable of its own.
+const FEWEST_FOR_FIELDS: usize = 256;
 
 /// The series among which `columns` chooses, and from which clocks and counters are sorted out.
 pub struct Candidates {
@@ -245,4 +248,40 @@ fn stem(arrays: &[Array], array: usize, joined: &[usize]) -> String {
     } else {
         names::leaf(name(array)).into()
     }
+}
+
+/// The variables that the `chosen` series make, and whether a field among them is split into its points.
+pub fn variables(chosen: &[Series], arrays: &[Array], selection: &Selection) -> (Variables, bool) {
+    let keeps_fields = selection
+        .fields
+        .unwrap_or(chosen.len() >= FEWEST_FOR_FIELDS);
+    let runs: Vec<&[Series]> = chosen.chunk_by(|a, b| a.array == b.array).collect();
+    let joined: Vec<usize> = runs.iter().map(|run| run[0].array).collect();
+    let mut variables = Vec::new();
+    let mut splits_fields = false;
+
+    for run in runs {
+        let array = &arrays[run[0].array];
+        let is_whole = run.len() * run[0].len == array.size() && selection.columns.is_none();
+        if array.axes.len() > 2 && keeps_fields && is_whole {
+            let name = array.name.as_ref().map_or("x".into(), |_| {
+                identifier(&stem(arrays, run[0].array, &joined))
+            });
+            let shape = match run[0].along {
+                Axis::Rows => &array.axes[1..],
+                Axis::Columns => &array.axes[..array.axes.len() - 1],
+            };
+            variables.push((name, shape.to_vec()));
+            continue;
+        }
+        splits_fields |= array.axes.len() > 2;
+        for series in run {
+            let name = series
+                .name
+                .as_deref()
+                .map_or(format!("x{}", variables.len() + 1), identifier);
+            variables.push((name, Vec::new()));
+        }
+    }
+    (variables.into_iter().collect(), splits_fields)
 }

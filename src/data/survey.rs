@@ -106,13 +106,9 @@ impl Survey {
         Ok(survey)
     }
 
-    /// The warnings about the file of a library's member, which may well change from its start to its end.
-    pub fn of_member(record: &Record) -> Result<Vec<Warning>> {
-        Ok(Self::without_drift(record)?.warnings)
-    }
-
-    fn without_drift(record: &Record) -> Result<Self> {
-        let width = record.variables.len();
+    /// For a record that may well change from its start to its end, as a library's member does.
+    pub fn without_drift(record: &Record) -> Result<Self> {
+        let width = record.variables.width();
         let none = Extremes {
             least: Extreme::NONE,
             greatest: Extreme::NONE,
@@ -176,7 +172,7 @@ impl Survey {
             "{}: {} is {typed} in {} row(s), first at {}, and the nearest other value is {}. \
              If it marks missing data, say `missing: [{typed}]`",
             record.path.display(),
-            record.variables[variable],
+            record.variables.titles([variable]).concat(),
             end.count,
             record.place(variable, end.first_row),
             round_to_digits(sign * end.next, 4)
@@ -189,7 +185,7 @@ impl Survey {
             "{}: {}. Leave out a start-up with `transient`; remove a trend, or replace an angle that winds by its \
              sine and cosine",
             record.path.display(),
-            drift.describe(&record.variables)
+            drift.describe(&record.variables.titles(0..record.variables.width()))
         )))
     }
 }

@@ -9,6 +9,7 @@ use super::{Law, System};
 use crate::circles::Circles;
 use crate::expr::Formulas;
 use crate::random::Stream;
+use crate::variables::Variables;
 
 /// All that decides the paths of a system, apart from where they are sampled.
 #[derive(Clone, Serialize)]
@@ -17,6 +18,8 @@ pub struct Dynamics {
     description: Description,
     #[serde(skip)]
     system: Arc<System>,
+    #[serde(skip)]
+    variables: Variables,
     pub random_seed: u64,
     #[serde(rename = "trajectories.transient")]
     pub transient: f64,
@@ -87,6 +90,7 @@ impl Dynamics {
         };
         Self {
             description,
+            variables: Variables::single(variables),
             system: Arc::new(system),
             random_seed,
             transient,
@@ -95,6 +99,10 @@ impl Dynamics {
 
     pub fn system(&self) -> &System {
         &self.system
+    }
+
+    pub fn variables(&self) -> &Variables {
+        &self.variables
     }
 
     pub fn parameters(&self) -> &IndexMap<String, f64> {

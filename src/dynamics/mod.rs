@@ -31,7 +31,7 @@ pub use breakdown::{Breakdown, Cause};
 
 pub use described::{Dynamics, Origin};
 pub use sampler::Sampler;
-pub use symmetry::{Group, Symmetry};
+pub use symmetry::{Group, Symmetry, commutes, for_each_image};
 
 use crate::circles::Circles;
 use crate::expr::Formulas;
@@ -153,6 +153,14 @@ impl System {
                 Some(equations)
             }
             Law::KuramotoSivashinsky { .. } => None,
+        }
+    }
+
+    /// The distance between two points of its field. Typed equations know only cells.
+    pub fn cell_length(&self) -> f64 {
+        match self.law {
+            Law::KuramotoSivashinsky { length } => length / self.dimension() as f64,
+            Law::Flow(_) | Law::Lorenz(..) | Law::Map(_) => 1.0,
         }
     }
 

@@ -135,10 +135,10 @@ fn confinement(system: &System, equations: &Formulas, variable: usize) -> Option
     let states = probes::states(system);
     let floors = repeating(equations).filter(|(function, ..)| *function == Unary::Floor);
     floors.into_iter().find_map(|(_, argument, _)| {
-        let pair = Formulas {
-            graph: equations.graph.clone(),
-            roots: vec![argument, equations.roots[variable]],
-        };
+        let pair = Formulas::new(
+            equations.graph.clone(),
+            vec![argument, equations.roots[variable]],
+        );
         let values = states
             .iter()
             .map(|state| pair.at(state))

@@ -1,7 +1,7 @@
-//! Finite symmetry groups that permute the variables and flip their signs. Such maps keep distances, which
-//! a kernel needs of them.
+//! Symmetry groups: maps that permute the variables and flip their signs, and shifts of fields. All keep distances,
+//! which a kernel needs of them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
@@ -11,8 +11,11 @@ use crate::error::{Error, Result};
 use crate::key::Key;
 use crate::points::{Points, View, distance, norm};
 use crate::random::Stream;
+use crate::translation::Translation;
 
 const MAX_ELEMENTS: usize = 1024;
+/// In all elements together.
+const MAX_NUMBERS: usize = 20_000_000;
 
 /// For each variable of the image: the variable it comes from, and whether it is negated.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
@@ -30,6 +33,14 @@ impl Symmetry {
                 .map(|&(from, negated)| (first.0[from].0, negated != first.0[from].1))
                 .collect(),
         )
+    }
+
+    pub fn inverse(&self) -> Self {
+        let mut inverse = self.clone();
+        for (to, &(from, negated)) in self.0.iter().enumerate() {
+            inverse.0[from] = (to, negated);
+        }
+        inverse
     }
 
     pub fn of_state(&self, state: &[f64]) -> Vec<f64> {
@@ -52,58 +63,123 @@ impl Symmetry {
         }
     }
 
-    /// Whether the map commutes with the dynamics, at random states.
-    pub fn holds_for(&self, system: &System) -> Result<bool> {
-        const TOLERANCE: f64 = 1e-10;
-        let Some(equations) = system.equations() else {
-            let state = system.random_state(&mut Stream::new(0, "symmetry check", 0));
-            let later = Sampler::new(system, [self.of_state(&state), state].concat(), 1.0, 1.0)?;
-            let (mapped, plain) = later.states().split_at(system.dimension());
-            return Ok(distance(&self.of_state(plain), mapped) <= TOLERANCE * norm(plain));
+    /// The axis of `translation` that a step along one of its axes comes from, and whether it is reversed. None if the
+    /// map does not turn shifts into shifts.
+    pub fn axis_image(&self, translation: &Translation, axis: usize) -> Option<(usize, bool)> {
+        let count = translation.axes.len();
+        let step = |axis: usize, cells: i64| -> Vec<i64> {
+            (0..count)
+                .map(|other| if other == axis { cells } else { 0 })
+                .collect()
         };
-
-        let states = probes::states(system);
-        let commutes = probes::always_zero(equations, &states, TOLERANCE, |state, values| {
-            let mapped = equations.at(&self.of_state(state));
-            let expected = self.of_state(values);
-            match system.is_map() {
-                true => system.circles.difference(&mapped, &expected),
-                false => mapped.iter().zip(expected).map(|(a, b)| a - b).collect(),
-            }
-        });
-        let keeps_stop = |stop| {
-            probes::always_zero(stop, &states, TOLERANCE, |state, value| {
-                vec![stop.at(&self.of_state(state))[0] - value[0]]
+        let own = step(axis, 1);
+        let mut candidates = (0..count).flat_map(|other| [(other, false), (other, true)]);
+        candidates.find(|&(other, is_reversed)| {
+            let theirs = step(other, if is_reversed { -1 } else { 1 });
+            self.0.iter().enumerate().all(|(to, &(from, negated))| {
+                self.0[translation.further(to, &own)]
+                    == (translation.further(from, &theirs), negated)
             })
-        };
-        Ok(commutes && system.stop.as_ref().is_none_or(keeps_stop))
+        })
+    }
+
+    /// Equal for maps that differ by a shift.
+    fn without_shift(&self, translation: &Translation) -> Self {
+        let source = self.0[translation.fields[0].first].0;
+        let indices = translation
+            .field_of(source)
+            .map(|field| field.indices(source));
+        let back: Vec<i64> = indices
+            .iter()
+            .flat_map(|indices| translation.axes.iter().map(|&axis| -(indices[axis] as i64)))
+            .collect();
+        Self(
+            self.0
+                .iter()
+                .map(|&(from, negated)| (translation.further(from, &back), negated))
+                .collect(),
+        )
+    }
+
+    pub fn holds_for(&self, system: &System) -> Result<bool> {
+        commutes(system, |state| self.of_state(state))
     }
 }
 
-#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+/// Whether a linear map commutes with the dynamics, at random states.
+pub fn commutes(system: &System, map: impl Fn(&[f64]) -> Vec<f64>) -> Result<bool> {
+    const TOLERANCE: f64 = 1e-10;
+    let Some(equations) = system.equations() else {
+        let state = system.random_state(&mut Stream::new(0, "symmetry check", 0));
+        let later = Sampler::new(system, [map(&state), state].concat(), 1.0, 1.0)?;
+        let (mapped, plain) = later.states().split_at(system.dimension());
+        return Ok(distance(&map(plain), mapped) <= TOLERANCE * norm(plain));
+    };
+
+    let states = probes::states(system);
+    let keeps_law = probes::always_zero(equations, &states, TOLERANCE, |state, values| {
+        let mapped = equations.at(&map(state));
+        let expected = map(values);
+        match system.is_map() {
+            true => system.circles.difference(&mapped, &expected),
+            false => mapped.iter().zip(expected).map(|(a, b)| a - b).collect(),
+        }
+    });
+    let keeps_stop = |stop| {
+        probes::always_zero(stop, &states, TOLERANCE, |state, value| {
+            vec![stop.at(&map(state))[0] - value[0]]
+        })
+    };
+    Ok(keeps_law && system.stop.as_ref().is_none_or(keeps_stop))
+}
+
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Group {
-    /// Sorted, so that the choice of generators does not matter.
+    /// Sorted, so that the choice of generators does not matter. Of those that differ by a shift, there is one.
     pub elements: Vec<Symmetry>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub translation: Option<Translation>,
+    /// Each element as a shortest product of the generators. The identity has no name.
+    #[serde(skip)]
+    pub names: Vec<Option<String>>,
 }
 
 impl Group {
-    pub fn generated(dimension: usize, generators: &[Symmetry]) -> Result<Self> {
-        let mut elements = BTreeSet::new();
-        let mut fresh = vec![Symmetry::identity(dimension)];
-        while let Some(element) = fresh.pop() {
-            if !elements.contains(&element) {
-                fresh.extend(generators.iter().map(|generator| generator.after(&element)));
-                elements.insert(element);
+    /// The `generators` come with their names, and must turn shifts into shifts.
+    pub fn generated(
+        dimension: usize,
+        generators: &[(String, Symmetry)],
+        translation: Option<Translation>,
+    ) -> Result<Self> {
+        let limit = MAX_ELEMENTS.min(MAX_NUMBERS / dimension).max(2);
+        let mut found = BTreeMap::new();
+        let mut fresh = VecDeque::from([(Symmetry::identity(dimension), Vec::new())]);
+        while let Some((element, word)) = fresh.pop_front() {
+            let class = translation
+                .as_ref()
+                .map_or_else(|| element.clone(), |shifts| element.without_shift(shifts));
+            if found.contains_key(&class) {
+                continue;
             }
-            if elements.len() > MAX_ELEMENTS {
+            for (name, generator) in generators {
+                fresh.push_back((
+                    generator.after(&element),
+                    [&[name.as_str()], &word[..]].concat(),
+                ));
+            }
+            found.insert(class, (element, product(&word)));
+            if found.len() > limit {
                 return Err(Error::input(format!(
-                    "the group has more than the limit of {MAX_ELEMENTS} elements"
+                    "the group has more than the limit of {limit} elements"
                 )));
             }
         }
 
+        let (elements, names) = found.into_values().unzip();
         Ok(Self {
-            elements: elements.into_iter().collect(),
+            elements,
+            translation,
+            names,
         })
     }
 
@@ -113,17 +189,23 @@ impl Group {
         serializer: S,
     ) -> Result<S::Ok, S::Error> {
         let describe = |group: &Self| {
-            let hash = Key::of_text(&serde_json::json!(group).to_string()).to_string();
-            format!("order {} ({hash:.16})", group.order())
+            let hash = Key::of_text(&serde_json::to_string(group).unwrap_or_default()).to_string();
+            let shifts = if group.translation.is_some() {
+                " with shifts"
+            } else {
+                ""
+            };
+            format!("order {}{shifts} ({hash:.16})", group.order())
         };
         group.as_deref().map(describe).serialize(serializer)
     }
 
+    /// Of its discrete part.
     pub fn order(&self) -> usize {
         self.elements.len()
     }
 
-    /// The average of a measure over the group: all its images, with their weights shared out.
+    /// The average of a measure over the discrete part: all its images, with their weights shared out.
     pub fn symmetrise(&self, measure: &Points) -> Points {
         let mut union = Points::empty(measure.columns.len());
         for element in &self.elements {
@@ -144,4 +226,33 @@ impl Group {
         union.weights = Some(shares.collect::<Vec<_>>().repeat(self.order()));
         union
     }
+}
+
+/// Hands `take` the image of a measure under each element of the discrete part, with its share of the weights.
+pub fn for_each_image(group: Option<&Group>, measure: &Points, mut take: impl FnMut(&View)) {
+    let Some(group) = group else {
+        return take(&measure.view());
+    };
+    for element in &group.elements {
+        let mut image = element.of_points(&measure.view());
+        image
+            .weights
+            .iter_mut()
+            .flatten()
+            .for_each(|weight| *weight /= group.order() as f64);
+        take(&image.view());
+    }
+}
+
+/// As in `reverse * shift^2`, where the last factor acts first.
+fn product(word: &[&str]) -> Option<String> {
+    let power = |run: &[&str]| {
+        if run.len() > 1 {
+            format!("{}^{}", run[0], run.len())
+        } else {
+            run[0].into()
+        }
+    };
+    let factors: Vec<String> = word.chunk_by(|a, b| a == b).map(power).collect();
+    (!factors.is_empty()).then(|| factors.join(" * "))
 }

@@ -16,7 +16,7 @@ pub fn stepper(arch: Arch, flow: Flow, control: Control) -> Box<dyn Stepper> {
         });
     }
 
-    let Formulas { graph, roots } = flow.equations.linearised(flow.tangents);
+    let Formulas { graph, roots, .. } = flow.equations.linearised(flow.tangents);
     let inputs = Inputs {
         moving: roots.len(),
         steady: 0,

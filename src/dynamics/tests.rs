@@ -304,9 +304,13 @@ fn symmetries_are_checked_against_the_equations() {
     assert!(!mirror(false).holds_for(&field).unwrap());
 
     assert_eq!(
-        Group::generated(64, &[shift, mirror(true)])
-            .unwrap()
-            .order(),
+        Group::generated(
+            64,
+            &[("shift".into(), shift), ("mirror".into(), mirror(true))],
+            None
+        )
+        .unwrap()
+        .order(),
         128
     );
 }

@@ -1,6 +1,6 @@
 //! Evaluates formulas on many states at a time, one node after another.
 
-use super::{Binary, Formulas, Id, Node};
+use super::{Binary, Formulas, Graph, Id, Node};
 
 pub struct Evaluator {
     /// The nodes to compute, with the row that holds each.
@@ -14,13 +14,17 @@ pub struct Evaluator {
 
 impl Evaluator {
     pub fn new(formulas: &Formulas) -> Self {
-        let nodes = formulas.graph.nodes();
+        Self::of_roots(&formulas.graph, &formulas.roots)
+    }
+
+    pub(super) fn of_roots(graph: &Graph, roots: &[Id]) -> Self {
+        let nodes = graph.nodes();
         // The rows together should stay in the processor's cache.
         let capacity = (32_768 / nodes.len().max(1)).clamp(16, 256);
         let mut rows = vec![0.0; nodes.len() * capacity];
         let mut steps = Vec::new();
-        for (id, uses) in formulas.graph.uses(&formulas.roots).into_iter().enumerate() {
-            match formulas.graph.value(id) {
+        for (id, uses) in graph.uses(roots).into_iter().enumerate() {
+            match graph.value(id) {
                 Some(value) => rows[id * capacity..][..capacity].fill(value),
                 None if uses > 0 => steps.push((id, nodes[id])),
                 None => {}
@@ -29,7 +33,7 @@ impl Evaluator {
 
         Self {
             steps,
-            roots: formulas.roots.clone(),
+            roots: roots.to_vec(),
             rows,
             capacity,
             len: 0,

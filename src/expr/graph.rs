@@ -63,6 +63,17 @@ impl Graph {
         self.intern(Node::Variable(index))
     }
 
+    /// Those that `roots` depend on.
+    pub fn variables(&self, roots: &[Id]) -> impl Iterator<Item = usize> + use<'_> {
+        self.nodes
+            .iter()
+            .zip(self.uses(roots))
+            .filter_map(|(node, uses)| match node {
+                Node::Variable(index) if uses > 0 => Some(*index),
+                _ => None,
+            })
+    }
+
     pub fn value(&self, id: Id) -> Option<f64> {
         if let Node::Constant(bits) = self.nodes[id] {
             Some(f64::from_bits(bits))

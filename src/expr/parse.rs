@@ -9,6 +9,7 @@
 
 use std::collections::HashMap;
 
+use super::terms::{LETTERS, Term, Terms};
 use super::{Binary, Graph, Id, Scope, Unary};
 use crate::error::{Error, Result, suggestion};
 
@@ -25,31 +26,43 @@ fn is_name_part(c: char) -> bool {
     c.is_alphabetic() || c.is_ascii_digit() || c == '_'
 }
 
-pub(super) fn parse(text: &str, scope: &Scope, graph: &mut Graph) -> Result<Id> {
+pub(super) fn parse(
+    text: &str,
+    scope: &Scope,
+    graph: &mut Graph,
+    field_terms: &mut Terms,
+) -> Result<Id> {
     let mut parser = Parser {
         text: "",
         at: 0,
         depth: 0,
         terms: 0,
-        index: None,
+        index: None, index_uses: 0,
         defined: HashMap::new(),
         scope,
         graph,
+        field_terms,
+        lengths: None,
     };
     parser.whole(text)
 }
 
-struct Parser<'a> {
+pub(super) struct Parser<'a> {
     text: &'a str,
-    at: usize,
+    pub at: usize,
     depth: usize,
     terms: usize,
     /// The value of `i` inside `mean` or `sum`.
     index: Option<usize>,
+/// How often a running index of the enclosing `mean` or `sum` has been read.
+pub index_uses: usize,
     /// The definitions that have been read. One that is still being read has no node yet.
     defined: HashMap<&'a str, Option<Id>>,
-    scope: &'a Scope,
-    graph: &'a mut Graph,
+    pub scope: &'a Scope,
+    pub graph: &'a mut Graph,
+    pub field_terms: &'a mut Terms,
+    /// Inside `mean` or `sum` over fields, the axes that it has been found to run along.
+    pub lengths: Option<Vec<usize>>,
 }
 
 impl<'a> Parser<'a> {
@@ -60,7 +73,7 @@ impl<'a> Parser<'a> {
                 "an expression may have at most {MAX_LENGTH} characters"
             )));
         }
-        let outer = (self.text, self.at, self.index.take());
+        let outer = (self.text, self.at);
         self.text = text;
         self.at = 0;
 
@@ -75,11 +88,11 @@ impl<'a> Parser<'a> {
                 return Err(self.error(&format!("unexpected `{c}`; the operators are + - * / ^")));
             }
         }
-        (self.text, self.at, self.index) = outer;
+        (self.text, self.at) = outer;
         Ok(root)
     }
 
-    fn error(&self, problem: &str) -> Error {
+    pub(super) fn error(&self, problem: &str) -> Error {
         let shown: String = self.text.chars().take(80).collect();
         let cut = if shown.len() < self.text.len() {
             "…"
@@ -92,26 +105,26 @@ impl<'a> Parser<'a> {
         ))
     }
 
-    fn peek(&mut self) -> Option<char> {
+    pub(super) fn peek(&mut self) -> Option<char> {
         self.take_while(char::is_whitespace);
         self.text[self.at..].chars().next()
     }
 
-    fn take_while(&mut self, wanted: impl Fn(char) -> bool) -> &'a str {
+    pub(super) fn take_while(&mut self, wanted: impl Fn(char) -> bool) -> &'a str {
         let rest = &self.text[self.at..];
         let taken = &rest[..rest.find(|c| !wanted(c)).unwrap_or(rest.len())];
         self.at += taken.len();
         taken
     }
 
-    fn eat(&mut self, token: &str) -> bool {
+    pub(super) fn eat(&mut self, token: &str) -> bool {
         self.peek();
         let found = self.text[self.at..].starts_with(token);
         self.at += if found { token.len() } else { 0 };
         found
     }
 
-    fn expect(&mut self, token: &str) -> Result<()> {
+    pub(super) fn expect(&mut self, token: &str) -> Result<()> {
         if self.eat(token) {
             Ok(())
         } else {
@@ -132,7 +145,7 @@ impl<'a> Parser<'a> {
         Ok(left)
     }
 
-    fn sum(&mut self) -> Result<Id> {
+    pub(super) fn sum(&mut self) -> Result<Id> {
         self.chain(
             &[
                 ("+", Binary::Add),
@@ -232,8 +245,15 @@ impl<'a> Parser<'a> {
     /// A name of the spec goes before `t` and `pi`.
     fn symbol(&mut self, name: &str, start: usize) -> Result<Id> {
         let scope = self.scope;
-        if let Some(index) = self.index.filter(|_| name == "i") {
+        if let Some(index) = self.index.filter(|_| name == "i") { self.index_uses += 1;
             return Ok(self.graph.constant(index as f64));
+        }
+        let counter = LETTERS
+            .iter()
+            .position(|letter| *letter == name)
+            .filter(|_| self.lengths.is_some());
+        if counter == Some(0) {
+            return Ok(self.term(Term::Counter(0)));
         }
         if let Some(&variable) = scope.indices.get(name) {
             return Ok(self.variable(variable));
@@ -245,9 +265,19 @@ impl<'a> Parser<'a> {
             return self.definition(name, text, start);
         }
 
+        if let Some(axis) = counter {
+            return Ok(self.term(Term::Counter(axis)));
+        }
+
         match (name, scope.clock) {
             ("t", Some(clock)) => Ok(self.graph.variable(clock)),
             ("pi" | "π", _) => Ok(self.graph.constant(std::f64::consts::PI)),
+            _ if scope.fields.iter().any(|field| field.name == name) => {
+                self.at = start;
+                Err(self.error(&format!(
+                    "`{name}` is a field; take its points, as in mean({name}[i]^2) or {name}[1]"
+                )))
+            }
             _ => {
                 self.at = start;
                 Err(self.error(&format!(
@@ -258,7 +288,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn variable(&mut self, index: usize) -> Id {
+    pub(super) fn variable(&mut self, index: usize) -> Id {
         let variable = self.graph.variable(index);
         let Some(angle) = self
             .scope
@@ -291,8 +321,10 @@ impl<'a> Parser<'a> {
             }
             None => {
                 self.defined.insert(name, None);
-                let id = self.whole(text)?;
-                self.defined.insert(name, Some(id));
+                let before = self.index_uses;
+let id = self.whole(text)?;
+                // One that has used a running index means something else in the next place.
+                if self.index_uses == before { self.defined.insert(name, Some(id)); } else { self.defined.remove(name); }
                 Ok(id)
             }
         }
@@ -300,6 +332,18 @@ impl<'a> Parser<'a> {
 
     /// `x[k]` is the k-th variable, counted cyclically from 1, when the variables are x1, x2, ….
     fn indexed(&mut self, stem: &str) -> Result<Id> {
+        let fields = &self.scope.fields;
+        if let Some(field) = fields.iter().find(|field| field.name == stem) {
+            return self.point_of(field);
+        }
+        if !fields.is_empty() {
+            let names: Vec<&str> = fields.iter().map(|field| field.name.as_str()).collect();
+            return Err(self.error(&format!(
+                "unknown field `{stem}`; {}",
+                suggestion(stem, &names)
+            )));
+        }
+
         self.expect("[")?;
         let index = self.sum()?;
         let Some(index) = self.graph.value(index).filter(|index| index.fract() == 0.0) else {
@@ -312,7 +356,7 @@ impl<'a> Parser<'a> {
         self.expect("]").map(|()| id)
     }
 
-    fn arguments<const COUNT: usize>(&mut self) -> Result<[Id; COUNT]> {
+    pub(super) fn arguments<const COUNT: usize>(&mut self) -> Result<[Id; COUNT]> {
         let mut arguments = [0; COUNT];
         for (position, argument) in arguments.iter_mut().enumerate() {
             self.expect(if position == 0 { "(" } else { "," })?;
@@ -333,6 +377,7 @@ impl<'a> Parser<'a> {
         }
 
         match name {
+            "mean" | "sum" if !self.scope.fields.is_empty() => self.over_points(name == "mean"),
             "mean" => self.over_variables(self.scope.variables.len() as f64),
             "sum" => self.over_variables(1.0),
             "log10" => {
@@ -361,9 +406,8 @@ impl<'a> Parser<'a> {
     }
 
     fn over_variables(&mut self, divisor: f64) -> Result<Id> {
-        if self.index.is_some() || self.scope.variables.is_empty() {
-            return Err(self.error("mean() and sum() run over the variables, and cannot be nested"));
-        }
+        if self.scope.variables.is_empty() { return Err(self.error("mean() and sum() run over the variables, and there are none")); }
+let outer = (self.index, self.index_uses);
         let start = self.at;
         let mut total = self.graph.constant(0.0);
         for index in 1..=self.scope.variables.len() {
@@ -372,8 +416,7 @@ impl<'a> Parser<'a> {
             let [term] = self.arguments()?;
             total = self.graph.add(total, term);
         }
-        self.index = None;
-        let divisor = self.graph.constant(divisor);
+        (self.index, self.index_uses) = outer; let divisor = self.graph.constant(divisor);
         Ok(self.graph.binary(Binary::Divide, total, divisor))
     }
 }

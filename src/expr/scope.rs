@@ -3,10 +3,16 @@
 use std::collections::HashMap;
 
 use crate::circles::{Angle, Circles};
+use crate::translation::Translation;
+use crate::variables::{Field, Variables};
 
 #[derive(Clone, Debug, Default)]
 pub struct Scope {
     pub(super) variables: Vec<String>,
+    /// With any, `mean` and `sum` run over points, and not over the variables.
+    pub(super) fields: Vec<Field>,
+    pub(super) translation: Option<Translation>,
+    /// Of the single variables, in the state.
     pub(super) indices: HashMap<String, usize>,
     /// The columns that have been named so far.
     width: usize,
@@ -26,6 +32,43 @@ impl Scope {
             width: variables.len(),
             ..Self::default()
         }
+    }
+
+    pub fn of(variables: &Variables) -> Self {
+        let single = variables.all().filter(|variable| variable.shape.is_empty());
+        Self {
+            variables: variables.names().to_vec(),
+            fields: variables.fields(),
+            indices: single
+                .map(|variable| (variable.name, variable.first))
+                .collect(),
+            width: variables.width(),
+            ..Self::default()
+        }
+    }
+
+    /// For observables, which are averaged over the shifts of a `translation`. Numbered variables such as u1, u2, … are
+    /// then a field too, as they are if a state has several runs of them.
+    pub fn for_observables(
+        mut self,
+        variables: &Variables,
+        translation: Option<&Translation>,
+    ) -> Self {
+        let runs = variables.numbered_runs();
+        let shifted = translation
+            .iter()
+            .flat_map(|translation| &translation.fields);
+        if !self.fields.is_empty() || runs.len() > 1 {
+            self.fields.extend(runs);
+        } else {
+            self.fields.extend(shifted.cloned());
+        }
+        self.translation = translation.cloned();
+        self
+    }
+
+    pub fn fields(&self) -> &[Field] {
+        &self.fields
     }
 
     /// For observables of a state with these `columns`. An angle is read within its range, wherever it has wound to.
@@ -49,7 +92,7 @@ impl Scope {
     }
 
     /// Adds names that are read like further variables, but are no part of the state.
-    pub fn with_fields(mut self, names: impl IntoIterator<Item = String>) -> Self {
+    pub fn with_extras(mut self, names: impl IntoIterator<Item = String>) -> Self {
         for name in names {
             self.indices.insert(name, self.width);
             self.width += 1;

@@ -1,128 +1,96 @@
-//! A and b, by whichever way of summing is cheaper.
+//! A and b, under any symmetry.
+
+use std::sync::Arc;
 
 use faer::Mat;
 
-use super::definition::{Kernel, Shape};
-use super::frame::Frame;
-use super::{direct, expansion};
+use super::definition::Kernel;
+use super::plain::PlainSum;
+use super::shifts::{ShiftKernel, ShiftSum};
+use crate::dynamics::Group;
 use crate::points::{Points, View};
-use crate::scales::Chart;
-use crate::simd::{self, Arch};
 
 /// Sums a kernel between each member of a library and any samples.
-pub struct Correlator {
-    arch: Arch,
-    /// If there are angles: what takes samples to the coordinates of the frame.
-    chart: Option<Chart>,
-    pub(super) frame: Frame,
-    pub(super) direct: direct::Direct,
-    pub(super) expansion: Option<expansion::Expansion>,
+pub enum Correlator {
+    Plain(Box<PlainSum>),
+    Shifted(ShiftSum),
 }
 
 impl Correlator {
     pub fn new(kernel: &Kernel, theta: f64, members: &[Points]) -> Self {
-        Self::on(simd::arch(), kernel, theta, members)
-    }
-
-    pub(super) fn on(arch: Arch, kernel: &Kernel, theta: f64, members: &[Points]) -> Self {
-        // Scales alone go into the frame, which spares a copy of every sample.
-        let chart = kernel.metric.over(members);
-        let placed = (!chart.circles.is_empty()).then(|| chart.place_all(members));
-        let members = placed.as_deref().unwrap_or(members);
-        let ones = vec![1.0; members[0].columns.len()];
-        let frame = Frame::new(
-            if placed.is_some() {
-                &ones
-            } else {
-                &chart.scales
-            },
+        Self::Plain(Box::new(PlainSum::on(
+            crate::simd::arch(),
+            kernel,
             theta,
             members,
-        );
-        let direct = direct::Direct::new(kernel.shape, &frame, members);
-        let expansion = (kernel.shape == Shape::Gaussian)
-            .then(|| expansion::Expansion::new(&direct))
-            .flatten();
-        Self {
-            arch,
-            chart: placed.is_some().then_some(chart),
-            frame,
-            direct,
-            expansion,
+        )))
+    }
+
+    /// With each member averaged over a group.
+    pub fn under(
+        kernel: &Kernel,
+        theta: f64,
+        group: Option<&Arc<Group>>,
+        members: &[Points],
+    ) -> Self {
+        match (ShiftKernel::new(kernel, theta, group, members), group) {
+            (Some(shifted), _) => Self::Shifted(ShiftSum::new(Arc::new(shifted), members)),
+            (None, Some(group)) => {
+                let symmetrised: Vec<Points> = members
+                    .iter()
+                    .map(|member| group.symmetrise(member))
+                    .collect();
+                Self::new(kernel, theta, &symmetrised)
+            }
+            (None, None) => Self::new(kernel, theta, members),
         }
     }
 
     pub fn members(&self) -> usize {
-        self.direct.members()
+        match self {
+            Self::Plain(sum) => sum.direct.members(),
+            Self::Shifted(sum) => sum.members(),
+        }
     }
 
     /// About how many samples [`Self::sums`] takes in a fifth of a second.
     #[cfg(feature = "python")]
     pub fn rows_in_a_moment(&self) -> usize {
-        let per_sample = self.direct.weights.len() * (25 + self.direct.dimension);
-        match self.expansion {
-            Some(_) => 1 << 19,
-            None => (4_000_000_000 / per_sample).max(crate::simd::MAX_LANES),
+        match self {
+            Self::Plain(sum) => sum.rows_in_a_moment(),
+            Self::Shifted(_) => crate::simd::MAX_LANES,
         }
     }
 
     /// The bytes that it comes to hold.
     pub fn bytes(&self) -> f64 {
-        let points = self.direct.weights.len() * (self.direct.dimension + 3);
-        let table = self
-            .expansion
-            .as_ref()
-            .map_or(0, |expansion| expansion.table_len());
-        8.0 * (points + table) as f64
+        match self {
+            Self::Plain(sum) => sum.bytes(),
+            Self::Shifted(sum) => sum.bytes(),
+        }
     }
 
     /// The bytes that one call of [`Self::sums`] takes beyond that.
     pub fn working_bytes(&self, samples: usize) -> f64 {
-        let placed = self
-            .chart
-            .as_ref()
-            .map_or(0, |_| samples * self.direct.dimension);
-        8.0 * placed as f64
-            + self
-                .expansion
-                .as_ref()
-                .map_or(0.0, |expansion| expansion.working_bytes(samples))
+        match self {
+            Self::Plain(sum) => sum.working_bytes(samples),
+            Self::Shifted(sum) => sum.working_bytes(),
+        }
     }
 
-    /// Σ weight·a_p(sample) for each member p, by whichever way is cheaper.
+    /// Σ weight·a_p(sample) for each member p.
     pub fn sums(&self, samples: &View) -> Vec<f64> {
-        self.leading_sums(samples, self.direct.members())
+        self.leading_sums(samples, self.members())
     }
 
     fn leading_sums(&self, samples: &View, members: usize) -> Vec<f64> {
-        match &self.chart {
-            Some(chart) => chart.with_placed(samples, |placed| self.placed_sums(placed, members)),
-            None => self.placed_sums(samples, members),
+        match self {
+            Self::Plain(sum) => sum.sums(samples, members),
+            Self::Shifted(sum) => sum.sums(samples, members),
         }
     }
 
-    fn placed_sums(&self, samples: &View, members: usize) -> Vec<f64> {
-        let direct = |samples: &View| self.direct.sums(self.arch, &self.frame, samples, members);
-        let pairs = samples.len() * self.direct.points_before(members);
-        match self
-            .expansion
-            .as_ref()
-            .filter(|expansion| expansion.cost_in_pairs(samples.len()) < pairs)
-        {
-            None => direct(samples),
-            Some(expansion) => {
-                let (inside, outside) =
-                    expansion.sums(self.arch, &self.frame, &self.direct, samples);
-                direct(&samples.select(&outside).view())
-                    .iter()
-                    .zip(inside)
-                    .map(|(a, b)| a + b)
-                    .collect()
-            }
-        }
-    }
-
-    /// The matrix A. `members` are those of [`Self::new`], or what they were before being symmetrised.
+    /// The matrix A. `members` are those that it was made for, before any group acted on them.
     pub fn matrix(&self, members: &[Points]) -> Mat<f64> {
         let row = |(index, member): (usize, &Points)| self.leading_sums(&member.view(), index + 1);
         let lower: Vec<Vec<f64>> = members.iter().enumerate().map(row).collect();

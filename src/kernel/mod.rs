@@ -9,6 +9,8 @@ mod direct;
 mod expansion;
 mod frame;
 pub mod landmarks;
+mod plain;
+pub mod shifts;
 mod space;
 #[cfg(test)]
 mod tests;

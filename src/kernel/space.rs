@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::correlator::Correlator;
 use super::definition::Kernel;
+use super::shifts::{ShiftKernel, ShiftSum, Spectra};
 use crate::dynamics::Group;
 use crate::points::Points;
 use crate::scales::Chart;
@@ -16,11 +17,16 @@ pub struct Space {
     chart: Chart,
     theta: f64,
     group: Option<Arc<Group>>,
+    /// If the group has shifts.
+    shifted: Option<Arc<ShiftKernel>>,
 }
 
 /// States in the coordinates of a space, padded to whole vectors.
+#[derive(Default)]
 pub struct Placed {
     columns: Vec<Vec<f64>>,
+    /// In place of the columns, under shifts.
+    spectra: Spectra,
     len: usize,
 }
 
@@ -28,16 +34,18 @@ impl Space {
     pub fn new(kernel: &Kernel, theta: f64, group: Option<Arc<Group>>, members: &[Points]) -> Self {
         // Scales that follow from the library are those of its images too, as in A.
         let kernel = match &group {
-            Some(group) if kernel.metric.follows_library() => kernel.fixed_for(
-                &members
-                    .iter()
-                    .map(|member| group.symmetrise(member))
-                    .collect::<Vec<_>>(),
-            ),
+            Some(group) if kernel.metric.follows_library() && group.translation.is_none() => kernel
+                .fixed_for(
+                    &members
+                        .iter()
+                        .map(|member| group.symmetrise(member))
+                        .collect::<Vec<_>>(),
+                ),
             _ => kernel.fixed_for(members),
         };
         Self {
             chart: kernel.metric.over(members),
+            shifted: ShiftKernel::new(&kernel, theta, group.as_ref(), members).map(Arc::new),
             kernel,
             theta,
             group,
@@ -59,6 +67,12 @@ impl Space {
     }
 
     pub fn place(&self, states: &Points) -> Placed {
+        if let Some(shifted) = &self.shifted {
+            return Placed {
+                spectra: shifted.spectra(std::slice::from_ref(states)),
+                ..Placed::default()
+            };
+        }
         let mut columns = self.chart.place(states).into_owned().columns;
         for column in &mut columns {
             column.resize(states.len().next_multiple_of(MAX_LANES), 0.0);
@@ -66,11 +80,15 @@ impl Space {
         Placed {
             columns,
             len: states.len(),
+            ..Placed::default()
         }
     }
 
-    /// The kernel between one of `states` and each of `others`. A value does not depend on its place among them.
+    /// The kernel between one of `states` and each of `others`. Without shifts, a value does not depend on its place among them.
     pub fn row(&self, states: &Points, row: usize, others: &Placed) -> Vec<f64> {
+        if let Some(shifted) = &self.shifted {
+            return shifted.row(&states.state(row), &others.spectra);
+        }
         let images = self.images(states, row);
         let images = self.chart.place(&images);
         let mut values = vec![0.0; others.columns[0].len()];
@@ -121,6 +139,9 @@ impl Space {
 
     /// Sums the kernel between each of `states` and any samples.
     pub fn correlator(&self, states: &Points) -> Correlator {
+        if let Some(shifted) = &self.shifted {
+            return Correlator::Shifted(ShiftSum::of_states(shifted.clone(), states));
+        }
         let members: Vec<Points> = (0..states.len())
             .map(|row| self.images(states, row))
             .collect();

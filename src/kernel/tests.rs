@@ -1,3 +1,4 @@
+use super::plain::PlainSum;
 use super::*;
 use crate::points::Points;
 use crate::random::Stream;
@@ -60,7 +61,8 @@ fn every_shape_width_dimension_and_instruction_set_gives_the_definition() {
                     .map(|member| plain(&kernel, theta, member, &samples));
                 let diagonal = plain(&kernel, theta, &members[1], &members[1]);
                 for (name, arch) in simd::available() {
-                    let correlator = Correlator::on(arch, &kernel, theta, &members);
+                    let correlator =
+                        Correlator::Plain(Box::new(PlainSum::on(arch, &kernel, theta, &members)));
                     let sums = correlator.sums(&samples.view());
                     let worst = (sums[0] - expected[0])
                         .abs()
@@ -92,12 +94,12 @@ fn the_expansion_keeps_its_bound_even_for_one_point_and_one_sample() {
             metric: Scales::Unit.into(),
         };
         for (name, arch) in simd::available() {
-            let Correlator {
+            let PlainSum {
                 frame,
                 direct,
                 expansion,
                 ..
-            } = Correlator::on(arch, &kernel, theta, &members);
+            } = PlainSum::on(arch, &kernel, theta, &members);
             let expansion = expansion.unwrap();
             for samples in (0..5)
                 .map(|index| cloud(dimension, if index == 0 { 700 } else { 1 }, 21.0, 9 + index))
@@ -125,7 +127,10 @@ fn samples_off_the_grid_are_summed_directly() {
         metric: Scales::Unit.into(),
     };
     let correlator = Correlator::new(&kernel, 100.0, &members);
-    assert!(correlator.expansion.as_ref().unwrap().cost_in_pairs(20_000) < 300 * 20_000);
+    let Correlator::Plain(sum) = &correlator else {
+        panic!("there are no shifts")
+    };
+    assert!(sum.expansion.as_ref().unwrap().cost_in_pairs(20_000) < 300 * 20_000);
     assert!(
         (correlator.sums(&samples.view())[0] - plain(&kernel, 100.0, &members[0], &samples)).abs()
             < 1e-14

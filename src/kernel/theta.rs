@@ -1,10 +1,15 @@
 //! Choosing the kernel's width: A tends to all ones for a wide kernel, and to a diagonal for a narrow one.
 
+use std::sync::Arc;
+
 use super::correlator::Correlator;
 use super::definition::Kernel;
+use super::shifts::{Aligner, Spectrum};
+use crate::dynamics::Group;
 use crate::error::{Error, Result};
 use crate::points::Points;
 use crate::scales::pooled_moments;
+use crate::stats::Moments;
 
 /// The Frobenius distances of A from the matrix of ones and from the identity.
 pub fn distances(kernel: &Kernel, theta: f64, members: &[Points]) -> [f64; 2] {
@@ -31,6 +36,42 @@ pub fn automatic(kernel: &Kernel, members: &[Points]) -> Result<f64> {
         &kernel.fixed_for(members),
         &members[..members.len().min(30)],
     )
+}
+
+/// The rule of `theta: auto` under shifts: half the total variance of the library and all its images. The paper's rule
+/// would depend on where the members happen to lie.
+pub fn under_shifts(kernel: &Kernel, group: &Arc<Group>, members: &[Points]) -> Result<f64> {
+    let chart = kernel.metric.over(members);
+    let aligner = Aligner::new(chart, group.clone(), &members[..1]);
+    let mut turning = 0.0;
+    let mut moments = Vec::new();
+    for member in members {
+        let view = member.view();
+        view.for_each_state(|row, state| {
+            for Spectrum { outline, .. } in aligner.images(state) {
+                let weight = view.weight(row) / group.order() as f64;
+                turning += weight * outline.square;
+                moments.resize(outline.rest.len(), Moments::default());
+                for (moments, mean) in moments.iter_mut().zip(outline.rest) {
+                    *moments = moments.merge(Moments {
+                        weight,
+                        mean,
+                        variance: 0.0,
+                    });
+                }
+            }
+        });
+    }
+
+    let variance =
+        turning / moments[0].weight + moments.iter().map(|moments| moments.variance).sum::<f64>();
+    if variance > 0.0 && variance.is_finite() {
+        Ok(crate::stats::round_to_digits(variance / 2.0, 4))
+    } else {
+        Err(Error::input(
+            "`theta: auto` needs members that vary; give θ as a number",
+        ))
+    }
 }
 
 /// The θ at which the two [`distances`] are equal, to four digits.

@@ -13,6 +13,7 @@ use crate::members::Found;
 use crate::members::boxes::{self, MAX_VARIABLES, NODES};
 use crate::settings::forms::spelled;
 use crate::settings::{Problem, require};
+use crate::variables::Variables;
 
 const MAX_COUNT: usize = 30_000;
 
@@ -38,7 +39,7 @@ impl Library for Boxes {
 
     fn plan(&self, context: Context) -> Result<Plan, Problem> {
         let count = member_count(self.count, context.matched, MAX_COUNT)?;
-        let dimension = context.samples.variables().len();
+        let dimension = context.samples.variables().width();
         require(
             dimension <= MAX_VARIABLES,
             "",
@@ -85,7 +86,7 @@ struct Keys {
 }
 
 impl Construction for Grid {
-    fn variables(&self) -> &[String] {
+    fn variables(&self) -> &Variables {
         self.scout.variables()
     }
 

@@ -14,6 +14,7 @@ use crate::random::Stream;
 use crate::scales::Metric;
 use crate::settings::Problem;
 use crate::settings::forms::spelled;
+use crate::variables::Variables;
 
 const MAX_COUNT: usize = 3000;
 
@@ -76,7 +77,7 @@ struct Keys {
 }
 
 impl Construction for Means {
-    fn variables(&self) -> &[String] {
+    fn variables(&self) -> &Variables {
         self.scout.variables()
     }
 

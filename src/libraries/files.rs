@@ -15,6 +15,7 @@ use crate::points::Points;
 use crate::settings::forms::{Word, Words, spelled};
 use crate::settings::{Blame, Problem, require};
 use crate::tables::placeholder;
+use crate::variables::Variables;
 
 /// Members from files, one a file.
 #[derive(Default, Deserialize, Serialize, JsonSchema)]
@@ -64,12 +65,19 @@ impl Library for Files {
             .as_ref()
             .ok_or_else(|| Problem::new("", "the key `files` is missing; add it"))?;
         let circles = &context.metric.circles;
-        let variables = circles.own(context.samples.variables());
+        let all = context.samples.variables();
+        let variables = &circles.clock().map_or_else(
+            || all.clone(),
+            |_| Variables::single(circles.own(all.names())),
+        );
         let data = context.samples.data();
         let embedding = data.and_then(|data| data.reading.embedding);
         self.check(embedding)?;
 
-        let selection = self.selection(embedding.map_or(variables.len(), |_| 1));
+        let selection = Selection {
+            fields: Some(variables.has_fields()),
+            ..self.selection(embedding.map_or(variables.width(), |_| 1))
+        };
         let records = context
             .files
             .records(&patterns.0, &selection, embedding)
@@ -102,7 +110,7 @@ impl Library for Files {
 
         let content = format!("{} {}", Key::of(&hasher), self.periodic);
         let plan = self.plan_for(Read {
-            variables: context.samples.variables().to_vec(),
+            variables: context.samples.variables().clone(),
             circles: circles.clone(),
             libraries: ReadKeys {
                 kind: "files",
@@ -281,7 +289,7 @@ fn orbit(
 
 #[derive(Serialize)]
 struct Read {
-    variables: Vec<String>,
+    variables: Variables,
     #[serde(rename = "system.angles", skip_serializing_if = "Circles::is_empty")]
     circles: Circles,
     libraries: ReadKeys,
@@ -299,7 +307,7 @@ struct ReadKeys {
 }
 
 impl Construction for Read {
-    fn variables(&self) -> &[String] {
+    fn variables(&self) -> &Variables {
         &self.variables
     }
 

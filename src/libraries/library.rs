@@ -11,6 +11,7 @@ use crate::points::Points;
 use crate::scales::Metric;
 use crate::settings::{Keyed, Problem, require};
 use crate::sources::{Feed, Samples};
+use crate::variables::Variables;
 
 pub const MAX_MEMBERS: usize = 1_000_000;
 /// The most numbers in the points of one library (4 GB).
@@ -104,7 +105,7 @@ pub trait Construction: Keyed + Send + Sync {
         1
     }
 
-    fn variables(&self) -> &[String];
+    fn variables(&self) -> &Variables;
 
     /// If its members are orbits that it seeks, with all their multipliers: the system that has them.
     fn searched_system(&self) -> Option<&System> {

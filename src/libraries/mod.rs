@@ -1,6 +1,7 @@
 //! Kinds of library: how members are made. A new one is a file here and a line below.
 
 mod library;
+mod relative;
 mod scout;
 
 pub use library::{Construction, Context, Library, Materials, Plan};

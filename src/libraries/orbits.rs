@@ -10,6 +10,7 @@ use serde_json::json;
 use super::library::{
     Construction, Context, Estimate, Library, MAX_MEMBERS, Materials, Plan, stored_step,
 };
+use super::relative::{Relative, RelativeKeys};
 use crate::dynamics::{Dynamics, Group, Law, System, models};
 use crate::error::{Error, Result};
 use crate::expr::{Formulas, Scope};
@@ -17,6 +18,7 @@ use crate::members::search::{Goal, MAX_VARIABLES, Search};
 use crate::members::{Found, Qualities, lorenz, words};
 use crate::settings::forms::{Word, spelled};
 use crate::settings::{Blame, Problem, require};
+use crate::variables::Variables;
 
 /// Periodic orbits of the system, up to `max_length` or `max_period`.
 #[derive(Default, Deserialize, Serialize, JsonSchema)]
@@ -38,6 +40,9 @@ pub struct Orbits {
     /// Declares that no orbit up to `max_length` is missing, which `pot` needs.
     #[serde(deserialize_with = "spelled")]
     complete: Option<bool>,
+    /// Lets orbits close up to one of `system.symmetries`. One orbit then stands for all its images.
+    #[serde(deserialize_with = "spelled")]
+    relative: bool,
     /// The largest time between stored points. Default: 0.01.
     #[serde(deserialize_with = "spelled")]
     step: Option<f64>,
@@ -52,15 +57,18 @@ impl Library for Orbits {
             )
         })?;
         let system = dynamics.system();
+        let has_shifts = context
+            .symmetry
+            .is_some_and(|group| group.translation.is_some());
         require(
-            system.equations().is_some(),
+            (self.relative && has_shifts) || (system.equations().is_some() && !has_shifts),
             "",
-            "this model has a continuous symmetry, so its orbits are relative ones; use snippets",
+            "with a continuous symmetry, orbits close only up to a shift; they need `relative: true`, and `translate` in `system.symmetries`",
         )?;
         require(
-            system.dimension() <= MAX_VARIABLES,
-            "",
-            format_args!("the orbit finder is limited to {MAX_VARIABLES} variables; use snippets"),
+            !self.relative || context.symmetry.is_some(),
+            "relative",
+            "there is nothing to close up to; give `system.symmetries`",
         )?;
 
         require(
@@ -75,7 +83,9 @@ impl Library for Orbits {
 
         let is_lorenz = matches!(system.law, Law::Lorenz(..));
         let goal = match (self.max_length, self.max_period, &self.section) {
-            (Some(max_length), None, None) if is_lorenz => return self.words(dynamics, max_length),
+            (Some(max_length), None, None) if is_lorenz && !self.relative => {
+                return self.words(dynamics, max_length);
+            }
             (Some(max_length), None, _) => self.up_to_length(system, context.scope, max_length)?,
             (None, Some(max_period), None) => self.up_to_period(system, max_period)?,
             _ => {
@@ -85,6 +95,9 @@ impl Library for Orbits {
         };
 
         let step = stored_step(system, self.step, 1000.0)?;
+        if self.relative || system.dimension() > MAX_VARIABLES {
+            return self.without_jacobians(&context, dynamics, goal, step);
+        }
         let returns = Returns {
             dynamics: dynamics.clone(),
             goal,
@@ -137,6 +150,7 @@ impl Orbits {
         let system = models::lorenz63(&Vec::from_iter(parameters.clone())).blame("")?;
         let words = Words {
             parameters,
+            variables: dynamics.variables().clone(),
             system,
             libraries: WordKeys {
                 kind: "lorenz",
@@ -152,6 +166,55 @@ impl Orbits {
         Ok(Plan {
             qualities: self.qualities(true),
             ..Plan::new(words, Some(size), estimate)
+        })
+    }
+
+    fn without_jacobians(
+        &self,
+        context: &Context,
+        dynamics: &Dynamics,
+        goal: Goal,
+        step: f64,
+    ) -> Result<Plan, Problem> {
+        let system = dynamics.system();
+        let which = format!("for relative orbits, and with more than {MAX_VARIABLES} variables,");
+        require(
+            !system.is_map() || system.circles.forcing.is_none(),
+            "",
+            format_args!("{which} a map may not depend on t; use snippets"),
+        )?;
+        let (max_period, count) = match goal {
+            Goal::Period { max_period, count } => (max_period, count),
+            Goal::Length(max_length, None) => (max_length as f64, MAX_MEMBERS),
+            Goal::Length(..) => {
+                return Err(Problem::new(
+                    "max_length",
+                    format!("{which} give `max_period` in place of this and `section`"),
+                ));
+            }
+        };
+
+        let group = context.symmetry.filter(|_| self.relative).cloned();
+        let relative = Relative {
+            dynamics: dynamics.clone(),
+            libraries: RelativeKeys {
+                kind: "relative",
+                max_period,
+                count,
+                guesses: self.guesses,
+                step,
+                names: group.iter().flat_map(|group| group.names.clone()).collect(),
+            },
+            group,
+        };
+        let estimate = Estimate {
+            duration: 100.0 * max_period,
+            step,
+            seconds: 100.0,
+        };
+        Ok(Plan {
+            qualities: self.qualities(false),
+            ..Plan::new(relative, None, estimate)
         })
     }
 
@@ -219,6 +282,8 @@ struct Words {
     /// Made from the parameters alone: the orbits are exact, however the trajectories are integrated.
     #[serde(skip)]
     system: System,
+    #[serde(skip)]
+    variables: Variables,
     libraries: WordKeys,
 }
 
@@ -239,8 +304,8 @@ impl Construction for Words {
         Some(words::counts(self.libraries.max_length)[2..].iter().sum())
     }
 
-    fn variables(&self) -> &[String] {
-        &self.system.variables
+    fn variables(&self) -> &Variables {
+        &self.variables
     }
 
     fn searched_system(&self) -> Option<&System> {
@@ -298,8 +363,8 @@ impl Construction for Returns {
         }
     }
 
-    fn variables(&self) -> &[String] {
-        &self.dynamics.system().variables
+    fn variables(&self) -> &Variables {
+        self.dynamics.variables()
     }
 
     fn searched_system(&self) -> Option<&System> {

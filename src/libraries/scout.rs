@@ -15,6 +15,7 @@ use crate::members::Qualities;
 use crate::points::Points;
 use crate::settings::{Problem, require};
 use crate::sources::Feed;
+use crate::variables::Variables;
 
 const PER_MEMBER: usize = 100;
 const LEAST_DEFAULT: usize = 20_000;
@@ -41,7 +42,7 @@ pub enum Scout {
         data: Vec<Aligned>,
     },
     /// The states are handed to the construction.
-    Solved { variables: Vec<String> },
+    Solved { variables: Variables },
 }
 
 pub fn fingerprints<S: Serializer>(files: &[Aligned], serializer: S) -> Result<S::Ok, S::Error> {
@@ -96,12 +97,12 @@ impl Scout {
                 data: data.files.clone(),
             },
             (None, None) => Self::Solved {
-                variables: context.samples.variables().to_vec(),
+                variables: context.samples.variables().clone(),
             },
         };
 
         let images = context.symmetry.map_or(1, |group| group.order());
-        let limit = MAX_NUMBERS / (images * scout.variables().len());
+        let limit = MAX_NUMBERS / (images * scout.variables().width());
         let available = scout.available();
         let default = (PER_MEMBER * count)
             .max(LEAST_DEFAULT)
@@ -145,9 +146,9 @@ impl Scout {
         }
     }
 
-    pub fn variables(&self) -> &[String] {
+    pub fn variables(&self) -> &Variables {
         match self {
-            Self::Integrated { dynamics, .. } => &dynamics.system().variables,
+            Self::Integrated { dynamics, .. } => dynamics.variables(),
             Self::Read { reading, .. } => &reading.variables,
             Self::Solved { variables } => variables,
         }
@@ -184,7 +185,7 @@ impl Scout {
 
     pub fn states(&self, samples: usize, materials: Materials) -> Result<Points> {
         let rows = self.rows_of_each(samples);
-        let dimension = self.variables().len();
+        let dimension = self.variables().width();
         let blocks = match self {
             Self::Solved { .. } => vec![materials.states],
             Self::Read { data, .. } => data

@@ -18,6 +18,7 @@ use crate::scales::Metric;
 use crate::settings::forms::spelled;
 use crate::settings::{Problem, require};
 use crate::stats::round_to_digits;
+use crate::variables::Variables;
 
 /// Pieces of a trajectory: `count` and `duration`, or `match`.
 #[derive(Default, Deserialize, Serialize, JsonSchema)]
@@ -153,9 +154,9 @@ impl Snippets {
             steps,
             recurrent: self.recurrent,
         };
-        let variables = context.samples.variables().to_vec();
+        let variables = context.samples.variables().clone();
         require(
-            cut.rows() as f64 * (variables.len() + 2) as f64 <= MAX_NUMBERS,
+            cut.rows() as f64 * (variables.width() + 2) as f64 <= MAX_NUMBERS,
             "",
             format_args!(
                 "its points would be more than the limit of {MAX_NUMBERS:e} numbers; raise `step` or shorten it"
@@ -260,7 +261,7 @@ fn equal_steps(duration: f64, largest: f64) -> (usize, f64) {
 /// Snippets of a trajectory that the user's solver makes for them.
 #[derive(Serialize)]
 struct Solved {
-    variables: Vec<String>,
+    variables: Variables,
     step: f64,
     libraries: CutKeys,
     #[serde(flatten)]
@@ -268,7 +269,7 @@ struct Solved {
 }
 
 impl Construction for Solved {
-    fn variables(&self) -> &[String] {
+    fn variables(&self) -> &Variables {
         &self.variables
     }
 
@@ -314,8 +315,8 @@ struct IntegratedKeys {
 }
 
 impl Construction for Integrated {
-    fn variables(&self) -> &[String] {
-        &self.dynamics.system().variables
+    fn variables(&self) -> &Variables {
+        self.dynamics.variables()
     }
 
     fn build(&self, materials: Materials) -> Result<Found> {
@@ -375,7 +376,7 @@ struct CutKeys {
 }
 
 impl Construction for Cuts {
-    fn variables(&self) -> &[String] {
+    fn variables(&self) -> &Variables {
         &self.reading.variables
     }
 

@@ -100,7 +100,7 @@ impl Invariants {
         let (mut roots, counts) = monomials(&mut graph, &factors);
         roots.extend(graph.differentiate(&roots, scales.len(), scales.len()));
         let mut invariants = Self {
-            monomials: Evaluator::new(&Formulas { graph, roots }),
+            monomials: Evaluator::new(&Formulas::new(graph, roots)),
             coefficients: Vec::new(),
             values: Vec::new(),
             are_scattered: false,

@@ -13,7 +13,7 @@ pub struct Sparse {
 
 /// The lower triangle of a symmetric matrix: each row from its first entry to the diagonal.
 #[derive(Clone)]
-pub struct Envelope(Vec<Vec<f64>>);
+pub struct Envelope(pub Vec<Vec<f64>>);
 
 impl Sparse {
     /// JJᵀ.
@@ -56,7 +56,7 @@ impl Sparse {
 
 impl Envelope {
     /// The Cholesky factor of the matrix with `damping` added to its diagonal.
-    fn factor(mut self, damping: f64) -> Option<Self> {
+    pub fn factor(mut self, damping: f64) -> Option<Self> {
         for row in 0..self.0.len() {
             let (earlier, rest) = self.0.split_at_mut(row);
             let own = &mut rest[0];
@@ -79,7 +79,7 @@ impl Envelope {
     }
 
     /// Solves LLᵀx = `right`.
-    fn solve(&self, right: &[f64]) -> Vec<f64> {
+    pub fn solve(&self, right: &[f64]) -> Vec<f64> {
         let mut solution = right.to_vec();
         for (row, own) in self.0.iter().enumerate() {
             let width = own.len() - 1;

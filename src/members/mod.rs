@@ -11,6 +11,7 @@ mod invariants;
 mod least_norm;
 pub mod lorenz;
 mod pilot;
+pub mod relative;
 pub mod search;
 mod shooting;
 mod sieve;
@@ -41,6 +42,9 @@ pub struct Member {
     pub exponent: Option<f64>,
     /// The largest gap between the pieces of an orbit.
     pub residual: Option<f64>,
+    /// Of a relative orbit: the element of the group, and the length of the shift after it, that take its start to its end.
+    pub symmetry: Option<String>,
+    pub shift: Option<f64>,
     /// The multipliers across the flow, largest first.
     pub multipliers: Vec<Multiplier>,
     pub times: Vec<f64>,

@@ -94,6 +94,7 @@ impl Pilot {
         let metric = Metric {
             scales: Scales::Auto,
             circles: system.circles.clone(),
+            sizes: None,
         };
         // The later half, in which a variable that dies away has done so.
         let late: Vec<Points> = survey

@@ -1,5 +1,7 @@
 //! Finds the periodic orbits of any flow or map: sets a search up, and makes a library of what it found.
 
+use std::collections::BTreeMap;
+
 use super::closing::Closer;
 pub use super::hunt::{Goal, Search};
 use super::hunt::{Hunt, Kept};
@@ -14,7 +16,7 @@ use crate::expr::Formulas;
 use crate::random::Stream;
 use crate::stats::round_to_digits;
 
-/// The linearised equations have this many variables squared.
+/// The linearised equations have this many variables squared. Larger systems go to [`super::relative`].
 pub const MAX_VARIABLES: usize = 64;
 
 /// The subjects and outcomes of the table `search` that others read.
@@ -58,7 +60,7 @@ impl Search {
         let was_cut_short = hunt.run();
 
         if hunt.kept.is_empty() {
-            return Err(hunt.failure());
+            return Err(failure(&hunt.outcomes));
         }
         Ok(hunt.into_found(was_cut_short))
     }
@@ -108,42 +110,50 @@ impl Hunt<'_> {
             ),
             (CUT_SHORT, all_if(was_cut_short)),
         ];
-        let of_guesses = self.outcomes.into_iter().map(|outcome| (GUESSES, outcome));
-        let rows = of_guesses.chain(doubts.into_iter().map(|doubt| (ORBITS, doubt)));
-        let attempts =
-            rows.filter(|(_, (_, count))| *count > 0)
-                .map(|(subject, (outcome, count))| Attempts {
-                    subject: subject.into(),
-                    outcome: outcome.into(),
-                    count,
-                });
-
         let mut members: Vec<Member> = self.kept.into_iter().map(|kept| kept.member).collect();
-        for group in members.chunk_by_mut(|a, b| a.length == b.length) {
-            for (index, member) in (1..).zip(group) {
-                member.label = member.length.map_or(format!("orbit{index}"), |length| {
-                    format!("L{length}_{index}")
-                });
-            }
-        }
+        label(&mut members);
         Found {
             members,
-            attempts: attempts.collect(),
+            attempts: attempts(self.outcomes, &doubts),
         }
     }
+}
 
-    fn failure(&self) -> Error {
-        let mut reasons: Vec<String> = self
-            .outcomes
-            .iter()
-            .map(|(outcome, count)| format!("{count} × {outcome}"))
-            .collect();
-        if reasons.is_empty() {
-            reasons.push("no trajectory came back close to itself".into());
+/// What became of the guesses, and how many orbits each doubt touches.
+pub fn attempts(outcomes: BTreeMap<&str, usize>, doubts: &[(&str, usize)]) -> Vec<Attempts> {
+    let of_guesses = outcomes.into_iter().map(|outcome| (GUESSES, outcome));
+    let rows = of_guesses.chain(doubts.iter().map(|&doubt| (ORBITS, doubt)));
+    rows.filter(|(_, (_, count))| *count > 0)
+        .map(|(subject, (outcome, count))| Attempts {
+            subject: subject.into(),
+            outcome: outcome.into(),
+            count,
+        })
+        .collect()
+}
+
+/// Numbers the orbits of each length.
+pub fn label(members: &mut [Member]) {
+    for group in members.chunk_by_mut(|a, b| a.length == b.length) {
+        for (index, member) in (1..).zip(group) {
+            member.label = member.length.map_or(format!("orbit{index}"), |length| {
+                format!("L{length}_{index}")
+            });
         }
-        Error::failed(format!(
-            "the search found no periodic orbit ({}). Raise `max_length` or `max_period`",
-            reasons.join("; ")
-        ))
     }
+}
+
+/// Of a search whose guesses had these `outcomes`.
+pub fn failure(outcomes: &BTreeMap<&str, usize>) -> Error {
+    let mut reasons: Vec<String> = outcomes
+        .iter()
+        .map(|(outcome, count)| format!("{count} × {outcome}"))
+        .collect();
+    if reasons.is_empty() {
+        reasons.push("no trajectory came back close to itself".into());
+    }
+    Error::failed(format!(
+        "the search found no periodic orbit ({}). Raise `max_length` or `max_period`",
+        reasons.join("; ")
+    ))
 }

@@ -7,7 +7,7 @@ use crate::expr::{Evaluator, Formulas};
 use crate::points::{Points, distance};
 use crate::scales::Chart;
 
-const FEATURES: usize = 6;
+pub const FEATURES: usize = 6;
 /// The stations in a piece of a flow's guess, and the least and most pieces.
 const PIECE_STATIONS: usize = 5;
 const PIECES: [usize; 2] = [8, 256];

@@ -44,6 +44,8 @@ pub struct FeatureTasks {
 /// What one library has of the kernel.
 #[derive(Clone, Default)]
 pub struct KernelTasks {
+    /// If θ is `auto`.
+    pub theta: Option<TaskId>,
     pub system: Option<LinearSystem>,
     /// The same, or else a rough one from the features.
     pub for_warnings: Option<LinearSystem>,

@@ -67,7 +67,11 @@ pub fn add(
         let stage = Spectrum {
             kept,
             multipliers,
-            is_flow: !system.is_map(),
+            zeros: usize::from(!system.is_map())
+                + builder
+                    .experiment
+                    .translation()
+                    .map_or(0, |shifts| shifts.axes.len()),
         };
         let rows =
             extent.cells / builder.experiment.permutations as f64 * inputs.handle.dimension as f64;
@@ -142,20 +146,20 @@ struct Spectrum {
     #[serde(flatten)]
     kept: Kept,
     multipliers: TaskId,
-    /// The key of `multipliers` covers it.
+    /// One along the orbit of a flow, and one for each axis of shifts. The key of `multipliers` covers it.
     #[serde(skip)]
-    is_flow: bool,
+    zeros: usize,
 }
 
 impl Spectrum {
-    /// Falling, with the zero along the orbit of a flow.
+    /// Falling, with the zeros.
     fn exponents(&self, member: &Member) -> Vec<f64> {
         let mut exponents: Vec<f64> = member
             .multipliers
             .iter()
             .map(|multiplier| multiplier.exponent)
             .collect();
-        exponents.extend(self.is_flow.then_some(0.0));
+        exponents.extend(vec![0.0; self.zeros]);
         exponents.sort_by(|a, b| b.total_cmp(a));
         exponents
     }
@@ -173,10 +177,12 @@ impl Stage for Spectrum {
             .cells()
             .filter(|cell| cell.permutation == 0)
             .collect();
+        // Of a large system, each orbit has only its leading multipliers.
+        let count = exponents.iter().map(Vec::len).min().unwrap_or(0);
         let rows = || {
             cells
                 .iter()
-                .flat_map(|cell| (0..exponents[0].len()).map(move |index| (cell, index)))
+                .flat_map(|cell| (0..count).map(move |index| (cell, index)))
         };
 
         let mut estimates = vec![Vec::new(); rows().count()];

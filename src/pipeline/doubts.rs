@@ -4,7 +4,7 @@
 use rayon::prelude::*;
 
 use super::builder::Tasks;
-use super::profiles::profile_of;
+use super::profiles::{profile_of, titles};
 use super::work::Run;
 use super::{motion, reach};
 use crate::data::{Data, Survey};
@@ -17,14 +17,18 @@ use crate::warning::{Code, Warning};
 const PER_CODE: usize = 3;
 
 pub fn warnings(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Vec<Warning>> {
-    let variables = experiment.scope.variables();
-    let names: Vec<String> = watched(variables.len())
-        .iter()
-        .map(|&index| variables[index].clone())
-        .collect();
-    let (profiles, mut warnings) = match experiment.samples.data() {
-        Some(data) => of_files(data, &names)?,
-        None => of_trajectories(run, experiment, tasks, &names)?,
+    let names = titles(experiment);
+    let (profiles, mut warnings) = match (experiment.samples.data(), &experiment.invariants) {
+        (Some(data), None) => of_files(data, &names)?,
+        (None, _) => of_trajectories(run, experiment, tasks, &names)?,
+        // A pattern that wanders slowly makes single points drift, and that is no fault where shifts do not matter.
+        (Some(data), Some(_)) => {
+            let (profiles, mut warnings) = of_trajectories(run, experiment, tasks, &names)?;
+            for file in &data.files {
+                warnings.extend(Survey::without_drift(&file.record)?.warnings);
+            }
+            (profiles, warnings)
+        }
     };
 
     for record in experiment
@@ -32,7 +36,7 @@ pub fn warnings(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Vec
         .iter()
         .flat_map(|library| &library.plan.records)
     {
-        warnings.extend(Survey::of_member(record)?);
+        warnings.extend(Survey::without_drift(record)?.warnings);
     }
 
     warnings.extend(motion::warnings(run, experiment, tasks)?);
@@ -60,7 +64,7 @@ fn of_files(data: &Data, names: &[String]) -> Result<(Vec<Profile>, Vec<Warning>
     let mut has_strays = false;
     for file in &data.files {
         let survey = Survey::of(&file.record)?;
-        let columns = watched(data.reading.variables.len())
+        let columns = watched(data.reading.variables.width())
             .into_iter()
             .map(|variable| file.column_of(variable));
         profiles.push(survey.profile.of_variables(columns));
@@ -103,6 +107,7 @@ fn of_trajectories(
     }
 
     if experiment.samples.dynamics().is_none()
+        && experiment.samples.data().is_none()
         && let Some([first, second]) = twins(&profiles)
     {
         warnings.push(Code::SameSeeds.warn(format!(

@@ -16,6 +16,7 @@ use crate::points::Points;
 use crate::sources::Purpose;
 use crate::spec::Experiment;
 use crate::tables::column::SAMPLES;
+use crate::variables::Variables;
 use crate::weights::bias::{Bias, SampleMean};
 
 pub struct Evidence {
@@ -32,7 +33,7 @@ pub struct Evidence {
 pub struct EvidenceTasks {
     factored: Factored,
     probes: TaskId,
-    variables: Vec<String>,
+    variables: Variables,
 }
 
 impl EvidenceTasks {
@@ -58,7 +59,7 @@ impl EvidenceTasks {
         Ok(Self {
             factored,
             probes: probes::add(builder, &trajectories),
-            variables: experiment.samples.variables().to_vec(),
+            variables: experiment.samples.variables().clone(),
         })
     }
 
@@ -99,10 +100,7 @@ impl EvidenceTasks {
 
         let of_samples = SampleMean { mean, covariance };
 
-        let probes = Points {
-            columns: run.table(self.probes)?.into_states(&self.variables)?,
-            weights: None,
-        };
+        let probes = run.table(self.probes)?.into_states(&self.variables)?;
         let bias = |probes: usize, points: Points| {
             let values = features.at(&points, Rank::FOR_NOISE.most);
             Bias::new(

@@ -8,8 +8,8 @@ use super::trajectories::Trajectories;
 use super::weights::Inputs;
 use super::work::Pipeline;
 use super::{
-    averages, density, diagnostics, errors, kernel, libraries, moments, motion, permutations,
-    profiles, reference, summary, system, trajectories, weights,
+    averages, density, diagnostics, errors, glimpses, kernel, libraries, moments, motion,
+    permutations, profiles, reference, summary, symmetry, system, trajectories, weights,
 };
 use crate::engine::TaskId;
 
@@ -28,8 +28,9 @@ pub fn add_experiment(graph: &mut Pipeline, experiment: &Experiment) -> Tasks {
     let trajectories = trajectories::add(&mut builder, Purpose::Training, &experiment.seeds);
     builder.publish(&trajectories.tasks, &[]);
     let moments = moments::add(&mut builder, &trajectories, &experiment.observables, "");
-    let reference = reference::add(&mut builder, &moments);
-    if experiment.samples.data().is_none() {
+    let judges = reference::add_judges(&mut builder);
+    let reference = reference::add(&mut builder, &moments, judges.as_ref());
+    if experiment.samples.data().is_none() || experiment.invariants.is_some() {
         builder.tasks.profiles = profiles::add(&mut builder, &trajectories);
     }
     if let Some(dynamics) = experiment.samples.dynamics() {
@@ -55,6 +56,12 @@ pub fn add_experiment(graph: &mut Pipeline, experiment: &Experiment) -> Tasks {
         summary::add(&mut builder, &errors, &labels, Vec::new());
     }
 
+    if let Some(glimpses) = glimpses::add(&mut builder, judges.as_ref().unwrap_or(&trajectories)) {
+        for handle in builder.tasks.libraries.clone() {
+            glimpses::add_distributions(&mut builder, &handle, &glimpses);
+        }
+    }
+    symmetry::add(&mut builder);
     density::add(&mut builder, &trajectories);
     builder.tasks
 }

@@ -6,11 +6,9 @@ use super::work::Run;
 use crate::engine::TaskId;
 use crate::error::Result;
 use crate::members::{Member, Multiplier};
-use crate::points::{Points, View};
-use crate::tables::column::{
-    ANGLE, DURATION, EXPONENT, FLOQUET_EXPONENT, LABEL, LENGTH, MEMBER, WEIGHT,
-};
-use crate::tables::{Table, Values};
+use crate::points::Points;
+use crate::tables::Table;
+use crate::tables::column::{ANGLE, DURATION, EXPONENT, FLOQUET_EXPONENT, LABEL, LENGTH};
 
 /// The tasks of a library, and rough sizes for estimates. In a stage, it stands for the input `points`.
 #[derive(Clone)]
@@ -34,42 +32,15 @@ impl Serialize for Handle {
 impl Handle {
     /// The measure of each member.
     pub(super) fn points(&self, run: &Run) -> Result<Vec<Points>> {
-        Ok(points_of(&run.table(self.points)?)?.1)
+        let mut members = Vec::new();
+        run.for_each_slice(self.points, |slice| slice.extend_members(&mut members))?;
+        Ok(members)
     }
 
     /// Of the table of its points.
     pub(super) fn bytes(&self, run: &Run) -> f64 {
         8.0 * run.rows(self.points) * (self.dimension + 3) as f64
     }
-}
-
-/// The names of the variables in a table of `libraries`, and the measure of each member.
-pub fn points_of(table: &Table) -> Result<(Vec<String>, Vec<Points>)> {
-    let mut names = Vec::new();
-    let mut columns = Vec::new();
-    for (name, values) in table
-        .columns
-        .iter()
-        .skip_while(|(name, _)| name != WEIGHT.0)
-        .skip(1)
-    {
-        if let Values::Float(values) = values {
-            names.push(name.clone());
-            columns.push(&values[..]);
-        }
-    }
-    let all = View {
-        columns,
-        weights: Some(table.floats(WEIGHT)?),
-    };
-
-    let mut members = Vec::new();
-    let mut first = 0;
-    for rows in table.ints(MEMBER)?.chunk_by(|one, next| one == next) {
-        members.push(all.slice(first..first + rows.len()).to_points());
-        first += rows.len();
-    }
-    Ok((names, members))
 }
 
 /// The members in a table of `members`, without their points and multipliers.

@@ -1,5 +1,7 @@
 //! The stages that need a library and the kernel alone: `theta`, `theta_scan`, `A` and `spectrum`.
 
+use std::sync::Arc;
+
 use faer::{Mat, MatRef};
 use serde::Serialize;
 
@@ -7,6 +9,7 @@ use super::builder::{Builder, heading, table_cost};
 use super::handle::Handle;
 use super::symmetry::Symmetries;
 use super::work::{ROW_BYTES, Run, Stage};
+use crate::dynamics::Group;
 use crate::engine::TaskId;
 use crate::engine::memory::Footprint;
 use crate::error::{Error, Result};
@@ -38,7 +41,16 @@ pub struct Correlations {
     #[serde(rename = "library")]
     pub handle: Handle,
     /// The task that chooses θ, if it is `auto`.
-    theta: Option<TaskId>,
+    pub theta: Option<TaskId>,
+}
+
+/// θ as it is `given`, or else as the task `chosen` has it.
+pub fn width(run: &Run, given: Auto, chosen: Option<TaskId>) -> Result<f64> {
+    match (given, chosen) {
+        (Auto::Value(theta), _) => Ok(theta),
+        (Auto::Auto, Some(task)) => Ok(run.column(task, THETA)?[0]),
+        (Auto::Auto, None) => Err(Error::failed("internal error: no task chooses θ")),
+    }
 }
 
 impl Correlations {
@@ -48,6 +60,7 @@ impl Correlations {
         let theta = (width == Auto::Auto).then(|| {
             let stage = Theta {
                 kernel: experiment.kernel.clone(),
+                group: Symmetries::of(experiment).with_shifts().cloned(),
                 library: handle.clone(),
             };
             let task = builder.single(
@@ -79,7 +92,15 @@ impl Correlations {
     }
 
     pub fn seconds_per_pair(&self) -> f64 {
-        self.symmetries.order() as f64 * (1e-9 + 4e-11 * self.handle.dimension as f64)
+        let shifts = self
+            .symmetries
+            .with_shifts()
+            .and_then(|group| group.translation.as_ref());
+        let numbers = self.handle.dimension as f64;
+        self.symmetries.order() as f64
+            * shifts.map_or(1e-9 + 4e-11 * numbers, |shifts| {
+                3e-9 * shifts.cells() as f64 + 2e-10 * numbers
+            })
     }
 
     /// For one sample and so many `points`.
@@ -93,11 +114,7 @@ impl Correlations {
     }
 
     fn theta(&self, run: &Run) -> Result<f64> {
-        match (self.width, self.theta) {
-            (Auto::Value(theta), _) => Ok(theta),
-            (Auto::Auto, Some(task)) => Ok(run.column(task, THETA)?[0]),
-            (Auto::Auto, None) => Err(Error::failed("internal error: no task chooses θ")),
-        }
+        width(run, self.width, self.theta)
     }
 
     /// The kernel between single states, and the members as they are stored.
@@ -116,14 +133,18 @@ impl Correlations {
     pub fn load(&self, run: &Run) -> Result<(Correlator, Vec<Points>)> {
         let theta = self.theta(run)?;
         let members = self.handle.points(run)?;
-        let correlator =
-            Correlator::new(&self.kernel, theta, &self.symmetries.symmetrised(&members));
+        let correlator = Correlator::under(
+            &self.kernel,
+            theta,
+            self.symmetries.group.as_ref(),
+            &members,
+        );
         Ok((correlator, members))
     }
 
     /// What [`Self::load`] takes beside the correlator.
     pub fn loading_bytes(&self, run: &Run) -> f64 {
-        self.handle.bytes(run) * (2.0 + self.symmetries.order() as f64)
+        self.handle.bytes(run) * (1.0 + self.symmetries.copies())
     }
 }
 
@@ -180,12 +201,19 @@ pub fn read_matrix(run: &Run, task: TaskId) -> Result<Mat<f64>> {
 struct Theta {
     #[serde(flatten)]
     kernel: Kernel,
+    /// If it has shifts.
+    #[serde(rename = "system.symmetries", serialize_with = "Group::described")]
+    group: Option<Arc<Group>>,
     library: Handle,
 }
 
 impl Stage for Theta {
     fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
-        let theta = theta::automatic(&self.kernel, &self.library.points(run)?)?;
+        let members = self.library.points(run)?;
+        let theta = match &self.group {
+            Some(group) => theta::under_shifts(&self.kernel, group, &members)?,
+            None => theta::automatic(&self.kernel, &members)?,
+        };
         Ok(Table::default().float(THETA, [theta]))
     }
 

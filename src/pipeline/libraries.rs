@@ -11,15 +11,16 @@ use crate::error::Result;
 use crate::ids::{MemberId, Seed};
 use crate::libraries::Materials;
 use crate::members::{Found, Member};
-use crate::points::Points;
+use crate::points::View;
 use crate::sources::Purpose;
 use crate::spec::Library;
 use crate::tables::column::{
     ANGLE, COUNT, DURATION, EXPONENT, FLOQUET_EXPONENT, INDEX, LABEL, LENGTH, LIBRARY, NAME,
-    OUTCOME, RESIDUAL, SUBJECT, TIME, VALUE, WEIGHT,
+    OUTCOME, RESIDUAL, SHIFT, SUBJECT, SYMMETRY, TIME, VALUE, WEIGHT,
 };
 use crate::tables::schema::{LIBRARIES, MEMBERS, MULTIPLIERS, SEARCH, Schema, VALUES};
-use crate::tables::{NULL, Table, Values, placeholder};
+use crate::tables::{NULL, Table, Text, placeholder};
+use crate::variables::Variables;
 
 /// The size assumed in estimates for a library that has yet to be searched for.
 const GUESSED_SIZE: usize = 50;
@@ -27,7 +28,7 @@ const GUESSED_SIZE: usize = 50;
 pub fn add(builder: &mut Builder, library: &Library) -> Handle {
     let plan = &library.plan;
     let size = plan.size.or(plan.expected_size).unwrap_or(GUESSED_SIZE);
-    let dimension = plan.construction.variables().len();
+    let dimension = plan.construction.variables().width();
     let point_count = plan.estimate.duration / plan.estimate.step + size as f64;
     let matched = library.matched.filter(|_| plan.reads_matched);
     let samples = plan
@@ -133,10 +134,7 @@ fn build(building: &Building, run: &Run) -> Result<Found> {
         .transpose()?;
     let materials = Materials {
         matched: matched.unwrap_or_default(),
-        states: Points {
-            columns: states.unwrap_or_default(),
-            weights: None,
-        },
+        states: states.unwrap_or_default(),
     };
     let mut found = building.construction.build(materials)?;
     if building.hides_labels {
@@ -154,8 +152,9 @@ fn owners(members: &[Member], rows: fn(&Member) -> usize) -> impl Iterator<Item 
         .flat_map(move |(id, member)| std::iter::repeat_n(id, rows(member)))
 }
 
-fn points_table(members: &[Member], variables: &[String]) -> Table {
-    let mut table = Table::default()
+fn points_table(members: &[Member], variables: &Variables) -> Table {
+    let states: Vec<View> = members.iter().map(|member| member.points.view()).collect();
+    Table::default()
         .member(owners(members, |member| member.points.len()))
         .float(
             TIME,
@@ -167,17 +166,8 @@ fn points_table(members: &[Member], variables: &[String]) -> Table {
                 .iter()
                 .flat_map(|member| member.points.weights.iter().flatten())
                 .copied(),
-        );
-    for (variable, name) in variables.iter().enumerate() {
-        let parts: Vec<&[f64]> = members
-            .iter()
-            .map(|member| &member.points.columns[variable][..])
-            .collect();
-        table
-            .columns
-            .push((name.clone(), Values::Float(parts.concat())));
-    }
-    table
+        )
+        .states(variables, &states)
 }
 
 fn members_table(members: &[Member]) -> Table {
@@ -196,6 +186,11 @@ fn members_table(members: &[Member]) -> Table {
             members.iter().map(|member| member.exponent),
         )
         .optional(RESIDUAL, members.iter().map(|member| member.residual))
+        .coded(
+            SYMMETRY,
+            Text::optional(members.iter().map(|member| member.symmetry.as_deref())),
+        )
+        .optional(SHIFT, members.iter().map(|member| member.shift))
 }
 
 fn multipliers_table(members: &[Member]) -> Table {

@@ -8,16 +8,18 @@ use crate::engine::TaskId;
 use crate::engine::memory::Footprint;
 use crate::error::Result;
 use crate::ids::Seed;
-use crate::points::{Points, View};
+use crate::points::View;
 use crate::programs::Workspace;
 use crate::sources::{Block, Consumer, Feed};
 use crate::tables::column::TIME;
-use crate::tables::{Table, Values, parquet};
+use crate::tables::{Table, parquet};
 
 /// The numbers in a block: a million Lorenz samples. Sums are split at blocks, so this enters their rounding.
 const BLOCK_NUMBERS: usize = 3 << 20;
 /// Fewer rows would waste the matrix products of wide states.
 const MIN_BLOCK_ROWS: usize = 384;
+/// But the memory of a block of large fields matters more.
+const MAX_BLOCK_NUMBERS: usize = 4 << 20;
 
 pub fn run(run: &Run, tasks: &[TaskId]) {
     let mut waiting: BTreeMap<TaskId, Vec<TaskId>> = BTreeMap::new();
@@ -59,7 +61,7 @@ pub fn run(run: &Run, tasks: &[TaskId]) {
 
 /// A trajectory holds a block throughout. To store one takes its table, and the table's encoding.
 pub fn footprint(feed: &dyn Feed, run: &Run, task: TaskId) -> Footprint {
-    let bytes = 8.0 * (rows_of_blocks_for(run, task) * feed.variables().len()) as f64;
+    let bytes = 8.0 * (rows_of_blocks_for(run, task) * feed.variables().width()) as f64;
     Footprint {
         held: bytes,
         peak: 3.0 * bytes,
@@ -77,7 +79,11 @@ pub fn rows_of_blocks_for(run: &Run, task: TaskId) -> usize {
 }
 
 fn block_rows(feed: &dyn Feed) -> usize {
-    (BLOCK_NUMBERS / feed.variables().len()).max(MIN_BLOCK_ROWS)
+    let width = feed.variables().width();
+    (BLOCK_NUMBERS / width)
+        .max(MIN_BLOCK_ROWS)
+        .min(MAX_BLOCK_NUMBERS / width)
+        .max(1)
 }
 
 fn trajectory_of(run: &Run, task: TaskId) -> TaskId {
@@ -144,13 +150,10 @@ impl<'a> Lane<'a> {
         let rows = block_rows(self.feed);
         for first in (0..reader.rows()).step_by(rows) {
             let table = reader.read(
-                Some(self.feed.variables()),
+                Some(self.feed.variables().names()),
                 first..reader.rows().min(first + rows),
             )?;
-            let points = Points {
-                columns: table.into_states(self.feed.variables())?,
-                weights: None,
-            };
+            let points = table.into_states(self.feed.variables())?;
             self.take(Block {
                 points: &points,
                 times: &Vec::new,
@@ -216,14 +219,10 @@ impl<'a> Lane<'a> {
     }
 
     fn table(&self, block: &Block) -> Table {
-        let mut table = Table::default()
+        Table::default()
             .seed(Some(self.seed), block.points.len())
-            .float(TIME, (block.times)());
-        let states = block.points.columns.iter().cloned().map(Values::Float);
-        table
-            .columns
-            .extend(self.feed.variables().iter().cloned().zip(states));
-        table
+            .float(TIME, (block.times)())
+            .states(self.feed.variables(), &[block.points.view()])
     }
 }
 

@@ -8,28 +8,29 @@ use super::work::{Reader, Run, Sink};
 use crate::engine::TaskId;
 use crate::error::Result;
 use crate::points::{Points, View};
-use crate::tables::{Table, Values, schema};
+use crate::tables::{Table, schema};
+use crate::variables::Variables;
 
 pub const MOST: usize = 4000;
 const MAX_NUMBERS: usize = 10_000_000;
 
 #[derive(Serialize)]
 struct Probes {
-    variables: Vec<String>,
+    variables: Variables,
     #[serde(rename = "largest N")]
     checkpoints: [u64; 1],
 }
 
 struct Thinning<'a> {
-    variables: &'a [String],
+    variables: &'a Variables,
     stride: usize,
     seen: usize,
     states: Points,
 }
 
 pub fn add(builder: &mut Builder, trajectories: &Trajectories) -> TaskId {
-    let variables = builder.experiment.samples.variables().to_vec();
-    let cost = table_cost(MOST as f64, 8.0 * variables.len() as f64, 0.0);
+    let variables = builder.experiment.samples.variables().clone();
+    let cost = table_cost(MOST as f64, 8.0 * variables.width() as f64, 0.0);
     let reader = Probes {
         variables,
         checkpoints: [trajectories.samples() as u64],
@@ -48,7 +49,7 @@ impl Reader for Probes {
     }
 
     fn start<'a>(&'a self, _: &Run, _: TaskId) -> Result<Box<dyn Sink + 'a>> {
-        let dimension = self.variables.len();
+        let dimension = self.variables.width();
         let most = (MAX_NUMBERS / dimension).clamp(1, MOST);
         Ok(Box::new(Thinning {
             variables: &self.variables,
@@ -69,9 +70,6 @@ impl Sink for Thinning<'_> {
     }
 
     fn report(&self, _: i64) -> Result<Table> {
-        let states = self.states.columns.iter().cloned().map(Values::Float);
-        Ok(Table {
-            columns: self.variables.iter().cloned().zip(states).collect(),
-        })
+        Ok(Table::default().states(self.variables, &[self.states.view()]))
     }
 }

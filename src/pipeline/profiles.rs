@@ -1,6 +1,6 @@
 //! The stage `profiles`: the mean and variance of the variables in each part of one trajectory, for the warnings.
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 use super::builder::{Builder, PerSeed, heading, table_cost};
 use super::trajectories::Trajectories;
@@ -9,6 +9,7 @@ use crate::engine::TaskId;
 use crate::error::Result;
 use crate::points::View;
 use crate::profile::{PARTS, Profile, watched};
+use crate::spec::{Experiment, Observables};
 use crate::stats::Moments;
 use crate::tables::column::{MEAN, VARIANCE, WEIGHT};
 use crate::tables::{Table, schema};
@@ -20,16 +21,45 @@ struct Profiles {
     /// The trajectory's key covers its variables.
     #[serde(skip)]
     watched: Vec<usize>,
+    /// If these are watched in place of the variables.
+    #[serde(serialize_with = "fingerprint")]
+    invariants: Option<Observables>,
+}
+
+fn fingerprint<S: Serializer>(
+    invariants: &Option<Observables>,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    invariants
+        .as_ref()
+        .map(|invariants| invariants.formulas.fingerprint())
+        .serialize(serializer)
+}
+
+/// The numbers of a state that are watched, unless the experiment has invariants.
+pub fn watched_numbers(experiment: &Experiment) -> Vec<usize> {
+    let width = experiment.samples.variables().width();
+    watched(experiment.kernel.metric.circles.clock().unwrap_or(width))
+}
+
+/// What the profiles hold.
+pub fn titles(experiment: &Experiment) -> Vec<String> {
+    match &experiment.invariants {
+        Some(invariants) => invariants.texts.clone(),
+        None => experiment
+            .samples
+            .variables()
+            .titles(watched_numbers(experiment)),
+    }
 }
 
 struct Watcher<'a> {
-    watched: &'a [usize],
+    settings: &'a Profiles,
     profile: Profile,
 }
 
 pub fn add(builder: &mut Builder, trajectories: &Trajectories) -> PerSeed {
-    let watched = watched(builder.experiment.scope.variables().len());
-    let count = watched.len() as f64;
+    let count = titles(builder.experiment).len() as f64;
     let cost = table_cost(
         count * PARTS as f64,
         24.0,
@@ -38,7 +68,8 @@ pub fn add(builder: &mut Builder, trajectories: &Trajectories) -> PerSeed {
 
     let reader = Profiles {
         samples: [trajectories.samples() as u64],
-        watched,
+        watched: watched_numbers(builder.experiment),
+        invariants: builder.experiment.invariants.clone(),
     };
     builder.each_reader(
         heading(&schema::PROFILES, 1, ""),
@@ -54,9 +85,13 @@ impl Reader for Profiles {
     }
 
     fn start<'a>(&'a self, _: &Run, _: TaskId) -> Result<Box<dyn Sink + 'a>> {
-        let profile = Profile::new(self.watched.len(), self.samples[0] as usize);
+        let count = self
+            .invariants
+            .as_ref()
+            .map_or(self.watched.len(), |invariants| invariants.texts.len());
+        let profile = Profile::new(count, self.samples[0] as usize);
         Ok(Box::new(Watcher {
-            watched: &self.watched,
+            settings: self,
             profile,
         }))
     }
@@ -64,11 +99,22 @@ impl Reader for Profiles {
 
 impl Sink for Watcher<'_> {
     fn add(&mut self, samples: &View) {
-        let columns: Vec<&[f64]> = self
-            .watched
-            .iter()
-            .map(|&variable| samples.columns[variable])
-            .collect();
+        let mut values = Vec::new();
+        let columns: Vec<&[f64]> = match &self.settings.invariants {
+            Some(invariants) => {
+                values.resize(invariants.texts.len(), Vec::new());
+                invariants
+                    .formulas
+                    .outcomes(samples, |index, _, value| values[index].push(value[0]));
+                values.iter().map(Vec::as_slice).collect()
+            }
+            None => self
+                .settings
+                .watched
+                .iter()
+                .map(|&number| samples.columns[number])
+                .collect(),
+        };
         self.profile.add(&columns, samples.weights);
     }
 

@@ -4,15 +4,22 @@ use indexmap::IndexMap;
 
 use super::builder::{LinearSystem, Tasks};
 use super::features::{read_gram, shortfall};
+use super::handle::Handle;
+use super::kernel;
+use super::profiles::watched_numbers;
 use super::work::Run;
+use crate::engine::TaskId;
 use crate::error::Result;
+use crate::kernel::shifts::ShiftKernel;
 use crate::methods::Needs;
 use crate::points::{Points, extent};
-use crate::profile::{Profile, watched};
+use crate::profile::Profile;
+use crate::scales::pooled_moments;
 use crate::settings::forms::Auto;
 use crate::spec::Experiment;
 use crate::stats::{Moments, round_to_digits};
 use crate::tables::column::VALUE;
+use crate::variables::Field;
 use crate::warning::{Code, Warning};
 use crate::weights::reach::{self, BLIND, FEW_VARIABLES, MAX_MEMBERS, POOR};
 
@@ -49,6 +56,15 @@ pub fn warnings(
 
         let system = &kernel.for_warnings;
         let members = handle.points(run)?;
+        if system.is_some() {
+            warnings.extend(coarse_shifts(
+                run,
+                experiment,
+                handle,
+                kernel.theta,
+                &members,
+            )?);
+        }
         let evidence = match (beyond_range(experiment, &members, profiles, names), system) {
             (None, Some(system)) => unmatched_weight(run, system, members.len())?,
             (evidence, _) => evidence,
@@ -62,16 +78,7 @@ pub fn warnings(
 
         let measures_distances = system.is_some() || needs().any(|needs| needs == Needs::Visits);
         if measures_distances && blindness.is_none() {
-            blindness = blind_spot(
-                experiment,
-                experiment
-                    .kernel
-                    .metric
-                    .circles
-                    .own(&experiment.kernel.metric.over(&members).scales),
-                profiles,
-                names,
-            );
+            blindness = blind_spot(experiment, &spreads(experiment, &members, profiles, names));
         }
     }
 
@@ -86,18 +93,20 @@ fn beyond_range(
     profiles: &[Profile],
     names: &[String],
 ) -> Option<String> {
-    let variables = watched(experiment.scope.variables().len());
+    if experiment.invariants.is_some() {
+        return None;
+    }
+    let variables = watched_numbers(experiment);
     let mut ranges: Vec<(f64, f64)> = variables
         .iter()
         .map(|&variable| extent(members, variable))
         .collect();
     for element in experiment.symmetry.iter().flat_map(|group| &group.elements) {
-        for member in members {
-            let image = [element.of_points(&member.view())];
-            for (range, &variable) in ranges.iter_mut().zip(&variables) {
-                let (low, high) = extent(&image, variable);
-                *range = (range.0.min(low), range.1.max(high));
-            }
+        for (range, &variable) in ranges.iter_mut().zip(&variables) {
+            let (source, negated) = element.0[variable];
+            let (low, high) = extent(members, source);
+            let (low, high) = if negated { (-high, -low) } else { (low, high) };
+            *range = (range.0.min(low), range.1.max(high));
         }
     }
 
@@ -161,14 +170,58 @@ fn unmatched_weight(run: &Run, system: &LinearSystem, size: usize) -> Result<Opt
     Ok(total.and_then(|total| reach::unmatched(total, size)))
 }
 
-fn blind_spot(
+/// If the mean over shifts falls short of its accuracy. `theta` is the task that chooses θ.
+fn coarse_shifts(
+    run: &Run,
     experiment: &Experiment,
-    scales: &[f64],
+    handle: &Handle,
+    theta: Option<TaskId>,
+    members: &[Points],
+) -> Result<Option<Warning>> {
+    const PROMISED: f64 = 1e-6;
+    let theta = kernel::width(run, experiment.spec.kernel.theta, theta)?;
+    let shifted = ShiftKernel::new(
+        &experiment.kernel,
+        theta,
+        experiment.symmetry.as_ref(),
+        members,
+    );
+    Ok(shifted.filter(|shifted| shifted.accuracy > PROMISED).map(|shifted| {
+        Code::CoarseShifts.warn(format!(
+            "{}: the fields are so rough for this kernel that {:?} shifts, the most that are taken, may leave it off by \
+             {:.0e}. Raise θ, take the Gaussian kernel, or smooth the fields",
+            handle.label, shifted.counts(), shifted.accuracy
+        ))
+    }))
+}
+
+/// By how much each variable varies in the kernel's units. Many variables count in groups, by the stems of their names.
+fn spreads(
+    experiment: &Experiment,
+    members: &[Points],
     profiles: &[Profile],
     names: &[String],
-) -> Option<Warning> {
+) -> Vec<(String, f64)> {
+    let scales = experiment.kernel.metric.over(members).scales;
+    let variables = experiment.samples.variables();
+    if variables.has_fields() || experiment.invariants.is_some() {
+        let moments = pooled_moments(members);
+        let fields = if variables.has_fields() {
+            variables.all().collect()
+        } else {
+            experiment.scope.fields().to_vec()
+        };
+        let spread = |field: Field| {
+            let pooled = moments[field.numbers()]
+                .iter()
+                .copied()
+                .fold(Moments::default(), Moments::merge);
+            Some((field.name, pooled.spread()? / scales[field.first]))
+        };
+        return fields.into_iter().filter_map(spread).collect();
+    }
     let mut variances: IndexMap<&str, Vec<f64>> = IndexMap::new();
-    for (index, variable) in watched(scales.len()).into_iter().enumerate() {
+    for (index, variable) in watched_numbers(experiment).into_iter().enumerate() {
         let overall = profiles
             .iter()
             .map(|profile| profile.overall(index))
@@ -196,14 +249,12 @@ fn blind_spot(
             (variances.iter().sum::<f64>() / variances.len() as f64).sqrt(),
         )
     };
-    let (small, least) = variances
-        .iter()
-        .map(spread)
-        .min_by(|a, b| a.1.total_cmp(&b.1))?;
-    let (large, most) = variances
-        .iter()
-        .map(spread)
-        .max_by(|a, b| a.1.total_cmp(&b.1))?;
+    variances.iter().map(spread).collect()
+}
+
+fn blind_spot(experiment: &Experiment, spreads: &[(String, f64)]) -> Option<Warning> {
+    let &(ref small, least) = spreads.iter().min_by(|a, b| a.1.total_cmp(&b.1))?;
+    let &(ref large, most) = spreads.iter().max_by(|a, b| a.1.total_cmp(&b.1))?;
 
     // A kernel that the user made narrow enough resolves the small variable too.
     let is_resolved =

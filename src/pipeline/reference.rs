@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::builder::{Builder, heading, table_cost};
+use super::trajectories::Trajectories;
 use super::work::{Run, Stage};
 use super::{moments, trajectories};
 use crate::dynamics::lyapunov::{self, Tangents};
@@ -24,18 +25,18 @@ use crate::tables::{Table, placeholder, schema};
 const RUNS: usize = 16;
 const INTERVALS: usize = 20_000;
 
-pub fn add(builder: &mut Builder, training: &[TaskId]) -> TaskId {
+/// The trajectories of `reference.independent`.
+pub fn add_judges(builder: &mut Builder) -> Option<Trajectories> {
+    let count = builder.experiment.spec.reference.independent?;
+    let seeds: Vec<Seed> = (1..=count as u64).map(Seed).collect();
+    Some(trajectories::add(builder, Purpose::Reference, &seeds))
+}
+
+pub fn add(builder: &mut Builder, training: &[TaskId], judges: Option<&Trajectories>) -> TaskId {
     let experiment = builder.experiment;
     let section = &experiment.spec.reference;
-    let moments = section.independent.map_or(training.to_vec(), |count| {
-        let seeds: Vec<Seed> = (1..=count as u64).map(Seed).collect();
-        let trajectories = trajectories::add(builder, Purpose::Reference, &seeds);
-        moments::add(
-            builder,
-            &trajectories,
-            &experiment.observables,
-            trajectories.scope,
-        )
+    let moments = judges.map_or(training.to_vec(), |judges| {
+        moments::add(builder, judges, &experiment.observables, judges.scope)
     });
 
     let mut given: BTreeMap<String, f64> = experiment.quantities.iter().cloned().collect();

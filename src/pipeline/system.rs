@@ -33,6 +33,7 @@ pub fn add(
     }
 
     let correlations = Correlations::add(builder, handle);
+    tasks.theta = correlations.theta;
     let has_rank = builder.experiment.rank.is_some();
     let factored =
         (has_rank || wanted.features).then(|| Factored::add(builder, &correlations, trajectories));

@@ -74,7 +74,7 @@ pub fn add_feed(
         let rows = feed.samples(seed) as f64;
         let cost = Cost {
             seconds: feed.seconds_per_sample() * rows,
-            disk: 1500.0 + rows * (8.0 * feed.variables().len() as f64 + 4.0),
+            disk: 1500.0 + rows * (8.0 * feed.variables().width() as f64 + 4.0),
             rows,
         };
         let stored = feed.call(seed).is_some()

@@ -14,11 +14,12 @@ use super::work::{Reader, Run, Sink};
 use crate::engine::TaskId;
 use crate::engine::memory::Footprint;
 use crate::error::{Error, Result};
+use crate::kernel::shifts::Aligner;
 use crate::points::View;
 use crate::scales::{Chart, Metric};
 use crate::tables::column::COUNT;
 use crate::tables::{Table, schema};
-use crate::weights::markov::{MAX_MEMBERS, Voronoi};
+use crate::weights::markov::{MAX_MEMBERS, ShiftedCells, Voronoi};
 
 /// What a sample of mean weight counts as, where steps are uneven.
 const UNIT: f64 = (1u64 << 30) as f64;
@@ -37,9 +38,9 @@ struct Visits {
 }
 
 /// Finds the nearest members, with each variable in units of its scale.
-struct Search {
-    voronoi: Voronoi,
-    chart: Chart,
+enum Search {
+    Plain(Box<Voronoi>, Chart),
+    Shifted(Box<ShiftedCells>),
 }
 
 struct Counts {
@@ -90,6 +91,15 @@ impl Visits {
         }
 
         let chart = self.metric.over(&members);
+        if let Some(group) = self.symmetries.with_shifts() {
+            let aligner = Aligner::new(chart, group.clone(), &members);
+            return Ok(Search::Shifted(Box::new(ShiftedCells::new(
+                aligner,
+                &members,
+                layout.orders,
+                layout.sizes,
+            ))));
+        }
         let members = chart.place_all(&self.symmetries.symmetrised(&members));
         let voronoi = Voronoi::new(
             &members,
@@ -97,7 +107,7 @@ impl Visits {
             &layout.sizes,
             run.room(CELL_BYTES),
         );
-        Ok(Search { voronoi, chart })
+        Ok(Search::Plain(Box::new(voronoi), chart))
     }
 }
 
@@ -116,7 +126,7 @@ impl Reader for Visits {
 
     fn footprint(&self, run: &Run, _: TaskId, block_rows: usize) -> Result<Footprint> {
         let layout = self.layout.outline(run)?;
-        let sites = self.library.bytes(run) * self.symmetries.order() as f64;
+        let sites = self.library.bytes(run) * self.symmetries.copies();
         let cells = Voronoi::cell_bytes(
             layout.orders.len(),
             &layout.sizes,
@@ -137,13 +147,18 @@ impl Reader for Visits {
 
 impl Sink for Counts {
     fn preview(&self, samples: &View) {
-        let Search { voronoi, chart } = &*self.search;
-        chart.with_placed(samples, |placed| voronoi.prepare(placed));
+        if let Search::Plain(voronoi, chart) = &*self.search {
+            chart.with_placed(samples, |placed| voronoi.prepare(placed));
+        }
     }
 
     fn add(&mut self, samples: &View) {
-        let Search { voronoi, chart } = &*self.search;
-        let mut counts = chart.with_placed(samples, |placed| voronoi.counts(placed, UNIT));
+        let mut counts = match &*self.search {
+            Search::Plain(voronoi, chart) => {
+                chart.with_placed(samples, |placed| voronoi.counts(placed, UNIT))
+            }
+            Search::Shifted(cells) => cells.counts(samples, UNIT),
+        };
         for (count, earlier) in counts.iter_mut().zip(&self.counts) {
             *count += earlier;
         }

@@ -117,6 +117,21 @@ impl Run<'_> {
         }
     }
 
+    /// Hands `take` a stored input's table, a few megabytes at a time.
+    pub(super) fn for_each_slice(
+        &self,
+        task: TaskId,
+        mut take: impl FnMut(Table) -> Result<()>,
+    ) -> Result<()> {
+        let Some(entry) = self.entry(task) else {
+            return take(self.table(task)?);
+        };
+        let reader = parquet::Reader::open(&entry.path)?;
+        reader
+            .slices()
+            .try_for_each(|rows| take(reader.read(None, rows)?))
+    }
+
     pub(super) fn column(&self, task: TaskId, column: Floats) -> Result<Vec<f64>> {
         let Some(entry) = self.entry(task) else {
             return self.inline(task, |stage| stage.column(self, task, column));

@@ -4,9 +4,10 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::warning::Warning;
-
 use super::figure::Style;
+use crate::circles::Circles;
+use crate::variables::Shapes;
+use crate::warning::Warning;
 
 /// What made a results folder.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -25,6 +26,10 @@ pub struct About {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub cases: Vec<CaseNote>,
     pub warnings: Vec<Warning>,
+    #[serde(skip_serializing_if = "Circles::is_empty")]
+    pub circles: Circles,
+    #[serde(skip_serializing_if = "Shapes::is_empty")]
+    pub fields: Shapes,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -46,6 +51,10 @@ impl About {
             instruction_set: crate::simd::chosen().0.into(),
             ..Self::default()
         }
+    }
+
+    pub(super) fn is_map(&self) -> bool {
+        self.spec["system"]["map"].is_object() || self.spec["system"]["model"] == "henon"
     }
 
     /// The kind of the method with this label.

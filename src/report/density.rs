@@ -58,9 +58,7 @@ pub fn figure(results: &Results) -> Result<Figure> {
             .is_finite()
             .then_some(path[0]),
     );
-    let is_map = results.about.spec["system"]["map"].is_object()
-        || results.about.spec["system"]["model"] == "henon";
-    let style = if is_map {
+    let style = if results.about.is_map() {
         Style::numbered(1).without_line()
     } else {
         PATH

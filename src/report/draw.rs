@@ -72,6 +72,7 @@ fn marker(area: &Area, style: &Style, (x, y): Pixel, radius: i32) -> Drawn {
     let corners = match style.marker {
         None => return Ok(()),
         Some(Marker::Circle) => return area.draw(&Circle::new((x, y), radius, fill)),
+        Some(Marker::Dot) => return area.draw(&Circle::new((x, y), 3, fill)),
         Some(Marker::Diamond) => vec![(-wide, 0), (0, -wide), (wide, 0), (0, wide)],
         Some(Marker::Triangle) => vec![
             (-radius - 1, radius),

@@ -45,6 +45,8 @@ pub enum Marker {
     Diamond,
     Triangle,
     Square,
+    /// For clouds of samples.
+    Dot,
 }
 
 #[derive(Clone, Copy, Debug)]

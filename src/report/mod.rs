@@ -1,15 +1,19 @@
 //! Figures, summary tables and the HTML page, from the tables of a results folder.
 
 mod about;
+mod attractor;
 mod axis;
 mod density;
+mod distributions;
 mod draw;
 mod errors;
 mod figure;
 mod kernel;
+mod means;
 mod notes;
 mod page;
 mod results;
+mod stored_weights;
 mod summary;
 mod text_table;
 mod variation;
@@ -20,10 +24,13 @@ use std::path::Path;
 use rayon::prelude::*;
 
 pub use about::{About, CaseNote};
+pub use distributions::histogram;
+pub use stored_weights::{Choice, Weights};
 pub use text_table::TextTable;
 pub use variation::variation;
 
 use crate::error::Result;
+use crate::tables::{Table, schema};
 use draw::File;
 use figure::Figure;
 use results::Results;
@@ -45,10 +52,26 @@ pub fn for_terminal(folder: &Path, about: &About) -> Result<(String, Vec<String>
 /// The figures, the table in Markdown and LaTeX, and `report.html`.
 pub fn files(folder: &Path, about: &About) -> Result<Vec<File>> {
     let results = Results::open(folder, about)?;
-    let figures = figures(&results)?;
+    let weights = Weights::table(folder)?;
+    let chosen = Weights::of_each_library(&weights, about)?;
+    let glimpses = results.table(&schema::GLIMPSES)?;
+    let mut opening = vec![
+        attractor::figure(&results, &chosen, &glimpses)?,
+        distributions::figure(&results, &chosen, &glimpses)?,
+    ];
+    opening.retain(|figure| !figure.panels.is_empty());
+    let content = page::Content {
+        means: means::table(&results, &chosen)?,
+        chosen,
+        opening,
+        figures: figures(&results, &weights)?,
+    };
+
     let (caption, table) = results.headline();
-    let mut files = figures
+    let mut files = content
+        .opening
         .par_iter()
+        .chain(&content.figures)
         .with_max_len(1)
         .map(draw::files)
         .collect::<Result<Vec<_>>>()?
@@ -57,12 +80,12 @@ pub fn files(folder: &Path, about: &About) -> Result<Vec<File>> {
     files.push(("summary.tex".into(), table.latex(&caption).into()));
     files.push((
         "report.html".into(),
-        page::html(&results, &caption, &table, &figures)?.into(),
+        page::html(&results, &caption, &table, &content)?.into(),
     ));
     Ok(files)
 }
 
-fn figures(results: &Results) -> Result<Vec<Figure>> {
+fn figures(results: &Results, weights: &Table) -> Result<Vec<Figure>> {
     if !results.about.cases.is_empty() {
         return Ok([errors::by_case(results)]
             .into_iter()
@@ -75,7 +98,7 @@ fn figures(results: &Results) -> Result<Vec<Figure>> {
         errors::scaling(results),
         errors::by_observable(results),
     ];
-    figures.extend(weights::figures(results)?);
+    figures.extend(weights::figures(results, weights)?);
     figures.push(kernel::spectrum(results)?);
     figures.retain(|figure| !figure.panels.is_empty());
     Ok(figures)

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::figure::Figure;
 use super::results::Results;
+use super::stored_weights::Weights;
 use super::text_table::TextTable;
 use super::{draw, notes};
 use crate::error::{Error, Result};
@@ -47,11 +48,20 @@ fn yaml(value: &Value, depth: usize) -> String {
     }
 }
 
+pub struct Content {
+    pub means: TextTable,
+    /// The weights behind the means and the opening figures.
+    pub chosen: Vec<Weights>,
+    pub opening: Vec<Figure>,
+    /// Those of the errors and of the method.
+    pub figures: Vec<Figure>,
+}
+
 pub fn html(
     results: &Results,
     caption: &str,
     table: &TextTable,
-    figures: &[Figure],
+    content: &Content,
 ) -> Result<String> {
     // Each panel is a picture of its own, so that a narrow page can stack them.
     let drawn = |figure: &Figure| {
@@ -72,7 +82,10 @@ pub fn html(
         "spans": table.spans(),
         "notes": notes::all(results)?,
         "judge": judge(&results.about.spec),
-        "figures": figures.iter().map(drawn).collect::<Result<Vec<_>>>()?,
+        "means": content.means.clone().abridged(40),
+        "chosen": content.chosen.iter().map(|weights| &weights.description).collect::<Vec<_>>(),
+        "opening": content.opening.iter().map(drawn).collect::<Result<Vec<_>>>()?,
+        "figures": content.figures.iter().map(drawn).collect::<Result<Vec<_>>>()?,
         "spec": yaml(&results.about.spec, 0).trim_start(),
     });
 

@@ -6,7 +6,7 @@ use super::axis::Axis;
 use super::figure::{Figure, Image, Panel, Series};
 use super::results::Results;
 use crate::error::Result;
-use crate::tables::{NULL, Table, column, folder, schema};
+use crate::tables::{NULL, Table, column, schema};
 
 /// A map of weights against P needs at least this many values of P.
 const LEAST_SIZES: usize = 10;
@@ -62,7 +62,8 @@ fn map(title: &str, by_size: &BTreeMap<i64, Vec<(usize, f64)>>, largest: i64) ->
     }
 }
 
-pub fn figures(results: &Results) -> Result<[Figure; 2]> {
+/// `all` are the weights of each library's own order.
+pub fn figures(results: &Results, all: &Table) -> Result<[Figure; 2]> {
     let samples = results
         .summary
         .rows
@@ -71,14 +72,10 @@ pub fn figures(results: &Results) -> Result<[Figure; 2]> {
         .max()
         .unwrap_or(NULL);
     let seed = results.about.spec["seeds"][0].as_i64().unwrap_or(1);
-    let is_shown = |key: [i64; 3]| key[0] == 1 && (key[1] == NULL || key[1..] == [seed, samples]);
-
-    let table = folder::read_where(
-        results.folder,
-        &schema::WEIGHTS,
-        [column::PERMUTATION, column::SEED, column::SAMPLES],
-        is_shown,
-    )?;
+    let seeds = all.ints(column::SEED)?;
+    let counts = all.ints(column::SAMPLES)?;
+    let table =
+        all.filter(|row| seeds[row] == NULL || [seeds[row], counts[row]] == [seed, samples]);
     let members = results.table(&schema::MEMBERS)?;
     let mut scatters = Vec::new();
     let mut maps = Vec::new();

@@ -10,7 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use super::integrated::Sampling;
 use super::names;
 use super::source::{Block, Consumer, Feed, Purpose, Samples, Source, check_variables};
-use crate::data::{Aligned, Files, Record, Selection};
+use crate::data::{Aligned, Axis, Files, Record, Selection};
 use crate::engine::files;
 use crate::error::{Error, Result};
 use crate::expr::Scope;
@@ -20,9 +20,11 @@ use crate::random::Stream;
 use crate::settings::forms::{Argument, Constant, Form, Paths, Word, Words, count, form, spelled};
 use crate::settings::{Problem, require};
 use crate::stats::round_to_digits;
+use crate::variables::Variables;
 
 const PLACEHOLDERS: [&str; 5] = ["seed", "samples", "interval", "transient", "output"];
 const MAX_VARIABLES: u64 = 1_000_000;
+const MAX_POINTS: u64 = 1 << 24;
 /// A clock in the file may differ from the interval by this share: it may be in single precision, or printed short.
 const CLOCK_TOLERANCE: f64 = 0.01;
 
@@ -41,8 +43,8 @@ struct SystemKeys {
     /// Files whose content decides its results, such as its source. Editing one runs it again.
     #[serde(default)]
     inputs: Paths,
-    /// The names of the state variables, or how many there are.
-    variables: Variables,
+    /// The names of the state variables, how many there are, or the shape of each field.
+    variables: Declared,
     #[serde(default, deserialize_with = "spelled")]
     parameters: IndexMap<String, Constant>,
     #[serde(default, deserialize_with = "spelled")]
@@ -54,13 +56,14 @@ struct SystemKeys {
 
 #[derive(Serialize)]
 #[serde(untagged)]
-enum Variables {
+enum Declared {
     Count(u64),
     Names(Vec<String>),
+    Shapes(IndexMap<String, Vec<u64>>),
 }
 
-impl Form for Variables {
-    const EXPECTED: &str = "names such as [x, y, z], or a count";
+impl Form for Declared {
+    const EXPECTED: &str = "names such as [x, y, z], a count, or shapes such as {u: [64, 64]}";
 
     fn scalar(text: &str) -> Result<Self, String> {
         Ok(count(text).map_or_else(|_| Self::Names(vec![text.trim().into()]), Self::Count))
@@ -69,8 +72,66 @@ impl Form for Variables {
     fn list<'de, D: Deserializer<'de>>(items: D) -> Result<Self, D::Error> {
         Words::list(items).map(|words| Self::Names(words.0))
     }
+
+    fn mapping<'de, D: Deserializer<'de>>(entries: D) -> Result<Self, D::Error> {
+        let lengths = |words: Words| {
+            words
+                .0
+                .iter()
+                .map(|word| count(word))
+                .collect::<Result<Vec<_>, _>>()
+        };
+        let shape = |(name, words)| Ok((name, lengths(words).map_err(serde::de::Error::custom)?));
+        IndexMap::<String, Words>::deserialize(entries)?
+            .into_iter()
+            .map(shape)
+            .collect::<Result<_, _>>()
+            .map(Self::Shapes)
+    }
 }
-form!(Variables, {"type": ["number", "array"]});
+form!(Declared, {"type": ["number", "array", "object"]});
+
+impl Declared {
+    fn variables(&self) -> Result<Variables, Problem> {
+        let within = |numbers: f64, limit: u64| {
+            require(
+                (1.0..=limit as f64).contains(&numbers),
+                "system.variables",
+                format_args!("a state must have between 1 and {limit} numbers"),
+            )
+        };
+        match self {
+            Self::Names(names) => Ok(Variables::single(names)),
+            Self::Count(count) => {
+                within(*count as f64, MAX_VARIABLES)?;
+                Ok((1..=*count)
+                    .map(|number| (format!("x{number}"), Vec::new()))
+                    .collect())
+            }
+            Self::Shapes(shapes) => {
+                let sizes = shapes
+                    .values()
+                    .map(|shape| shape.iter().map(|&length| length as f64).product());
+                sizes
+                    .clone()
+                    .chain([sizes.sum()])
+                    .try_for_each(|numbers| within(numbers, MAX_POINTS))?;
+                // As in files, an axis of length 1 does not count.
+                let axes = |shape: &[u64]| {
+                    shape
+                        .iter()
+                        .filter(|&&length| length > 1)
+                        .map(|&length| length as usize)
+                        .collect()
+                };
+                Ok(shapes
+                    .iter()
+                    .map(|(name, shape)| (name.clone(), axes(shape)))
+                    .collect())
+            }
+        }
+    }
+}
 
 impl Source for Command {
     fn open(
@@ -80,33 +141,20 @@ impl Source for Command {
         notes: &mut Vec<String>,
     ) -> Result<Box<dyn Samples>, Problem> {
         let system = &mut self.system;
-        let (variables, are_named) = match &system.variables {
-            Variables::Names(names) => (names.clone(), true),
-            Variables::Count(count) => {
-                let limits = format_args!("must lie between 1 and {MAX_VARIABLES}");
-                require(
-                    (1..=MAX_VARIABLES).contains(count),
-                    "system.variables",
-                    limits,
-                )?;
-                (
-                    (1..=*count).map(|number| format!("x{number}")).collect(),
-                    false,
-                )
-            }
-        };
-        check_variables(&variables, "system.variables", "rename it")?;
+        let variables = system.variables.variables()?;
+        let are_named = !matches!(system.variables, Declared::Count(_));
+        check_variables(variables.names(), "system.variables", "rename it")?;
         self.trajectories.check_range(1e30)?;
 
         let parameters = names::parameters(&mut system.parameters, &[])?;
         for name in parameters.keys() {
             require(
-                !PLACEHOLDERS.contains(&name.as_str()) && !variables.contains(name),
+                !PLACEHOLDERS.contains(&name.as_str()) && !variables.names().contains(name),
                 &format!("system.parameters.{name}"),
                 "a variable or a placeholder has this name; rename it",
             )?;
         }
-        let scope = Scope::new(&variables).with(parameters.clone());
+        let scope = Scope::of(&variables).with(parameters.clone());
         let scope = names::with_definitions(scope, &system.define, &parameters)?;
 
         let keys = ProgramKeys {
@@ -142,7 +190,7 @@ struct Solver {
 }
 
 impl Samples for Solver {
-    fn variables(&self) -> &[String] {
+    fn variables(&self) -> &Variables {
         &self.calls.variables
     }
 
@@ -178,7 +226,7 @@ struct Calls {
     #[serde(rename = "system")]
     program: Program,
     #[serde(rename = "system.variables")]
-    variables: Vec<String>,
+    variables: Variables,
     are_named: bool,
     random_seed: u64,
     #[serde(rename = "trajectories.interval")]
@@ -239,36 +287,60 @@ impl Calls {
 
     /// The spec says what the variables are, which settles what the file alone leaves open.
     fn open(&self, path: &Path) -> Result<Record> {
-        let selection = Selection {
-            dimension: Some(self.variables.len()),
+        let width = self.variables.width();
+        let has_fields = self.variables.has_fields();
+        let plain = Selection {
+            dimension: Some(width),
+            fields: Some(has_fields),
             ..Selection::default()
         };
-        let record = Record::open(path, &selection, None);
-        let fits = |record: &Record| record.variables.len() == self.variables.len();
-        if record.as_ref().is_ok_and(fits) {
-            return record;
-        }
+        let names = self.variables.names().to_vec();
+        let selections = if has_fields {
+            // A record may well be as long as its grid is wide, so the first axis is tried first.
+            let joined = [names, Vec::new()].map(|dataset| Selection {
+                dataset,
+                ..plain.clone()
+            });
+            let along = |axis| {
+                joined.clone().map(|selection| Selection {
+                    samples: Some(axis),
+                    ..selection
+                })
+            };
+            [along(Axis::Rows), along(Axis::Columns)].concat()
+        } else {
+            let among_others = Selection {
+                columns: Some(names),
+                ..plain.clone()
+            };
+            vec![
+                plain.clone(),
+                among_others,
+                Selection {
+                    time: Some("none".into()),
+                    ..plain.clone()
+                },
+            ]
+        };
 
-        let among_others = Selection {
-            columns: Some(self.variables.clone()),
-            ..selection.clone()
-        };
-        let without_clock = Selection {
-            time: Some("none".into()),
-            ..selection
-        };
-        let others = [among_others, without_clock]
-            .into_iter()
-            .filter_map(|selection| Record::open(path, &selection, None).ok());
-        others.into_iter().find(fits).map_or(record, Ok)
+        let mut records = selections
+            .iter()
+            .filter_map(|selection| Record::open(path, selection, None).ok());
+        records
+            .find(|record| record.variables.width() == width)
+            .map_or_else(|| Record::open(path, &plain, None), Ok)
     }
 
     fn check(&self, record: &Record) -> Result<()> {
-        if record.variables.len() != self.variables.len() || record.rows < self.count {
+        if record.variables.width() != self.variables.width() || record.rows < self.count {
+            let wanted = match self.variables.has_fields() {
+                true => self.variables.described().join(", "),
+                false => format!("{} variables", self.variables.width()),
+            };
             return Err(Error::failed(format!(
-                "the command was asked for {} rows of {} variables, and left {}",
+                "the command was asked for {} rows of {}, and left {}",
                 self.count,
-                self.variables.len(),
+                wanted,
                 record.description()
             )));
         }
@@ -301,7 +373,7 @@ fn without_keys(error: Error) -> Error {
 }
 
 impl Feed for Calls {
-    fn variables(&self) -> &[String] {
+    fn variables(&self) -> &Variables {
         &self.variables
     }
 

@@ -14,6 +14,7 @@ use crate::expr::Scope;
 use crate::ids::Seed;
 use crate::settings::forms::{Word, Words, spelled};
 use crate::settings::{Blame, Problem, require};
+use crate::variables::Variables;
 
 /// With `order: greedy`, one row in this many is set aside to choose the members.
 const SELECTION_SHARE: usize = 5;
@@ -61,6 +62,10 @@ struct FileKeys {
     time: Option<Word>,
     /// Which way a matrix lies. Default: the samples follow its longer side.
     samples: Option<Axis>,
+    /// Whether an array with several axes besides time is one field, or a variable for each point. Default: what the
+    /// spec's names need; else a field, if the state has 256 numbers or more.
+    #[serde(default, deserialize_with = "spelled")]
+    fields: Option<bool>,
     embedding: Option<Embedding>,
 }
 
@@ -75,6 +80,7 @@ impl FileKeys {
             columns: self.columns.clone().map(|words| words.0),
             time: self.time.clone().map(|word| word.0),
             samples: self.samples,
+            fields: self.fields,
             ..Selection::default()
         }
     }
@@ -98,10 +104,16 @@ impl FileKeys {
         notes.extend(data::describe(&records));
 
         let names = self.names.as_ref().map(|names| &names.0[..]);
-        let variables = names.unwrap_or(&records[0].variables).to_vec();
+        let variables = match names {
+            Some(names) => records[0]
+                .variables
+                .renamed(names)
+                .unwrap_or_else(|| Variables::single(names)),
+            None => records[0].variables.clone(),
+        };
         let are_named = records[0].is_named || names.is_some();
         check_variables(
-            &variables,
+            variables.names(),
             "files",
             "choose others with `columns`, or rename them with `names`",
         )?;
@@ -196,12 +208,16 @@ struct Recorded {
 }
 
 impl Samples for Recorded {
-    fn variables(&self) -> &[String] {
+    fn variables(&self) -> &Variables {
         &self.data.reading.variables
     }
 
     fn scope(&self) -> Scope {
-        Scope::new(self.variables()).with(self.parameters.clone())
+        Scope::of(self.variables()).with(self.parameters.clone())
+    }
+
+    fn splits_fields(&self) -> bool {
+        self.data.files[0].record.splits_fields
     }
 
     fn interval(&self) -> f64 {
@@ -293,7 +309,7 @@ impl Rows {
 }
 
 impl Feed for Rows {
-    fn variables(&self) -> &[String] {
+    fn variables(&self) -> &Variables {
         &self.reading.variables
     }
 
@@ -308,7 +324,7 @@ impl Feed for Rows {
     }
 
     fn seconds_per_sample(&self) -> f64 {
-        3e-9 * self.variables().len() as f64
+        3e-9 * self.variables().width() as f64
     }
 
     fn flow(

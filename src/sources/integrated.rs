@@ -16,6 +16,7 @@ use crate::points::Points;
 use crate::settings::forms::{Constant, Interval, Word, spelled};
 use crate::settings::{Problem, require, variable_index};
 use crate::simd::MAX_LANES;
+use crate::variables::Variables;
 
 /// Declares a source's `system` section: its own keys, then those that all of these sources share.
 macro_rules! system_keys {
@@ -210,8 +211,8 @@ struct Integrated {
 }
 
 impl Samples for Integrated {
-    fn variables(&self) -> &[String] {
-        &self.dynamics.system().variables
+    fn variables(&self) -> &Variables {
+        self.dynamics.variables()
     }
 
     fn scope(&self) -> Scope {
@@ -248,8 +249,8 @@ struct Trajectories {
 }
 
 impl Feed for Trajectories {
-    fn variables(&self) -> &[String] {
-        &self.dynamics.system().variables
+    fn variables(&self) -> &Variables {
+        self.dynamics.variables()
     }
 
     fn samples(&self, _: Seed) -> usize {

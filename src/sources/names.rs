@@ -53,7 +53,11 @@ pub fn with_definitions(
             &key,
             "a definition needs a plain name that no variable or parameter has",
         )?;
-        Formulas::parse(&[name], &scope).blame(&key)?;
+        // One that uses a running index has its meaning inside a mean.
+let inside_mean = |error| Formulas::parse(&[format!("mean({name})")], &scope).map_err(|_| error);
+        Formulas::parse(&[name], &scope)
+            .or_else(inside_mean)
+            .blame(&key)?;
     }
     Ok(scope)
 }

@@ -11,6 +11,7 @@ use crate::ids::Seed;
 use crate::points::Points;
 use crate::programs::{Call, Workspace};
 use crate::settings::{Keyed, Problem, require};
+use crate::variables::Variables;
 
 /// A source as a spec gives it: a struct with the fields `system` and `trajectories`.
 pub trait Source: Keyed {
@@ -26,11 +27,16 @@ pub trait Source: Keyed {
 /// An open source.
 pub trait Samples: Send + Sync {
     /// The columns of a state. Those of a forced system end with its t.
-    fn variables(&self) -> &[String];
+    fn variables(&self) -> &Variables;
 
     /// The names that expressions may use.
     fn scope(&self) -> Scope {
-        Scope::new(self.variables())
+        Scope::of(self.variables())
+    }
+
+    /// Whether some variables are the points of an array with several axes, whose shape is then lost.
+    fn splits_fields(&self) -> bool {
+        false
     }
 
     /// The time between two samples.
@@ -94,7 +100,7 @@ impl Purpose {
 
 /// Blocks of samples for any seed. Its fields, and [`Self::content`], enter the cache key.
 pub trait Feed: Keyed + Send + Sync {
-    fn variables(&self) -> &[String];
+    fn variables(&self) -> &Variables;
 
     fn samples(&self, seed: Seed) -> usize;
 

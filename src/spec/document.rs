@@ -7,7 +7,7 @@ use serde_yaml::Value;
 
 use super::experiment::Experiment;
 use super::keys::{Slurm, Spec};
-use super::{resolve, sweep, tree, yaml};
+use super::{splitting, sweep, tree, yaml};
 use crate::data::{Files, decode};
 use crate::error::{Error, Result};
 use crate::key::Key;
@@ -98,7 +98,7 @@ impl Document {
 
             let experiment = settings::read(case.clone(), &[])
                 .and_then(|spec| {
-                    resolve::experiment(
+                    splitting::experiment(
                         Spec {
                             name: Some(name.clone()),
                             ..spec

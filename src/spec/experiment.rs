@@ -15,6 +15,7 @@ use crate::methods::Method;
 use crate::programs::Program;
 use crate::settings::forms::Size;
 use crate::sources::Samples;
+use crate::translation::Translation;
 
 pub struct Experiment {
     /// The spec with its defaults filled in.
@@ -32,6 +33,10 @@ pub struct Experiment {
     /// No N is in two of them.
     pub grids: Vec<Grid>,
     pub observables: Observables,
+    /// The few whose distributions the report shows, and the variables of its picture of the attractor.
+    pub shown: Observables,
+    /// Under shifts, what is watched for drift in place of the variables.
+    pub invariants: Option<Observables>,
     /// Observables that only members have, from a file of values, with their known means.
     pub quantities: Vec<(String, f64)>,
     /// The known mean of each of the `observables`.
@@ -67,6 +72,10 @@ pub struct Observables {
 }
 
 impl Experiment {
+    pub fn translation(&self) -> Option<&Translation> {
+        self.symmetry.as_ref()?.translation.as_ref()
+    }
+
     /// Where a method gives no rows, and why.
     pub fn omissions(&self) -> Vec<String> {
         let mut omissions = Vec::new();

@@ -144,12 +144,18 @@ fn values(
     let is_taken = |name: &&String| {
         scope.variables().contains(name) || ["max", "lyapunov"].contains(&name.as_str())
     };
-    if let Some(name) = record.variables.iter().find(is_taken) {
+    if let Some(name) = record.variables.names().iter().find(is_taken) {
         return refuse(&format!(
             "its column `{name}` has the name of a variable or a built-in observable; rename it"
         ));
     }
 
     let columns = record.read(0..record.rows)?.columns;
-    Ok(record.variables.iter().cloned().zip(columns).collect())
+    Ok(record
+        .variables
+        .names()
+        .iter()
+        .cloned()
+        .zip(columns)
+        .collect())
 }

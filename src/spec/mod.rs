@@ -15,6 +15,7 @@ mod observables;
 mod resolve;
 mod schema;
 mod source;
+mod splitting;
 mod sweep;
 mod symmetry;
 #[cfg(test)]
@@ -26,4 +27,5 @@ pub use document::{Case, Document, Study};
 pub use experiment::{Experiment, Library, Observables, Weighting};
 pub use grids::Grid;
 pub use keys::{Order, Slurm, ThetaScan};
+pub use observables::default_observables;
 pub use schema::json_schema;

@@ -6,8 +6,10 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use super::experiment::Observables;
-use crate::expr::{Formulas, Scope};
+use crate::expr::{Formulas, LETTERS, Scope};
 use crate::settings::{Blame, Problem, require};
+use crate::translation::Translation;
+use crate::variables::{Field, Variables};
 
 const MAX_OBSERVABLES: usize = 50_000;
 
@@ -28,7 +30,7 @@ pub fn parse(
             &key,
             format_args!("`{text}` is a row of the results, not an observable; remove it"),
         )?;
-        let expanded = expand(text, scope.variables());
+        let expanded = expand(text, scope);
         require(
             written.len() + expanded.len() <= MAX_OBSERVABLES,
             &key,
@@ -55,7 +57,105 @@ pub fn parse(
     })
 }
 
-fn expand(text: &str, variables: &[String]) -> Vec<String> {
+/// Whether `text` stands for an observable of each variable.
+pub fn is_shorthand(text: &str) -> bool {
+    ["moments", "moments(1)", "moments(2)", "squares"].contains(&text)
+}
+
+pub fn default_observables(
+    variables: &Variables,
+    translation: Option<&Translation>,
+) -> Vec<String> {
+    /// Above this many variables, the second moments are left out.
+    const FEW: usize = 8;
+    let mut fields = variables.fields();
+    if let Some(translation) = translation {
+        fields.extend(
+            translation
+                .fields
+                .iter()
+                .filter(|field| !variables.names().contains(&field.name))
+                .cloned(),
+        );
+    }
+    if fields.is_empty() {
+        return vec![
+            if variables.width() <= FEW {
+                "moments"
+            } else {
+                "moments(1)"
+            }
+            .into(),
+        ];
+    }
+
+    let is_single = |variable: &Field| {
+        fields
+            .iter()
+            .all(|field| !field.numbers().contains(&variable.first))
+    };
+    let of_fields = fields
+        .iter()
+        .flat_map(|Field { name, .. }| [format!("mean({name}[i])"), format!("mean({name}[i]^2)")]);
+    ["1".into()]
+        .into_iter()
+        .chain(of_fields)
+        .chain(variables.all().filter(is_single).map(|single| single.name))
+        .collect()
+}
+
+/// The first few `observables` that vary. If the state is no field, also its first and last variable.
+pub fn shown(
+    observables: &Observables,
+    scope: &Scope,
+    is_field: bool,
+) -> Result<Observables, Problem> {
+    const MOST: usize = 6;
+    let Formulas { graph, roots, .. } = &*observables.formulas;
+    let varying = observables
+        .texts
+        .iter()
+        .zip(roots)
+        .filter(|(_, root)| graph.value(**root).is_none());
+    let mut texts: Vec<String> = varying.take(MOST).map(|(text, _)| text.clone()).collect();
+    let ends = [scope.variables().first(), scope.variables().last()];
+    texts.extend(
+        ends.into_iter()
+            .flatten()
+            .filter(|name| !is_field && !is_shorthand(name))
+            .cloned(),
+    );
+    let mut seen = HashSet::new();
+    texts.retain(|text| seen.insert(text.clone()));
+    let formulas = Formulas::parse(&texts, scope).blame("observables")?.into();
+    Ok(Observables { texts, formulas })
+}
+
+/// The mean square of each field and of its differences, which no shift changes.
+pub fn invariants(translation: &Translation, scope: &Scope) -> Result<Observables, Problem> {
+    let axis = translation.axes[0];
+    let mut texts = Vec::new();
+    for Field { name, shape, .. } in &translation.fields {
+        texts.push(format!("mean({name}[i]^2)"));
+        if let Some(letters) = LETTERS.get(..shape.len()) {
+            let beside = letters
+                .join(", ")
+                .replace(letters[axis], &format!("{}+1", letters[axis]));
+            texts.push(format!("mean(({name}[{beside}] - {name}[i])^2)"));
+        }
+    }
+    parse(&texts, |_| false, scope, "system.symmetries")
+}
+
+fn expand(text: &str, scope: &Scope) -> Vec<String> {
+    let variables = scope.variables();
+    if variables
+        .iter()
+        .any(|name| scope.fields().iter().any(|field| field.name == *name))
+        && is_shorthand(text)
+    {
+        return of_fields(text, scope);
+    }
     let linear = ["1".to_string()]
         .into_iter()
         .chain(variables.iter().cloned());
@@ -76,6 +176,25 @@ fn expand(text: &str, variables: &[String]) -> Vec<String> {
         "squares" => (0..variables.len()).map(|i| product((i, i))).collect(),
         _ => vec![text.into()],
     }
+}
+
+/// A shorthand, where there are fields: their means and mean squares, with no products of two.
+fn of_fields(text: &str, scope: &Scope) -> Vec<String> {
+    let each = |power: &'static str| {
+        scope.variables().iter().map(move |name| {
+            match scope.fields().iter().any(|field| field.name == *name) {
+                true => format!("mean({name}[i]{power})"),
+                false => format!("{name}{power}"),
+            }
+        })
+    };
+    let linear = ["1".into()]
+        .into_iter()
+        .chain(each(""))
+        .filter(|_| text != "squares");
+    linear
+        .chain(each("^2").filter(|_| text != "moments(1)"))
+        .collect()
 }
 
 /// Matches the `known` means that are not `skipped` to the observables by meaning, so that `x * z` finds `z*x`.

@@ -16,11 +16,11 @@ use crate::scales::{Metric, Scales};
 use crate::settings::forms::{Auto, Seeds, Size, Words};
 use crate::settings::{Blame, Problem, read, require, variable_index};
 use crate::sources::Samples;
+use crate::variables::Variables;
 
 const MAX_PERMUTATIONS: usize = 100_000;
 const DEFAULT_SEEDS: u64 = 8;
-/// Above this many variables, the default observables leave out the second moments.
-const MAX_VARIABLES_FOR_ALL_MOMENTS: usize = 8;
+
 const KEEPABLE: [&str; 5] = ["trajectories", "A", "b", "weights", "errors"];
 
 pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Problem> {
@@ -31,21 +31,32 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
     let mut samples = source::open(&mut spec, files, &mut notes)?;
     spec.system["symmetries"] = symmetries;
 
-    let scope = samples.scope();
+    let variables = samples.variables().clone();
+    let plain_scope = samples.scope();
     let circles = samples
         .dynamics()
         .map(|dynamics| dynamics.system().circles.clone());
     let symmetry = symmetry::resolve(&generators, &*samples)?.map(Arc::new);
+    let translation = symmetry
+        .as_ref()
+        .and_then(|group| group.translation.as_ref());
+    let scope = match samples.splits_fields() {
+        true => plain_scope.clone(),
+        false => plain_scope.clone().for_observables(&variables, translation),
+    };
+    // Without the t of a forced system.
+    let own = variables.first(scope.variables().len());
     let kernel = Kernel {
         shape: spec.kernel.kind,
         metric: Metric {
-            scales: scales(&spec.kernel, scope.variables(), symmetry.as_deref())?,
+            scales: scales(&spec.kernel, &own, symmetry.as_deref())?,
+            sizes: variables.has_fields().then(|| variables.sizes().collect()),
             circles: circles.unwrap_or_default(),
         },
     };
     let setting = libraries::Setting {
         samples: &*samples,
-        scope: &scope,
+        scope: &plain_scope,
         metric: &kernel.metric,
         symmetry: symmetry.as_ref(),
         random_seed: spec.random_seed,
@@ -73,11 +84,9 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
         format_args!("must lie between 1 and the limit of {MAX_PERMUTATIONS}"),
     )?;
 
-    let is_small = scope.variables().len() <= MAX_VARIABLES_FOR_ALL_MOMENTS;
-    let default = if is_small { "moments" } else { "moments(1)" };
     let texts = spec
         .observables
-        .get_or_insert_with(|| Words(vec![default.into()]))
+        .get_or_insert_with(|| Words(observables::default_observables(&own, translation)))
         .0
         .clone();
     let is_value = |text: &str| {
@@ -126,10 +135,19 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
             .into_iter()
             .flatten()
             .map(|(label, _)| tree::to_text(label));
+        require(
+            !variables.has_fields() && translation.is_none(),
+            "density",
+            "this takes single variables and no shifts; for fields, use `estimate --histogram`",
+        )?;
         resolve_density(density, scope.variables(), &labels.collect::<Vec<_>>())?;
     }
 
     Ok(Experiment {
+        shown: observables::shown(&observables, &scope, variables.pictured().is_some())?,
+        invariants: translation
+            .map(|translation| observables::invariants(translation, &scope))
+            .transpose()?,
         rank: spec.kernel.rank.map(rank).transpose()?,
         spec,
         scope,
@@ -200,7 +218,7 @@ fn quantity(name: &str, spec: &Spec) -> Result<(String, f64), Problem> {
 
 fn scales(
     section: &KernelKeys,
-    variables: &[String],
+    variables: &Variables,
     symmetry: Option<&Group>,
 ) -> Result<Scales, Problem> {
     let is_usable = |value: f64| (1e-100..=1e100).contains(&value);
@@ -210,18 +228,46 @@ fn scales(
         "θ must be positive (1e-100 to 1e100); try the variance of the states, or `auto`",
     )?;
 
+    // The variable that each number belongs to.
+    let owners: Vec<usize> = variables
+        .sizes()
+        .enumerate()
+        .flat_map(|(variable, size)| vec![variable; size])
+        .collect();
+    let keeps = |scale: &dyn Fn(usize) -> f64| {
+        let images = symmetry
+            .iter()
+            .flat_map(|group| &group.elements)
+            .flat_map(|element| element.0.iter().zip(&owners));
+        let shifted = symmetry
+            .iter()
+            .flat_map(|group| &group.translation)
+            .flat_map(|shifts| &shifts.fields);
+        let rings = shifted.flat_map(|field| {
+            field
+                .numbers()
+                .map(|number| (owners[field.first], owners[number]))
+        });
+        images
+            .map(|(&(from, _), &to)| (owners[from], to))
+            .chain(rings)
+            .all(|(one, other)| scale(one) == scale(other))
+    };
+
     let given = match &section.scales {
         ScaleKeys::Given(given) => given,
         ScaleKeys::Auto(_) => {
             require(
-                symmetry.is_none(),
+                symmetry.is_none()
+                    || (variables.has_fields() && keeps(&|variable| variable as f64)),
                 "kernel.scales",
                 "`auto` would give different scales to variables that a symmetry exchanges; give them as numbers",
             )?;
             return Ok(Scales::Auto);
         }
     };
-    let mut scales = vec![1.0; variables.len()];
+    let runs = variables.numbered_runs();
+    let mut scales = vec![1.0; variables.names().len()];
     for (name, &scale) in given {
         let key = format!("kernel.scales.{name}");
         require(
@@ -229,13 +275,19 @@ fn scales(
             &key,
             "a scale must be positive (1e-100 to 1e100)",
         )?;
-        scales[variable_index(variables, name, &key)?] = scale;
+        match runs
+            .iter()
+            .find(|run| run.name == *name && !variables.names().contains(name))
+        {
+            Some(run) => run
+                .numbers()
+                .for_each(|number| scales[owners[number]] = scale),
+            None => scales[variable_index(variables.names(), name, &key)?] = scale,
+        }
     }
 
-    let elements = symmetry.iter().flat_map(|group| &group.elements);
-    let mut images = elements.flat_map(|element| element.0.iter().take(scales.len()).enumerate());
     require(
-        images.all(|(to, &(from, _))| scales[to] == scales[from]),
+        keeps(&|variable| scales[variable]),
         "kernel.scales",
         "variables that a symmetry exchanges need the same scale",
     )?;

@@ -27,7 +27,7 @@ pub fn json_schema() -> Value {
         properties[section]["properties"] = keys.into();
     }
     properties["system"]["properties"]["symmetries"] = json!({
-        "description": "The generators of a finite symmetry group.",
+        "description": "The generators of a symmetry group.",
         "type": "array",
         "items": of_type(Generator::json_schema),
     });

@@ -10,7 +10,7 @@ use super::manifest::Manifest;
 use super::observer::Observer;
 use super::options::Options;
 use super::stored_library::{Probes, StoredLibrary};
-use super::stored_weights::Weights;
+
 use super::workload::Workload;
 use crate::engine::execute::Execution;
 use crate::engine::{Store, Survey, TaskId};
@@ -18,6 +18,7 @@ use crate::error::{Error, Result};
 use crate::expr::Formulas;
 use crate::key::Key;
 use crate::pipeline::{Evidence, EvidenceTasks, Pipeline};
+use crate::report::Weights;
 use crate::spec::Document;
 use crate::tables::schema;
 
@@ -41,11 +42,11 @@ impl<'a> Judge<'a> {
 
     /// `averages` are the expression's over the weighed members.
     pub fn bias(&self, formulas: &Formulas, averages: &[f64]) -> f64 {
-        let mut values = self.of_library.values(formulas);
+        let mut values = self.library.values(&self.of_library, formulas);
         if self.library.uses_given_values(formulas) {
             return self.evidence.bias_of_members.of(&values, averages);
         }
-        values.extend(self.of_samples.values(formulas));
+        values.extend(self.library.values(&self.of_samples, formulas));
         self.evidence.bias.of(&values, averages)
     }
 }

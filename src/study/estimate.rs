@@ -5,20 +5,21 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 
 use super::bias::{self, Judge};
+pub use super::histograms::Binning;
+use super::histograms::histograms;
 use super::manifest::Manifest;
 use super::observer::Observer;
 use super::options::Options;
 use super::ownership::add_drawings;
 use super::stored_library::StoredLibrary;
-pub use super::stored_weights::Choice;
-use super::stored_weights::Weights;
 use crate::engine::Store;
 use crate::error::{Error, Result};
 use crate::expr::{Formulas, is_identifier};
-use crate::report;
+pub use crate::report::Choice;
+use crate::report::{self, Weights};
 use crate::settings::forms;
 use crate::spec::Document;
-use crate::stats::{Moments, dot, standard_error};
+
 use crate::tables::{Table, column};
 use crate::warning::Warning;
 
@@ -69,6 +70,8 @@ pub struct Request {
     pub expressions: Vec<String>,
     pub variation: Option<Variation>,
     pub wants_bias: bool,
+    /// Asks for densities in place of means.
+    pub binning: Option<Binning>,
 }
 
 /// The answer for one expression, at one value of the varied parameter.
@@ -118,122 +121,52 @@ pub fn estimate(
     observer: &dyn Observer,
     request: &Request,
 ) -> Result<Estimates> {
-    let Request {
-        choice,
-        expressions: texts,
-        ..
-    } = request;
-    let variation = request.variation.as_ref();
-    let (folder, manifest) = case_folder(document, options, choice.case)?;
-    let weights = Weights::read(&folder, &manifest, choice)?;
+    let (folder, manifest) = case_folder(document, options, request.choice.case)?;
+    let weights = Weights::read(&folder, &manifest.about, &request.choice)?;
     let library = StoredLibrary::read(&folder, &manifest, &weights.library)?;
-    let scope = &library.scope;
-    let members: Vec<_> = weights
-        .members
-        .iter()
-        .map(|&member| library.measure(member))
-        .collect();
-    if let Some(Variation { name, .. }) =
-        variation.filter(|variation| scope.variables().contains(&variation.name))
-    {
-        return Err(Error::input(format!(
-            "--vary: `{name}` is a variable; give the parameter another name"
-        )));
-    }
+    let mut warnings = manifest.about.warnings.clone();
 
-    let values = variation.map_or(vec![None], |variation| {
-        variation
-            .values
-            .iter()
-            .map(|&value| Some((variation.name.clone(), value)))
-            .collect()
-    });
-
-    let evidence = request
-        .wants_bias
-        .then(|| bias::evidence(document, options, observer, &manifest, &weights))
-        .transpose()?;
-    let judge = evidence.map(|evidence| Judge::new(evidence, &library));
-
-    let estimate = |(text, parameter): (&String, &Option<(String, f64)>)| {
-        let formulas = Formulas::parse(&[text], &scope.clone().with(parameter.clone()))?;
-        let averages: Vec<f64> = members
-            .iter()
-            .map(|member| formulas.moments(&member.view())[0].mean)
-            .collect();
-        let probed = judge.as_ref().map(|judge| judge.bias(&formulas, &averages));
-        if !averages
-            .iter()
-            .chain(&probed)
-            .all(|value| value.is_finite())
-        {
-            let at = parameter
-                .as_ref()
-                .map(|(name, value)| format!(" with {name} = {value}"))
-                .unwrap_or_default();
-            return Err(Error::failed(format!(
-                "`{text}`{at} is undefined or too large at some state of the library{}",
-                if request.wants_bias {
-                    " or of the samples"
-                } else {
-                    ""
-                }
-            )));
-        }
-        let by_seed: Vec<f64> = weights
-            .by_seed
-            .iter()
-            .map(|weights| dot(weights, &averages))
-            .collect();
-        Ok(Answer {
-            mean: Moments::of(&by_seed, None).mean,
-            standard_error: standard_error(&by_seed),
-            bias: probed,
-        })
+    let (table, drawings) = if let Some(binning) = &request.binning {
+        let (table, doubts) = histograms(&library, &weights, &request.expressions, binning)?;
+        let allowed = manifest.about.spec["allow"]
+            .as_array()
+            .cloned()
+            .unwrap_or_default();
+        warnings.extend(
+            doubts
+                .into_iter()
+                .filter(|doubt| !allowed.contains(&doubt.code.as_str().into())),
+        );
+        let drawings = report::histogram(&table, &weights.description)?;
+        (table, drawings)
+    } else {
+        let evidence = request
+            .wants_bias
+            .then(|| bias::evidence(document, options, observer, &manifest, &weights));
+        let judge = evidence
+            .transpose()?
+            .map(|evidence| Judge::new(evidence, &library));
+        let table = means(&library, &weights, judge.as_ref(), request)?;
+        let plot = |variation: &Variation| {
+            report::variation(&table, &variation.name, &weights.description)
+        };
+        let drawings = request.variation.as_ref().map(plot).transpose()?;
+        (table, drawings.unwrap_or_default())
     };
-
-    let rows: Vec<_> = texts
-        .iter()
-        .flat_map(|text| values.iter().map(move |value| (text, value)))
-        .collect();
-    let results = rows
-        .par_iter()
-        .map(|&row| estimate(row))
-        .collect::<Vec<_>>()
-        .into_iter()
-        .collect::<Result<Vec<_>>>()?;
-
-    let mut table = Table::default().text(column::OBSERVABLE, rows.iter().map(|row| row.0));
-    if let Some(variation) = variation {
-        table = table.float(
-            column::Floats(&variation.name),
-            variation.values.repeat(texts.len()),
-        );
-    }
-    table = table
-        .float(column::ESTIMATE, results.iter().map(|answer| answer.mean))
-        .optional(
-            column::STANDARD_ERROR,
-            results.iter().map(|answer| answer.standard_error),
-        );
-    if request.wants_bias {
-        table = table.optional(column::BIAS, results.iter().map(|answer| answer.bias));
-    }
 
     let mut notes = vec![weights.description.clone()];
     notes.push(match weights.by_seed.len() {
         1 => "one set of weights has no spread, so there is no standard error; that takes several seeds or `blocks`".into(),
+        _ if request.binning.is_some() => "the standard error covers the sampling noise between seeds, and not the library's bias, which grows with the number of bins".into(),
         _ if request.wants_bias => "the bias is the likely size of the library's error, not a correction; quote bias + 2 × standard_error".into(),
         _ => "the standard error covers the sampling noise between seeds, and not the library's bias; --bias estimates that".into(),
     });
     if manifest.spec_fingerprint != document.fingerprint() {
-        notes.push(
-            "the spec differs from the one that made these weights; run it to bring them up to date".into(),
-        );
+        notes.push("the spec differs from the one that made these weights; run it to bring them up to date".into());
     }
 
-    if let Some(variation) = variation {
-        let drawings: Vec<_> = report::variation(&table, &variation.name, &weights.description)?
+    if !drawings.is_empty() {
+        let drawings: Vec<_> = drawings
             .into_iter()
             .map(|(path, bytes)| (folder.join(path), bytes))
             .collect();
@@ -250,6 +183,89 @@ pub fn estimate(
         table,
         source: serde_json::json!({"library": weights.library, "method": weights.method, "P": weights.members.len(), "N": weights.samples, "folder": folder.to_string_lossy()}),
         notes,
-        warnings: manifest.about.warnings,
+        warnings,
     })
+}
+
+/// A row for each expression, and each value of a varied parameter.
+fn means(
+    library: &StoredLibrary,
+    weights: &Weights,
+    judge: Option<&Judge>,
+    request: &Request,
+) -> Result<Table> {
+    let texts = &request.expressions;
+    let variation = request.variation.as_ref();
+    if let Some(Variation { name, .. }) =
+        variation.filter(|variation| library.scope.variables().contains(&variation.name))
+    {
+        return Err(Error::input(format!(
+            "--vary: `{name}` is a variable; give the parameter another name"
+        )));
+    }
+    let values = variation.map_or(vec![None], |variation| {
+        variation
+            .values
+            .iter()
+            .map(|&value| Some((variation.name.clone(), value)))
+            .collect()
+    });
+
+    let answer = |&(text, parameter): &(&String, &Option<(String, f64)>)| {
+        let formulas = Formulas::parse(&[text], &library.scope.clone().with(parameter.clone()))?;
+        let averages: Vec<f64> = weights
+            .members
+            .iter()
+            .map(|&member| library.average(member, &formulas))
+            .collect();
+        let bias = judge.map(|judge| judge.bias(&formulas, &averages));
+        if !averages.iter().chain(&bias).all(|value| value.is_finite()) {
+            let at = parameter
+                .as_ref()
+                .map(|(name, value)| format!(" with {name} = {value}"))
+                .unwrap_or_default();
+            let samples = if request.wants_bias {
+                " or of the samples"
+            } else {
+                ""
+            };
+            return Err(Error::failed(format!(
+                "`{text}`{at} is undefined or too large at some state of the library{samples}"
+            )));
+        }
+        let (mean, standard_error) = weights.estimate(|position| averages[position]);
+        Ok(Answer {
+            mean,
+            standard_error,
+            bias,
+        })
+    };
+    let rows: Vec<_> = texts
+        .iter()
+        .flat_map(|text| values.iter().map(move |value| (text, value)))
+        .collect();
+    let answers = rows
+        .par_iter()
+        .map(answer)
+        .collect::<Vec<_>>()
+        .into_iter()
+        .collect::<Result<Vec<_>>>()?;
+
+    let mut table = Table::default().text(column::OBSERVABLE, rows.iter().map(|row| row.0));
+    if let Some(variation) = variation {
+        table = table.float(
+            column::Floats(&variation.name),
+            variation.values.repeat(texts.len()),
+        );
+    }
+    table = table
+        .float(column::ESTIMATE, answers.iter().map(|answer| answer.mean))
+        .optional(
+            column::STANDARD_ERROR,
+            answers.iter().map(|answer| answer.standard_error),
+        );
+    if request.wants_bias {
+        table = table.optional(column::BIAS, answers.iter().map(|answer| answer.bias));
+    }
+    Ok(table)
 }

@@ -18,6 +18,8 @@ struct Keys {
     time: Option<Word>,
     samples: Option<Axis>,
     #[serde(deserialize_with = "spelled")]
+    fields: Option<bool>,
+    #[serde(deserialize_with = "spelled")]
     skip: Option<usize>,
     missing: Option<Words>,
     #[serde(deserialize_with = "spelled")]
@@ -35,6 +37,7 @@ pub fn inspect(file: &Path, overrides: &[String]) -> Result<Inspection> {
         columns: list(keys.columns),
         time: keys.time.map(|word| word.0),
         samples: keys.samples,
+        fields: keys.fields,
         skip: keys.skip,
         missing: list(keys.missing).unwrap_or_default(),
         transient: keys.transient,
@@ -44,14 +47,22 @@ pub fn inspect(file: &Path, overrides: &[String]) -> Result<Inspection> {
 
     let mut record = Record::open(file, &selection, keys.embedding)?;
     if let Some(names) = list(keys.names) {
-        if names.len() != record.variables.len() {
-            return Err(Error::input(format!(
+        // As in a spec, the number of names tells fields from their points.
+        if record.variables.renamed(&names).is_none() && selection.fields.is_none() {
+            let other = Selection {
+                fields: Some(record.splits_fields),
+                ..selection
+            };
+            record = Record::open(file, &other, keys.embedding)?;
+        }
+        let refusal = || {
+            Error::input(format!(
                 "`names` has {} names: {}",
                 names.len(),
                 record.description()
-            )));
-        }
-        record.variables = names;
+            ))
+        };
+        record.variables = record.variables.renamed(&names).ok_or_else(refusal)?;
     }
     Inspection::of(&record)
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::options::Options;
-use crate::circles::Circles;
+
 use crate::dynamics::Group;
 use crate::engine::explain::Ledger;
 use crate::engine::{check_format, files};
@@ -29,9 +29,8 @@ pub struct Manifest {
     pub spec_fingerprint: String,
     /// Of everything that decides what the folder holds.
     pub fingerprint: String,
+    /// Where there are fields, its elements are in the table `symmetries` instead.
     pub symmetry: Option<Group>,
-    #[serde(skip_serializing_if = "Circles::is_empty")]
-    pub circles: Circles,
     pub stages: Ledger,
     /// The checksum of each file, by its path in the folder.
     pub files: BTreeMap<String, String>,

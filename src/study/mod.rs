@@ -5,6 +5,7 @@ pub mod cache;
 pub mod cluster;
 mod compute;
 pub mod estimate;
+mod histograms;
 mod inspect;
 mod manifest;
 mod observer;
@@ -16,7 +17,7 @@ mod redraw;
 mod result_tables;
 mod run;
 mod stored_library;
-mod stored_weights;
+
 pub mod templates;
 #[cfg(test)]
 mod tests;

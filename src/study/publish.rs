@@ -9,6 +9,7 @@ use super::manifest::Manifest;
 use super::ownership::{carry_over, relative};
 use super::result_tables::{write_summary, write_tables};
 use super::workload::Part;
+use crate::dynamics::Group;
 use crate::engine::explain::Ledger;
 use crate::engine::{FORMAT, TaskId, files};
 use crate::error::{Error, IoContext, Result};
@@ -46,8 +47,19 @@ pub fn publish(
         let summary = write_tables(run, &part.cases[index], &folder)?;
         manifest.about.spec = experiment.spec.to_json();
         manifest.about.warnings = pipeline::warnings(run, experiment, &part.cases[index])?;
-        manifest.symmetry = experiment.symmetry.as_deref().cloned();
-        manifest.circles = experiment.kernel.metric.circles.clone();
+        manifest.about.fields = experiment.samples.variables().shapes();
+        manifest.symmetry =
+            experiment
+                .symmetry
+                .as_deref()
+                .map(|group| match manifest.about.fields.is_empty() {
+                    true => group.clone(),
+                    false => Group {
+                        translation: group.translation.clone(),
+                        ..Group::default()
+                    },
+                });
+        manifest.about.circles = experiment.kernel.metric.circles.clone();
         if is_sweep {
             write_report(&folder, &manifest.about)?;
             manifest.write(&folder)?;

@@ -96,6 +96,7 @@ fn write_part(run: &Run, outputs: &[&Output], path: &Path) -> Result<()> {
 
 /// Puts the user's names in place of `#1`, `#2`, …, and the output's labels before the columns.
 fn labelled(table: Table, output: &Output) -> Table {
+    let table = schema::completed(table);
     match &output.names {
         Some((column, names)) => table.with_names(*column, names),
         None => table,

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::manifest::Manifest;
-use crate::dynamics::Group;
+use crate::dynamics::{Group, Symmetry, for_each_image};
 use crate::error::Result;
 use crate::expr::{Formulas, Scope};
 use crate::kernel::landmarks::{Place, states_at};
-use crate::pipeline::points_of;
-use crate::points::Points;
+use crate::pipeline::elements_of;
+use crate::points::{Points, View};
 use crate::tables::{self, column, schema};
+use crate::variables::Variables;
 
 pub struct StoredLibrary {
     /// The variables, then the names of the `given` values.
@@ -21,19 +22,26 @@ pub struct StoredLibrary {
     symmetry: Option<Group>,
 }
 
-/// Some states, once for each element of its symmetry group.
+/// Some states, with the given values of their members if they have any.
 pub struct Probes {
-    count: usize,
-    images: Points,
+    states: Points,
+    given: Vec<Vec<f64>>,
 }
 
 impl StoredLibrary {
     pub fn read(folder: &Path, manifest: &Manifest, label: &str) -> Result<Self> {
+        let mut variables = Variables::default();
+        let mut members = Vec::new();
+        tables::folder::for_each_slice(folder, &schema::LIBRARIES, |slice| {
+            variables = slice.variables(&manifest.about.fields);
+            slice
+                .matching(column::LIBRARY, label)?
+                .extend_members(&mut members)
+        })?;
+
         let read = |schema: &schema::Schema| {
             tables::folder::read(folder, schema)?.matching(column::LIBRARY, label)
         };
-        let (variables, members) = points_of(&read(&schema::LIBRARIES)?)?;
-
         let values = read(&schema::VALUES)?;
         let mut given = BTreeMap::new();
         for name in values.texts(column::NAME)?.distinct() {
@@ -47,8 +55,16 @@ impl StoredLibrary {
         given.retain(|name, values| {
             values.len() == members.len()
                 && values.iter().all(|value| value.is_finite())
-                && !variables.contains(name)
+                && !variables.names().contains(name)
         });
+
+        let mut symmetry = manifest.symmetry.clone();
+        if let Some(group) = symmetry.as_mut().filter(|group| group.elements.is_empty()) {
+            group.elements = elements_of(&tables::folder::read(folder, &schema::SYMMETRIES)?)?;
+            group.elements.resize_with(group.order().max(1), || {
+                Symmetry::identity(variables.width())
+            });
+        }
 
         let entries = |key: &str| {
             manifest.about.spec["system"][key]
@@ -60,47 +76,56 @@ impl StoredLibrary {
             entries("parameters").filter_map(|(name, value)| Some((name.clone(), value.as_f64()?)));
         let definitions = entries("define")
             .filter_map(|(name, text)| Some((name.clone(), text.as_str()?.into())));
-        let scope =
-            Scope::on_circles(&variables, &manifest.circles).with_fields(given.keys().cloned());
+        let scope = match variables.has_fields() {
+            true => Scope::of(&variables),
+            false => Scope::on_circles(variables.names(), &manifest.about.circles),
+        };
+        let translation = symmetry
+            .as_ref()
+            .and_then(|group| group.translation.as_ref());
+        let scope = scope
+            .for_observables(&variables, translation)
+            .with_extras(given.keys().cloned());
         Ok(Self {
             scope: scope.with(parameters).defining(definitions),
             members,
             given: given.into_values().collect(),
-            symmetry: manifest.symmetry.clone(),
+            symmetry,
         })
     }
 
-    fn images(&self, states: &Points) -> Points {
-        match &self.symmetry {
-            Some(group) => group.symmetrise(states),
-            None => states.clone(),
-        }
+    /// Hands `take` each image of `states` under the discrete symmetries, with the `given` columns behind it.
+    fn images(&self, states: &Points, given: &[Vec<f64>], mut take: impl FnMut(&View)) {
+        for_each_image(self.symmetry.as_ref(), states, |image| {
+            let mut completed = image.clone();
+            completed.columns.extend(given.iter().map(Vec::as_slice));
+            take(&completed);
+        });
     }
 
-    /// `states` and their images, with the given values of the member that `owner` names for each state.
-    fn completed(&self, states: &Points, owner: impl Fn(usize) -> usize) -> Points {
-        let mut images = self.images(states);
-        let rows = images.len();
-        let column = |values: &Vec<f64>| {
-            (0..rows)
-                .map(|row| values[owner(row % states.len())])
-                .collect()
-        };
-        images.columns.extend(self.given.iter().map(column));
-        images
+    /// Hands `take` the parts of the measure that expressions are averaged over.
+    pub fn measure(&self, member: usize, take: impl FnMut(&View)) {
+        let states = &self.members[member];
+        let given: Vec<Vec<f64>> = self
+            .given
+            .iter()
+            .map(|values| vec![values[member]; states.len()])
+            .collect();
+        self.images(states, &given, take);
     }
 
-    /// What expressions are averaged over.
-    pub fn measure(&self, member: usize) -> Points {
-        self.completed(&self.members[member], |_| member)
+    pub fn average(&self, member: usize, formulas: &Formulas) -> f64 {
+        let mut total = crate::stats::Moments::default();
+        self.measure(member, |part| {
+            total = total.merge(formulas.moments(part)[0])
+        });
+        total.mean
     }
 
-    /// They have no given values.
     pub fn probes_of_samples(&self, samples: &Points) -> Probes {
-        let count = samples.len();
         Probes {
-            count,
-            images: self.images(&samples.clone().into_measure(vec![1.0; count])),
+            states: samples.clone(),
+            given: Vec::new(),
         }
     }
 
@@ -110,22 +135,28 @@ impl StoredLibrary {
     }
 
     pub fn probes(&self, places: &[Place]) -> Probes {
-        let states = states_at(&self.members, places).into_measure(vec![1.0; places.len()]);
-        let images = self.completed(&states, |row| places[row].member.index());
+        let column = |values: &Vec<f64>| {
+            places
+                .iter()
+                .map(|place| values[place.member.index()])
+                .collect()
+        };
         Probes {
-            count: places.len(),
-            images,
+            states: states_at(&self.members, places),
+            given: self.given.iter().map(column).collect(),
         }
     }
-}
 
-impl Probes {
-    /// An expression at each point, averaged over the group.
-    pub fn values(&self, formulas: &Formulas) -> Vec<f64> {
-        let all = formulas.values(&self.images.view());
-        let order = (all.len() / self.count) as f64;
-        (0..self.count)
-            .map(|row| all[row..].iter().step_by(self.count).sum::<f64>() / order)
-            .collect()
+    /// An expression at each of the `probes`, averaged over the group.
+    pub fn values(&self, probes: &Probes, formulas: &Formulas) -> Vec<f64> {
+        let order = self.symmetry.as_ref().map_or(1, Group::order) as f64;
+        let mut totals = vec![0.0; probes.states.len()];
+        self.images(&probes.states, &probes.given, |image| {
+            totals
+                .iter_mut()
+                .zip(formulas.values(image))
+                .for_each(|(total, value)| *total += value);
+        });
+        totals.iter().map(|total| total / order).collect()
     }
 }

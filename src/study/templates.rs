@@ -29,14 +29,22 @@ pub const TEMPLATES: &[(&str, &str)] = &built_in![
     "chua",
     "henon",
     "lorenz96",
-    "kuramoto-sivashinsky"
+    "kuramoto-sivashinsky",
+    "ks-orbits",
+    "kolmogorov"
 ];
 
-/// The record that `own-data` reads.
-const EXAMPLE_DATA: (&str, &str) = (
-    "data/oscillator.csv",
-    include_str!("../../experiments/data/oscillator.csv"),
-);
+/// The files that templates name.
+const COMPANIONS: [(&str, &str); 2] = [
+    (
+        "data/oscillator.csv",
+        include_str!("../../experiments/data/oscillator.csv"),
+    ),
+    (
+        "kolmogorov.py",
+        include_str!("../../experiments/kolmogorov.py"),
+    ),
+];
 
 /// Writes a new file, never over an old one.
 fn create(path: &Path, text: &str) -> Result<PathBuf> {
@@ -71,8 +79,10 @@ pub fn write_template(name: &str) -> Result<Vec<PathBuf>> {
         .find(|template| template.0 == name)
         .ok_or_else(unknown)?;
     let mut made = vec![create(format!("{name}.yaml").as_ref(), text)?];
-    if text.contains(EXAMPLE_DATA.0) && !Path::new(EXAMPLE_DATA.0).exists() {
-        made.push(create(EXAMPLE_DATA.0.as_ref(), EXAMPLE_DATA.1)?);
+    for (path, content) in COMPANIONS {
+        if text.contains(path) && !Path::new(path).exists() {
+            made.push(create(path.as_ref(), content)?);
+        }
     }
     Ok(made)
 }
@@ -81,7 +91,7 @@ pub fn write_template(name: &str) -> Result<Vec<PathBuf>> {
 pub fn write_for_data(data: &Path, name: Option<&str>) -> Result<(PathBuf, String)> {
     let record = Record::open(data, &Selection::default(), None)?;
     let rows = record.rows;
-    let dimension = record.variables.len();
+    let dimension = record.variables.width();
     if rows < 50 {
         return Err(Error::input(format!(
             "{}: {rows} samples are too few to cut snippets from; 50 is the least",
@@ -101,10 +111,10 @@ pub fn write_for_data(data: &Path, name: Option<&str>) -> Result<(PathBuf, Strin
         "  files: {}\n  blocks: 12         # independent parts, for error bars\n",
         serde_json::json!(data.to_string_lossy())
     );
-    if crate::sources::check_variables(&record.variables, "", "").is_err() {
+    if crate::sources::check_variables(record.variables.names(), "", "").is_err() {
         source += &format!(
             "  names: [{}]\n",
-            (1..=dimension)
+            (1..=record.variables.names().len())
                 .map(|index| format!("x{index}"))
                 .collect::<Vec<_>>()
                 .join(", ")
@@ -120,17 +130,24 @@ pub fn write_for_data(data: &Path, name: Option<&str>) -> Result<(PathBuf, Strin
         ""
     };
 
-    let observables = if dimension <= 8 {
-        "moments"
+    let observables = match dimension {
+        _ if record.variables.has_fields() => {
+            serde_json::json!(crate::spec::default_observables(&record.variables, None)).to_string()
+        }
+        ..=8 => "moments".into(),
+        _ => "[moments(1), squares]".into(),
+    };
+    let symmetries = if record.variables.has_fields() {
+        "# system: {symmetries: [translate]}   # if the fields are periodic, and no place is special\n"
     } else {
-        "[moments(1), squares]"
+        ""
     };
 
     let read = record.description().replace(char::is_control, " ");
     let text = format!(
         "# Weighs snippets of a record so that they stand in for all of it.\n\
          # Read as: {read}\n\
-         trajectories:\n{source}\
+         {symmetries}trajectories:\n{source}\
          libraries:\n  snippets: {{count: {count}, duration: {duration}}}\n\
          kernel: {{theta: auto}}\n\
          methods: [uniform, lsw, direct]\n\

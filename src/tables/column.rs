@@ -49,7 +49,14 @@ pub const EXPONENT: Floats = Floats("exponent");
 pub const ANGLE: Floats = Floats("angle");
 pub const SUBJECT: Texts = Texts("subject");
 pub const OUTCOME: Texts = Texts("outcome");
+pub const SYMMETRY: Texts = Texts("symmetry");
+pub const SHIFT: Floats = Floats("shift");
 pub const VALUE: Floats = Floats("value");
+
+// Symmetries.
+pub const ELEMENT: Ints = Ints("element");
+pub const SOURCE: Ints = Ints("source");
+pub const NEGATED: Flags = Flags("negated");
 
 // The kernel.
 pub const THETA: Floats = Floats("theta");
@@ -80,3 +87,6 @@ pub const VERTICAL: Floats = Floats("vertical");
 pub const MEMBER_DENSITY: Floats = Floats("member_density");
 pub const TRAJECTORY_DENSITY: Floats = Floats("trajectory_density");
 pub const HISTOGRAM: Floats = Floats("histogram");
+pub const LEFT: Floats = Floats("left");
+pub const RIGHT: Floats = Floats("right");
+pub const DENSITY: Floats = Floats("density");

@@ -27,6 +27,7 @@ pub fn to_string(table: &Table) -> Result<String> {
             Values::Int(_) | Values::Float(_) => String::new(),
             Values::Bool(values) => values[row].to_string(),
             Values::Text(text) => as_text(text.get(row)),
+            Values::List(width, values) => format!("{:?}", &values[row * width..][..*width]),
         });
         writer.write_record(cells).map_err(Error::failed)?;
     }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::column::Ints;
-use super::parquet::{self, Reader};
+use super::parquet::Reader;
 use super::schema::Schema;
 use super::table::Table;
 use crate::error::Result;
@@ -38,10 +38,23 @@ fn parts(results: &Path, schema: &Schema) -> Vec<PathBuf> {
 /// A whole table of some results. One that is not there has no columns.
 pub fn read(results: &Path, schema: &Schema) -> Result<Table> {
     let mut table = Table::default();
-    for part in parts(results, schema) {
-        table.append(parquet::read(&part)?)?;
-    }
+    for_each_slice(results, schema, |slice| table.append(slice))?;
     Ok(table)
+}
+
+/// Hands `take` a table of some results, a few megabytes at a time.
+pub fn for_each_slice(
+    results: &Path,
+    schema: &Schema,
+    mut take: impl FnMut(Table) -> Result<()>,
+) -> Result<()> {
+    for part in parts(results, schema) {
+        let reader = Reader::open(&part)?;
+        reader
+            .slices()
+            .try_for_each(|rows| take(reader.read(None, rows)?))?;
+    }
+    Ok(())
 }
 
 /// The rows of a table whose numbers in `columns` are wanted. Little else is held in memory.

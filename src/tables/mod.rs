@@ -7,6 +7,7 @@ pub mod foreign;
 mod labels;
 pub mod parquet;
 pub mod schema;
+mod states;
 mod table;
 mod values;
 

@@ -10,23 +10,63 @@ use polars::io::parquet::metadata::FileMetadataRef;
 use polars::io::parquet::write::BatchedWriter;
 use polars::prelude as pl;
 use polars::prelude::{IntoColumn, NamedFrom, NewChunkedArray, SerReader};
+use polars_arrow::array::{ListArray, PrimitiveArray};
+use polars_arrow::datatypes::ArrowDataType;
 
 use super::table::Table;
-use super::values::{NULL, Values};
+use super::values::{NULL, Text, Values};
 use crate::error::{Error, IoContext, Result};
 
-/// The rows that are written or read at a time: about 8 MB, so that polars' own copies stay small.
-fn slices(rows: usize, columns: usize) -> impl Iterator<Item = Range<usize>> {
-    let length = ((1 << 20) / columns.max(1)).max(16_384);
+/// The numbers that are written or read at a time: about 8 MB, so that polars' own copies stay small.
+const SLICE_NUMBERS: usize = 1 << 20;
+
+/// `numbers` are those of a row, in so many `columns`.
+fn slices(rows: usize, columns: usize, numbers: usize) -> impl Iterator<Item = Range<usize>> {
+    // Each column of a slice costs time, so a table with thousands of them takes longer slices.
+    let fewest = if numbers > columns { 1 } else { 16_384 };
+    let length = (SLICE_NUMBERS / numbers.max(1)).max(fewest);
     // A table without rows still has its columns to write.
     (0..rows.max(1))
         .step_by(length)
         .map(move |first| first..rows.min(first + length))
 }
 
-fn to_polars(name: &str, values: &Values, rows: Range<usize>) -> pl::Column {
+fn lists(name: pl::PlSmallStr, values: &[f64], width: usize) -> pl::PolarsResult<pl::Column> {
+    let ends: Vec<i64> = (0..=values.len())
+        .step_by(width)
+        .map(|end| end as i64)
+        .collect();
+    let dtype = ListArray::<i64>::default_datatype(ArrowDataType::Float64);
+    let array = ListArray::<i64>::try_new(
+        dtype,
+        ends.try_into()?,
+        PrimitiveArray::from_slice(values).boxed(),
+        None,
+    )?;
+    pl::Series::from_arrow(name, array.boxed()).map(IntoColumn::into_column)
+}
+
+fn from_lists(column: &pl::ListChunked) -> Values {
+    let mut numbers = Vec::new();
+    for lists in column.downcast_iter() {
+        let all = lists
+            .values()
+            .as_any()
+            .downcast_ref::<PrimitiveArray<f64>>();
+        let offsets = lists.offsets();
+        numbers.extend_from_slice(all.map_or(&[], |all| {
+            &all.values()[*offsets.first() as usize..*offsets.last() as usize]
+        }));
+    }
+    Values::List((numbers.len() / column.len().max(1)).max(1), numbers)
+}
+
+fn to_polars(name: &str, values: &Values, rows: Range<usize>) -> pl::PolarsResult<pl::Column> {
     let name = pl::PlSmallStr::from_str(name);
-    match values {
+    Ok(match values {
+        Values::List(width, values) => {
+            lists(name, &values[rows.start * width..rows.end * width], *width)?
+        }
         Values::Int(values) => {
             numbers::<pl::Int64Type>(name, &values[rows], |x| x == NULL).into_column()
         }
@@ -34,10 +74,17 @@ fn to_polars(name: &str, values: &Values, rows: Range<usize>) -> pl::Column {
             numbers::<pl::Float64Type>(name, &values[rows], f64::is_nan).into_column()
         }
         Values::Bool(values) => pl::Series::new(name, &values[rows]).into_column(),
+        Values::Text(text) if rows.clone().any(|row| text.is_null(row)) => {
+            pl::StringChunked::from_iter_options(
+                name,
+                rows.map(|row| (!text.is_null(row)).then(|| text.get(row))),
+            )
+            .into_column()
+        }
         Values::Text(text) => {
             pl::StringChunked::from_iter_values(name, rows.map(|row| text.get(row))).into_column()
         }
-    }
+    })
 }
 
 fn numbers<T: pl::PolarsNumericType>(
@@ -84,6 +131,10 @@ fn from_polars(column: &pl::Column) -> pl::PolarsResult<Values> {
                 .map(|value| value == Some(true))
                 .collect(),
         ),
+        pl::DataType::List(_) => from_lists(column.list()?),
+        pl::DataType::String if column.has_nulls() => Values::Text(Text::optional(
+            column.str()?.iter().collect::<Vec<_>>().into_iter(),
+        )),
         pl::DataType::String => Values::Text(
             column
                 .str()?
@@ -161,7 +212,9 @@ impl Writer {
     }
 
     pub fn write(&mut self, table: &Table) -> Result<()> {
-        slices(table.rows(), table.columns.len()).try_for_each(|rows| self.write_group(table, rows))
+        let numbers = table.columns.iter().map(|(_, values)| values.width()).sum();
+        slices(table.rows(), table.columns.len(), numbers)
+            .try_for_each(|rows| self.write_group(table, rows))
     }
 
     fn write_group(&mut self, table: &Table, rows: Range<usize>) -> Result<()> {
@@ -169,7 +222,8 @@ impl Writer {
             .columns
             .iter()
             .map(|(name, values)| to_polars(name, values, rows.clone()));
-        let frame = self.check(pl::DataFrame::new(rows.len(), columns.collect()))?;
+        let columns = self.check(columns.collect())?;
+        let frame = self.check(pl::DataFrame::new(rows.len(), columns))?;
 
         let mut batches = match self.batches.take() {
             Some(batches) => batches,
@@ -246,7 +300,17 @@ impl Reader {
 
     /// All rows, in ranges that take little memory to read.
     pub fn slices(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        slices(self.rows(), self.schema.len())
+        let chunks = self
+            .footer
+            .row_groups
+            .iter()
+            .flat_map(|group| group.parquet_columns());
+        let numbers: i64 = chunks.map(|chunk| chunk.num_values()).sum();
+        slices(
+            self.rows(),
+            self.schema.len(),
+            numbers as usize / self.rows().max(1),
+        )
     }
 
     /// Some rows of the named columns, or of all.

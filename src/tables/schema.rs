@@ -2,8 +2,9 @@
 //!
 //! In the results, a table also has the labels `library` and `method` in front, where they apply.
 
-use super::column::*;
+use super::column;
 use super::table::Table;
+use super::values::Text;
 use crate::error::{Error, Result};
 
 pub struct Schema {
@@ -18,7 +19,7 @@ macro_rules! tables {
     ($($constant:ident = $name:literal [$($column:ident),*] $(+ $states:ident)?;)*) => {
         $(pub const $constant: Schema = Schema {
             name: $name,
-            columns: &[$($column.0),*],
+            columns: &[$(column::$column.0),*],
             has_states: !stringify!($($states)?).is_empty(),
         };)*
 
@@ -29,7 +30,7 @@ macro_rules! tables {
 tables! {
     TRAJECTORIES = "trajectories" [SEED, TIME] + states;
     LIBRARIES = "libraries" [MEMBER, TIME, WEIGHT] + states;
-    MEMBERS = "members" [MEMBER, LABEL, LENGTH, DURATION, FLOQUET_EXPONENT, RESIDUAL];
+    MEMBERS = "members" [MEMBER, LABEL, LENGTH, DURATION, FLOQUET_EXPONENT, RESIDUAL, SYMMETRY, SHIFT];
     MULTIPLIERS = "multipliers" [MEMBER, INDEX, EXPONENT, ANGLE];
     SEARCH = "search" [SUBJECT, OUTCOME, COUNT];
     VALUES = "values" [MEMBER, NAME, VALUE];
@@ -58,6 +59,9 @@ tables! {
     SUMMARY = "summary" [SIZE, SAMPLES, OBSERVABLE, COUNT, Q25, MEDIAN, Q75];
     RESIDUALS = "residuals" [SIZE, SAMPLES, PERMUTATION, SEED, RESIDUAL];
     LYAPUNOV_SPECTRUM = "lyapunov_spectrum" [SIZE, SAMPLES, INDEX, EXPONENT, STANDARD_ERROR];
+    SYMMETRIES = "symmetries" [ELEMENT, POSITION, SOURCE, NEGATED];
+    GLIMPSES = "glimpses" [SEED, OBSERVABLE, WEIGHT, VALUE];
+    DISTRIBUTIONS = "distributions" [MEMBER, OBSERVABLE, LEFT, RIGHT, DENSITY];
     DENSITY = "density" [MEMBER, HORIZONTAL, VERTICAL, MEMBER_DENSITY, TRAJECTORY_DENSITY, HISTOGRAM];
 }
 
@@ -65,8 +69,23 @@ pub fn named(name: &str) -> Option<&'static Schema> {
     ALL.iter().find(|schema| schema.name == name)
 }
 
+/// Adds, as nulls, the columns that a cached table of `members` may be too old to have.
+pub fn completed(table: Table) -> Table {
+    let rows = table.rows();
+    let names = table.columns.iter().map(|(name, _)| name.as_str());
+    if !names.eq(MEMBERS.columns[..MEMBERS.columns.len() - 2].iter().copied()) {
+        return table;
+    }
+    table
+        .coded(
+            column::SYMMETRY,
+            Text::optional(std::iter::repeat_n(None, rows)),
+        )
+        .optional(column::SHIFT, vec![None; rows])
+}
+
 impl Schema {
-    pub fn has(&self, column: Texts) -> bool {
+    pub fn has(&self, column: column::Texts) -> bool {
         self.columns.contains(&column.0)
     }
 

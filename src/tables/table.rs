@@ -71,7 +71,6 @@ impl Table {
         self.with(column.0, Values::Text(text))
     }
 
-    /// Adds the rows of a table with the same columns.
     /// Puts constant columns in front.
     pub fn labelled(mut self, labels: &[(Texts, String)]) -> Self {
         let rows = self.rows();
@@ -101,6 +100,7 @@ impl Table {
         self
     }
 
+    /// Adds the rows of a table with the same columns.
     pub fn append(&mut self, other: Self) -> Result<()> {
         if self.columns.is_empty() {
             *self = other;
@@ -168,7 +168,8 @@ impl Table {
             Values::Int(values) => values[row].into(),
             Values::Float(values) => values[row].into(),
             Values::Bool(values) => values[row].into(),
-            Values::Text(text) => text.get(row).into(),
+            Values::Text(text) => (!text.is_null(row)).then(|| text.get(row)).into(),
+            Values::List(width, values) => values[row * width..][..*width].into(),
         };
         let object = |row: usize| -> serde_json::Value {
             self.columns
@@ -177,20 +178,5 @@ impl Table {
                 .collect()
         };
         (0..self.rows()).map(object).collect()
-    }
-}
-
-impl Table {
-    /// Gives up the columns of the state `variables`, in that order.
-    pub fn into_states(mut self, variables: &[String]) -> Result<Vec<Vec<f64>>> {
-        let mut columns: std::collections::HashMap<String, Values> =
-            self.columns.drain(..).collect();
-        let state = |name: &String| match columns.remove(name) {
-            Some(Values::Float(numbers)) => Ok(numbers),
-            _ => Err(Error::failed(format!(
-                "a table has no column of numbers `{name}`"
-            ))),
-        };
-        variables.iter().map(state).collect()
     }
 }

@@ -13,6 +13,8 @@ pub enum Values {
     Float(Vec<f64>),
     Bool(Vec<bool>),
     Text(Text),
+    /// A field in each row: so many numbers, one row after another.
+    List(usize, Vec<f64>),
 }
 
 /// A column of few distinct strings.
@@ -22,7 +24,23 @@ pub struct Text {
     pub codes: Vec<u32>,
 }
 
+/// The code of a missing text, which reads as empty.
+const NULL_CODE: u32 = u32::MAX;
+
 impl Text {
+    pub fn optional<'a>(values: impl Iterator<Item = Option<&'a str>> + Clone) -> Self {
+        let mut text: Self = values.clone().flatten().collect();
+        let mut codes = text.codes.into_iter();
+        text.codes = values
+            .map(|value| value.and_then(|_| codes.next()).unwrap_or(NULL_CODE))
+            .collect();
+        text
+    }
+
+    pub fn is_null(&self, row: usize) -> bool {
+        self.codes[row] == NULL_CODE
+    }
+
     pub fn repeat(label: &str, rows: usize) -> Self {
         Self {
             labels: vec![label.into()],
@@ -35,13 +53,15 @@ impl Text {
         let codes: IndexSet<u32> = self.codes.iter().copied().collect();
         let labels: IndexSet<&str> = codes
             .into_iter()
-            .map(|code| self.labels[code as usize].as_str())
+            .filter_map(|code| Some(self.labels.get(code as usize)?.as_str()))
             .collect();
         labels.into_iter().collect()
     }
 
     pub fn get(&self, row: usize) -> &str {
-        &self.labels[self.codes[row] as usize]
+        self.labels
+            .get(self.codes[row] as usize)
+            .map_or("", String::as_str)
     }
 }
 
@@ -70,6 +90,16 @@ impl Values {
             Self::Float(values) => values.len(),
             Self::Bool(values) => values.len(),
             Self::Text(text) => text.codes.len(),
+            Self::List(width, values) => values.len() / width,
+        }
+    }
+
+    /// The numbers in a row.
+    pub(super) fn width(&self) -> usize {
+        if let Self::List(width, _) = self {
+            *width
+        } else {
+            1
         }
     }
 
@@ -82,6 +112,13 @@ impl Values {
             Self::Int(values) => Self::Int(pick(values, rows)),
             Self::Float(values) => Self::Float(pick(values, rows)),
             Self::Bool(values) => Self::Bool(pick(values, rows)),
+            Self::List(width, values) => Self::List(
+                *width,
+                rows.iter()
+                    .flat_map(|row| &values[row * width..][..*width])
+                    .copied()
+                    .collect(),
+            ),
             Self::Text(text) => Self::Text(Text {
                 labels: text.labels.clone(),
                 codes: pick(&text.codes, rows),
@@ -95,10 +132,13 @@ impl Values {
             (Self::Int(all), Self::Int(more)) => all.extend(more),
             (Self::Float(all), Self::Float(more)) => all.extend(more),
             (Self::Bool(all), Self::Bool(more)) => all.extend(more),
+            (Self::List(width, all), Self::List(other, more)) if *width == other => {
+                all.extend(more)
+            }
             (Self::Text(all), Self::Text(more)) => {
                 let offset = all.labels.len() as u32;
                 all.codes
-                    .extend(more.codes.iter().map(|code| code + offset));
+                    .extend(more.codes.iter().map(|code| code.saturating_add(offset)));
                 all.labels.extend(more.labels);
             }
             _ => return None,

@@ -207,12 +207,12 @@ impl Elements for Raw {
             return view.places.iter().map(line).collect();
         }
 
-        // The lines are transposed a cacheful at a time.
+        // The lines are transposed a cacheful at a time, and enough of them to fill a cache line of each series.
         let mut series: Vec<Vec<f64>> = places
             .iter()
             .map(|_| Vec::with_capacity(samples.len()))
             .collect();
-        let batch = (65_536 / length.max(1)).max(1);
+        let batch = (65_536 / length.max(1)).max(8);
         for first in samples.clone().step_by(batch) {
             let end = samples.end.min(first + batch);
             view.extend(&mut series, &self.numbers(first * length..end * length)?);

@@ -150,13 +150,17 @@ fn names_come_from_headers_and_never_from_prose_or_units() {
         ("# u v\n# see README", ["u", "v"]),
     ] {
         assert_eq!(
-            open(format!("{preamble}\n{plain}")).unwrap().0.variables,
+            open(format!("{preamble}\n{plain}"))
+                .unwrap()
+                .0
+                .variables
+                .names(),
             names
         );
     }
 
     let single = format!("# a noisy signal\n\n{}", body(|_, x, _| x.to_string()));
-    assert_eq!(open(single).unwrap().0.variables, ["x1"]);
+    assert_eq!(open(single).unwrap().0.variables.names(), ["x1"]);
 }
 
 #[test]

@@ -91,7 +91,7 @@ fn text_as_people_save_it_reads_as_the_clean_file() {
         for text in texts {
             let (record, found) = open(text).unwrap_or_else(|error| panic!("{error}\n{text}"));
             assert_eq!(
-                (record.variables, found),
+                (record.variables.names().to_vec(), found),
                 (names.map(String::from).into(), columns()),
                 "{text}"
             );
@@ -107,7 +107,8 @@ fn text_as_people_save_it_reads_as_the_clean_file() {
         open([b"# \xb0C\n\xe9,y\n", plain.as_bytes()].concat())
             .unwrap()
             .0
-            .variables,
+            .variables
+            .names(),
         ["é", "y"]
     );
 }

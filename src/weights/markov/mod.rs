@@ -6,6 +6,7 @@
 
 mod cell;
 mod count;
+mod shifted;
 mod sites;
 mod tally;
 mod tree;
@@ -18,6 +19,7 @@ use crate::ids::MemberId;
 use crate::points::{Points, View, extent};
 use crate::simd::{self, Arch, dispatch};
 use cell::Cell;
+pub use shifted::ShiftedCells;
 use sites::Sites;
 use tree::Tree;
 

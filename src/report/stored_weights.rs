@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use super::manifest::Manifest;
+use super::about::About;
 use crate::error::{Error, Result, suggestion};
+use crate::stats::{Moments, dot, standard_error};
 use crate::tables::column::{self, Ints};
 use crate::tables::{self, NULL, Table, schema};
 
@@ -75,11 +76,48 @@ impl Weights {
             .collect()
     }
 
-    pub fn read(folder: &Path, manifest: &Manifest, choice: &Choice) -> Result<Self> {
-        let all =
-            tables::folder::read_where(folder, &schema::WEIGHTS, [column::PERMUTATION], |key| {
-                key[0] == 1
-            })?;
+    /// The mean over the seeds of the weighted `values`, which go by position, and its standard error.
+    pub fn estimate(&self, values: impl Fn(usize) -> f64) -> (f64, Option<f64>) {
+        let values: Vec<f64> = (0..self.members.len()).map(values).collect();
+        let by_seed: Vec<f64> = self
+            .by_seed
+            .iter()
+            .map(|weights| dot(weights, &values))
+            .collect();
+        (Moments::of(&by_seed, None).mean, standard_error(&by_seed))
+    }
+
+    /// The stored weights of each library's own order.
+    pub(super) fn table(folder: &Path) -> Result<Table> {
+        tables::folder::read_where(folder, &schema::WEIGHTS, [column::PERMUTATION], |key| {
+            key[0] == 1
+        })
+    }
+
+    pub fn read(folder: &Path, about: &About, choice: &Choice) -> Result<Self> {
+        Self::among(&Self::table(folder)?, about, choice)
+    }
+
+    /// The default of each library in a [`Self::table`].
+    pub(super) fn of_each_library(all: &Table, about: &About) -> Result<Vec<Self>> {
+        let of_library = |label: &str| {
+            Self::among(
+                all,
+                about,
+                &Choice {
+                    library: Some(label.into()),
+                    ..Choice::default()
+                },
+            )
+        };
+        all.texts(column::LIBRARY)?
+            .distinct()
+            .into_iter()
+            .map(of_library)
+            .collect()
+    }
+
+    fn among(all: &Table, about: &About, choice: &Choice) -> Result<Self> {
         let library = choose(
             "library",
             choice.library.as_deref(),
@@ -89,7 +127,7 @@ impl Weights {
         let mut methods = of_library.texts(column::METHOD)?.distinct();
 
         let preference = |label: &&str| {
-            let kind = manifest.about.kind(label);
+            let kind = about.kind(label);
             // Of these two, the one that the spec names first.
             let kind = if kind == "lsw_gls" { "lsw" } else { kind };
             ["lsw", "lsw_sparse", "lsw_dense", "fit", "markov"]
