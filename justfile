@@ -37,7 +37,7 @@ test-python: install-wheel
 test-slurm: build install-wheel
     checks/with-slurm checks/python checks/requirements.txt checks/slurm.py
 
-# Benchmarks beside their peers: stages, table1, paper, scaling, threads, data, csv, dimension, beyond, gls, pool, bias, python, orbits20
+# Benchmarks beside their peers: stages, table1, paper, scaling, threads, data, csv, dimension, beyond, gls, pool, bias, python, shifts, fields, ks, orbits20
 bench *names: build install-wheel
     checks/python benches/requirements.txt benches/run.py "$@"
 

@@ -14,6 +14,7 @@ def main() -> None:
     )
     import accuracy
     import arrays
+    import fields
     import noise
     import stages
     import studies
@@ -32,6 +33,9 @@ def main() -> None:
         "pool": noise.pool,
         "bias": noise.coverage,
         "python": arrays.weights,
+        "shifts": fields.shifts,
+        "fields": fields.large_file,
+        "ks": fields.kuramoto_orbits,
         "orbits20": lambda folder: stages.orbits(folder, 20),
     }
     names = sys.argv[1:] or ["stages", "table1", "scaling", "threads", "data", "csv"]

@@ -251,6 +251,61 @@ fn direct_sum(folder: &Path, dimension: usize, theta: f64) -> Value {
     result
 }
 
+/// The kernel sum over the shifts on the first `axes` of random fields, whose modes have fallen to 10⁻⁴ where the
+/// two-thirds rule cuts them off.
+fn shift_sum(folder: &Path, shape: &[usize], axes: usize, points: usize, samples: usize) -> Value {
+    let field = variables::Field {
+        name: "u".into(),
+        first: 0,
+        shape: shape.to_vec(),
+    };
+    let size = field.size();
+    let fourier = fourier::Fourier::new(shape);
+    let mut random = Stream::new(0, "benchmark", 0);
+    let mut fields = |count: usize| {
+        let mut fields = Points::empty(size);
+        for _ in 0..count {
+            let mut mode = |mode: usize| {
+                let shares = variables::indices(mode, shape)
+                    .into_iter()
+                    .zip(shape)
+                    .map(|(index, &length)| 3.0 * index.min(length - index) as f64 / length as f64);
+                let share = points::norm(&shares.collect::<Vec<_>>());
+                fourier::Complex::from_polar(
+                    f64::from(share < 1.0) * 1e-4f64.powf(share),
+                    random.uniform(0.0, 6.3),
+                )
+            };
+            let mut values = (0..size).map(&mut mode).collect();
+            fourier.forward(&mut values, &mut Default::default());
+            fields.push(&values.iter().map(|value| value.re).collect::<Vec<_>>());
+        }
+        fields
+    };
+    let members: Vec<Points> = (0..10)
+        .map(|_| fields(points / 10).into_measure(vec![1.0; points / 10]))
+        .collect();
+    let samples = fields(samples);
+
+    let translation = translation::Translation {
+        fields: vec![field],
+        axes: (0..axes).collect(),
+    };
+    let group = dynamics::Group::generated(size, &[], Some(translation))
+        .expect("it has one element")
+        .into();
+    let theta =
+        kernel::theta::under_shifts(&Kernel::default(), &group, &members).expect("they vary");
+    let correlator = Correlator::under(&Kernel::default(), theta, Some(&group), &members);
+    let Correlator::Shifted(sum) = &correlator else {
+        unreachable!("the group has shifts")
+    };
+    save_problem(folder, &members, &samples);
+    save(folder, "sums", &correlator.sums(&samples.view()));
+    let time = seconds(3, || correlator.sums(&samples.view())) / samples.len() as f64;
+    json!({"seconds": time, "theta": theta, "shape": shape, "axes": axes, "counts": sum.kernel.counts()})
+}
+
 fn markov(folder: &Path, sizes: &[usize]) -> Value {
     let members = lorenz_orbits();
     let samples = lorenz_samples();
@@ -343,6 +398,9 @@ fn main() {
         "direct3" => direct_sum(folder, 3, 2.0),
         "direct40" => direct_sum(folder, 40, 2000.0),
         "direct1000" => direct_sum(folder, 1000, 50_000.0),
+        "shifts-line" => shift_sum(folder, &[64], 1, 2000, 200),
+        "shifts-stripes" => shift_sum(folder, &[64, 64], 1, 500, 100),
+        "shifts-plane" => shift_sum(folder, &[256, 256], 2, 100, 8),
         "markov" => markov(folder, &[21]),
         "markov-sizes" => markov(
             folder,

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ._study import start
+from ._tables import states_of
 from ._warnings import warn
 
 
@@ -22,7 +23,11 @@ class Orbit:
     """A row for each of equal steps, without the one that closes the orbit. In a forced system, t comes last."""
     times: NDArray[np.float64] = field(repr=False)
     multipliers: NDArray[np.complex128]
-    """The Floquet multipliers across the flow, largest first."""
+    """The Floquet multipliers across the flow, largest first. Of a large system, the leading ones."""
+    symmetry: str | None = None
+    """Of a relative orbit: the discrete symmetry that takes its start to its end."""
+    shift: float | None = None
+    """The length of the shift that follows that symmetry."""
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.states, dtype) if copy else np.asarray(self.states, dtype)
@@ -44,7 +49,7 @@ def orbits(
         random_seed: The root of the search's random starts.
         quiet: Leaves out notes and progress.
         search: The keys of a library of orbits: `max_period` and `count`, or `max_length` and `section`;
-            also `step` and `guesses`.
+            also `relative`, `step` and `guesses`.
     """
     spec = {
         "random_seed": random_seed,
@@ -67,11 +72,13 @@ def orbits(
     warn(study.warnings)
 
     found = []
-    for index, (label, period) in enumerate(members.select("label", "duration").iter_rows()):
+    rows = members.select("label", "duration", "symmetry", "shift").iter_rows()
+    for index, (label, period, symmetry, shift) in enumerate(rows):
         logarithms = np.empty(0, complex)
         if multipliers:
             own = multipliers[index]
             logarithms = period * own["exponent"].to_numpy() + 1j * own["angle"].to_numpy()
-        states = points[index].drop("library", "member", "time", "weight").to_numpy(writable=True)
-        found.append(Orbit(label, period, states, points[index]["time"].to_numpy(), np.exp(logarithms)))
+        times = points[index]["time"].to_numpy()
+        states = states_of(points[index])
+        found.append(Orbit(label, period, states, times, np.exp(logarithms), symmetry, shift))
     return found

@@ -5,17 +5,15 @@ from __future__ import annotations
 import base64
 import hashlib
 import html
-import json
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
+from ._functions import Observable, mean_of
 from ._native import Error
 from ._program import call, to_yaml
+from ._tables import read_manifest, read_table
 from ._warnings import warn
 
 # polars takes long to import, and the program does not need it.
@@ -23,7 +21,6 @@ if TYPE_CHECKING:
     import polars as pl
 
 Spec = str | os.PathLike[str] | Mapping[str, Any]
-Observable = Callable[[NDArray[np.float64]], ArrayLike]
 
 
 def run(
@@ -92,7 +89,7 @@ class Study:
     def __init__(self, folder: Path, program: Callable[[str, list[str], list[str], bool], Any]) -> None:
         self.folder = folder
         self._program = program
-        self._manifest = _manifest(folder)
+        self._manifest = read_manifest(folder)
         self.warnings: list[dict[str, str]] = self._manifest["warnings"]
 
     @property
@@ -116,9 +113,9 @@ class Study:
         if name == "summary":
             return pl.read_parquet(self.folder / "summary.parquet", glob=False)
         if not self._cases():
-            return _read(self.folder, name)
+            return read_table(self.folder, name)
         having = [case for case in sorted(self._cases()) if (self.folder / case / name).is_dir()]
-        tables = [_read(self.folder / case, name).with_columns(case=pl.lit(case)) for case in having]
+        tables = [read_table(self.folder / case, name).with_columns(case=pl.lit(case)) for case in having]
         return pl.concat(tables, how="diagonal")
 
     def estimate(
@@ -136,7 +133,7 @@ class Study:
 
         Args:
             observables: Expressions such as "z^3", or functions that take an array with a row for each
-                state and return a number for each.
+                state and return a number for each. The points of fields follow one another in a row.
             library, method, P, N, case: Which weights. Default: the first library, its first `lsw` or
                 `lsw_gls`, and the largest P and N. The cases of a sweep count from 1.
             vary: Runs a parameter of the expressions through a range, as in "g=0:1:101".
@@ -162,12 +159,38 @@ class Study:
             rows = [
                 next(of_expressions)
                 if isinstance(observable, str)
-                else _mean_of(observable, answer["weights"])
+                else mean_of(observable, answer["weights"])
                 for observable in observables
             ]
         return pl.DataFrame(
             rows, schema={name: pl.String if name == "observable" else pl.Float64 for name in rows[0]}
         )
+
+    def histogram(
+        self,
+        *expressions: str,
+        bins: int = 30,
+        range: tuple[float, float] | None = None,
+        library: str | None = None,
+        method: str | None = None,
+        P: int | None = None,
+        N: int | None = None,
+        case: int | None = None,
+    ) -> pl.DataFrame:
+        """Densities from the stored weights: `observable`, `left`, `right`, `density` and `standard_error`.
+
+        Args:
+            bins, range: How many bins, and their ends. Default: those of the members' values.
+            library, method, P, N, case: Which weights, as for `estimate`.
+        """
+        import polars as pl
+
+        self._check_unchanged()
+        binning = ":".join(map(str, [*(range or ()), bins]))
+        choice = {"library": library, "method": method, "P": P, "N": N, "case": case, "histogram": binning}
+        answer = self._program("estimate", _flags(choice), list(expressions), True)
+        warn(answer["warnings"])
+        return pl.DataFrame(answer["estimates"]).cast({"standard_error": pl.Float64})
 
     def __repr__(self) -> str:
         return f"<birkhoff.Study in {self.folder}>"
@@ -190,54 +213,5 @@ class Study:
         return frozenset(case["folder"] for case in self._manifest.get("cases", []))
 
     def _check_unchanged(self) -> None:
-        if _manifest(self.folder)["fingerprint"] != self._manifest["fingerprint"]:
+        if read_manifest(self.folder)["fingerprint"] != self._manifest["fingerprint"]:
             raise Error(f"another run has replaced the results in {self.folder}; give each its own `name`")
-
-
-def _manifest(folder: Path) -> Any:
-    try:
-        return json.loads((folder / "manifest.json").read_bytes())
-    except (OSError, ValueError) as cause:
-        raise Error(f"the results in {folder} are gone or damaged; run the spec again") from cause
-
-
-def _read(folder: Path, name: str) -> pl.DataFrame:
-    import polars as pl
-
-    return pl.concat(
-        pl.read_parquet(part, glob=False) for part in sorted((folder / name).glob("part-*.parquet"))
-    )
-
-
-def _mean_of(function: Observable, source: Mapping[str, Any]) -> dict[str, Any]:
-    """What the program does for an expression. `source` says which weights it would use."""
-    folder = Path(source["folder"])
-    weights = _read(folder, "weights").filter(
-        permutation=1, **{key: source[key] for key in ("library", "method", "P")}
-    )
-    if source["N"] is not None:
-        weights = weights.filter(N=source["N"])
-    members = weights["member"].to_numpy()[: source["P"]]
-
-    points = _read(folder, "libraries").filter(library=source["library"])
-    points = points.filter(points["member"].is_in(members.tolist()))
-    states = points.drop("library", "member", "time", "weight").to_numpy()
-    name = getattr(function, "__name__", repr(function))
-
-    # Each element of the group gives, for each variable, the one that it comes from and whether it is negated.
-    identity = [(variable, False) for variable in range(states.shape[1])]
-    elements = (_manifest(folder)["symmetry"] or {"elements": [identity]})["elements"]
-    values = np.zeros(len(states))
-    for element in elements:
-        sources, negated = zip(*element, strict=True)
-        found = np.asarray(function(states[:, sources] * np.where(negated, -1.0, 1.0)))
-        if found.shape != values.shape or np.iscomplexobj(found) or not np.isfinite(found).all():
-            raise Error(
-                f"`{name}` must return a finite real number for each of the {len(states)} rows of its argument"
-            )
-        values += found / len(elements)
-
-    averages = np.bincount(points["member"].to_numpy(), points["weight"].to_numpy() * values)[members]
-    by_seed = weights["weight"].to_numpy().reshape(-1, len(members)) @ averages
-    error = by_seed.std(ddof=1) / np.sqrt(len(by_seed)) if len(by_seed) > 1 else None
-    return {"observable": name, "estimate": by_seed.mean(), "standard_error": error}

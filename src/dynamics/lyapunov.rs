@@ -253,7 +253,12 @@ impl Parting {
                 equations.graph.nodes().len()
             });
         let budget = (2_000_000 / size as u64).clamp(4000, 50_000);
-        let end = tangents.steps() + budget;
+        // A finer step of the field must not shorten the time for which it is watched.
+        let finer = system
+            .step
+            .filter(|_| system.equations().is_none())
+            .map_or(1.0, |step| super::kuramoto::STEP / step);
+        let end = tangents.steps() + (budget as f64 * finer.clamp(1.0, 100.0)) as u64;
 
         let mut parting = Self {
             duration: 0.0,

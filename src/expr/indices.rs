@@ -17,15 +17,16 @@ const MAX_MOVED_POINTS: usize = 1 << 24;
 impl Parser<'_> {
     pub(super) fn term(&mut self, term: Term) -> Id {
         self.index_uses += 1;
-let variable = self.field_terms.variable(term); self.graph.variable(variable)
+        let variable = self.field_terms.variable(term);
+        self.graph.variable(variable)
     }
 
     /// Reads the argument of `mean` or `sum`.
     pub(super) fn over_points(&mut self, is_mean: bool) -> Result<Id> {
         let outer = self.lengths.replace(Vec::new());
         let outer_uses = self.index_uses;
-let [body] = self.arguments()?;
-self.index_uses = outer_uses;
+        let [body] = self.arguments()?;
+        self.index_uses = outer_uses;
         let lengths = std::mem::replace(&mut self.lengths, outer).unwrap_or_default();
 
         let is_idle =

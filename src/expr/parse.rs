@@ -37,7 +37,8 @@ pub(super) fn parse(
         at: 0,
         depth: 0,
         terms: 0,
-        index: None, index_uses: 0,
+        index: None,
+        index_uses: 0,
         defined: HashMap::new(),
         scope,
         graph,
@@ -54,8 +55,8 @@ pub(super) struct Parser<'a> {
     terms: usize,
     /// The value of `i` inside `mean` or `sum`.
     index: Option<usize>,
-/// How often a running index of the enclosing `mean` or `sum` has been read.
-pub index_uses: usize,
+    /// How often a running index of the enclosing `mean` or `sum` has been read.
+    pub index_uses: usize,
     /// The definitions that have been read. One that is still being read has no node yet.
     defined: HashMap<&'a str, Option<Id>>,
     pub scope: &'a Scope,
@@ -245,7 +246,8 @@ impl<'a> Parser<'a> {
     /// A name of the spec goes before `t` and `pi`.
     fn symbol(&mut self, name: &str, start: usize) -> Result<Id> {
         let scope = self.scope;
-        if let Some(index) = self.index.filter(|_| name == "i") { self.index_uses += 1;
+        if let Some(index) = self.index.filter(|_| name == "i") {
+            self.index_uses += 1;
             return Ok(self.graph.constant(index as f64));
         }
         let counter = LETTERS
@@ -322,9 +324,13 @@ impl<'a> Parser<'a> {
             None => {
                 self.defined.insert(name, None);
                 let before = self.index_uses;
-let id = self.whole(text)?;
+                let id = self.whole(text)?;
                 // One that has used a running index means something else in the next place.
-                if self.index_uses == before { self.defined.insert(name, Some(id)); } else { self.defined.remove(name); }
+                if self.index_uses == before {
+                    self.defined.insert(name, Some(id));
+                } else {
+                    self.defined.remove(name);
+                }
                 Ok(id)
             }
         }
@@ -406,8 +412,10 @@ let id = self.whole(text)?;
     }
 
     fn over_variables(&mut self, divisor: f64) -> Result<Id> {
-        if self.scope.variables.is_empty() { return Err(self.error("mean() and sum() run over the variables, and there are none")); }
-let outer = (self.index, self.index_uses);
+        if self.scope.variables.is_empty() {
+            return Err(self.error("mean() and sum() run over the variables, and there are none"));
+        }
+        let outer = (self.index, self.index_uses);
         let start = self.at;
         let mut total = self.graph.constant(0.0);
         for index in 1..=self.scope.variables.len() {
@@ -416,7 +424,8 @@ let outer = (self.index, self.index_uses);
             let [term] = self.arguments()?;
             total = self.graph.add(total, term);
         }
-        (self.index, self.index_uses) = outer; let divisor = self.graph.constant(divisor);
+        (self.index, self.index_uses) = outer;
+        let divisor = self.graph.constant(divisor);
         Ok(self.graph.binary(Binary::Divide, total, divisor))
     }
 }

@@ -52,8 +52,10 @@ pub fn add(builder: &mut Builder, dynamics: &Dynamics) {
         )
     };
 
+    // Under version 1, a field with a fine step was watched too briefly.
+    let version = 1 + u32::from(dynamics.system().equations().is_none());
     builder.tasks.parting = Some(builder.single(
-        heading(&schema::PARTING, 1, ""),
+        heading(&schema::PARTING, version, ""),
         Neighbours(trial()),
         cost(500),
     ));

@@ -54,7 +54,8 @@ pub fn with_definitions(
             "a definition needs a plain name that no variable or parameter has",
         )?;
         // One that uses a running index has its meaning inside a mean.
-let inside_mean = |error| Formulas::parse(&[format!("mean({name})")], &scope).map_err(|_| error);
+        let inside_mean =
+            |error| Formulas::parse(&[format!("mean({name})")], &scope).map_err(|_| error);
         Formulas::parse(&[name], &scope)
             .or_else(inside_mean)
             .blame(&key)?;

@@ -2,6 +2,7 @@
 //! frames, which would need a feature of their own, and minutes of building, for each type.
 
 use std::io::{Cursor, Read, Seek, SeekFrom};
+use std::ops::Range;
 
 use polars_arrow::array::{Array, FixedSizeListArray, ListArray, PrimitiveArray};
 use polars_arrow::datatypes::{ArrowDataType as Type, PhysicalType, PrimitiveType};
@@ -66,8 +67,27 @@ pub fn pandas_index(reader: &Reader) -> Vec<String> {
         .collect()
 }
 
-/// A whole column, row after row, and how many numbers each row has. Nulls are NaN.
-pub fn read(reader: &Reader, name: &str, max_bytes: u64) -> Result<(Vec<f64>, usize)> {
+/// The rows of each group, which is the least that can be read.
+pub fn groups(reader: &Reader) -> Vec<Range<usize>> {
+    let rows =
+        |end: &mut usize, rows: usize| Some(std::mem::replace(end, end.saturating_add(rows))..*end);
+    reader
+        .footer
+        .row_groups
+        .iter()
+        .map(|group| group.num_rows())
+        .scan(0, rows)
+        .collect()
+}
+
+/// A column in some of the [`groups`], row after row, and the length of its lists at each depth. Nulls are NaN.
+pub fn read(
+    reader: &Reader,
+    name: &str,
+    groups: Range<usize>,
+    max_bytes: u64,
+) -> Result<(Vec<f64>, Vec<usize>)> {
+    let groups = &reader.footer.row_groups[groups];
     let field = reader
         .schema
         .get(name)
@@ -76,7 +96,7 @@ pub fn read(reader: &Reader, name: &str, max_bytes: u64) -> Result<(Vec<f64>, us
     let mut values = Vec::new();
     let mut widths = Vec::new();
 
-    for group in &reader.footer.row_groups {
+    for group in groups {
         let mut pages = Vec::new();
         let mut types = Vec::new();
         for chunk in group.columns_under_root_iter(name).into_iter().flatten() {
@@ -113,12 +133,12 @@ pub fn read(reader: &Reader, name: &str, max_bytes: u64) -> Result<(Vec<f64>, us
         }
     }
 
-    // The widths of nested lists follow one another, so the whole is checked by its size.
-    let width = values.len() / reader.rows().max(1);
-    if width == 0 || width * reader.rows() != values.len() {
+    let rows: usize = groups.iter().map(|group| group.num_rows()).sum();
+    if values.is_empty() || widths.iter().product::<usize>().checked_mul(rows) != Some(values.len())
+    {
         return Err(unequal());
     }
-    Ok((values, width))
+    Ok((values, widths))
 }
 
 fn unequal() -> Error {

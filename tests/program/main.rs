@@ -5,6 +5,7 @@ mod data;
 mod equations;
 mod estimates;
 mod features;
+mod fields;
 mod forcing;
 mod least_work;
 mod memory;

@@ -1,7 +1,7 @@
-//! A user's Parquet file. Plain numbers are streamed; decimals, dates and lists are held in memory.
+//! A user's Parquet file. Plain numbers and lists are streamed; decimals and dates are held in memory.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::format::{
     Array, Axis, Contents, Elements, Format, HOLDS_TEXT, MAX_IN_MEMORY, Request, Role,
@@ -59,15 +59,91 @@ fn array(reader: &Arc<Reader>, name: &str, kind: Kind) -> Array {
         Kind::Converted => Role::Values,
     };
 
-    match foreign::read(reader, name, MAX_IN_MEMORY) {
-        Ok((values, 1)) => Array::new(title, &[rows], values).with_role(role),
-        Ok((values, width)) => {
-            let shape = [rows, width as u64];
-            let read =
-                move |rows: Range<usize>| Ok(values[rows.start * width..rows.end * width].to_vec());
-            Array::new(title, &shape, Slabs::new(&shape, false, Box::new(read)))
+    let converted = Converted::open(reader, name).and_then(|column| {
+        if column.widths.iter().all(|&width| width == 1) {
+            let (values, _) = foreign::read(reader, name, 0..column.groups.len(), MAX_IN_MEMORY)?;
+            return Ok(Array::new(title.clone(), &[rows], values).with_role(role));
         }
-        Err(error) => Array::unreadable(title, &[rows], &format!("cannot be read: {error}")),
+        let shape: Vec<u64> = [rows]
+            .into_iter()
+            .chain(column.widths.iter().map(|&width| width as u64))
+            .collect();
+        Ok(Array::new(
+            title.clone(),
+            &shape,
+            Slabs::new(&shape, false, Box::new(move |rows| column.read(rows))),
+        ))
+    });
+    converted.unwrap_or_else(|error| {
+        Array::unreadable(title, &[rows], &format!("cannot be read: {error}"))
+    })
+}
+
+/// A column that is decoded one group of rows at a time.
+struct Converted {
+    reader: Arc<Reader>,
+    name: String,
+    groups: Vec<Range<usize>>,
+    /// The length of its lists at each depth.
+    widths: Vec<usize>,
+    /// The groups that were last read, by their index.
+    recent: Mutex<Vec<(usize, Arc<Vec<f64>>)>>,
+}
+
+impl Converted {
+    fn open(reader: &Arc<Reader>, name: &str) -> Result<Self> {
+        let groups = foreign::groups(reader);
+        let first = groups.iter().position(|rows| !rows.is_empty()).unwrap_or(0);
+        let (values, widths) = foreign::read(
+            reader,
+            name,
+            first..groups.len().min(first + 1),
+            MAX_IN_MEMORY,
+        )?;
+        Ok(Self {
+            reader: reader.clone(),
+            name: name.into(),
+            groups,
+            widths,
+            recent: Mutex::new(vec![(first, values.into())]),
+        })
+    }
+
+    fn group(&self, index: usize) -> Result<Arc<Vec<f64>>> {
+        let recent = || self.recent.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, values)) = recent().iter().find(|(known, _)| *known == index) {
+            return Ok(values.clone());
+        }
+        let (values, widths) =
+            foreign::read(&self.reader, &self.name, index..index + 1, MAX_IN_MEMORY)?;
+        if widths != self.widths {
+            return Err(Error::input(format!(
+                "the lists of `{}` differ in length",
+                self.name
+            )));
+        }
+
+        // Each thread may be at a place of its own.
+        let values = Arc::new(values);
+        let mut recent = recent();
+        recent.insert(0, (index, values.clone()));
+        recent.truncate(rayon::current_num_threads());
+        Ok(values)
+    }
+
+    fn read(&self, rows: Range<usize>) -> Result<Vec<f64>> {
+        let width: usize = self.widths.iter().product();
+        let mut values = Vec::new();
+        for (index, group) in self.groups.iter().enumerate() {
+            let shared = rows.start.max(group.start)..rows.end.min(group.end);
+            if !shared.is_empty() {
+                values.extend_from_slice(
+                    &self.group(index)?[(shared.start - group.start) * width..]
+                        [..shared.len() * width],
+                );
+            }
+        }
+        Ok(values)
     }
 }
 

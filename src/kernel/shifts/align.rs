@@ -191,6 +191,16 @@ impl Aligner {
         })
     }
 
+    /// The same, under one element of the group.
+    pub fn between_by(&self, stored: &[f64], probe: &[f64], element: usize) -> Alignment {
+        self.align(
+            &Spectra::from_iter([self.spectrum(stored)]),
+            0,
+            &self.images(probe),
+            element,
+        )
+    }
+
     fn align(
         &self,
         states: &Spectra,

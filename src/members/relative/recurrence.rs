@@ -300,6 +300,15 @@ impl<'a> Recurrences<'a> {
         returns
     }
 
+    pub fn random_stretch(&self, duration: f64, random: &mut Stream) -> Stretch {
+        let span = (duration / self.step).min(self.runs[0].len() as f64 / 2.0);
+        Stretch {
+            track: random.below(RUNS),
+            first: random.below(self.runs[0].len() - span as usize - 2),
+            span,
+        }
+    }
+
     pub fn cycle_of(
         &self,
         mover: &mut Mover,
@@ -365,11 +374,7 @@ fn signature(features: &[[f64; FEATURES]], span: f64, duration: f64) -> Signatur
 pub fn lowest_of_parabola([before, middle, after]: [f64; 3]) -> (f64, f64) {
     let curvature = before - 2.0 * middle + after;
     let slope = (after - before) / 2.0;
-    let offset = if curvature > 0.0 {
-        (-slope / curvature).clamp(-1.0, 1.0)
-    } else {
-        0.0
-    };
+    let offset = (-slope / curvature.max(f64::MIN_POSITIVE)).clamp(-1.0, 1.0);
     (
         offset,
         (middle + offset * (slope + offset * curvature / 2.0)).max(0.0),

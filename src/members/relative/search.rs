@@ -11,7 +11,7 @@ use super::sieve::{Orbit, points_of};
 use super::stability;
 use crate::dynamics::{Group, System};
 use crate::error::{Error, Result};
-use crate::members::guesses::Guesses;
+use crate::members::guesses::{Guesses, Stretch};
 use crate::members::search::{CUT_SHORT, NOT_ISOLATED, attempts, failure};
 use crate::members::shooting::Failure;
 use crate::members::{Found, Member};
@@ -24,7 +24,7 @@ const BATCH: usize = 32;
 /// The search ends after so many guesses in a row with no new orbit, or as many as came before them.
 const BARREN: usize = 400;
 /// Unless `guesses` is given, it also ends after this many steps of a single variable: some minutes.
-const EFFORT: f64 = 1.5e10;
+const EFFORT: f64 = 2e10;
 /// A guess may be longer than its orbit by this factor.
 const SLACK: f64 = 1.05;
 /// A multiplier is 1 within this.
@@ -40,6 +40,14 @@ pub struct Search {
     pub transient: f64,
     /// What orbits may close up to.
     pub group: Arc<Group>,
+}
+
+/// Where a guess comes from.
+#[derive(Clone, Copy)]
+enum Plan {
+    Return(Stretch),
+    AnyStretch,
+    Splice,
 }
 
 #[derive(Default)]
@@ -67,7 +75,7 @@ impl Search {
                 random,
             )?;
             let mut course = Course::default();
-            let was_cut_short = self.hunt(&recurrences, &mut course);
+            let was_cut_short = self.hunt(&recurrences, &mut course, random);
             self.library(&recurrences, course, was_cut_short)
         })
     }
@@ -82,7 +90,7 @@ impl Search {
     }
 
     /// Returns whether it was cut short while guesses still brought new orbits.
-    fn hunt(&self, recurrences: &Recurrences, course: &mut Course) -> bool {
+    fn hunt(&self, recurrences: &Recurrences, course: &mut Course, random: &mut Stream) -> bool {
         let setting = &recurrences.setting;
         let slack = if setting.system.is_map() { 1.0 } else { SLACK };
         let mut guesses = Guesses::default();
@@ -113,19 +121,27 @@ impl Search {
                 return 2 * course.last_find > course.tried;
             }
             let longest = slack * self.longest(course);
-            let batch: Vec<_> = std::iter::from_fn(|| guesses.next(longest))
-                .take(left.min(BATCH))
-                .collect();
-            if batch.is_empty() {
-                break;
-            }
+            let root = random.below(usize::MAX) as u64;
+            let plan = |turn: usize| match turn % 4 {
+                0 | 2 => guesses.next(longest)
+                    .map_or(Plan::AnyStretch, |guess| Plan::Return(guess.stretch)),
+                1 if !course.orbits.is_empty() => Plan::Splice,
+                _ => Plan::AnyStretch,
+            };
+            let batch: Vec<(usize, Plan)> = (0..left.min(BATCH)).map(plan).enumerate().collect();
 
-            let attempt = |guess: &crate::members::guesses::Guess| {
+            let attempt = |&(turn, plan): &(usize, Plan)| {
                 let mover = &mut Mover::new(setting);
-                let orbit = recurrences
-                    .cycle_of(mover, guess.stretch)
-                    .and_then(|cycle| recurrences.orbit_from(mover, cycle));
-                (orbit, mover.steps)
+                let random = &mut Stream::new(root, "guess", turn as u64);
+                let guess = match plan {
+                    Plan::Return(stretch) => recurrences.cycle_of(mover, stretch),
+                    Plan::AnyStretch => recurrences.any_stretch(mover, longest, random),
+                    Plan::Splice => recurrences.splice(mover, &course.orbits, longest, random),
+                };
+                (
+                    guess.and_then(|guess| recurrences.orbit_from(mover, guess)),
+                    mover.steps,
+                )
             };
             for (orbit, steps) in batch
                 .par_iter()
@@ -136,6 +152,7 @@ impl Search {
                 let outcome = orbit.and_then(|orbit| {
                     self.admit(recurrences, &mut mover, orbit, course, &mut guesses)
                 });
+                
                 course.steps += steps;
                 course.tried += 1;
                 course.last_find = if outcome.is_ok() {

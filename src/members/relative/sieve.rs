@@ -70,6 +70,18 @@ impl Recurrences<'_> {
         }
     }
 
+    /// Roughly, when an orbit passes nearest to `state`.
+    pub fn nearest_time(&self, orbit: &Orbit, state: &[f64]) -> f64 {
+        let images = self.aligner.images(state);
+        let bounds = self
+            .aligner
+            .bounds(&orbit.stations, 0..orbit.stations.len(), &images);
+        let nearest = (0..bounds.len())
+            .min_by(|&a, &b| bounds[a][1].total_cmp(&bounds[b][1]))
+            .unwrap_or(0);
+        (nearest / images.len()) as f64 * (orbit.cycle.period / orbit.stations.len() as f64)
+    }
+
     /// From each of `stations`.
     fn distances(&self, stations: &Spectra, state: &[f64]) -> Vec<f64> {
         let images = self.aligner.images(state);
@@ -147,15 +159,17 @@ impl Recurrences<'_> {
                     .state_at(&known.cycle, time)
                     .map(|foot| self.aligner.between(&foot, state).square)
             };
-            for _ in 0..5 {
-                time += reach
-                    * lowest_of_parabola([
-                        square_at(time - reach)?,
-                        square_at(time)?,
-                        square_at(time + reach)?,
-                    ])
-                    .0;
-                reach /= 6.0;
+            for _ in 0..12 {
+                let (offset, _) = lowest_of_parabola([
+                    square_at(time - reach)?,
+                    square_at(time)?,
+                    square_at(time + reach)?,
+                ]);
+                time += reach * offset;
+                reach *= (2.0 * offset.abs()).clamp(0.1, 1.0);
+                if reach < 1e-4 * self.step {
+                    break;
+                }
             }
             if square_at(time)?.sqrt() < self.same() {
                 return Ok(true);

@@ -1,17 +1,6 @@
-//! No key of a spec leaves a trace in the cache that another spec could pick up. The keys come from the spec's
-//! schema, so a new one fails here until it is listed.
+//! Every key of a spec, with a change to it.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
-
-use serde_json::Value;
-
-use super::{Options, Silent, Workload, run};
-
-use crate::key::Key;
-use crate::spec::Document;
-
-const MODEL: &str = "
+pub const MODEL: &str = "
 system: {model: lorenz63}
 libraries: {orbits: {max_length: 3}, snippets: {count: 6, duration: 1}}
 methods: [lsw, lsw_dense, fit, markov, pot]
@@ -90,11 +79,23 @@ const ARRAYS: &str = "
 trajectories: {files: m.npz, dataset: a, samples: rows}
 libraries: {mine: {kind: files, files: m.npz, dataset: a, samples: rows}}
 kernel: {theta: 9}";
+const GRIDS: &str = "trajectories: {files: m.npz, dataset: c}";
+const SHIFTS: &str = "
+system: {symmetries: [{translate: [1]}]}
+trajectories: {files: m.npz, dataset: c}
+libraries: {snippets: {count: 2, duration: 1}}
+methods: [lsw, lsw_gls, markov]";
+const MIRRORED: &str = "
+system: {map: {x: 2.8*x - x^3}, symmetries: [negate]}
+libraries: {orbits: {max_length: 2, guesses: 8}}
+methods: [uniform]
+seeds: 2
+grid: {N: 100}";
 const SERIES: &str =
     "trajectories: {files: b.csv, columns: x, embedding: {dimension: 2, delay: 1}}";
 
 /// A key as `section.key` or `kind.key`, a spec, and a change to that key alone.
-const CHANGES: &[(&str, &str, &str)] = &[
+pub const CHANGES: &[(&str, &str, &str)] = &[
     ("spec.random_seed", FULL_MODEL, "random_seed=1"),
     ("spec.permutations", MODEL, "permutations=3"),
     ("spec.seeds", MODEL, "seeds=2..9"),
@@ -130,6 +131,17 @@ const CHANGES: &[(&str, &str, &str)] = &[
     ("system.variables", SOLVER, "system.variables=[y, x]"),
     ("system.tolerance", FLOW, "system.tolerance=1e-10"),
     ("system.symmetries", DATA, "system.symmetries=[negate]"),
+    ("trajectories.fields", GRIDS, "trajectories.fields=true"),
+    (
+        "symmetries.translate",
+        SHIFTS,
+        "system.symmetries=[{translate: [2]}]",
+    ),
+    (
+        "orbits.relative",
+        MIRRORED,
+        "libraries.orbits.relative=true",
+    ),
     ("trajectories.interval", MODEL, "trajectories.interval=2"),
     ("trajectories.interval", SERIES, "trajectories.interval=2"),
     ("trajectories.transient", MODEL, "trajectories.transient=2"),
@@ -255,7 +267,7 @@ const CHANGES: &[(&str, &str, &str)] = &[
 ];
 
 /// The same for keys of [`MODEL`] that change no task.
-const NEUTRAL: &[(&str, &str)] = &[
+pub const NEUTRAL: &[(&str, &str)] = &[
     ("spec.name", "name=other"),
     ("spec.keep", "keep={trajectories: 1, b: 1, errors: 1}"),
     ("spec.allow", "allow=[drift]"),
@@ -270,172 +282,8 @@ const NEUTRAL: &[(&str, &str)] = &[
 ];
 
 /// Keys that are tried where programs run: in `tests/program/solvers.rs` and `python/tests/test_commands.py`.
-const OF_PROGRAMS: &str = "system.timeout command.command command.inputs command.timeout";
+pub const OF_PROGRAMS: &str = "system.timeout command.command command.inputs command.timeout";
 
 /// Keys that only hold other keys.
-const SECTIONS: &str = "spec.system spec.trajectories spec.libraries spec.kernel spec.methods spec.grid \
+pub const SECTIONS: &str = "spec.system spec.trajectories spec.libraries spec.kernel spec.methods spec.grid \
     spec.reference spec.theta_scan spec.density spec.slurm trajectories.embedding";
-
-fn collect_keys(schema: &Value, section: &str, found: &mut BTreeSet<String>) {
-    let kind = schema["properties"]["kind"]["const"].as_str();
-    for (name, inner) in schema["properties"].as_object().into_iter().flatten() {
-        if kind.is_none() || name != "kind" {
-            found.insert(format!("{}.{name}", kind.unwrap_or(section)));
-            collect_keys(inner, name, found);
-        }
-    }
-
-    let variants = schema["anyOf"].as_array().into_iter().flatten();
-    for inner in variants
-        .chain(schema.get("items"))
-        .chain(schema.get("additionalProperties"))
-    {
-        collect_keys(inner, section, found);
-    }
-}
-
-fn write_files(folder: &Path) {
-    for (name, shift) in [("a.csv", 0), ("b.csv", 1)] {
-        let rows: String = (0..40)
-            .map(|row| {
-                format!(
-                    "{},{},{},1,2\n",
-                    (row + shift) * 3 % 7,
-                    row * 5 % 11,
-                    row * row
-                )
-            })
-            .collect();
-        std::fs::write(folder.join(name), format!("x,y,u,one,two\n{rows}")).unwrap();
-    }
-
-    for count in [1, 3, 6] {
-        let values: String = (0..count).map(|row| format!("{row}\n")).collect();
-        std::fs::write(
-            folder.join(format!("v{count}.csv")),
-            format!("drag\n{values}"),
-        )
-        .unwrap();
-    }
-
-    let mut archive = zip::ZipWriter::new(std::fs::File::create(folder.join("m.npz")).unwrap());
-    for (name, data) in [("a.npy", b"152936481"), ("b.npy", b"481152936")] {
-        let header = "{'descr': '|u1', 'fortran_order': False, 'shape': (3, 3), }\n";
-        archive
-            .start_file(name, zip::write::SimpleFileOptions::default())
-            .unwrap();
-        std::io::Write::write_all(
-            &mut archive,
-            &[
-                b"\x93NUMPY\x01\x00",
-                &[header.len() as u8, 0][..],
-                header.as_bytes(),
-                data,
-            ]
-            .concat(),
-        )
-        .unwrap();
-    }
-
-    archive.finish().unwrap();
-}
-
-fn workload(folder: &Path, text: &str, change: Option<&str>) -> Workload {
-    let document = Document {
-        path: folder.join("spec.yaml"),
-        text: text.into(),
-        overrides: change.into_iter().map(String::from).collect(),
-    };
-    Workload::new(vec![document]).unwrap_or_else(|error| panic!("{change:?}: {error}"))
-}
-
-/// Runs a workload, and returns the checksum of each table's files.
-fn tables(workload: &Workload, results: &Path) -> Result<BTreeMap<String, Key>, String> {
-    let options = Options {
-        results: results.into(),
-        ..Options::default()
-    };
-    let outcome = run(workload, &options, &Silent, &[]).map_err(|error| error.to_string())?;
-    let (folder, manifest) = &outcome.results[0];
-
-    let paths = manifest
-        .files
-        .keys()
-        .filter(|path| path.ends_with(".parquet"));
-    Ok(paths
-        .map(|path| (path.clone(), Key::of_file(&folder.join(path)).unwrap()))
-        .collect())
-}
-
-#[test]
-fn every_key_of_the_schema_is_listed() {
-    let mut all = BTreeSet::new();
-    collect_keys(&crate::spec::json_schema(), "spec", &mut all);
-
-    let listed: BTreeSet<String> = CHANGES
-        .iter()
-        .map(|entry| entry.0)
-        .chain(NEUTRAL.iter().map(|entry| entry.0))
-        .chain(SECTIONS.split_whitespace())
-        .chain(OF_PROGRAMS.split_whitespace())
-        .map(String::from)
-        .collect();
-    let differences: Vec<_> = all.symmetric_difference(&listed).collect();
-    assert!(differences.is_empty(), "{differences:?}");
-}
-
-#[test]
-fn a_key_changes_the_tasks_exactly_if_it_can_change_a_number() {
-    let folder = tempfile::tempdir().unwrap();
-    write_files(folder.path());
-    let keys = |text: &str, change: Option<&str>| -> BTreeSet<Key> {
-        let graph = workload(folder.path(), text, change).graph;
-        graph.tasks.iter().map(|task| task.key).collect()
-    };
-
-    for (key, text, change) in CHANGES {
-        assert!(keys(text, None) != keys(text, Some(change)), "{key}");
-    }
-    for (key, change) in NEUTRAL {
-        assert!(keys(MODEL, None) == keys(MODEL, Some(change)), "{key}");
-    }
-}
-
-#[test]
-fn the_cache_of_a_changed_spec_gives_the_tables_of_an_empty_cache() {
-    let folder = tempfile::tempdir().unwrap();
-    let folder = folder.path();
-    write_files(folder);
-    let neutral = NEUTRAL.iter().map(|&(key, change)| (key, MODEL, change));
-    let changes: Vec<_> = CHANGES.iter().copied().chain(neutral).collect();
-
-    let mut cold = BTreeMap::new();
-    for &(_, text, _) in &changes {
-        cold.entry(text).or_insert_with(|| {
-            let results = tempfile::tempdir().unwrap();
-            tables(&workload(folder, text, None), results.path()).expect(text)
-        });
-    }
-
-    let check = |(key, text, change): (&str, &str, &str)| {
-        let results = tempfile::tempdir().unwrap();
-        tables(&workload(folder, text, Some(change)), results.path())?;
-        let warm = tables(&workload(folder, text, None), results.path())?;
-        (warm == cold[text])
-            .then_some(())
-            .ok_or(format!("{key} left a trace"))
-    };
-    let faults_of = |part: &[(&str, &str, &str)]| -> Vec<String> {
-        let fault = |&entry: &(_, _, _)| Some(format!("{}: {}", entry.2, check(entry).err()?));
-        part.iter().filter_map(fault).collect()
-    };
-
-    // These runs are too small to fill two cores by themselves.
-    let every_other =
-        |first: usize| -> Vec<_> { changes.iter().copied().skip(first).step_by(2).collect() };
-    let faults = std::thread::scope(|scope| {
-        let other = scope.spawn(|| faults_of(&every_other(0)));
-        [faults_of(&every_other(1)), other.join().unwrap()].concat()
-    });
-    assert!(faults.is_empty(), "{faults:#?}");
-}

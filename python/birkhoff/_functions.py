@@ -1,0 +1,84 @@
+"""Means of Python functions from stored results: what the program does for an expression."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._native import Error
+from ._tables import read_manifest, read_table, states_of
+
+Array = NDArray[np.float64]
+Observable = Callable[[Array], ArrayLike]
+
+
+def mean_of(function: Observable, source: Mapping[str, Any]) -> dict[str, Any]:
+    """`source` says which weights the program would use."""
+    folder = Path(source["folder"])
+    weights = read_table(folder, "weights").filter(
+        permutation=1, **{key: source[key] for key in ("library", "method", "P")}
+    )
+    if source["N"] is not None:
+        weights = weights.filter(N=source["N"])
+    members = weights["member"].to_numpy()[: source["P"]]
+
+    points = read_table(folder, "libraries").filter(library=source["library"])
+    points = points.filter(points["member"].is_in(members.tolist()))
+    name = getattr(function, "__name__", repr(function))
+
+    def checked(states: Array) -> Array:
+        found = np.asarray(function(states))
+        if found.shape != (len(states),) or np.iscomplexobj(found) or not np.isfinite(found).all():
+            raise Error(
+                f"`{name}` must return a finite real number for each of the {len(states)} rows of its argument"
+            )
+        return found.astype(float)
+
+    group = read_manifest(folder)["symmetry"] or {}
+    images = _images(states_of(points), group, folder)
+    values = np.mean([_over_shifts(checked, image, group.get("translation")) for image in images], 0)
+
+    averages = np.bincount(points["member"].to_numpy(), points["weight"].to_numpy() * values)[members]
+    by_seed = weights["weight"].to_numpy().reshape(-1, len(members)) @ averages
+    error = by_seed.std(ddof=1) / np.sqrt(len(by_seed)) if len(by_seed) > 1 else None
+    return {"observable": name, "estimate": by_seed.mean(), "standard_error": error}
+
+
+def _images(states: Array, group: Mapping[str, Any], folder: Path) -> Iterator[Array]:
+    """Each element of the group gives, for each number, the one that it comes from and whether it is negated."""
+    elements = np.array(group.get("elements", []), int)
+    if (folder / "symmetries").is_dir():
+        table = read_table(folder, "symmetries")
+        elements = np.stack([table["source"].to_numpy() - 1, table["negated"].to_numpy()], 1)
+    if not elements.size:
+        yield states
+    for sources, negated in elements.reshape(-1, states.shape[1], 2).transpose(0, 2, 1):
+        yield states[:, sources] * np.where(negated, -1.0, 1.0)
+
+
+def _over_shifts(
+    function: Callable[[Array], Array], states: Array, translation: Mapping[str, Any] | None
+) -> Array:
+    """The mean over all shifts by whole cells. It is spared if a shift by one cell changes no value."""
+    values = function(states)
+    if translation is None:
+        return values
+    axes = translation["axes"]
+
+    def shifted(cells: ArrayLike) -> Array:
+        numbers = np.arange(states.shape[1])
+        for field in translation["fields"]:
+            own = numbers[field["first"] :][: np.prod(field["shape"])]
+            own[:] = np.roll(own.reshape(field["shape"]), np.asarray(cells), axes).ravel()
+        return function(states[:, numbers])
+
+    steps = np.eye(len(axes), dtype=int)
+    if np.ptp(values) > 0 and all(np.allclose(shifted(step), values, 1e-12, 0) for step in steps):
+        return values
+    shifts = list(itertools.product(*(range(translation["fields"][0]["shape"][axis]) for axis in axes)))
+    return np.asarray(sum(shifted(cells) for cells in shifts)) / len(shifts)
