@@ -24,6 +24,12 @@ check: build
     checks/python checks/requirements.txt checks/false_alarms.py
     checks/python checks/requirements.txt checks/dataframes.py
     checks/python checks/requirements.txt checks/memory.py
+    checks/python checks/requirements.txt checks/widths.py
+    checks/python checks/requirements.txt checks/soak.py 20
+
+# Kill runs 1,000 times, among other faults, and compare their tables with an undisturbed run's
+soak: build
+    checks/python checks/requirements.txt checks/soak.py
 
 # The Python package as a wheel in dist/, which holds the program too
 wheel:

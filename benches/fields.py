@@ -30,7 +30,8 @@ def numpy_sums(points: Array, samples: Array, theta: float, axes: int) -> Array:
     )
     if of_points.shape[1] > 1:
         products = np.moveaxis(np.moveaxis(of_samples, 2, 0) @ of_points.T, 0, -1)
-        return sample_factors @ np.exp(np.fft.irfft(products, lengths[0])).mean(-1) * point_factors
+        means = np.exp(np.fft.irfft(products, lengths[0])).mean(-1)
+        return np.asarray(sample_factors @ means * point_factors)
 
     sums = np.zeros(len(points))
     block = max(1, 32_768 // int(np.prod(lengths)))
@@ -38,7 +39,7 @@ def numpy_sums(points: Array, samples: Array, theta: float, axes: int) -> Array:
         for sample, factor in zip(of_samples[:, 0], sample_factors, strict=True):
             overlaps = np.fft.irfftn(of_points[first : first + block, 0] * sample, lengths, along)
             sums[first : first + block] += factor * np.exp(overlaps, out=overlaps).mean(along)
-    return sums * point_factors
+    return np.asarray(sums * point_factors)
 
 
 def shift_sum(stage: str, folder: Path) -> None:

@@ -168,8 +168,33 @@ def check_solver_from_the_wheel(folder: Path) -> None:
         assert abs(row["estimate"] - mean) < 4 * row["standard_error"], row
 
 
+def check_from_within_another_job(folder: Path) -> None:
+    """What an array job with settings of its own hands down must not reach ours."""
+    inherited = {
+        "SLURM_ARRAY_TASK_ID": "3",
+        "SLURM_MEM_PER_CPU": "1",
+        "SBATCH_ARRAY_INX": "0-2",
+        "SBATCH_ERROR": "/dev/null",
+    }
+    small = settings("grid.N=100")
+    command = [
+        str(PROGRAM),
+        "submit",
+        "study.yaml",
+        "--wait",
+        "--jobs=1",
+        "--sbatch=--error=/dev/null",
+        *small,
+    ]
+    subprocess.run(command, cwd=folder, env={**os.environ, **inherited}, check=True, capture_output=True)
+    (log,) = Path(folder, status(folder)["logs"]).iterdir()
+    assert log.read_text().count("on node") == 1 and "--max-memory" not in log.read_text()
+    check_same_as_local(folder, *small)
+
+
 def main() -> None:
-    for check in (check_sweep, check_cancel_and_kill, check_failures, check_solver_from_the_wheel):
+    checks = (check_sweep, check_cancel_and_kill, check_failures, check_from_within_another_job)
+    for check in (*checks, check_solver_from_the_wheel):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name, "a \"b\" 'c' $(d) %a")
             folder.mkdir()

@@ -64,7 +64,9 @@ class Flow:
             second = self.rate(halfway + step / 2 * decay * first)
             third = self.rate(halfway + step / 2 * second)
             fourth = self.rate(decay * (halfway + step * third))
-            vorticity = decay * (halfway + step / 6 * (decay * first + 2 * (second + third))) + step / 6 * fourth
+            vorticity = (
+                decay * (halfway + step / 6 * (decay * first + 2 * (second + third))) + step / 6 * fourth
+            )
         return vorticity
 
     def random_start(self, seed: int) -> Modes:
@@ -76,7 +78,9 @@ class Flow:
 def main() -> None:
     seed, samples, interval, transient, reynolds, points, folder = sys.argv[1:]
     flow = Flow(float(reynolds), int(points))
-    states = np.lib.format.open_memmap(Path(folder, "w.npy"), "w+", float, (int(samples), flow.points, flow.points))
+    states = np.lib.format.open_memmap(
+        Path(folder, "w.npy"), "w+", float, (int(samples), flow.points, flow.points)
+    )
 
     vorticity = flow.advance(flow.random_start(int(seed)), float(transient))
     for state in states:

@@ -81,4 +81,4 @@ def _over_shifts(
     if np.ptp(values) > 0 and all(np.allclose(shifted(step), values, 1e-12, 0) for step in steps):
         return values
     shifts = list(itertools.product(*(range(translation["fields"][0]["shape"][axis]) for axis in axes)))
-    return np.asarray(sum(shifted(cells) for cells in shifts)) / len(shifts)
+    return np.asarray(sum(shifted(cells) / len(shifts) for cells in shifts))

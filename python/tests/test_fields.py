@@ -2,11 +2,10 @@ import importlib.util
 import sys
 from pathlib import Path
 
+import birkhoff
 import numpy as np
 import polars as pl
 import pytest
-
-import birkhoff
 
 SOLVER = Path(__file__).parents[2] / "experiments/kolmogorov.py"
 

@@ -1,7 +1,7 @@
 //! The commands `submit`, `status` and `cancel`.
 
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde_json::json;
 
@@ -82,43 +82,65 @@ pub fn submit(context: &Context, arguments: Submit) -> Result<()> {
     }
 }
 
+/// A controller may be too busy to answer, or be restarted, for this long.
+const SILENCE: Duration = Duration::from_secs(3600);
+/// By default, NFS may show a folder as it was a minute ago.
+const LAG: Duration = Duration::from_secs(90);
+
 fn follow(context: &Context, document: &Document) -> Result<()> {
     let count = |status: &Status, tasks: fn(&cluster::StageStatus) -> usize| {
         status.stages.values().map(tasks).sum::<usize>() as f64
     };
-    let mut status = cluster::status(document, &context.options)?;
-    context
-        .progress
-        .start(count(&status, |stage| stage.running + stage.waiting));
-    let mut pause = Duration::from_millis(500);
-    let mut refusals = 0;
+    let mut done = None;
+    let mut last_answer = Instant::now();
+    let mut last_queued = Instant::now();
+    let mut pause = Duration::from_millis(200);
 
-    while status.state == "queued" {
-        // Ever less often, to spare the controller; and a busy one may fail to answer now and then.
+    let outcome = loop {
+        match cluster::status(document, &context.options) {
+            Err(error) if last_answer.elapsed() > SILENCE => {
+                break Err(Error::failed(format!(
+                    "{error}. The jobs may still run; ask `birkhoff status` later"
+                )));
+            }
+            Err(_) => last_queued = Instant::now(),
+            Ok(status) => {
+                last_answer = Instant::now();
+                let now = count(&status, |stage| stage.done);
+                match done.replace(now) {
+                    None => context
+                        .progress
+                        .start(count(&status, |stage| stage.running + stage.waiting)),
+                    Some(before) => context.progress.advance(now - before),
+                }
+
+                let is_overdue = last_queued.elapsed() > LAG;
+                if status.state == "queued" {
+                    last_queued = Instant::now();
+                } else if status.state == "finished" {
+                    let results = Manifest::of(document, &context.options);
+                    if is_overdue
+                        || results
+                            .as_ref()
+                            .is_ok_and(|(_, manifest)| manifest.fingerprint == status.fingerprint)
+                    {
+                        break results;
+                    }
+                } else if is_overdue || status.has_surely_failed {
+                    break Err(Error::failed(format!(
+                        "the jobs ended without results\n{}",
+                        describe(&status)
+                    )));
+                }
+            }
+        }
+        // Ever less often, to spare the controller.
         std::thread::sleep(pause);
         pause = pause.mul_f64(1.1).min(Duration::from_secs(30));
-        match cluster::status(document, &context.options) {
-            Ok(next) => {
-                context
-                    .progress
-                    .advance(count(&next, |stage| stage.done) - count(&status, |stage| stage.done));
-                status = next;
-                refusals = 0;
-            }
-            Err(_) if refusals < 5 => refusals += 1,
-            Err(error) => return Err(error),
-        }
-    }
+    };
 
     context.progress.finish();
-    if status.state == "failed" {
-        return Err(Error::failed(format!(
-            "the jobs ended without results\n{}",
-            describe(&status)
-        )));
-    }
-
-    let (folder, manifest) = Manifest::of(document, &context.options)?;
+    let (folder, manifest) = outcome?;
     context.print_text(&context.summary(&folder, &manifest)?)
 }
 

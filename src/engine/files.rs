@@ -18,12 +18,30 @@ pub fn sync(path: &Path) -> Result<()> {
         .cannot("write", path)
 }
 
+/// Makes the names in a folder outlast a loss of power. Not every system can, and nothing but that rests on it.
+pub fn sync_folder(folder: &Path) {
+    let _ = File::open(folder).and_then(|folder| folder.sync_all());
+}
+
+fn sync_name(path: &Path) {
+    path.parent().into_iter().for_each(sync_folder);
+}
+
+/// Whether files in `folder` can have a second name. It is taken to be so where that cannot be tried.
+pub fn has_hard_links(folder: &Path) -> bool {
+    let tried = tempfile::tempdir_in(folder).and_then(|trial| {
+        File::create(trial.path().join("one"))?;
+        Ok(fs::hard_link(trial.path().join("one"), trial.path().join("other")).is_ok())
+    });
+    tried.unwrap_or(true)
+}
+
 /// Writes `bytes` to `aside`, syncs them, and renames that to `path`.
 pub fn write_whole(path: &Path, aside: &Path, bytes: &[u8]) -> Result<()> {
     let write = || {
         let mut file = File::create(aside)?;
         file.write_all(bytes).and_then(|()| file.sync_data())?;
-        fs::rename(aside, path)
+        fs::rename(aside, path).map(|()| sync_name(path))
     };
     write().cannot("write", path)
 }
@@ -91,6 +109,10 @@ pub fn set_aside(target: &Path) -> PathBuf {
 /// Puts the folder `new` in the place of `target`, and the old `target` at `new`. This is one step where the
 /// file system can exchange two names; elsewhere [`restore_folder`] mends a death between the steps.
 pub fn replace_folder(new: &Path, target: &Path) -> Result<()> {
+    swap_in(new, target).map(|()| sync_name(target))
+}
+
+fn swap_in(new: &Path, target: &Path) -> Result<()> {
     if !target.exists() {
         return fs::rename(new, target).cannot("create", target);
     }

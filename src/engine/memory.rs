@@ -1,4 +1,4 @@
-//! What tasks take of the memory, and how much there is.
+//! What tasks take of the memory.
 
 use std::collections::HashMap;
 
@@ -47,24 +47,4 @@ impl Budget {
         let bytes = recipes.into_iter().map(|recipe| self.of(recipe).common);
         bytes.sum()
     }
-}
-
-/// Half of the memory that this process may use, as far as the system tells.
-pub fn default_budget() -> f64 {
-    let number = |text: &str| {
-        text.split_whitespace()
-            .find_map(|word| word.parse::<f64>().ok())
-    };
-    let read = |path: &str| number(&std::fs::read_to_string(path).ok()?);
-    let slurm = std::env::var("SLURM_MEM_PER_NODE")
-        .ok()
-        .and_then(|text| number(&text))
-        .filter(|&size| size > 0.0);
-
-    let limits = [
-        read("/proc/meminfo").map(|size| size * 1024.0),
-        read("/sys/fs/cgroup/memory.max"),
-        slurm.map(|size| size * 1e6),
-    ];
-    limits.into_iter().flatten().reduce(f64::min).unwrap_or(8e9) / 2.0
 }

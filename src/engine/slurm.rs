@@ -1,71 +1,35 @@
-//! Packs jobs into Slurm job arrays, and speaks to `sbatch`, `squeue` and `scancel`.
+//! Speaks to `sbatch`, `squeue`, `scancel` and `scontrol`.
 
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use super::graph::TaskId;
-use super::schedule::{Job, Jobs, levels};
+use serde::{Deserialize, Serialize};
+
 use crate::error::{Error, Result};
 
 /// Slurm's own default, for when `scontrol` does not tell.
 const DEFAULT_MAX_ARRAY: usize = 1001;
 
-/// The tasks of each element of one job array.
-pub type Array = Vec<Vec<TaskId>>;
-
-/// Arrays that run one after another, with at most `limit` elements together and `widest` in one.
-///
-/// Each level of the graph gets elements in proportion to its work. Neighbouring levels with one element
-/// share it. The last array has one element, which also publishes the results.
-pub fn pack(jobs: &Jobs, limit: usize, widest: usize) -> Vec<Array> {
-    let levels = levels(jobs);
-    let mut by_level: Vec<Vec<&Job>> =
-        vec![Vec::new(); levels.iter().max().map_or(0, |last| last + 1)];
-    jobs.iter()
-        .zip(levels)
-        .for_each(|(job, level)| by_level[level].push(job));
-    let seconds = |jobs: &[&Job]| jobs.iter().map(|job| job.seconds).sum::<f64>();
-    let total: f64 = by_level.iter().map(|level| seconds(level)).sum();
-    let widths = |budget: usize| -> Vec<usize> {
-        let width = |level: &Vec<&Job>| {
-            ((budget as f64 * seconds(level) / total).round() as usize)
-                .clamp(1, widest.min(level.len()))
-        };
-        by_level.iter().map(width).chain([1]).collect()
-    };
-    let elements = |widths: &Vec<usize>| {
-        widths
-            .chunk_by(|a, b| a * b == 1)
-            .map(|shared| shared[0])
-            .sum::<usize>()
-    };
-    let widths = (1..=limit)
-        .rev()
-        .map(widths)
-        .find(|widths| elements(widths) <= limit)
-        .unwrap_or_else(|| widths(0));
-
-    let mut arrays: Vec<Array> = Vec::new();
-    for (mut level, width) in by_level.into_iter().chain([Vec::new()]).zip(widths) {
-        // The longest job first, each to the element with the least work.
-        level.sort_by(|a, b| b.seconds.total_cmp(&a.seconds));
-        let mut elements = vec![(0.0, Vec::new()); width];
-        for job in level {
-            if let Some((load, tasks)) = elements
-                .iter_mut()
-                .min_by(|a, b| f64::total_cmp(&a.0, &b.0))
-            {
-                *load += job.seconds;
-                tasks.extend(&job.tasks);
-            }
-        }
-        match arrays.last_mut() {
-            Some(last) if last.len() == 1 && width == 1 => last[0].append(&mut elements[0].1),
-            _ => arrays.push(elements.into_iter().map(|element| element.1).collect()),
-        }
-    }
-    arrays
-}
+/// The starts of the names of variables that Slurm's commands do not inherit from us. The others, such as
+/// `SBATCH_ACCOUNT`, are how sites set their defaults.
+const WITHHELD: [&str; 13] = [
+    // They would filter the listing, and make live jobs look ended.
+    "SQUEUE_",
+    "SCANCEL_",
+    // They would multiply our jobs, make `sbatch` wait, or take the logs elsewhere.
+    "SBATCH_ARRAY_INX",
+    "SBATCH_WAIT",
+    "SBATCH_ERROR",
+    "SBATCH_OUTPUT",
+    "SBATCH_INPUT",
+    "SBATCH_OPEN_MODE",
+    "SBATCH_JOB_NAME",
+    // Those of a job from within which we submit, which ours would take for their own.
+    "SLURM_ARRAY_",
+    "SLURM_MEM_PER_",
+    "SLURM_CPUS_PER_TASK",
+    "SLURM_CPUS_ON_NODE",
+];
 
 /// One word for a POSIX shell, whatever it holds.
 pub fn quote(word: &str) -> String {
@@ -80,15 +44,15 @@ pub fn quote(word: &str) -> String {
     }
 }
 
-fn call(program: &str, arguments: &[String], folder: &Path) -> Result<String> {
+/// Returns what it printed, and what it said on standard error.
+fn call(program: &str, arguments: &[String], folder: &Path) -> Result<[String; 2]> {
     let mut command = Command::new(program);
-    // These would filter the listing, and make live jobs look ended.
-    for (name, _) in std::env::vars_os().filter(|(name, _)| {
-        ["SQUEUE_", "SCANCEL_"]
-            .iter()
-            .any(|p| name.to_string_lossy().starts_with(p))
-    }) {
-        command.env_remove(name);
+    for (name, _) in std::env::vars_os() {
+        let text = name.to_string_lossy();
+        if WITHHELD.iter().any(|start| text.starts_with(start)) && !text.starts_with("SBATCH_WAIT4")
+        {
+            command.env_remove(&name);
+        }
     }
 
     let output = command
@@ -97,12 +61,12 @@ fn call(program: &str, arguments: &[String], folder: &Path) -> Result<String> {
         .stdin(Stdio::null())
         .output();
     let output = output.map_err(|error| Error::failed(format!("cannot run {program}: {error}")))?;
-    match output.status.success() {
-        true => Ok(String::from_utf8_lossy(&output.stdout).into()),
-        false => Err(Error::failed(format!(
-            "{program} failed: {}",
-            String::from_utf8_lossy(&output.stderr).trim()
-        ))),
+    let [out, err] = [output.stdout, output.stderr]
+        .map(|bytes| String::from_utf8_lossy(&bytes).trim().to_string());
+    if output.status.success() {
+        Ok([out, err])
+    } else {
+        Err(Error::failed(format!("{program} failed: {err}")))
     }
 }
 
@@ -116,122 +80,204 @@ pub fn check_installed() -> Result<()> {
     }
 }
 
-/// The most elements that the cluster allows in an array.
-pub fn max_array_size() -> usize {
-    let configuration =
-        call("scontrol", &["show".into(), "config".into()], ".".as_ref()).unwrap_or_default();
-    let line = configuration
-        .lines()
-        .find(|line| line.starts_with("MaxArraySize"));
-    line.and_then(|line| line.split('=').nth(1)?.trim().parse().ok())
-        .unwrap_or(DEFAULT_MAX_ARRAY)
-        .max(1)
+/// Refuses the user's options of `sbatch` that would change what our jobs do. Long ones may be cut short.
+pub fn check_options(options: &[String]) -> Result<()> {
+    let is_ours = |option: &&String| {
+        ["-a", "--ar", "--wr"]
+            .iter()
+            .any(|start| option.starts_with(start))
+    };
+    options.iter().find(is_ours).map_or(Ok(()), |option| {
+        Err(Error::input(format!(
+            "the sbatch option `{option}` is not allowed, since birkhoff lays out the arrays and their scripts; --jobs limits them"
+        )))
+    })
 }
 
-/// Submits from `folder`, and returns the job's id.
-pub fn submit(arguments: &[String], folder: &Path) -> Result<String> {
-    let reply = call("sbatch", arguments, folder)?;
-    let id = reply
-        .lines()
-        .last()
-        .and_then(|line| line.split(';').next())
-        .map(str::trim)
-        .filter(|id| id.parse::<u64>().is_ok());
-    id.map(String::from)
-        .ok_or_else(|| Error::failed(format!("sbatch gave no job id: {}", reply.trim())))
+/// The most elements that an array may have, on the cluster that the `options` of `sbatch` name.
+pub fn max_array_size(options: &[String]) -> usize {
+    let names_one = |option: &&String| option.starts_with("--clusters=") && !option.contains(',');
+    let mut arguments: Vec<String> = options
+        .iter()
+        .rfind(names_one)
+        .cloned()
+        .into_iter()
+        .collect();
+    arguments.extend(["show".into(), "config".into()]);
+    array_limit(&call("scontrol", &arguments, ".".as_ref()).unwrap_or_default()[0])
 }
 
-/// An element of an array that has not ended.
-pub struct Queued {
+fn array_limit(configuration: &str) -> usize {
+    let number = |key: &str| {
+        let (_, after) = configuration.split_once(key)?;
+        after
+            .trim_start_matches([' ', '='])
+            .split(|c: char| !c.is_ascii_digit())
+            .next()?
+            .parse()
+            .ok()
+    };
+    let size: usize = number("MaxArraySize").unwrap_or(DEFAULT_MAX_ARRAY);
+    size.min(number("max_array_tasks").unwrap_or(size)).max(1)
+}
+
+/// Submits from `folder`. Returns the job's id, and its cluster if Slurm names one.
+pub fn submit(arguments: &[String], folder: &Path) -> Result<(String, Option<String>)> {
+    let [out, err] = call("sbatch", arguments, folder)?;
+    // A site may print lines of its own around the answer.
+    let job = |line: &str| {
+        let mut parts = line.split(';').map(str::trim);
+        let id = parts.next().filter(|id| id.parse::<u64>().is_ok())?;
+        Some((
+            id.into(),
+            parts
+                .next()
+                .filter(|cluster| !cluster.is_empty())
+                .map(String::from),
+        ))
+    };
+    out.lines().rev().find_map(job).ok_or_else(|| {
+        Error::failed(format!(
+            "sbatch gave no job id: {}",
+            format!("{out} {err}").trim()
+        ))
+    })
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum State {
+    Waiting,
+    Running,
+    Completed,
+    Failed,
+}
+
+impl State {
+    fn of(word: &str) -> Self {
+        match word {
+            "PENDING" => Self::Waiting,
+            "COMPLETED" => Self::Completed,
+            "BOOT_FAIL" | "CANCELLED" | "DEADLINE" | "FAILED" | "NODE_FAIL" | "OUT_OF_MEMORY"
+            | "PREEMPTED" | "REVOKED" | "TIMEOUT" => Self::Failed,
+            _ => Self::Running,
+        }
+    }
+
+    pub fn has_ended(self) -> bool {
+        matches!(self, Self::Completed | Self::Failed)
+    }
+}
+
+/// An element of an array.
+pub struct Element {
     pub array: String,
     pub index: usize,
-    pub is_running: bool,
+    pub state: State,
 }
 
-/// The queued and running elements of the jobs with this name. Needs no accounting.
-pub fn queued(name: &str) -> Result<Vec<Queued>> {
-    let arguments = [
-        "--noheader",
-        "--all",
-        "--array",
-        "--format=%F %K %T",
-        &format!("--name={name}"),
-    ]
-    .map(String::from);
-
-    let element = |line: &str| {
-        let mut words = line.split_whitespace();
-        Some(Queued {
-            array: words.next()?.into(),
-            index: words.next()?.parse().unwrap_or(0),
-            is_running: words.next()? != "PENDING",
-        })
-    };
-
-    Ok(call("squeue", &arguments, ".".as_ref())?
-        .lines()
-        .filter_map(element)
-        .collect())
+/// What the jobs of one submission are found by.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Jobs {
+    /// Unique, so that other jobs are never taken for these even when Slurm reuses an id.
+    pub job_name: String,
+    /// If `sbatch` has named one.
+    pub cluster: Option<String>,
+    /// The number of the user who submitted them.
+    pub user: Option<u32>,
 }
 
-/// Cancels the jobs with this name, waits a little for them to leave, and returns their ids.
-pub fn cancel(name: &str) -> Result<Vec<String>> {
-    let mut ids: Vec<String> = queued(name)?
-        .into_iter()
-        .map(|element| element.array)
-        .collect();
-    ids.sort();
-    ids.dedup();
-    if !ids.is_empty() {
-        call("scancel", &ids, ".".as_ref())?;
-    }
-
-    for _ in 0..20 {
-        if ids.is_empty() || queued(name)?.is_empty() {
-            break;
+impl Jobs {
+    pub fn named(job_name: String) -> Self {
+        #[cfg(unix)]
+        let user = Some(rustix::process::getuid().as_raw());
+        #[cfg(not(unix))]
+        let user = None;
+        Self {
+            job_name,
+            cluster: None,
+            user,
         }
-        std::thread::sleep(std::time::Duration::from_millis(500));
     }
 
-    Ok(ids)
+    fn cluster_option(&self) -> Option<String> {
+        self.cluster
+            .as_ref()
+            .map(|cluster| format!("--clusters={cluster}"))
+    }
+
+    /// Those that the controller knows, which remembers an ended job for some minutes. Needs no accounting.
+    pub fn elements(&self) -> Result<Vec<Element>> {
+        let mut arguments = [
+            "--noheader",
+            "--all",
+            "--array",
+            "--states=all",
+            "--format=%F %K %T",
+        ]
+        .map(String::from)
+        .to_vec();
+        arguments.push(format!("--name={}", self.job_name));
+        // The controller itself picks out one user's jobs, and sends no others.
+        arguments.extend(self.user.map(|user| format!("--user={user}")));
+        arguments.extend(self.cluster_option());
+
+        let element = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
+            [array, index, state] => Some(Element {
+                array: array.into(),
+                index: index.parse().unwrap_or(0),
+                state: State::of(state),
+            }),
+            _ => None,
+        };
+        Ok(call("squeue", &arguments, ".".as_ref())?[0]
+            .lines()
+            .filter_map(element)
+            .collect())
+    }
+
+    /// The ids of the arrays that have not ended.
+    pub fn live(&self) -> Result<Vec<String>> {
+        let live = self
+            .elements()?
+            .into_iter()
+            .filter(|element| !element.state.has_ended());
+        Ok(live
+            .map(|element| element.array)
+            .collect::<std::collections::BTreeSet<_>>()
+            .into_iter()
+            .collect())
+    }
+
+    /// Waits a little for them to leave, and returns their ids.
+    pub fn cancel(&self) -> Result<Vec<String>> {
+        let ids = self.live()?;
+        if !ids.is_empty() {
+            call(
+                "scancel",
+                &[Vec::from_iter(self.cluster_option()), ids.clone()].concat(),
+                ".".as_ref(),
+            )?;
+        }
+        for _ in 0..20 {
+            if ids.is_empty() || self.live()?.is_empty() {
+                break;
+            }
+            std::thread::sleep(std::time::Duration::from_millis(500));
+        }
+        Ok(ids)
+    }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
+    use super::array_limit;
 
     #[test]
-    fn packing_keeps_the_limits_the_order_and_every_task() {
-        // One library, 40 long passes after it, and a summary after them all.
-        let job = |task: usize, seconds: f64, after: std::ops::Range<usize>| Job {
-            tasks: vec![task.into()],
-            seconds,
-            after: after.map(Into::into).collect(),
-            ..Job::default()
-        };
-        let mut jobs = Jobs::new();
-        jobs.push(job(0, 1.0, 0..0));
-        jobs.extend((1..=40).map(|task| job(task, 10.0, 0..1)));
-        jobs.push(job(41, 1.0, 1..41));
-
-        for (limit, widest, expected) in [
-            (100, 1001, vec![1, 40, 1]),
-            (100, 4, vec![1, 4, 1]),
-            (7, 1001, vec![1, 5, 1]),
-            (3, 9, vec![1]),
-            (1, 9, vec![1]),
-        ] {
-            let arrays = pack(&jobs, limit, widest);
-            assert_eq!(arrays.iter().map(Vec::len).collect::<Vec<_>>(), expected);
-            let mut tasks: Vec<usize> = arrays
-                .concat()
-                .concat()
-                .into_iter()
-                .map(TaskId::index)
-                .collect();
-            assert_eq!((tasks[0], tasks[41]), (0, 41));
-            tasks.sort_unstable();
-            assert_eq!(tasks, (0..42).collect::<Vec<_>>());
-        }
+    fn arrays_keep_within_both_of_slurms_limits() {
+        let both = "MaxArraySize            = 100001\nSchedulerParameters     = bf_continue,max_array_tasks=250,defer";
+        assert_eq!(
+            [both, "MaxArraySize = 40", "MaxArraySize = 0", ""].map(array_limit),
+            [250, 40, 1, 1001]
+        );
     }
 }

@@ -12,7 +12,7 @@
 //! Results never depend on a lock: equal keys have equal content, and files arrive by rename.
 
 use std::collections::{HashMap, HashSet};
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
@@ -78,6 +78,49 @@ fn host() -> String {
     name.unwrap_or_default()
         .trim()
         .replace(|c: char| !c.is_ascii_alphanumeric(), "-")
+}
+
+/// Windows locks no file that is open only for appending.
+fn open_lock(path: &Path, creates: bool) -> std::io::Result<File> {
+    File::options()
+        .read(true)
+        .write(true)
+        .create(creates)
+        .truncate(false)
+        .open(path)
+}
+
+/// Whether a session may still run, after an `attempt` to take its lock.
+fn is_live(folder: &Path, own_host: &str, attempt: Option<Result<(), TryLockError>>) -> bool {
+    let mut parts = file_name(folder).split('+');
+    let is_foreign = parts.next() != Some(own_host);
+    let age = folder
+        .metadata()
+        .and_then(|metadata| metadata.modified())
+        .ok()
+        .and_then(|time| time.elapsed().ok());
+    let is_recent = age.is_none_or(|age| age < FOREIGN_GRACE);
+    match attempt {
+        Some(Err(TryLockError::WouldBlock)) => true,
+        _ if is_foreign => is_recent,
+        // The file system has no locks.
+        Some(Err(TryLockError::Error(_))) => parts.next().and_then(is_running).unwrap_or(is_recent),
+        Some(Ok(())) => false,
+        // Without locks, its process may be about to make the file.
+        None => parts.next().and_then(is_running).unwrap_or(false),
+    }
+}
+
+#[cfg(unix)]
+fn is_running(process: &str) -> Option<bool> {
+    let process =
+        rustix::process::Pid::from_raw(process.parse().ok().filter(|&number| number > 0)?)?;
+    Some(rustix::process::test_kill_process(process) != Err(rustix::io::Errno::SRCH))
+}
+
+#[cfg(not(unix))]
+fn is_running(_: &str) -> Option<bool> {
+    None
 }
 
 /// Refuses what a later release wrote, before anything is touched.
@@ -146,11 +189,7 @@ impl Store {
     pub fn lock(&self) -> Result<File> {
         files::create_folder(&self.root)?;
         let path = self.root.join("lock");
-        let file = File::options()
-            .create(true)
-            .append(true)
-            .open(&path)
-            .cannot("write", &path)?;
+        let file = open_lock(&path, true).cannot("write", &path)?;
         // Some cluster file systems have no locks.
         let _ = file.lock();
         Ok(file)
@@ -162,17 +201,10 @@ impl Store {
         let own_host = host();
         folders.retain(|folder| file_name(folder).split('+').count() == 3 && folder.is_dir());
         Ok(folders.into_iter().partition(|folder| {
-            let is_locked = File::options()
-                .append(true)
-                .open(folder.join("lock"))
-                .is_ok_and(|lock| lock.try_lock().is_err());
-            let age = folder
-                .metadata()
-                .and_then(|metadata| metadata.modified())
+            let attempt = open_lock(&folder.join("lock"), false)
                 .ok()
-                .and_then(|time| time.elapsed().ok());
-            let is_foreign = file_name(folder).split('+').next() != Some(&own_host);
-            is_locked || (is_foreign && age.is_none_or(|age| age < FOREIGN_GRACE))
+                .map(|lock| lock.try_lock());
+            is_live(folder, &own_host, attempt)
         }))
     }
 
@@ -214,14 +246,15 @@ impl Store {
             .unwrap_or_else(PoisonError::into_inner)
             .push(folder.clone());
         files::create_folder(&folder)?;
-        let lock = File::create(folder.join("lock")).cannot("write", &folder)?;
+        let lock = open_lock(&folder.join("lock"), true).cannot("write", &folder)?;
         let _ = lock.try_lock();
 
         let session = Session {
             store: self.clone(),
             folder,
             names: AtomicU64::new(0),
-            _lock: lock,
+            lock: Some(lock),
+            changed: Mutex::default(),
         };
 
         let list: String = keys.map(|key| format!("{key}\n")).collect();
@@ -240,7 +273,9 @@ pub struct Session {
     pub store: Store,
     folder: PathBuf,
     names: AtomicU64,
-    _lock: File,
+    lock: Option<File>,
+    /// The folders of the stages that have new entries.
+    changed: Mutex<HashSet<PathBuf>>,
 }
 
 impl Session {
@@ -263,11 +298,27 @@ impl Session {
         files::create_folder(&folder)?;
         let path = folder.join(format!("{key}-{checksum}.parquet"));
         fs::rename(file, &path).cannot("write", &path)?;
+        self.changed
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .insert(folder);
         Ok(Entry {
             key,
             checksum,
             path,
         })
+    }
+
+    /// Makes the new entries outlast a loss of power. One that is lost before is only computed again, so this is done
+    /// before results name them and at the end, and not for each.
+    pub fn sync_entries(&self) {
+        let changed =
+            std::mem::take(&mut *self.changed.lock().unwrap_or_else(PoisonError::into_inner));
+        let root = Some(&self.store.root).filter(|_| !changed.is_empty());
+        changed
+            .iter()
+            .chain(root)
+            .for_each(|folder| files::sync_folder(folder));
     }
 
     /// Removes the unfinished files of every session, just before the process exits on a signal.
@@ -286,8 +337,31 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
+        self.sync_entries();
+        // Windows removes no folder with an open file, and NFS leaves a stand-in for it.
+        self.lock = None;
         let mut sessions = SESSIONS.lock().unwrap_or_else(PoisonError::into_inner);
         sessions.retain(|folder| *folder != self.folder);
         let _ = fs::remove_dir_all(&self.folder);
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn without_locks_a_session_lives_as_long_as_its_process() {
+        let mut child = std::process::Command::new("true").spawn().unwrap();
+        child.wait().unwrap();
+        let unsupported = || Some(Err(TryLockError::Error(rustix::io::Errno::NOSYS.into())));
+        let lives = |process: u32| {
+            is_live(
+                Path::new(&format!("here+{process}+1")),
+                "here",
+                unsupported(),
+            )
+        };
+        assert!(lives(std::process::id()) && !lives(child.id()));
     }
 }

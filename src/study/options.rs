@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::engine::memory::default_budget;
+use crate::engine::machine::default_budget;
 use crate::error::{Error, Result};
 
 /// Where and how to run a spec.

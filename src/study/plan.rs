@@ -12,7 +12,8 @@ use super::ownership::check_ownership;
 use super::result_tables::is_linked;
 use super::workload::{Part, Workload};
 use crate::engine::explain::Ledger;
-use crate::engine::{Store, Survey, TaskId};
+
+use crate::engine::{Store, Survey, TaskId, files};
 use crate::error::{Error, Result};
 use crate::key::Key;
 use crate::pipeline;
@@ -164,11 +165,13 @@ impl Plan {
         }
 
         if current.is_none() {
+            let existing = options.results.ancestors().find(|folder| folder.exists());
+            let has_links = files::has_hard_links(existing.unwrap_or(".".as_ref()));
             let copies = part
                 .cases
                 .iter()
                 .flat_map(|case| &case.outputs)
-                .filter(|output| !is_linked(output));
+                .filter(|output| !has_links || !is_linked(output));
             let bytes = |task: TaskId| {
                 self.survey.entries[task]
                     .as_ref()

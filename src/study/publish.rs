@@ -1,6 +1,6 @@
 //! Builds a results folder aside, from the cache, and swaps it in whole.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
@@ -92,6 +92,8 @@ pub fn publish(
 
     let _lock = run.session.store.lock()?;
     carry_over(run.session, target, &folder)?;
+    files::sync_folder(&folder);
+    run.session.sync_entries();
     files::replace_folder(&folder, target)?;
     Ok(manifest)
 }
@@ -145,9 +147,8 @@ fn seal(folder: &Path) -> Result<BTreeMap<String, String>> {
         let checksum = Key::of_file(path).cannot("read", path)?;
         Ok((relative(path, folder), checksum.to_string()))
     };
-    files::leaves(folder)?
-        .par_iter()
-        .with_max_len(1)
-        .map(seal_file)
-        .collect()
+    let leaves = files::leaves(folder)?;
+    let folders: BTreeSet<&Path> = leaves.iter().filter_map(|path| path.parent()).collect();
+    folders.into_iter().for_each(files::sync_folder);
+    leaves.par_iter().with_max_len(1).map(seal_file).collect()
 }

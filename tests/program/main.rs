@@ -1,6 +1,7 @@
 //! End-to-end tests, which drive the real program in temporary folders. One binary, so that it links once.
 
 mod cache;
+mod cluster;
 mod data;
 mod equations;
 mod estimates;

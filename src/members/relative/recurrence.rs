@@ -300,6 +300,11 @@ impl<'a> Recurrences<'a> {
         returns
     }
 
+    /// The state at a share of a stretch, to the nearest station.
+    pub fn state_along(&self, Stretch { track, first, span }: Stretch, share: f64) -> Vec<f64> {
+        self.runs[track].state(first + (share * span).round() as usize)
+    }
+
     pub fn random_stretch(&self, duration: f64, random: &mut Stream) -> Stretch {
         let span = (duration / self.step).min(self.runs[0].len() as f64 / 2.0);
         Stretch {

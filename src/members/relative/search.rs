@@ -11,7 +11,7 @@ use super::sieve::{Orbit, points_of};
 use super::stability;
 use crate::dynamics::{Group, System};
 use crate::error::{Error, Result};
-use crate::members::guesses::{Guesses, Stretch};
+use crate::members::guesses::{Guess, Guesses, Stretch};
 use crate::members::search::{CUT_SHORT, NOT_ISOLATED, attempts, failure};
 use crate::members::shooting::Failure;
 use crate::members::{Found, Member};
@@ -27,6 +27,8 @@ const BARREN: usize = 400;
 const EFFORT: f64 = 2e10;
 /// A guess may be longer than its orbit by this factor.
 const SLACK: f64 = 1.05;
+/// Above this share of the longest period, guesses wait in a list of their own.
+const LONG: f64 = 0.75;
 /// A multiplier is 1 within this.
 const UNIT: f64 = 1e-4;
 
@@ -93,10 +95,13 @@ impl Search {
     fn hunt(&self, recurrences: &Recurrences, course: &mut Course, random: &mut Stream) -> bool {
         let setting = &recurrences.setting;
         let slack = if setting.system.is_map() { 1.0 } else { SLACK };
-        let mut guesses = Guesses::default();
+        // Long orbits are the most, and would never get their turn in one list with the short ones.
+        let mut guesses = [(); 2].map(|()| Guesses::default());
         let mut returns = recurrences.guesses(slack * self.max_period);
         returns.sort_by(|a, b| a.gap.total_cmp(&b.gap));
-        returns.into_iter().for_each(|guess| guesses.add(guess));
+        returns.into_iter().for_each(|guess| {
+            guesses[usize::from(guess.length > LONG * self.max_period)].add(guess)
+        });
         // A Taylor step costs about as much as this many spectral ones.
         let cost = setting.dimension() as f64
             * if setting.system.is_adaptive() {
@@ -123,8 +128,21 @@ impl Search {
             let longest = slack * self.longest(course);
             let root = random.below(usize::MAX) as u64;
             let plan = |turn: usize| match turn % 4 {
-                0 | 2 => guesses.next(longest)
-                    .map_or(Plan::AnyStretch, |guess| Plan::Return(guess.stretch)),
+                0 | 2 => {
+                    let is_new = |guess: &Guess| {
+                        !course
+                            .orbits
+                            .iter()
+                            .any(|orbit| recurrences.follows(guess, orbit))
+                    };
+                    let mut next = |list: usize| {
+                        std::iter::from_fn(|| guesses[list].next(longest)).find(is_new)
+                    };
+                    let list = turn / 2 % 2;
+                    next(list)
+                        .or_else(|| next(1 - list))
+                        .map_or(Plan::AnyStretch, |guess| Plan::Return(guess.stretch))
+                }
                 1 if !course.orbits.is_empty() => Plan::Splice,
                 _ => Plan::AnyStretch,
             };
@@ -152,7 +170,7 @@ impl Search {
                 let outcome = orbit.and_then(|orbit| {
                     self.admit(recurrences, &mut mover, orbit, course, &mut guesses)
                 });
-                
+
                 course.steps += steps;
                 course.tried += 1;
                 course.last_find = if outcome.is_ok() {
@@ -176,7 +194,7 @@ impl Search {
         mover: &mut Mover,
         orbit: Orbit,
         course: &mut Course,
-        guesses: &mut Guesses,
+        guesses: &mut [Guesses],
     ) -> Result<(), Failure> {
         for known in &course.orbits {
             if recurrences.are_same(mover, known, &orbit)? {
@@ -186,7 +204,9 @@ impl Search {
         let period = orbit.cycle.period;
         let is_wanted = period <= self.longest(course);
         for times in 1..=((SLACK * self.max_period / period) as usize).clamp(1, 64) {
-            guesses.have_seen(orbit.signature.repeated(times));
+            guesses
+                .iter_mut()
+                .for_each(|list| list.have_seen(orbit.signature.repeated(times)));
         }
         course.orbits.insert(
             course

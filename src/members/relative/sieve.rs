@@ -4,6 +4,7 @@ use super::cycle::{Cycle, Mover};
 use super::newton::close;
 use super::recurrence::{Recurrences, lowest_of_parabola};
 use crate::kernel::shifts::Spectra;
+use crate::members::guesses::Guess;
 use crate::members::shooting::Failure;
 use crate::members::track::Signature;
 use crate::points::Points;
@@ -68,6 +69,25 @@ impl Recurrences<'_> {
                 stations,
             });
         }
+    }
+
+    /// Whether a guess keeps so near to an orbit, for whole periods, that it would only lead there again.
+    pub fn follows(&self, guess: &Guess, orbit: &Orbit) -> bool {
+        const PROBES: u32 = 8;
+        let rounds = guess.length / orbit.cycle.period;
+        let reach = 0.5 * guess.gap
+            + if self.setting.system.is_map() {
+                SAME
+            } else {
+                0.4 * BESIDE
+            };
+        let is_beside = |probe: u32| {
+            let state = self.state_along(guess.stretch, f64::from(probe) / f64::from(PROBES));
+            self.distances(&orbit.stations, &state)
+                .iter()
+                .any(|&distance| distance < reach.min(BESIDE))
+        };
+        (rounds / rounds.round() - 1.0).abs() < 0.04 && (0..PROBES).all(is_beside)
     }
 
     /// Roughly, when an orbit passes nearest to `state`.

@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use indexmap::IndexMap;
 
 use super::submission::{self, Submission};
-use crate::engine::{Store, slurm};
+use crate::engine::slurm::{self, State};
+use crate::engine::{Store, files};
 use crate::error::{Error, Result};
 use crate::key::Key;
 use crate::spec::Document;
@@ -31,6 +32,12 @@ pub struct Status {
     /// The last is `results`, the publication.
     pub stages: IndexMap<String, StageStatus>,
     pub logs: PathBuf,
+    /// Whether Slurm or a job has said so. If not, a shared file system may only be slow to show the results.
+    #[serde(skip)]
+    pub has_surely_failed: bool,
+    /// That of the results which the jobs make.
+    #[serde(skip)]
+    pub fingerprint: String,
 }
 
 fn find(document: &Document, options: &Options) -> Result<(PathBuf, Submission)> {
@@ -49,9 +56,19 @@ fn find(document: &Document, options: &Options) -> Result<(PathBuf, Submission)>
 pub fn status(document: &Document, options: &Options) -> Result<Status> {
     let (folder, submission) = find(document, options)?;
     // The queue first: a job that has left it has stored all that it ever will.
-    let queued = slurm::queued(&submission.job_name)?;
+    let (ended, queued): (Vec<_>, Vec<_>) = submission
+        .jobs
+        .elements()?
+        .into_iter()
+        .partition(|job| job.state.has_ended());
     let index = Store::open(&options.results)?.index()?;
-    let is_finished = folder.join("finished").exists();
+    // NFS remembers that a name was missing, but a listing asks its server.
+    let is_finished = files::entries(&folder)?.contains(&folder.join("finished"));
+    let has_surely_failed =
+        ended.iter().any(|job| job.state == State::Failed) || folder.join("failed").exists();
+    let last_has_completed = ended
+        .iter()
+        .any(|job| job.state == State::Completed && Some(&job.array) == submission.ids.last());
     let done = |(stage, &done): (&String, &usize)| {
         (
             stage.clone(),
@@ -82,15 +99,16 @@ pub fn status(document: &Document, options: &Options) -> Result<Status> {
                 stage.logs.extend(log.clone().filter(|_| !is_done));
                 *match job {
                     _ if is_done => &mut stage.done,
-                    Some(job) if job.is_running => &mut stage.running,
+                    Some(job) if job.state == State::Running => &mut stage.running,
                     Some(_) => &mut stage.waiting,
+                    None if last_has_completed => &mut stage.running,
                     None => &mut stage.failed,
                 } += 1;
             }
         }
     }
 
-    let state = match (is_finished, queued.is_empty()) {
+    let state = match (is_finished, queued.is_empty() && !last_has_completed) {
         (true, _) => "finished",
         (false, false) => "queued",
         (false, true) => "failed",
@@ -101,10 +119,12 @@ pub fn status(document: &Document, options: &Options) -> Result<Status> {
         jobs: submission.ids,
         stages,
         logs: folder.join("logs"),
+        has_surely_failed,
+        fingerprint: submission.fingerprint,
     })
 }
 
 /// Cancels this submission's jobs, and returns their ids.
 pub fn cancel(document: &Document, options: &Options) -> Result<Vec<String>> {
-    slurm::cancel(&find(document, options)?.1.job_name)
+    find(document, options)?.1.jobs.cancel()
 }

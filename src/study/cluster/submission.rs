@@ -14,6 +14,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use crate::engine::slurm;
 use crate::spec::Document;
 
 pub const RECORD: &str = "submission.json";
@@ -24,8 +25,8 @@ pub struct Submission {
     pub results: PathBuf,
     /// Of the plan, to tell whether a second submission is the same.
     pub fingerprint: String,
-    /// Unique, so that other jobs are never taken for these even when Slurm reuses an id.
-    pub job_name: String,
+    #[serde(flatten)]
+    pub jobs: slurm::Jobs,
     /// For each step and each element of its array: the keys to compute, by stage.
     pub steps: Vec<Vec<BTreeMap<String, Vec<String>>>>,
     /// The job id of each step. Empty until all are accepted.

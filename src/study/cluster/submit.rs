@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::submission::{self, RECORD, Submission};
 use crate::engine::slurm::{self, quote};
-use crate::engine::{Session, TaskId, files};
+use crate::engine::{Session, TaskId, files, packing};
 use crate::error::{Error, IoContext, Result};
 use crate::key::Key;
 use crate::spec::{Document, Slurm};
@@ -58,10 +58,15 @@ fn place_program(path: &Path) -> Result<()> {
     .cannot("write", path)
 }
 
-fn script(folder: &Path, step: usize) -> String {
+fn script(folder: &Path, submission: &Submission, step: usize) -> String {
     let program = quote(&folder.join("birkhoff").to_string_lossy());
     let folder = quote(&folder.to_string_lossy());
-    format!("#!/bin/sh\nexec {program} work {folder} {step} \"${{SLURM_ARRAY_TASK_ID:-0}}\"\n")
+    let element = if submission.steps[step].len() > 1 {
+        "\"$SLURM_ARRAY_TASK_ID\""
+    } else {
+        "0"
+    };
+    format!("#!/bin/sh\nexec {program} work {folder} {step} {element}\n")
 }
 
 /// Options go on the command line, where they need no quoting; `#SBATCH` lines have rules of their own.
@@ -75,25 +80,26 @@ fn arguments(
     let elements = submission.steps[step].len();
     // Slurm fills in % patterns in the whole path of the output, even in a working folder.
     let escaped = PathBuf::from(folder.to_string_lossy().replace('%', "%%"));
+    let log = submission::log(&escaped, step, if elements > 1 { "%a" } else { "0" })
+        .to_string_lossy()
+        .to_string();
     let named = [
         ("partition", slurm.partition.clone()),
         ("account", slurm.account.clone()),
         ("time", slurm.time.clone().map(|word| word.0)),
         ("mem", slurm.memory.clone().map(|word| word.0)),
         ("cpus-per-task", Some(slurm.cpus.unwrap_or(1).to_string())),
-        ("job-name", Some(submission.job_name.clone())),
+        ("job-name", Some(submission.jobs.job_name.clone())),
         (
             "array",
             (elements > 1).then(|| format!("0-{}", elements - 1)),
         ),
-        (
-            "output",
-            Some(
-                submission::log(&escaped, step, if elements > 1 { "%a" } else { "0" })
-                    .to_string_lossy()
-                    .into(),
-            ),
-        ),
+        ("output", Some(log.clone())),
+        ("error", Some(log)),
+        // A job that is queued again keeps what it has written.
+        ("open-mode", Some("append".into())),
+        // A job can wait only for those of its own cluster.
+        ("clusters", submission.jobs.cluster.clone()),
         ("dependency", after.map(|id| format!("afterok:{id}"))),
         ("kill-on-invalid-dep", Some("yes".into())),
     ];
@@ -127,7 +133,7 @@ fn plan_submission(
     let limit = slurm
         .jobs
         .unwrap_or(((plan.seconds / cpus as f64 / SECONDS_A_JOB) as usize).clamp(6, DEFAULT_JOBS));
-    let widest = slurm::max_array_size();
+    let widest = slurm::max_array_size(&slurm.options);
 
     let jobs = outline(
         graph,
@@ -173,8 +179,8 @@ fn plan_submission(
         document: part.document.clone(),
         results,
         fingerprint: part.fingerprint(graph),
-        job_name: format!("{readable}-birkhoff-{}", &unique.to_string()[..12]),
-        steps: slurm::pack(&jobs, limit, widest)
+        jobs: slurm::Jobs::named(format!("{readable}-birkhoff-{}", &unique.to_string()[..12])),
+        steps: packing::pack(&jobs, limit, widest)
             .into_iter()
             .map(|array| array.into_iter().map(keys).collect())
             .collect(),
@@ -203,9 +209,9 @@ fn queue(
     for step in 0..submission.steps.len() {
         session.write_whole(
             &folder.join(format!("step-{}.sh", step + 1)),
-            script(folder, step).as_bytes(),
+            script(folder, submission, step).as_bytes(),
         )?;
-        ids.push(slurm::submit(
+        let (id, cluster) = slurm::submit(
             &arguments(
                 folder,
                 submission,
@@ -214,7 +220,12 @@ fn queue(
                 slurm,
             ),
             folder,
-        )?);
+        )?;
+        ids.push(id);
+        if submission.jobs.cluster.is_none() && cluster.is_some() {
+            submission.jobs.cluster = cluster;
+            save(submission)?;
+        }
     }
 
     submission.ids = ids;
@@ -240,6 +251,7 @@ pub fn submit(
     let study = &workload.parts[0].study;
     let plan = Plan::new(&workload, options)?;
     let slurm = flags.or(study.slurm.clone());
+    slurm::check_options(&slurm.options)?;
 
     if slurm.cpus == Some(0)
         || slurm
@@ -278,7 +290,7 @@ pub fn submit(
                 .collect();
             format!(
                 "{}# ID{}: sbatch {}\n",
-                script(&folder, step),
+                script(&folder, &submission, step),
                 step + 1,
                 command.join(" ")
             )
@@ -300,8 +312,8 @@ pub fn submit(
             .and_then(|time| time.elapsed().ok());
         if earlier.ids.is_empty() && age.is_some_and(|age| age.as_secs() > 60) {
             // Its submitter died halfway.
-            slurm::cancel(&earlier.job_name)?;
-        } else if earlier.ids.is_empty() || !slurm::queued(&earlier.job_name)?.is_empty() {
+            earlier.jobs.cancel()?;
+        } else if earlier.ids.is_empty() || !earlier.jobs.live()?.is_empty() {
             return match earlier.fingerprint == submission.fingerprint {
                 true => Ok(Submitted::Already(earlier.ids.clone())),
                 false => Err(Error::failed(format!(
@@ -322,8 +334,8 @@ pub fn submit(
     folder.parent().map_or(Ok(()), files::create_folder)?;
     let lock = plan.store.lock()?;
 
-    if Submission::read(&folder).map(|found| found.job_name)
-        == earlier.map(|earlier| earlier.job_name)
+    if Submission::read(&folder).map(|found| found.jobs.job_name)
+        == earlier.map(|earlier| earlier.jobs.job_name)
     {
         let _ = std::fs::rename(&folder, session.aside());
     }
@@ -334,7 +346,7 @@ pub fn submit(
     drop(lock);
     if let Err(error) = queue(&session, &folder, &mut submission, &slurm) {
         // If they cannot be cancelled, the record stays, so that `cancel` can find them later.
-        if slurm::cancel(&submission.job_name).is_ok() {
+        if submission.jobs.cancel().is_ok() {
             let _ = std::fs::rename(&folder, session.aside());
         }
         return Err(error);

@@ -1,0 +1,114 @@
+//! `submit`, `status` and `cancel` against stand-ins for Slurm's commands, which can misbehave as real clusters do.
+#![cfg(unix)]
+
+use std::os::unix::fs::PermissionsExt;
+
+use crate::project::{Project, Reply, SMALL, reply};
+
+/// Each stand-in writes its arguments and environment to `NAME.log`, and then runs its part of `bodies`.
+fn cluster(bodies: [&str; 2]) -> Project {
+    let project = Project::new(SMALL);
+    let home = project.path("");
+    for (name, body) in [
+        ("sbatch", bodies[0]),
+        ("squeue", bodies[1]),
+        ("scancel", "touch \"$home/cancelled\""),
+        ("scontrol", ""),
+    ] {
+        let log =
+            format!("echo \"$* $(env | grep '^S[BL]' | tr '\\n' ' ')\" >> \"$home/{name}.log\"");
+        let path = format!("bin/{name}");
+        project.write(
+            &path,
+            format!("#!/bin/sh\nhome='{}'\n{log}\n{body}\n", home.display()),
+        );
+        std::fs::set_permissions(project.path(&path), PermissionsExt::from_mode(0o755)).unwrap();
+    }
+    project
+}
+
+fn call(project: &Project, arguments: &[&str]) -> Reply {
+    let path = format!(
+        "{}:{}",
+        project.path("bin").display(),
+        std::env::var("PATH").unwrap()
+    );
+    let inherited = [
+        ("SLURM_ARRAY_TASK_ID", "7"),
+        ("SBATCH_ARRAY_INX", "0-9"),
+        ("SBATCH_ERROR", "/dev/null"),
+        ("SBATCH_ACCOUNT", "ours"),
+    ];
+    reply(
+        project
+            .command(&[arguments, &["study.yaml"]].concat())
+            .env("PATH", path)
+            .envs(inherited)
+            .output()
+            .unwrap(),
+    )
+}
+
+#[test]
+fn the_cluster_that_sbatch_names_gets_the_later_jobs_and_all_questions() {
+    let listing = "echo 'CLUSTER: far'; [ -e \"$home/cancelled\" ] || echo 41 0 PENDING";
+    let project = cluster(["echo 'Welcome'; echo '41;far'; echo 'Goodbye'", listing]);
+    call(&project, &["submit", "--jobs", "8"]).ok();
+    assert_eq!(
+        call(&project, &["status", "--json"]).ok().json()["state"],
+        "queued"
+    );
+    call(&project, &["cancel"]).ok();
+
+    let submitted = project.read("sbatch.log");
+    assert!(
+        submitted.lines().count() > 1
+            && submitted
+                .lines()
+                .skip(1)
+                .all(|line| line.contains("--clusters=far"))
+    );
+    assert!(
+        project
+            .read("squeue.log")
+            .lines()
+            .all(|line| line.contains("--clusters=far") && line.contains("--user="))
+    );
+    assert!(project.read("scancel.log").starts_with("--clusters=far 41"));
+    assert!(
+        submitted.contains("SBATCH_ACCOUNT=ours")
+            && !submitted.contains("_ARRAY_")
+            && !submitted.contains("SBATCH_ERROR")
+    );
+}
+
+#[test]
+fn an_sbatch_that_gives_no_id_is_heard_and_arrays_are_ours_to_lay_out() {
+    let project = cluster(["echo 'the budget is spent' >&2", ""]);
+    call(&project, &["submit"]).fails(1, &["no job id", "the budget is spent"]);
+    call(&project, &["submit", "--sbatch=--array=0-5"]).fails(2, &["--array=0-5"]);
+}
+
+#[test]
+fn waiting_outlasts_a_busy_controller_and_files_that_show_late() {
+    // The one job runs at once, but its last file stays hidden until the queue has long been empty.
+    let job = "sh step-1.sh > /dev/null 2>&1; mv finished hidden; pwd > \"$home/folder\"; echo 41";
+    let listing = "case $(wc -l < \"$home/squeue.log\" | tr -d ' ') in
+        [1-7]) echo 'Socket timed out' >&2; exit 1;;
+        10) cd \"$(cat \"$home/folder\")\"; mv hidden finished;;
+    esac";
+    let project = cluster([job, listing]);
+    assert!(
+        call(&project, &["submit", "--wait", "--jobs", "1"])
+            .ok()
+            .out
+            .contains("log10")
+    );
+}
+
+#[test]
+fn waiting_ends_at_once_when_slurm_knows_that_a_job_failed() {
+    let project = cluster(["echo 41", "echo 41 0 OUT_OF_MEMORY"]);
+    call(&project, &["submit", "--wait"]).fails(1, &["ended without results"]);
+    assert_eq!(project.read("squeue.log").lines().count(), 1);
+}
