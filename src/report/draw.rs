@@ -400,6 +400,10 @@ fn png(svg: &str) -> Option<Vec<u8>> {
 pub fn files(figure: &Figure) -> Result<Vec<File>> {
     let svg = svg(&figure.panels, figure.columns)?;
     let name = &figure.name;
+    // The crate's own tests make hundreds of reports. Those of the program look at the PNG.
+    if cfg!(test) {
+        return Ok(vec![(format!("figures/{name}.svg"), svg.into())]);
+    }
     let png = png(&svg)
         .ok_or_else(|| Error::failed(format!("cannot draw the figure `{name}` as PNG")))?;
     Ok(vec![

@@ -54,10 +54,14 @@ pub fn files(folder: &Path, about: &About) -> Result<Vec<File>> {
     let results = Results::open(folder, about)?;
     let weights = Weights::table(folder)?;
     let chosen = Weights::of_each_library(&weights, about)?;
+    let for_densities = chosen
+        .iter()
+        .map(|chosen| chosen.for_densities(&weights, about))
+        .collect::<Result<Vec<_>>>()?;
     let glimpses = results.table(&schema::GLIMPSES)?;
     let mut opening = vec![
         attractor::figure(&results, &chosen, &glimpses)?,
-        distributions::figure(&results, &chosen, &glimpses)?,
+        distributions::figure(&results, &for_densities, &glimpses)?,
     ];
     opening.retain(|figure| !figure.panels.is_empty());
     let content = page::Content {

@@ -117,6 +117,30 @@ impl Weights {
             .collect()
     }
 
+    /// These, unless they cancel one another so much that a density would be mostly noise, and a method that gives no
+    /// negative weights has weighed the library too.
+    pub(super) fn for_densities(&self, all: &Table, about: &About) -> Result<Self> {
+        const CANCELLING: f64 = 2.0;
+        let of_library = all.matching(column::LIBRARY, &self.library)?;
+        let methods = of_library.texts(column::METHOD)?.distinct();
+        let of_kind = |kind: &str| {
+            methods
+                .iter()
+                .copied()
+                .find(|label| about.kind(label) == kind)
+        };
+        let size: f64 = self.mean().iter().map(|weight| weight.abs()).sum();
+        let other = ["lsw_dense", "lsw_sparse", "markov"]
+            .into_iter()
+            .find_map(of_kind)
+            .filter(|_| size > CANCELLING);
+        let choice = Choice {
+            method: Some(other.unwrap_or(&self.method).into()),
+            ..Choice::default()
+        };
+        Self::among(&of_library, about, &choice)
+    }
+
     fn among(all: &Table, about: &About, choice: &Choice) -> Result<Self> {
         let library = choose(
             "library",

@@ -208,7 +208,7 @@ observables: [x, z]",
             json!({"member": 1, "observable": name}),
         )[0]
     };
-    assert!(of_first("x").abs() < 1e-12 && (of_first("z") - 23.420).abs() < 1e-3);
+    assert!(of_first("x").abs() < 1e-12 && (of_first("z") - 23.042_104).abs() < 1e-5);
 }
 
 #[test]

@@ -106,8 +106,11 @@ fn a_format_1_cache_is_served_except_for_its_lorenz_orbits() {
     assert_kept(&released, &tables(&project, "study"));
 
     let reply = project.call(&["run", "wide.yaml", "--json"]).ok();
-    // The first release had no stage for the warnings.
-    assert_eq!(reply.computed(), BTreeMap::from([("profiles".into(), 1)]));
+    // The first release had no stage for the warnings, nor for the opening of the report.
+    assert_eq!(
+        reply.computed(),
+        BTreeMap::from(["distributions", "glimpses", "profiles"].map(|stage| (stage.into(), 1)))
+    );
 }
 
 #[test]

@@ -45,7 +45,9 @@ fn figures_follow_the_grid_and_survive_one_point_zeros_and_a_missing_method() {
     assert_eq!(
         figures(),
         [
+            "attractor",
             "density",
+            "distributions",
             "observables",
             "scaling",
             "spectrum",

@@ -11,11 +11,11 @@ use crate::random::Stream;
 use crate::translation::Translation;
 use crate::variables::Variables;
 
-fn find(system: &System, group: Group, max_period: f64, guesses: usize) -> Vec<Member> {
+fn find(system: &System, group: Group, max_period: f64, guesses: Option<usize>) -> Vec<Member> {
     let search = Search {
         max_period,
         count: 1000,
-        guesses: Some(guesses),
+        guesses,
         step: 0.05,
         transient: 200.0,
         group: Arc::new(group),
@@ -35,7 +35,7 @@ fn lorenz_orbits_close_after_half_a_turn_and_stand_for_their_mirror_images() {
         &model("lorenz63", &[]),
         Group::generated(3, &[("turn".into(), turn)], None).unwrap(),
         2.35,
-        96,
+        Some(96),
     );
 
     // Viswanath (2003): half of AB, half of AABB, half of AAABBB, and AAB, which is ABB's image.
@@ -83,7 +83,7 @@ fn a_map_of_many_variables_has_the_cycles_of_the_henon_map_that_drives_it() {
     let law = Law::Map(Formulas::parse(&texts, &Scope::new(&names)).unwrap());
     let system = System::new(names, law, vec![[-0.1, 0.1]; 80]);
 
-    let members = find(&system, Group::generated(80, &[], None).unwrap(), 6.0, 64);
+    let members = find(&system, Group::generated(80, &[], None).unwrap(), 6.0, None);
     let lengths: Vec<usize> = members
         .iter()
         .map(|member| member.length.unwrap())
@@ -106,7 +106,7 @@ fn the_shortest_orbits_of_kuramoto_sivashinsky_are_those_of_cvitanovic_davidchac
         &system,
         Group::generated(64, &[("mirror".into(), mirror)], Some(translation)).unwrap(),
         17.0,
-        32,
+        Some(32),
     );
 
     let expected = [

@@ -4,6 +4,9 @@ use crate::ids::MemberId;
 use crate::kernel::shifts::{Aligner, Spectra};
 use crate::points::{Points, View};
 
+/// Squared distances that differ by less than this share are a tie, as between snippets that share an end.
+const TIE: f64 = 1e-7;
+
 pub struct ShiftedCells {
     aligner: Aligner,
     points: Spectra,
@@ -76,7 +79,7 @@ impl ShiftedCells {
                         if floors[member.index()] < winner.1 {
                             let square = *squares[member.index()]
                                 .get_or_insert_with(|| align(member.index()));
-                            winner = if square < winner.1 {
+                            winner = if square < winner.1 * (1.0 - TIE) {
                                 (position, square)
                             } else {
                                 winner
