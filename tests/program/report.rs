@@ -67,7 +67,7 @@ fn figures_follow_the_grid_and_survive_one_point_zeros_and_a_missing_method() {
     assert!(
         reply.err.contains("the method pot gave no rows") && reply.err.contains("one trajectory")
     );
-    assert_eq!(figures(), ["observables"]);
+    assert_eq!(figures(), ["attractor", "distributions", "observables"]);
     let svg = project.read("results/study/figures/observables.svg");
     assert!(svg.contains(">\n0\n</text>") && !svg.contains("NaN"));
 }
