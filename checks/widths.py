@@ -32,7 +32,7 @@ def main() -> None:
         folder = Path(name)
         (folder / "study.yaml").write_text(SPEC)
         for instructions in ("widest", "scalar"):
-            os.environ["BIRKHOFF_SIMD"] = instructions
+            os.environ["BIRKHOFF_SIMD"] = instructions.replace("widest", "")
             call(folder, "run", "study.yaml", "--results", instructions)
 
         for table, column, tolerance in TOLERANCES:

@@ -87,6 +87,13 @@ impl Scout {
             "",
             "under a forcing with several periods the time never comes round; take snippets",
         )?;
+        require(
+            context
+                .symmetry
+                .is_none_or(|group| group.translation.is_none()),
+            "",
+            "under `translate`, boxes and clusters would blur fields that differ only by a shift; take snippets",
+        )?;
         let scout = match (context.samples.dynamics(), context.samples.data()) {
             (Some(dynamics), _) => Self::Integrated {
                 dynamics: Box::new(dynamics.clone()),

@@ -143,6 +143,16 @@ fn translation_of(
     variables: &Variables,
     key: &str,
 ) -> Result<Translation, Problem> {
+    if let Some(Field { name, .. }) = variables
+        .numbered_runs()
+        .first()
+        .filter(|_| variables.has_fields())
+    {
+        let cause = format!(
+            "beside the fields, it is unclear whether {name}1, {name}2, … shift too; leave them out, or rename them"
+        );
+        return Err(Problem::new(key, cause));
+    }
     let ring = Field {
         name: "state".into(),
         first: 0,

@@ -53,6 +53,15 @@ pub fn pending_ledger(store: &Store, name: &str) -> Option<Ledger> {
     serde_json::from_slice(&std::fs::read(store.pending(name)).ok()?).ok()
 }
 
+/// The results folder, or the nearest above it that is there.
+fn nearest_folder(options: &Options) -> &std::path::Path {
+    options
+        .results
+        .ancestors()
+        .find(|folder| folder.exists())
+        .unwrap_or(".".as_ref())
+}
+
 impl Plan {
     /// Writes nothing.
     pub fn new(workload: &Workload, options: &Options) -> Result<Self> {
@@ -88,11 +97,6 @@ impl Plan {
             )
         });
 
-        let existing = options
-            .results
-            .ancestors()
-            .find(|folder| folder.exists())
-            .unwrap_or(".".as_ref());
         let mut plan = Self {
             losses: losses.collect(),
             commands: phases
@@ -106,7 +110,7 @@ impl Plan {
                 .flatten()
                 .map(|&task| graph.tasks[task].cost.disk)
                 .sum(),
-            free_disk: fs4::available_space(existing)
+            free_disk: fs4::available_space(nearest_folder(options))
                 .ok()
                 .map(|bytes| bytes as f64),
             seconds: jobs.iter().map(|job| job.seconds).sum(),
@@ -165,18 +169,19 @@ impl Plan {
         }
 
         if current.is_none() {
-            let existing = options.results.ancestors().find(|folder| folder.exists());
-            let has_links = files::has_hard_links(existing.unwrap_or(".".as_ref()));
-            let copies = part
-                .cases
-                .iter()
-                .flat_map(|case| &case.outputs)
-                .filter(|output| !has_links || !is_linked(output));
+            let outputs = || part.cases.iter().flat_map(|case| &case.outputs);
             let bytes = |task: TaskId| {
                 self.survey.entries[task]
                     .as_ref()
                     .map_or(graph.tasks[task].cost.disk, |entry| entry.bytes() as f64)
             };
+            // Trying a link touches the disk, which is worth it only where copies would be large.
+            let linked: f64 = outputs()
+                .filter(|output| is_linked(output))
+                .map(|output| bytes(output.task))
+                .sum();
+            let has_links = linked < REPORT_BYTES || files::has_hard_links(nearest_folder(options));
+            let copies = outputs().filter(|output| !has_links || !is_linked(output));
             self.disk += copies.map(|output| bytes(output.task)).sum::<f64>()
                 + REPORT_BYTES * part.cases.len() as f64;
         }

@@ -175,6 +175,11 @@ fn mistakes_with_fields_are_named() {
     ] {
         project.with("plan", &[change]).fails(2, &[cause]);
     }
+    let blurred = [
+        "system.symmetries=[translate]",
+        "libraries={clusters: {count: 3}}",
+    ];
+    project.with("plan", &blurred).fails(2, &["take snippets"]);
     let lorenz = Project::new("system: {model: lorenz96, symmetries: [translate]}");
     lorenz.with("plan", &[]).fails(2, &["part of a cell"]);
 }
