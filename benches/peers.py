@@ -1,13 +1,14 @@
 """Other tools doing our stages' work, on one thread. Each returns seconds for one item, and its result."""
 
+import functools
 import time
 from collections.abc import Callable
 from typing import Any
 
+import finufft
 import heyoka
 import numba
 import numpy as np
-from scipy.integrate import solve_ivp
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
@@ -137,6 +138,28 @@ def product_sums(points: Array, samples: Array, theta: float) -> Array:
     return np.concatenate(sums)
 
 
+def gauss_transform(points: Array, samples: Array, theta: float) -> Array:
+    """Through the Fourier series of the Gaussian, on a box so large that its images add less than 1e-13."""
+    tolerance = 1e-13
+    points, samples = points / np.sqrt(4 * theta), samples / np.sqrt(4 * theta)
+    reach = np.sqrt(-np.log(tolerance))
+    periods = np.ptp(np.concatenate([points, samples]), axis=0) + reach
+    # The transform of exp(-x²) is √π exp(-k²/4).
+    highest = np.ceil(2 * reach * periods / (2 * np.pi)).astype(int)
+    x, y, z = (
+        np.sqrt(np.pi) / period * np.exp(-((np.pi * np.arange(-mode, mode + 1) / period) ** 2))
+        for mode, period in zip(highest, periods, strict=True)
+    )
+
+    def angles(states: Array) -> Array:
+        return np.ascontiguousarray((2 * np.pi / periods * states).T)
+
+    ones = np.ones(len(samples), complex)
+    modes = finufft.nufft3d1(*angles(samples), ones, tuple(2 * highest + 1), eps=tolerance, nthreads=1)
+    modes *= x[:, None, None] * y[:, None] * z
+    return np.asarray(finufft.nufft3d2(*angles(points), modes, eps=tolerance, nthreads=1).real)
+
+
 def cdist_sums(points: Array, samples: Array, theta: float) -> Array:
     blocks = np.array_split(points, len(points) // 600)
     return np.concatenate(
@@ -154,33 +177,43 @@ def markov_counts(members: list[Array], samples: Array, orders: Array) -> tuple[
     return timed(count, len(samples), calls=2)
 
 
-def variational(_: float, u: Array) -> Array:
-    x, y, z = u[:3]
-    jacobian = np.array([[-10, 10, 0], [28 - z, -1, -x], [y, x, -8 / 3]])
-    return np.concatenate([lorenz.py_func(x, y, z), (jacobian @ u[3:].reshape(3, 3)).ravel()])
+@functools.cache
+def variational_solver(lanes: int) -> Any:
+    x, y, z = heyoka.make_vars("x", "y", "z")
+    system = [(x, 10 * (y - x)), (y, x * (28 - z) - y), (z, x * y - 8 / 3 * z)]
+    return heyoka.taylor_adaptive_batch(heyoka.var_ode_sys(system, heyoka.var_args.vars), np.ones((3, lanes)))
 
 
-def shoot(starts: Array, durations: Array) -> float:
-    """The period of the orbit, by multiple shooting with SciPy's DOP853."""
+def flow_with_jacobians(starts: Array, durations: Array, lanes: int) -> Array:
+    """A row for each start: where it ends, then the rows of the Jacobian."""
+    solver = variational_solver(lanes)
+    ends = []
+    for first in range(0, len(starts), lanes):
+        batch = np.arange(first, first + lanes) % len(starts)
+        solver.set_time(0.0)
+        solver.state[:3] = starts[batch].T
+        solver.state[3:] = np.eye(3).reshape(9, 1)
+        solver.propagate_until(durations[batch])
+        ends.append(solver.state.T.copy())
+    return np.concatenate(ends)[: len(starts)]
+
+
+def shoot(starts: Array, durations: Array, lanes: int) -> float:
+    """The period of the orbit, by multiple shooting with heyoka's variational equations. Our finder also checks the
+    orbit's word, and finds its multipliers and its points."""
     count = len(durations)
+    pieces = np.arange(count)
+    rows = 3 * pieces[:, None] + np.arange(3)
     for _ in range(20):
-        matrix, gaps = np.zeros((4 * count, 4 * count)), np.zeros(4 * count)
-        for i in range(count):
-            initial, rows, following = (
-                np.r_[starts[i], np.eye(3).ravel()],
-                slice(3 * i, 3 * i + 3),
-                (i + 1) % count,
-            )
-            end = solve_ivp(variational, (0, durations[i]), initial, "DOP853", rtol=1e-12, atol=1e-12).y[
-                :, -1
-            ]
-            matrix[rows, rows] = end[3:].reshape(3, 3)
-            matrix[rows, 3 * following : 3 * following + 3] -= np.eye(3)
-            matrix[rows, 3 * count + i] = lorenz.py_func(*end[:3])
-            matrix[3 * count + i, rows] = lorenz.py_func(*starts[i])
-            gaps[rows] = end[:3] - starts[following]
+        ends = flow_with_jacobians(starts, durations, lanes)
+        gaps = ends[:, :3] - np.roll(starts, -1, axis=0)
         if np.abs(gaps).max() < 1e-10:
             break
-        step = np.linalg.solve(matrix, -gaps)
+        matrix = np.zeros((4 * count, 4 * count))
+        matrix[rows[:, :, None], rows[:, None, :]] = ends[:, 3:].reshape(-1, 3, 3)
+        matrix[rows, np.roll(rows, -1, axis=0)] -= 1
+        matrix[rows, 3 * count + pieces[:, None]] = np.transpose(lorenz.py_func(*ends[:, :3].T))
+        matrix[3 * count + pieces[:, None], rows] = np.transpose(lorenz.py_func(*starts.T))
+        step = np.linalg.solve(matrix, -np.r_[gaps.ravel(), np.zeros(count)])
         starts, durations = starts + step[: 3 * count].reshape(-1, 3), durations + step[3 * count :]
     return float(durations.sum())

@@ -94,6 +94,7 @@ def integration(folder: Path, peak: float) -> None:
 def kernel_sum(stage: str, folder: Path, peak: float) -> None:
     run = ours(stage, folder)
     members, weights, points, samples = problem(folder, run["dimension"])
+    all_samples = samples
     samples, expected = samples[:4096], np.fromfile(folder / "sums")
 
     def rival(sums: Callable[[Array, Array, float], Array]) -> float:
@@ -105,7 +106,14 @@ def kernel_sum(stage: str, folder: Path, peak: float) -> None:
         return seconds
 
     ways = {"Numba": peers.numba_sums, "KeOps": peers.keops_sums, "NumPy product": peers.product_sums}
-    mine, theirs = race(stage, folder, {name: functools.partial(rival, sums) for name, sums in ways.items()})
+    rivals: dict[str, Callable[[], float]] = {name: functools.partial(rival, way) for name, way in ways.items()}
+
+    def fast_rival() -> float:
+        # Checked like the others, but timed on all samples as we are, so that its fixed cost is spread.
+        rival(peers.gauss_transform)
+        return timed(lambda: peers.gauss_transform(points, all_samples, run["theta"]), len(all_samples), 1)[0]
+
+    mine, theirs = race(stage, folder, rivals | ({"FINUFFT": fast_rival} if stage == "b" else {}))
     # Useful operations: 364 moments; or for each pair its distance and an exponential of 18 multiply-adds.
     operations = 2 * 364 if stage == "b" else len(points) * 2 * (run["dimension"] + 18)
     show(stage, mine, theirs, f"{operations / widest(mine) / peak:.0%} of peak")
@@ -125,7 +133,10 @@ def markov(folder: Path) -> float:
         return seconds
 
     mine, theirs = race("markov", folder, {"cKDTree": rival})
-    show("Markov counts", mine, theirs, f"set-up {setup:.1f} s")
+    # Our index is built once for all seeds. The peer's trees are left out of its time.
+    for seeds in (1, 256):
+        with_setup = {name: seconds + setup / (seeds * len(samples)) for name, seconds in mine.items()}
+        show(f"Markov counts of {seeds} × 1e6 samples", with_setup, theirs, f"set-up {setup:.1f} s")
     return theirs["cKDTree"]
 
 
@@ -133,13 +144,13 @@ def orbits(folder: Path, longest: int) -> None:
     runs, times = at_each_width(f"orbits{longest}", folder), []
     for example in runs[0]["examples"]:
         guess = np.reshape(example["starts"], (-1, 3)), np.array(example["durations"])
-        seconds, period = timed(functools.partial(peers.shoot, *guess), 1, calls=2)
+        seconds, period = min(timed(functools.partial(peers.shoot, *guess, lanes), 1) for lanes in (4, 8, 16))
         assert abs(period - example["period"]) < 1e-8
         times.append(seconds)
     show(
         f"{min(run['found'] for run in runs)} of {runs[0]['words']} orbits",
         {run["instruction_set"]: run["seconds"] for run in runs},
-        {"SciPy": float(np.mean(times))},
+        {"heyoka": float(np.mean(times))},
         f"residual {max(run['residual'] for run in runs):.0e}",
     )
 

@@ -78,8 +78,8 @@ class Soak:
             run.send_signal(
                 self.chance.choice([signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
             )
-        for run in runs:
-            said = run.communicate()[1]
+        messages = [run.communicate()[1] for run in runs]
+        for run, said in zip(runs, messages, strict=True):
             assert run.returncode in ([0] if run in spared else [0, -2, -9, -15, 130, 143]), said
             self.counts["kills"] += run.returncode != 0
             self.counts["of them beside another run"] += run.returncode != 0 and len(runs) > 1

@@ -12,7 +12,7 @@ methods: [pot, uniform, markov, lsw, direct]
 permutations: 256
 seeds: 256
 grid:
-  - {P: [6, 125], N: [10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5, 1e6]}
+  - {P: [6, 125], N: [10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5]}
   - {P: [1..10, 12, 15, 18, 21, 25, 30, 39, 50, 69, 125], N: 1e6}
 observables: [1, x, y, z, x^2, x*y, x*z, y^2, y*z, z^2]
 reference:

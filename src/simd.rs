@@ -82,35 +82,38 @@ macro_rules! vectorized {
 }
 pub(crate) use {dispatch, vectorized};
 
-/// Two vectors of `f64`, so that two chains of dependent instructions are in flight. The alignment keeps
+/// Several vectors of `f64`, so that as many chains of dependent instructions are in flight. The alignment keeps
 /// each within one cache line.
 #[derive(Clone, Copy, Debug)]
 #[repr(align(64))]
-pub struct Wide<S: Simd> {
+pub struct Vectors<S: Simd, const COUNT: usize> {
     simd: S,
-    halves: [S::f64s; 2],
+    parts: [S::f64s; COUNT],
 }
+
+/// As many as most kernels have registers for.
+pub type Wide<S> = Vectors<S, 2>;
 
 macro_rules! lanewise {
     ($visibility:vis $name:ident, $instruction:ident $(, $argument:ident)*) => {
         #[inline(always)]
-        $visibility fn $name(self $(, $argument: Self)*) -> Self {
-            let Self { simd, halves: [low, high] } = self;
-            let low = simd.$instruction(low $(, $argument.halves[0])*);
-            let high = simd.$instruction(high $(, $argument.halves[1])*);
-            Self { simd, halves: [low, high] }
+        $visibility fn $name(mut self $(, $argument: Self)*) -> Self {
+            for part in 0..COUNT {
+                self.parts[part] = self.simd.$instruction(self.parts[part] $(, $argument.parts[part])*);
+            }
+            self
         }
     };
 }
 
-impl<S: Simd> Wide<S> {
-    pub const LANES: usize = 2 * S::F64_LANES;
+impl<S: Simd, const COUNT: usize> Vectors<S, COUNT> {
+    pub const LANES: usize = COUNT * S::F64_LANES;
 
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
         Self {
             simd,
-            halves: [simd.splat_f64s(value); 2],
+            parts: [simd.splat_f64s(value); COUNT],
         }
     }
 
@@ -123,20 +126,19 @@ impl<S: Simd> Wide<S> {
     /// The first [`Self::LANES`] of `values`.
     #[inline(always)]
     pub fn load(simd: S, values: &[f64]) -> Self {
-        Self {
-            simd,
-            halves: bytemuck::pod_read_unaligned(bytemuck::cast_slice(&values[..Self::LANES])),
-        }
+        let mut loaded = Self::splat(simd, 0.0);
+        loaded.lanes_mut().copy_from_slice(&values[..Self::LANES]);
+        loaded
     }
 
     #[inline(always)]
     pub fn lanes(&self) -> &[f64] {
-        bytemuck::cast_slice(&self.halves)
+        bytemuck::cast_slice(&self.parts)
     }
 
     #[inline(always)]
     pub fn lanes_mut(&mut self) -> &mut [f64] {
-        bytemuck::cast_slice_mut(&mut self.halves)
+        bytemuck::cast_slice_mut(&mut self.parts)
     }
 
     /// The compiler turns simple bit operations in `function` into vector instructions.
@@ -150,8 +152,11 @@ impl<S: Simd> Wide<S> {
 
     #[inline(always)]
     pub fn total(self) -> f64 {
-        self.simd
-            .reduce_sum_f64s(self.simd.add_f64s(self.halves[0], self.halves[1]))
+        let mut sum = self.parts[0];
+        for &part in &self.parts[1..] {
+            sum = self.simd.add_f64s(sum, part);
+        }
+        self.simd.reduce_sum_f64s(sum)
     }
 
     /// Replaces the lanes that are zero by those of `full`, and returns a bit for each of them.
@@ -159,20 +164,24 @@ impl<S: Simd> Wide<S> {
     pub fn refill(&mut self, full: Self) -> u32 {
         let simd = self.simd;
         let mut bits = 0;
-        for half in 0..2 {
-            let empty = simd.equal_f64s(self.halves[half], simd.splat_f64s(0.0));
-            self.halves[half] = simd.select_f64s(empty, full.halves[half], self.halves[half]);
+        for part in 0..COUNT {
+            let empty = simd.equal_f64s(self.parts[part], simd.splat_f64s(0.0));
+            self.parts[part] = simd.select_f64s(empty, full.parts[part], self.parts[part]);
             bits |= u32::from(mask_bits(simd, bytemuck::bytes_of(&empty), S::F64_LANES))
-                << (half * S::F64_LANES);
+                << (part * S::F64_LANES);
         }
         bits
     }
 
     /// Adds the products of the lanes into the narrower `sum`.
     #[inline(always)]
-    pub fn add_products(self, other: Self, sum: S::f64s) -> S::f64s {
-        let sum = self.simd.mul_add_f64s(self.halves[0], other.halves[0], sum);
-        self.simd.mul_add_f64s(self.halves[1], other.halves[1], sum)
+    pub fn add_products(self, other: Self, mut sum: S::f64s) -> S::f64s {
+        for part in 0..COUNT {
+            sum = self
+                .simd
+                .mul_add_f64s(self.parts[part], other.parts[part], sum);
+        }
+        sum
     }
 
     lanewise!(pub mul_add, mul_add_f64s, factor, term);
@@ -209,34 +218,87 @@ impl<S: Simd> Wide<S> {
     }
 }
 
-impl<S: Simd> Add for Wide<S> {
+impl<S: Simd, const COUNT: usize> Add for Vectors<S, COUNT> {
     type Output = Self;
     lanewise!(add, add_f64s, other);
 }
 
-impl<S: Simd> Sub for Wide<S> {
+impl<S: Simd, const COUNT: usize> Sub for Vectors<S, COUNT> {
     type Output = Self;
     lanewise!(sub, sub_f64s, other);
 }
 
-impl<S: Simd> Mul for Wide<S> {
+impl<S: Simd, const COUNT: usize> Mul for Vectors<S, COUNT> {
     type Output = Self;
     lanewise!(mul, mul_f64s, other);
 }
 
-impl<S: Simd> Div for Wide<S> {
+impl<S: Simd, const COUNT: usize> Div for Vectors<S, COUNT> {
     type Output = Self;
     lanewise!(div, div_f64s, other);
 }
 
-/// Bit i is set where lane i of `a` is less than that of `b`.
-#[inline(always)]
-pub fn less_than_bits<S: Simd>(simd: S, a: S::i32s, b: S::i32s) -> u16 {
-    mask_bits(
-        simd,
-        bytemuck::bytes_of(&simd.less_than_i32s(a, b)),
-        S::I32_LANES,
-    )
+/// Integers that are compared at once, for a bit each.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub struct Keys(pub [i32; Self::LANES]);
+
+impl Keys {
+    pub const LANES: usize = 32;
+
+    /// The lane that gives a `bit` of [`Self::lower_to`]. AVX2 packs the two halves of its vectors apart.
+    #[inline(always)]
+    pub fn lane_of<S: Simd>(bit: usize) -> usize {
+        if S::I32_LANES == 8 {
+            (bit % 16 / 4) * 8 + (bit / 16) * 4 + bit % 4
+        } else {
+            bit
+        }
+    }
+
+    /// Takes the lanes of `other` that are less, and returns a bit for each of them.
+    #[inline(always)]
+    pub fn lower_to<S: Simd>(&mut self, simd: S, other: &Self) -> u32 {
+        let bits = other.less_than(simd, self);
+        for (own, &other) in S::as_mut_simd_i32s(&mut self.0)
+            .0
+            .iter_mut()
+            .zip(S::as_simd_i32s(&other.0).0)
+        {
+            *own = simd.min_i32s(*own, other);
+        }
+        bits
+    }
+
+    #[inline(always)]
+    pub fn less_than<S: Simd>(&self, simd: S, other: &Self) -> u32 {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(pulp::x86::V3 { avx2, .. }) = (&simd as &dyn std::any::Any).downcast_ref() {
+            let own: [_; 4] = bytemuck::cast(self.0);
+            let other: [_; 4] = bytemuck::cast(other.0);
+            let low = avx2._mm256_packs_epi32(
+                avx2._mm256_cmpgt_epi32(other[0], own[0]),
+                avx2._mm256_cmpgt_epi32(other[1], own[1]),
+            );
+            let high = avx2._mm256_packs_epi32(
+                avx2._mm256_cmpgt_epi32(other[2], own[2]),
+                avx2._mm256_cmpgt_epi32(other[3], own[3]),
+            );
+            return avx2._mm256_movemask_epi8(avx2._mm256_packs_epi16(low, high)) as u32;
+        }
+
+        let pairs = S::as_simd_i32s(&self.0)
+            .0
+            .iter()
+            .zip(S::as_simd_i32s(&other.0).0);
+        let mut bits = 0;
+        for (vector, (&own, &other)) in pairs.enumerate() {
+            let mask = simd.less_than_i32s(own, other);
+            bits |= u32::from(mask_bits(simd, bytemuck::bytes_of(&mask), S::I32_LANES))
+                << (vector * S::I32_LANES);
+        }
+        bits
+    }
 }
 
 /// One bit for each lane of the result of a comparison.
@@ -254,16 +316,10 @@ fn mask_bits<S: Simd>(simd: S, mask: &[u8], lanes: usize) -> u16 {
             };
         }
         if let Some(avx2) = token.downcast_ref::<pulp::x86::V3>() {
-            return match lanes {
-                4 => avx2
-                    .avx
-                    ._mm256_movemask_pd(bytemuck::pod_read_unaligned(mask))
-                    as u16,
-                _ => avx2
-                    .avx
-                    ._mm256_movemask_ps(bytemuck::pod_read_unaligned(mask))
-                    as u16,
-            };
+            // Only masks of `f64` come here.
+            return avx2
+                .avx
+                ._mm256_movemask_pd(bytemuck::pod_read_unaligned(mask)) as u16;
         }
     }
 

@@ -1,7 +1,7 @@
 //! The size of a Taylor step, which makes the last two terms of the series no larger than the tolerance
 //! (after Jorba and Zou 2005).
 
-use crate::simd::{Simd, Wide};
+use crate::simd::{Simd, Vectors, Wide};
 
 /// A variable crosses its range in about this many steps, so this times its change in one is its scale.
 const STEPS_ACROSS: f64 = 16.0;
@@ -30,12 +30,12 @@ pub struct Control {
 impl Control {
     /// The step, from the largest magnitudes in the state and in its last two Taylor coefficients.
     #[inline(always)]
-    pub fn step_size<S: Simd>(
+    pub fn step_size<S: Simd, const COUNT: usize>(
         &self,
-        size: Wide<S>,
-        last: [Wide<S>; 2],
-        remaining: Wide<S>,
-    ) -> Wide<S> {
+        size: Vectors<S, COUNT>,
+        last: [Vectors<S, COUNT>; 2],
+        remaining: Vectors<S, COUNT>,
+    ) -> Vectors<S, COUNT> {
         if let Some(step) = self.step {
             return remaining.min(size.constant(step));
         }
@@ -118,7 +118,11 @@ impl Control {
 /// (a / b)^(1/degree) to 7 %: the bits of a float are nearly its logarithm. Unlike `powf` this is fast, and
 /// the same on every processor.
 #[inline(always)]
-fn rough_root<S: Simd>(mut a: Wide<S>, b: Wide<S>, degree: usize) -> Wide<S> {
+fn rough_root<S: Simd, const COUNT: usize>(
+    mut a: Vectors<S, COUNT>,
+    b: Vectors<S, COUNT>,
+    degree: usize,
+) -> Vectors<S, COUNT> {
     let share = u64::from(u32::MAX / degree as u32);
     for (a, b) in a.lanes_mut().iter_mut().zip(b.lanes()) {
         let logarithm = ((a.to_bits() >> 32) * share).wrapping_sub((b.to_bits() >> 32) * share);

@@ -1,11 +1,21 @@
-//! The Taylor series of Lorenz-63, unrolled so that it stays in registers.
+//! The Taylor series of Lorenz-63, written out for speed.
 
-use super::Stepper;
 use super::control::Control;
 use super::taylor::{Integrator, Series};
-use crate::simd::{Arch, Simd, Wide, dispatch};
+use super::{Breakdown, Stepper};
+use crate::simd::{Arch, MAX_LANES, Simd, Vectors, dispatch};
 
 pub const ORDER: usize = 12;
+/// 1/(k + 1), which integrates the term of order k.
+const INVERSES: [f64; ORDER] = {
+    let mut inverses = [0.0; ORDER];
+    let mut k = 0;
+    while k < ORDER {
+        inverses[k] = 1.0 / (k + 1) as f64;
+        k += 1;
+    }
+    inverses
+};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Parameters {
@@ -15,60 +25,118 @@ pub struct Parameters {
 }
 
 pub fn stepper(arch: Arch, parameters: Parameters, control: Control) -> Box<dyn Stepper> {
-    dispatch!(arch, |simd| {
-        let series = Lorenz {
-            parameters,
-            control,
-            state: [Wide::splat(simd, 0.0); 3],
-        };
-        Box::new(Integrator::new(simd, series)) as Box<dyn Stepper>
+    dispatch!(arch, |simd| stepper_for(simd, parameters, control))
+}
+
+fn stepper_for<S: Simd>(simd: S, parameters: Parameters, control: Control) -> Box<dyn Stepper> {
+    let narrow = Lorenz::<S, 2>::stepper(simd, parameters, control);
+    if const { Vectors::<S, 4>::LANES > MAX_LANES } {
+        return narrow;
+    }
+    Box::new(TwoWidths {
+        narrow,
+        narrow_lanes: Vectors::<S, 2>::LANES,
+        broad: Lorenz::<S, 4>::stepper(simd, parameters, control),
     })
 }
 
-struct Lorenz<S: Simd> {
-    parameters: Parameters,
-    control: Control,
-    state: [Wide<S>; 3],
+/// Each term of the series waits for the one before, which leaves the processor half idle with two vectors of states.
+/// Four fill it, if there are states for them. Both give the same paths.
+struct TwoWidths {
+    narrow: Box<dyn Stepper>,
+    narrow_lanes: usize,
+    broad: Box<dyn Stepper>,
 }
 
-impl<S: Simd> Series<S> for Lorenz<S> {
+impl TwoWidths {
+    fn for_states(&mut self, count: usize) -> &mut dyn Stepper {
+        if count <= self.narrow_lanes {
+            &mut *self.narrow
+        } else {
+            &mut *self.broad
+        }
+    }
+}
+
+impl Stepper for TwoWidths {
+    fn advance(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Breakdown> {
+        self.for_states(durations.len()).advance(states, durations)
+    }
+
+    fn steps(&self) -> u64 {
+        self.narrow.steps() + self.broad.steps()
+    }
+
+    fn limit_steps(&mut self, steps: usize) {
+        self.narrow.limit_steps(steps);
+        self.broad.limit_steps(steps);
+    }
+
+    fn sample(
+        &mut self,
+        states: &mut [f64],
+        intervals: &[f64],
+        samples: &mut [f64],
+    ) -> Result<(), Breakdown> {
+        self.for_states(intervals.len())
+            .sample(states, intervals, samples)
+    }
+}
+
+struct Lorenz<S: Simd, const COUNT: usize> {
+    parameters: Parameters,
+    control: Control,
+    /// The series of x, y and z, whose first terms are the state.
+    terms: [[Vectors<S, COUNT>; ORDER + 1]; 3],
+}
+
+impl<S: Simd, const COUNT: usize> Lorenz<S, COUNT> {
+    fn stepper(simd: S, parameters: Parameters, control: Control) -> Box<dyn Stepper> {
+        let terms = [[Vectors::splat(simd, 0.0); ORDER + 1]; 3];
+        Box::new(Integrator::new(
+            simd,
+            Self {
+                parameters,
+                control,
+                terms,
+            },
+        ))
+    }
+}
+
+impl<S: Simd, const COUNT: usize> Series<S, COUNT> for Lorenz<S, COUNT> {
     #[inline(always)]
     fn dimension(&self) -> usize {
         3
     }
 
     #[inline(always)]
-    fn variable(&mut self, index: usize) -> &mut Wide<S> {
-        &mut self.state[index]
+    fn variable(&mut self, index: usize) -> &mut Vectors<S, COUNT> {
+        &mut self.terms[index][0]
     }
 
     #[inline(always)]
-    fn step(&mut self, remaining: Wide<S>) -> Wide<S> {
+    fn step(&mut self, remaining: Vectors<S, COUNT>) -> Vectors<S, COUNT> {
         let Parameters { sigma, rho, beta } = self.parameters;
-        let [x0, y0, z0] = self.state;
-        let mut x = [x0; ORDER + 1];
-        let mut y = [y0; ORDER + 1];
-        let mut z = [z0; ORDER + 1];
-
-        // With z − ρ in place of z₀, one convolution gives x(z − ρ).
+        let [x, y, z] = &mut self.terms;
+        let [x0, y0, z0] = [x[0], y[0], z[0]];
         z[0] = z0 - z0.constant(rho);
-        macro_rules! next_coefficients {
-            ($($k:literal)*) => {$({
-                let mut xz = y[$k];
-                let mut xy = if $k == 0 { z0 } else { z[$k] } * x0.constant(-beta);
-                // From the highest coefficient of x down, so that the newest y and z are needed last.
-                for j in 0..$k + 1 {
-                    xz = x[$k - j].mul_add(z[j], xz);
-                    xy = x[$k - j].mul_add(y[j], xy);
-                }
-                let inverse = 1.0 / f64::from($k + 1);
-                x[$k + 1] = (y[$k] - x[$k]) * x0.constant(sigma * inverse);
-                y[$k + 1] = xz * x0.constant(-inverse);
-                z[$k + 1] = xy * x0.constant(inverse);
-            })*};
+        // Loops are faster here than their unrolled form, which the compiler spills from the registers.
+        let mut newest_y = y0;
+        let mut newest_z = z0;
+        for (k, inverse) in INVERSES.into_iter().enumerate() {
+            x[k + 1] = (newest_y - x[k]) * x0.constant(sigma * inverse);
+            let mut xz = newest_y;
+            let mut xy = newest_z * x0.constant(-beta);
+            for ((&x, &y), &z) in x[..k + 1].iter().rev().zip(&*y).zip(&*z) {
+                xz = x.mul_add(z, xz);
+                xy = x.mul_add(y, xy);
+            }
+            newest_y = xz * x0.constant(-inverse);
+            newest_z = xy * x0.constant(inverse);
+            y[k + 1] = newest_y;
+            z[k + 1] = newest_z;
         }
-
-        next_coefficients!(0 1 2 3 4 5 6 7 8 9 10 11);
         z[0] = z0;
         let last = [
             largest(x[ORDER - 1], y[ORDER - 1], z[ORDER - 1]),
@@ -89,12 +157,16 @@ impl<S: Simd> Series<S> for Lorenz<S> {
             ];
         }
 
-        self.state = sums;
+        [x[0], y[0], z[0]] = sums;
         step
     }
 }
 
 #[inline(always)]
-fn largest<S: Simd>(x: Wide<S>, y: Wide<S>, z: Wide<S>) -> Wide<S> {
+fn largest<S: Simd, const COUNT: usize>(
+    x: Vectors<S, COUNT>,
+    y: Vectors<S, COUNT>,
+    z: Vectors<S, COUNT>,
+) -> Vectors<S, COUNT> {
     x.abs().max(y.abs()).max(z.abs())
 }

@@ -1,17 +1,17 @@
 //! Taylor-series integration with one state a vector lane, and a step size of its own in each lane.
 
 use super::{Breakdown, Cause, DIVERGED, Stepper, sample_in_lockstep};
-use crate::simd::{MAX_LANES, Simd, Wide, vectorized};
+use crate::simd::{MAX_LANES, Simd, Vectors, vectorized};
 
 /// More steps than this for one duration mean that the system is stiff or singular.
 pub const MAX_STEPS: usize = 50_000;
 
-/// A system whose Taylor series can be summed for one step.
-pub trait Series<S: Simd>: Send {
+/// A system whose Taylor series can be summed for one step, in `COUNT` vectors of states.
+pub trait Series<S: Simd, const COUNT: usize = 2>: Send {
     fn dimension(&self) -> usize;
-    fn variable(&mut self, index: usize) -> &mut Wide<S>;
+    fn variable(&mut self, index: usize) -> &mut Vectors<S, COUNT>;
     /// Takes one step of at most `remaining`, and returns its size.
-    fn step(&mut self, remaining: Wide<S>) -> Wide<S>;
+    fn step(&mut self, remaining: Vectors<S, COUNT>) -> Vectors<S, COUNT>;
 
     /// Why it has made lanes undefined since it was last asked.
     fn take_causes(&mut self) -> [Option<Cause>; MAX_LANES] {
@@ -19,14 +19,14 @@ pub trait Series<S: Simd>: Send {
     }
 }
 
-pub struct Integrator<S, T> {
+pub struct Integrator<S, T, const COUNT: usize = 2> {
     simd: S,
     series: T,
     steps: u64,
     max_steps: usize,
 }
 
-impl<S: Simd, T: Series<S>> Integrator<S, T> {
+impl<S: Simd, T: Series<S, COUNT>, const COUNT: usize> Integrator<S, T, COUNT> {
     pub fn new(simd: S, series: T) -> Self {
         Self {
             simd,
@@ -38,11 +38,11 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
 
     /// Fills the lanes with states, and returns their durations. Spare lanes get none.
     #[inline(always)]
-    fn load(&mut self, states: &[f64], durations: &[f64]) -> Wide<S> {
+    fn load(&mut self, states: &[f64], durations: &[f64]) -> Vectors<S, COUNT> {
         let dimension = self.series.dimension();
         self.series.take_causes();
         let last = durations.len() - 1;
-        let mut remaining = Wide::splat(self.simd, 0.0);
+        let mut remaining = Vectors::splat(self.simd, 0.0);
         remaining.lanes_mut()[..=last].copy_from_slice(durations);
         for index in 0..dimension {
             for (lane, value) in self
@@ -61,7 +61,7 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
 
     /// Lets the lanes whose states are lost take no more steps, and adds the time that they had left to `left`.
     #[inline(always)]
-    fn retire(&mut self, remaining: &mut Wide<S>, left: &mut [f64; MAX_LANES]) {
+    fn retire(&mut self, remaining: &mut Vectors<S, COUNT>, left: &mut [f64; MAX_LANES]) {
         let mut size = remaining.constant(0.0);
         for index in 0..self.series.dimension() {
             size = size + self.series.variable(index).abs();
@@ -173,9 +173,9 @@ impl<S: Simd, T: Series<S>> Integrator<S, T> {
     }
 }
 
-impl<S: Simd, T: Series<S>> Stepper for Integrator<S, T> {
+impl<S: Simd, T: Series<S, COUNT>, const COUNT: usize> Stepper for Integrator<S, T, COUNT> {
     fn advance(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Breakdown> {
-        let lanes = Wide::<S>::LANES;
+        let lanes = Vectors::<S, COUNT>::LANES;
         let groups = states
             .chunks_mut(lanes * self.series.dimension())
             .zip(durations.chunks(lanes));
@@ -212,7 +212,7 @@ impl<S: Simd, T: Series<S>> Stepper for Integrator<S, T> {
             return sample_in_lockstep(self, states, intervals, samples);
         }
 
-        let lanes = Wide::<S>::LANES;
+        let lanes = Vectors::<S, COUNT>::LANES;
         let stride = states.len();
         let width = lanes * self.series.dimension();
         let mut groups = states

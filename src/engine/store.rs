@@ -290,6 +290,15 @@ impl Session {
         files::write_whole(path, &self.aside(), bytes)
     }
 
+    /// Removes the entries that are still damaged. Another run may have made one again since it was found so, under
+    /// the same name, and be about to read it. No run makes one before it has passed this lock itself.
+    pub fn clear_damaged<'a>(&self, entries: impl Iterator<Item = &'a Entry>) -> Result<()> {
+        let _lock = self.store.lock()?;
+        entries
+            .filter(|entry| entry.path.exists() && !entry.is_intact())
+            .try_for_each(Entry::remove)
+    }
+
     /// Makes a finished file the result of `key`.
     pub fn commit(&self, stage: &str, key: Key, file: &Path) -> Result<Entry> {
         files::sync(file)?;
@@ -349,6 +358,28 @@ impl Drop for Session {
 #[cfg(all(test, unix))]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_damaged_entry_that_another_run_has_mended_is_kept() {
+        let folder = tempfile::tempdir().unwrap();
+        let session = Store::open(folder.path())
+            .unwrap()
+            .begin([].into_iter())
+            .unwrap();
+        let make = |name: &str| {
+            let file = session.aside();
+            fs::write(&file, name).unwrap();
+            session.commit("b", Key::of_text(name), &file).unwrap()
+        };
+        let entries = [make("mended"), make("broken")];
+        entries
+            .iter()
+            .for_each(|entry| fs::write(&entry.path, "").unwrap());
+        make("mended");
+
+        session.clear_damaged(entries.iter()).unwrap();
+        assert!(entries[0].is_intact() && !entries[1].path.exists());
+    }
 
     #[test]
     fn without_locks_a_session_lives_as_long_as_its_process() {

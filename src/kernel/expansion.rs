@@ -7,7 +7,7 @@
 use std::sync::OnceLock;
 
 use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatMut, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 use super::chebyshev::{Axis, TERMS};
 use super::direct::Direct;
@@ -87,56 +87,80 @@ impl Expansion {
         40 * samples + self.nodes() * (self.members / 2 + 4 * self.axes[0].cells)
     }
 
-    fn tabulate(&self, library: &Direct) -> Vec<f64> {
+    #[inline(always)]
+    fn tabulate<S: Simd>(&self, simd: S, library: &Direct) -> Vec<f64> {
         let [nx, ny, nz] = [0, 1, 2].map(|axis| self.axes[axis].nodes.len());
         let mut table = vec![0.0; self.nodes() * self.members];
+        let mut planes = Vec::new();
         for (member, values) in table.chunks_mut(self.nodes()).enumerate() {
             let end = library.points_before(member + 1);
             for first in (library.points_before(member)..end).step_by(128) {
                 let count = 128.min(end - first);
-                let [gx, gy, gz] = [0, 1, 2].map(|axis| {
-                    Mat::from_fn(self.axes[axis].nodes.len(), count, |node, point| {
-                        let point = &library.coordinates[(first + point) * library.dimension..]
-                            [..library.dimension];
-                        (-(self.axes[axis].nodes[node] - point.get(axis).unwrap_or(&0.0)).powi(2))
-                            .exp()
-                    })
-                });
-                let mut planes = Mat::zeros(nx * ny, count);
+                let points =
+                    &library.coordinates[first * library.dimension..][..count * library.dimension];
+                let gx = self.factors(simd, 0, points, library.dimension);
+                let gy = self.factors(simd, 1, points, library.dimension);
+                let gz = self.factors(simd, 2, points, library.dimension);
+                planes.clear();
                 for point in 0..count {
-                    for (row, x) in planes
-                        .col_as_slice_mut(point)
-                        .chunks_mut(ny)
-                        .zip(gx.col_as_slice(point))
-                    {
-                        add_scaled(
-                            row,
-                            x * library.weights[first + point],
-                            gy.col_as_slice(point),
-                        );
+                    for x in &gx.col_as_slice(point)[..nx] {
+                        let factor = x * library.weights[first + point];
+                        planes.extend(gy.col_as_slice(point)[..ny].iter().map(|y| factor * y));
                     }
                 }
+                let planes = MatRef::from_column_major_slice(&planes, nx * ny, count);
                 let out = MatMut::from_column_major_slice_mut(values, nz, nx * ny);
-                matmul(out, Accum::Add, gz, planes.transpose(), 1.0, Par::Seq);
+                matmul(
+                    out,
+                    Accum::Add,
+                    gz.subrows(0, nz),
+                    planes.transpose(),
+                    1.0,
+                    Par::Seq,
+                );
             }
         }
 
         table
     }
 
-    /// Each member's sum over the samples on the grid, and the indices of the other samples.
+    /// The kernel along one axis, with a column for each point and a row for each node, padded to whole vectors.
+    #[inline(always)]
+    fn factors<S: Simd>(&self, simd: S, axis: usize, points: &[f64], dimension: usize) -> Mat<f64> {
+        let lanes = Wide::<S>::LANES;
+        let mut nodes = self.axes[axis].nodes.clone();
+        nodes.resize(nodes.len().next_multiple_of(lanes), 0.0);
+        let mut factors = Mat::zeros(nodes.len(), points.len() / dimension);
+        for (index, point) in points.chunks_exact(dimension).enumerate() {
+            let coordinate = Wide::splat(simd, point.get(axis).copied().unwrap_or(0.0));
+            for (out, nodes) in factors
+                .col_as_slice_mut(index)
+                .chunks_exact_mut(lanes)
+                .zip(nodes.chunks_exact(lanes))
+            {
+                let gap = Wide::load(simd, nodes) - coordinate;
+                out.copy_from_slice((gap * gap).exp_of_negative().lanes());
+            }
+        }
+        factors
+    }
+
+    /// The sums of the first `members` over the samples on the grid, and the indices of the other samples.
     pub(super) fn sums(
         &self,
         arch: Arch,
         frame: &Frame,
         library: &Direct,
         samples: &View,
+        members: usize,
     ) -> (Vec<f64>, Vec<usize>) {
-        let table = self.table.get_or_init(|| self.tabulate(library));
+        let table = self
+            .table
+            .get_or_init(|| dispatch!(arch, |simd| self.tabulate(simd, library)));
         dispatch!(arch, |simd| {
             let (cells, outside) = self.reduce(simd, frame, samples);
             let weights = self.node_weights(&cells);
-            let mut sums = vec![0.0; self.members];
+            let mut sums = vec![0.0; members];
             for (sum, values) in sums.iter_mut().zip(table.chunks_exact(weights.len())) {
                 for (values, weights) in values.chunks(1024).zip(weights.chunks(1024)) {
                     *sum += dot(values, weights);
@@ -214,34 +238,46 @@ impl Expansion {
         let line = z.nodes.len();
         let plane = y.nodes.len() * z.nodes.len();
         let mut weights = vec![0.0; self.nodes()];
+        let mut planes = vec![0.0; TERMS * plane];
         for (x_cell, slab) in cells.chunks(y.cells * z.cells).enumerate() {
-            let mut planes = vec![0.0; TERMS * plane];
-            for (y_cell, pillar) in slab.chunks(z.cells).enumerate() {
-                if pillar.iter().all(Option::is_none) {
-                    continue;
-                }
-                let mut first = 0;
-                for (a, planes) in planes.chunks_exact_mut(plane).enumerate() {
-                    for b in 0..TERMS - a {
-                        let mut values = vec![0.0; line];
+            let pillars: Vec<_> = slab
+                .chunks(z.cells)
+                .enumerate()
+                .filter(|(_, pillar)| pillar.iter().any(Option::is_some))
+                .collect();
+            if pillars.is_empty() {
+                continue;
+            }
+
+            // The moments are in the order of their degrees a, b and c along x, y and z.
+            let mut first = 0;
+            for (a, out) in planes.chunks_exact_mut(plane).enumerate() {
+                let mut lines = vec![0.0; (TERMS - a) * pillars.len() * line];
+                let mut factors = Vec::new();
+                let mut unfilled = lines.chunks_exact_mut(line);
+                for b in 0..TERMS - a {
+                    let count = TERMS - a - b;
+                    for (&(y_cell, pillar), values) in pillars.iter().zip(&mut unfilled) {
                         for (z_cell, cell) in pillar.iter().enumerate() {
                             let Some(cell) = cell else { continue };
-                            for c in 0..TERMS - a - b {
-                                add_scaled(
-                                    &mut values,
-                                    cell.moments[first + c],
-                                    z.transfer(z_cell, c),
-                                );
+                            for (c, &moment) in
+                                cell.moments[first..first + count].iter().enumerate()
+                            {
+                                add_scaled(values, moment, z.transfer(z_cell, c));
                             }
                         }
-                        spread(planes, y.transfer(y_cell, b), &values);
-                        first += TERMS - a - b;
+                        factors.extend_from_slice(y.transfer(y_cell, b));
                     }
+                    first += count;
                 }
+                out.fill(0.0);
+                spread(out, &factors, &lines, line);
             }
-            for (a, values) in planes.chunks_exact(plane).enumerate() {
-                spread(&mut weights, x.transfer(x_cell, a), values);
-            }
+            let factors: Vec<f64> = (0..TERMS)
+                .flat_map(|a| x.transfer(x_cell, a))
+                .copied()
+                .collect();
+            spread(&mut weights, &factors, &planes, plane);
         }
 
         weights
@@ -255,12 +291,18 @@ fn add_scaled(out: &mut [f64], factor: f64, values: &[f64]) {
         .for_each(|(out, value)| *out += factor * value);
 }
 
-/// Adds the outer product of `factors` and `values`.
-#[inline(always)]
-fn spread(out: &mut [f64], factors: &[f64], values: &[f64]) {
-    for (row, &factor) in out.chunks_exact_mut(values.len()).zip(factors) {
-        add_scaled(row, factor, values);
-    }
+/// Adds the outer product of each run of `factors` with its run of `values`, which has this `length`.
+fn spread(out: &mut [f64], factors: &[f64], values: &[f64], length: usize) {
+    let runs = values.len() / length;
+    let nodes = out.len() / length;
+    matmul(
+        MatMut::from_column_major_slice_mut(out, length, nodes),
+        Accum::Add,
+        MatRef::from_column_major_slice(values, length, runs),
+        MatRef::from_row_major_slice(factors, runs, nodes),
+        1.0,
+        Par::Seq,
+    );
 }
 
 impl Cell {

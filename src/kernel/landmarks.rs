@@ -94,7 +94,16 @@ pub fn states_at(members: &[Points], places: &[Place]) -> Points {
 
 /// The next column of the factor: the kernel's row of `pivot`, less what the `earlier` columns explain, normalised.
 fn next_column(mut row: Vec<f64>, pivot: usize, earlier: &[Vec<f64>]) -> Option<Vec<f64>> {
-    for column in earlier {
+    // Four columns in one pass over the row, which is too long for the cache. The subtractions keep their order.
+    let (fours, rest) = earlier.as_chunks::<4>();
+    for four in fours {
+        let factors = four.each_ref().map(|column| column[pivot]);
+        let columns = four.each_ref().map(|column| &column[..row.len()]);
+        for (index, value) in row.iter_mut().enumerate() {
+            *value = (0..4).fold(*value, |value, k| value - factors[k] * columns[k][index]);
+        }
+    }
+    for column in rest {
         let factor = column[pivot];
         row.iter_mut()
             .zip(column)

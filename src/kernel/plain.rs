@@ -96,7 +96,7 @@ impl PlainSum {
             None => direct(samples),
             Some(expansion) => {
                 let (inside, outside) =
-                    expansion.sums(self.arch, &self.frame, &self.direct, samples);
+                    expansion.sums(self.arch, &self.frame, &self.direct, samples, members);
                 direct(&samples.select(&outside).view())
                     .iter()
                     .zip(inside)

@@ -104,7 +104,8 @@ fn the_expansion_keeps_its_bound_even_for_one_point_and_one_sample() {
             for samples in (0..5)
                 .map(|index| cloud(dimension, if index == 0 { 700 } else { 1 }, 21.0, 9 + index))
             {
-                let (sums, outside) = expansion.sums(arch, &frame, &direct, &samples.view());
+                let (sums, outside) =
+                    expansion.sums(arch, &frame, &direct, &samples.view(), direct.members());
                 assert!(outside.is_empty());
                 for (sum, member) in sums.iter().zip(&members) {
                     let error = (sum - plain(&kernel, theta, member, &samples)).abs();

@@ -131,6 +131,7 @@ impl Reader for Visits {
             layout.orders.len(),
             &layout.sizes,
             layout.members(),
+            (sites / 8.0) as usize / (self.library.dimension + 3),
             block_rows,
         );
         let counts = 8.0 * (layout.orders.len() * layout.weights_per_order()) as f64;

@@ -82,10 +82,7 @@ pub fn evidence(
     let needed = with_inputs(graph, tasks.all());
     let survey = Survey::new(graph, &store, |task| needed.contains(&task))?;
     let session = store.begin(graph.tasks.iter().map(|task| task.key))?;
-    survey
-        .damaged
-        .iter()
-        .try_for_each(|(_, entry)| entry.remove())?;
+    session.clear_damaged(survey.damaged.iter().map(|(_, entry)| entry))?;
 
     let mut missing = survey.missing(graph);
     missing.retain(|task| needed.contains(task));

@@ -110,9 +110,7 @@ pub(super) fn begin(
 
     let graph = &workload.graph;
     let session = plan.store.begin(graph.tasks.iter().map(|task| task.key))?;
-    for (_, entry) in &plan.survey.damaged {
-        entry.remove()?;
-    }
+    session.clear_damaged(plan.survey.damaged.iter().map(|(_, entry)| entry))?;
 
     for part in &workload.parts {
         let ledger = serde_json::to_vec(&Ledger::new(graph, &part.tasks)).map_err(Error::failed)?;

@@ -110,20 +110,25 @@ fn a_repeated_member_gives_a_marginal_mode() {
 
 #[test]
 fn markov_counts_equal_a_plain_search() {
+    // Enough for several batches of records.
+    const ORDERS: usize = 150;
     for (dimension, sizes, weighted) in [
         (3, vec![5], false),
         (3, vec![1, 2, 7, 24], false),
         (2, vec![3, 24], true),
+        (3, vec![24], false),
+        (3, vec![1, 2, 3, 5, 9, 14, 23], true),
         (1, vec![4], true),
+        (9, vec![24], false),
         (9, vec![2, 6], false),
     ] {
         // Repeated members tie everywhere.
         let members = [curves(dimension, 20, 25), curves(dimension, 4, 25)].concat();
-        let mut orders = vec![MemberId::all(24).collect::<Vec<_>>(); 7];
-        (1..7).for_each(|r| Stream::new(3, "orders", r as u64).shuffle(&mut orders[r]));
+        let mut orders = vec![MemberId::all(24).collect::<Vec<_>>(); ORDERS];
+        (1..ORDERS).for_each(|r| Stream::new(3, "orders", r as u64).shuffle(&mut orders[r]));
         let mut points = samples(dimension, 5003, 1);
         points.weights = weighted.then(|| (0..5003).map(|i| f64::from(1 + i % 3)).collect());
-        let mut expected = vec![0; 7 * sizes.iter().sum::<usize>()];
+        let mut expected = vec![0; ORDERS * sizes.iter().sum::<usize>()];
         for sample in 0..points.len() {
             let to_member = |member: &Points| {
                 let to_point =

@@ -4,172 +4,150 @@
 //! a sample goes to its last record within that size.
 
 use super::cell::Cell;
+use super::distances::{CHUNK, Distances, Row, lower};
+use super::mass::{Count, Mass};
 use super::sites::Sites;
 use super::tally::Tally;
-use crate::simd::{MAX_LANES, Simd, Wide, less_than_bits};
+use super::whole::Whole;
+use crate::simd::{Keys, Simd};
 
-pub const CHUNK: usize = 64;
-
-/// One number for each sample of a chunk, aligned for the widest vectors.
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-struct Row<T>([T; CHUNK]);
-
-pub struct Counter<'a> {
+pub struct Counter<'a, C> {
     sites: &'a Sites,
-    unit: f64,
-    /// For each order, size and position: the count less that at the size before. Narrow, to stay in the cache.
-    counts: Vec<i32>,
-    /// The same for samples with weights.
-    masses: Vec<i64>,
-    samples: Vec<Row<f64>>,
-    /// The squared distance to each of the cell's members.
-    exact: Vec<Row<f64>>,
-    /// The same as the bits of an `f32`, which order as the numbers do and compare faster.
-    rounded: Vec<Row<i32>>,
+    /// For each order, size and position: the count less that at the size before. Then room for [`Tally`] to write in.
+    changes: Vec<C>,
+    distances: Distances,
+    /// For each contender of one order, the samples whose record it holds.
+    records: Vec<u64>,
     tally: Tally,
+    whole: Whole,
 }
 
-impl<'a> Counter<'a> {
-    pub fn new(sites: &'a Sites, unit: f64) -> Self {
+impl<'a, C: Count> Counter<'a, C> {
+    pub fn new(sites: &'a Sites) -> Self {
         Self {
             sites,
-            unit,
-            counts: vec![0; sites.orders.len() * sites.counts_per_order()],
-            masses: Vec::new(),
-            samples: vec![Row([0.0; CHUNK]); sites.dimension],
-            exact: vec![Row([0.0; CHUNK]); sites.members],
-            rounded: vec![Row([0; CHUNK]); sites.members],
+            changes: vec![C::default(); (sites.orders.len() + 1) * sites.counts_per_order()],
+            distances: Distances::new(sites),
+            records: vec![0; sites.first_offsets.len()],
             tally: Tally::new(sites),
+            whole: Whole::new(sites),
         }
     }
 
-    /// Takes rows of `width` numbers: a state, then its weight if it has one.
+    /// Takes rows of `width` numbers, which start with a state.
     #[inline(always)]
-    pub fn add<S: Simd>(&mut self, simd: S, cell: &Cell, rows: &[f64], width: usize) {
-        for (variable, lanes) in self.samples.iter_mut().enumerate() {
-            lanes
-                .0
-                .iter_mut()
-                .zip(rows.chunks_exact(width))
-                .for_each(|(lane, row)| *lane = row[variable]);
+    pub fn add<S: Simd>(
+        &mut self,
+        simd: S,
+        cell: &Cell,
+        rows: &[f64],
+        width: usize,
+        mass: impl Mass<Count = C>,
+    ) {
+        if rows.len() <= Keys::LANES * width {
+            self.add_in_parts::<S, 1>(simd, cell, rows, width, mass);
+        } else {
+            self.add_in_parts::<S, 2>(simd, cell, rows, width, mass);
         }
-
-        let count = rows.len() / width;
-        match count.div_ceil(MAX_LANES) {
-            1 => self.find_records::<S, 16>(simd, cell),
-            2 => self.find_records::<S, 32>(simd, cell),
-            3 => self.find_records::<S, 48>(simd, cell),
-            _ => self.find_records::<S, 64>(simd, cell),
-        }
-
-        let present = u64::MAX >> (CHUNK - count);
-        if width == self.sites.dimension {
-            return self
-                .tally
-                .add(self.sites, cell, present, &mut self.counts, |bits| {
-                    bits.count_ones() as i32
-                });
-        }
-
-        let masses: Vec<i64> = rows
-            .chunks_exact(width)
-            .map(|row| (row[width - 1] * self.unit).round() as i64)
-            .collect();
-        self.masses.resize(self.counts.len(), 0);
-        self.tally
-            .add(self.sites, cell, present, &mut self.masses, |mut bits| {
-                let mut total = 0;
-                while bits != 0 {
-                    total += masses[bits.trailing_zeros() as usize];
-                    bits &= bits - 1;
-                }
-                total
-            });
     }
 
-    /// Fills `rounded`. Going by points, not by members, leaves no loop of unpredictable length.
     #[inline(always)]
-    fn measure<S: Simd, const LANES: usize>(&mut self, simd: S, cell: &Cell, dimension: usize) {
-        let samples = &self.samples[..dimension];
-        let exact = &mut self.exact[..cell.slots];
+    fn add_in_parts<S: Simd, const PARTS: usize>(
+        &mut self,
+        simd: S,
+        cell: &Cell,
+        rows: &[f64],
+        width: usize,
+        mass: impl Mass<Count = C>,
+    ) {
+        let sites = self.sites;
+        let present = u64::MAX >> (CHUNK - rows.len() / width);
+        let rows = self
+            .distances
+            .measure::<S, PARTS>(simd, sites, cell, rows.chunks_exact(width));
+        self.whole.add::<S, PARTS>(simd, cell, rows, present, mass);
+
+        if sites.sizes.len() == 1 {
+            count_winners::<S, PARTS, _>(
+                simd,
+                cell,
+                rows,
+                present,
+                &mut self.records,
+                &mut self.changes,
+                mass,
+            );
+        } else {
+            self.tally.add::<S, PARTS, _>(
+                simd,
+                sites,
+                cell,
+                rows,
+                present,
+                &mut self.changes,
+                mass,
+            );
+        }
+    }
+
+    /// By order, then size, then position.
+    pub fn finish(self) -> Vec<i64> {
         let Sites {
-            coordinates,
-            rescale,
+            sizes,
+            offsets,
+            orders,
+            whole,
             ..
         } = self.sites;
-        for row in &mut *exact {
-            row.0[..LANES].fill(f64::INFINITY);
-        }
+        let per_order = self.sites.counts_per_order();
+        let mut counts = Vec::with_capacity(orders.len() * (per_order + whole.unwrap_or(0)));
 
-        for &(slot, point) in &cell.points {
-            let point = &coordinates[point as usize * dimension..][..dimension];
-            let least = &mut exact[usize::from(slot)].0;
-            for start in (0..LANES).step_by(Wide::<S>::LANES) {
-                let mut square = Wide::splat(simd, 0.0);
-                for (row, &coordinate) in samples.iter().zip(point) {
-                    let gap = Wide::load(simd, &row.0[start..]) - Wide::splat(simd, coordinate);
-                    square = gap.mul_add(gap, square);
-                }
-                let nearest = square.min(Wide::load(simd, &least[start..]));
-                least[start..][..Wide::<S>::LANES].copy_from_slice(nearest.lanes());
-            }
-        }
-
-        let rescale = Wide::splat(simd, *rescale);
-        for (rounded, exact) in self.rounded.iter_mut().zip(&*exact) {
-            for start in (0..LANES).step_by(Wide::<S>::LANES) {
-                let squares = Wide::load(simd, &exact.0[start..]) * rescale;
-                for (out, &square) in rounded.0[start..].iter_mut().zip(squares.lanes()) {
-                    *out = (square as f32).to_bits() as i32;
-                }
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn find_records<S: Simd, const LANES: usize>(&mut self, simd: S, cell: &Cell) {
-        match self.sites.dimension {
-            3 => self.measure::<S, LANES>(simd, cell, 3),
-            dimension => self.measure::<S, LANES>(simd, cell, dimension),
-        }
-
-        let rows = &self.rounded[..];
-        let mut least = [simd.splat_i32s(0); LANES];
-        // The bits of a vector are stored as soon as they fill a byte, which is cheaper than merging them.
-        let part_lanes = S::I32_LANES.max(8);
-        let vectors = part_lanes / S::I32_LANES;
-        let bytes = part_lanes / 8;
-        for (contender, record) in cell.contenders.iter().zip(&mut self.tally.records) {
-            let row = S::as_simd_i32s(&rows[usize::from(contender.slot)].0).0;
-            let restart = simd.splat_i32s(contender.first_mask() as i32 & i32::MAX);
-            for part in 0..LANES / part_lanes {
-                let mut bits = 0;
-                for vector in part * vectors..(part + 1) * vectors {
-                    let before = simd.or_i32s(least[vector], restart);
-                    bits |= less_than_bits(simd, row[vector], before)
-                        << (vector % vectors * S::I32_LANES);
-                    least[vector] = simd.min_i32s(row[vector], before);
-                }
-                record[part * bytes..][..bytes].copy_from_slice(&bits.to_le_bytes()[..bytes]);
-            }
-        }
-    }
-
-    pub fn finish(self) -> Vec<i64> {
-        let Sites { sizes, offsets, .. } = self.sites;
-        let mut counts: Vec<i64> = self.counts.into_iter().map(i64::from).collect();
-        counts
-            .iter_mut()
-            .zip(self.masses)
-            .for_each(|(count, mass)| *count += mass);
-        for counts in counts.chunks_mut(self.sites.counts_per_order()) {
+        for (index, order) in orders.iter().enumerate() {
+            let first = counts.len();
+            counts.extend(
+                self.changes[index * per_order..][..per_order]
+                    .iter()
+                    .map(|&change| change.into()),
+            );
             for stage in 1..sizes.len() {
-                for position in 0..sizes[stage - 1] {
+                for position in first..first + sizes[stage - 1] {
                     counts[offsets[stage] + position] += counts[offsets[stage - 1] + position];
                 }
             }
+            if whole.is_some() {
+                counts.extend(self.whole.counts(order));
+            }
         }
         counts
+    }
+}
+
+/// At one size, where only the last record of each sample counts.
+#[inline(always)]
+fn count_winners<S: Simd, const PARTS: usize, M: Mass>(
+    simd: S,
+    cell: &Cell,
+    rows: &[Row],
+    present: u64,
+    records: &mut [u64],
+    counts: &mut [M::Count],
+    mass: M,
+) {
+    let size = records.len();
+    for (order, contenders) in cell.contests() {
+        let (first, later) = (contenders[0], &contenders[1..]);
+        let records = &mut records[..later.len()];
+        let mut least = rows[usize::from(first.slot)];
+        for (contender, record) in later.iter().zip(&mut *records) {
+            *record = lower::<S, PARTS>(simd, &mut least, &rows[usize::from(contender.slot)]);
+        }
+
+        let counts = &mut counts[order * size..][..size];
+        let mut left = present;
+        for (contender, &record) in later.iter().zip(&*records).rev() {
+            counts[usize::from(contender.position)] += mass.of(record & left);
+            left &= !record;
+        }
+        counts[usize::from(first.position)] += mass.of(left);
     }
 }

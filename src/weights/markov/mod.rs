@@ -6,10 +6,14 @@
 
 mod cell;
 mod count;
+mod distances;
+mod mass;
+mod rivals;
 mod shifted;
 mod sites;
 mod tally;
 mod tree;
+mod whole;
 
 use std::f64::consts::GOLDEN_RATIO;
 use std::sync::OnceLock;
@@ -19,11 +23,13 @@ use crate::ids::MemberId;
 use crate::points::{Points, View, extent};
 use crate::simd::{self, Arch, dispatch};
 use cell::Cell;
+use count::Counter;
+use mass::Unweighted;
 pub use shifted::ShiftedCells;
 use sites::Sites;
 use tree::Tree;
 
-/// Positions are stored in 15 bits.
+/// Positions, and the numbers of members, are stored in 16 bits.
 pub const MAX_MEMBERS: usize = 32_768;
 
 pub struct Voronoi {
@@ -42,6 +48,14 @@ struct Node {
     cell: OnceLock<Cell>,
 }
 
+/// A leaf should fill a chunk. But where the samples are few, the distances to the library's `points` take most of the
+/// time, and smaller leaves have fewer of them.
+fn leaves(samples: usize, points: usize) -> usize {
+    const POINTS_PER_LEAF: usize = 64;
+    const FEWEST_SAMPLES: usize = 16;
+    (samples / tree::SAMPLES_PER_LEAF).max((points / POINTS_PER_LEAF).min(samples / FEWEST_SAMPLES))
+}
+
 impl Voronoi {
     /// `sizes` must rise, and not exceed the length of the `orders`. The cells take about `room` bytes at most.
     pub fn new(members: &[Points], orders: &[Vec<MemberId>], sizes: &[usize], room: f64) -> Self {
@@ -49,8 +63,14 @@ impl Voronoi {
     }
 
     /// What the cells would take, given room, for sets of so many samples.
-    pub fn cell_bytes(orders: usize, sizes: &[usize], members: usize, samples: usize) -> f64 {
-        (samples / tree::SAMPLES_PER_LEAF + 1) as f64 * cell::bytes(orders, sizes, members)
+    pub fn cell_bytes(
+        orders: usize,
+        sizes: &[usize],
+        members: usize,
+        points: usize,
+        samples: usize,
+    ) -> f64 {
+        (leaves(samples, points) + 1) as f64 * cell::bytes(orders, sizes, members)
     }
 
     pub(super) fn on(
@@ -76,6 +96,8 @@ impl Voronoi {
             .iter()
             .flatten()
             .for_each(|&member| competes[member] = true);
+        let is_whole = competes.iter().filter(|&&competes| competes).count() == largest;
+        let sizes = &sizes[..sizes.len() - usize::from(is_whole)];
         let mut coordinates = Vec::new();
         let mut owners = Vec::new();
 
@@ -105,10 +127,11 @@ impl Voronoi {
             members: members.len(),
             orders,
             sizes: sizes.to_vec(),
+            whole: is_whole.then_some(largest),
             offsets: (0..=sizes.len())
                 .map(|stage| sizes[..stage].iter().sum())
                 .collect(),
-            first_offsets: (0..largest)
+            first_offsets: (0..sizes.last().copied().unwrap_or(0))
                 .map(|position| sizes.iter().filter(|&&size| size <= position).sum())
                 .collect(),
         };
@@ -129,17 +152,45 @@ impl Voronoi {
 
     fn index(&self, samples: &View) -> &(Tree, Vec<Node>) {
         self.index.get_or_init(|| {
-            let tree = Tree::new(samples, self.max_leaves);
+            let tree = self.tree(samples);
             let nodes = (0..tree.nodes()).map(|_| Node::default()).collect();
             (tree, nodes)
         })
+    }
+
+    fn tree(&self, samples: &View) -> Tree {
+        let points = self.sites.owners.len();
+        if samples.dimension() > tree::MAX_DIMENSION {
+            return Tree::new(samples, 1);
+        }
+        let leaves = leaves(samples.len(), points).clamp(1, self.max_leaves);
+        let lacking = (leaves * tree::SAMPLES_PER_LEAF)
+            .saturating_sub(samples.len())
+            .min(points);
+        if lacking == 0 {
+            return Tree::new(samples, leaves);
+        }
+
+        // Boxes around too few samples would miss many later ones. The library lies where they do, so it fills in.
+        let mut shape = Points {
+            columns: samples
+                .columns
+                .iter()
+                .map(|column| column.to_vec())
+                .collect(),
+            weights: None,
+        };
+        for index in 0..lacking {
+            shape.push(self.sites.point((index * points / lacking) as u32));
+        }
+        Tree::new(&shape.view(), leaves)
     }
 
     /// The points that can be the nearest of their member somewhere in a node's box.
     fn points<'a>(&self, tree: &Tree, nodes: &'a [Node], node: usize) -> &'a [u32] {
         nodes[node].points.get_or_init(|| match tree.parent(node) {
             None => (0..self.sites.owners.len() as u32).collect(),
-            Some(parent) => cell::nearest_points(
+            Some(parent) => rivals::nearest_points(
                 &self.sites,
                 self.points(tree, nodes, parent),
                 tree.bounds(node),
@@ -151,7 +202,6 @@ impl Voronoi {
     /// as that weight times `unit`, rounded. One call takes fewer than 2³¹ samples.
     pub fn counts(&self, samples: &View, unit: f64) -> Vec<i64> {
         let (tree, nodes) = self.index(samples);
-        let mut counter = count::Counter::new(&self.sites, unit);
         let sorted = tree.sort(samples);
         // Each call starts at another cell, or threads would wait for each other while the cells are built.
         let mut groups: Vec<_> = sorted.groups().collect();
@@ -159,24 +209,43 @@ impl Voronoi {
             * groups.len() as f64;
         groups.rotate_left(start as usize);
 
-        for (node, rows) in groups {
-            let cell = nodes[node].cell.get_or_init(|| {
+        let cell = |node: usize| {
+            nodes[node].cell.get_or_init(|| {
                 Cell::new(
                     &self.sites,
                     self.points(tree, nodes, node),
                     tree.parent(node).map(|_| tree.bounds(node)),
                 )
-            });
-            for chunk in rows.chunks(count::CHUNK * sorted.width) {
-                dispatch!(self.arch, |simd| counter.add(
-                    simd,
-                    cell,
-                    chunk,
-                    sorted.width
-                ));
-            }
-        }
+            })
+        };
+        let chunks = groups.into_iter().flat_map(|(node, rows)| {
+            rows.chunks(distances::CHUNK * sorted.width)
+                .map(move |chunk| (cell(node), chunk))
+        });
 
+        let width = sorted.width;
+        if samples.weights.is_none() {
+            let mut counter = Counter::new(&self.sites);
+            for (cell, rows) in chunks {
+                dispatch!(self.arch, |simd| counter
+                    .add(simd, cell, rows, width, Unweighted));
+            }
+            return counter.finish();
+        }
+        let mut counter = Counter::new(&self.sites);
+        for (cell, rows) in chunks {
+            let masses: Vec<i64> = rows
+                .chunks_exact(width)
+                .map(|row| (row[width - 1] * unit).round() as i64)
+                .collect();
+            dispatch!(self.arch, |simd| counter.add(
+                simd,
+                cell,
+                rows,
+                width,
+                &masses[..]
+            ));
+        }
         counter.finish()
     }
 }

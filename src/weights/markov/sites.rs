@@ -10,8 +10,10 @@ pub struct Sites {
     /// A power of two that brings squared distances into the range of `f32`, whatever the units.
     pub rescale: f64,
     pub orders: Vec<Vec<usize>>,
-    /// The values of P, rising.
+    /// The values of P, rising, but for that of `whole`.
     pub sizes: Vec<usize>,
+    /// The last P, if every order has the same members by then. Only ties depend on the order there.
+    pub whole: Option<usize>,
     /// Where the counts of each size start among those of one order, then their total.
     pub offsets: Vec<usize>,
     /// For each position, the offset of the first size that includes it.
@@ -24,6 +26,7 @@ impl Sites {
         &self.coordinates[index as usize * self.dimension..][..self.dimension]
     }
 
+    /// Without those of `whole`.
     pub fn counts_per_order(&self) -> usize {
         self.offsets[self.sizes.len()]
     }

@@ -7,7 +7,7 @@ use crate::points::View;
 /// A leaf should fill, and seldom overflow, the 64 bits of a mask.
 pub const SAMPLES_PER_LEAF: usize = 54;
 /// Beyond this, boxes exclude too little to pay.
-const MAX_DIMENSION: usize = 5;
+pub const MAX_DIMENSION: usize = 5;
 
 pub struct Tree {
     dimension: usize,
@@ -42,13 +42,8 @@ impl Sorted {
 }
 
 impl Tree {
-    pub fn new(samples: &View, max_leaves: usize) -> Self {
+    pub fn new(samples: &View, leaves: usize) -> Self {
         let dimension = samples.dimension();
-        let leaves = if dimension > MAX_DIMENSION {
-            1
-        } else {
-            (samples.len() / SAMPLES_PER_LEAF).clamp(1, max_leaves)
-        };
 
         let depth = leaves.next_power_of_two().ilog2();
         let splits = vec![(0, f64::INFINITY); 1 << depth];
