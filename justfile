@@ -43,6 +43,10 @@ test-python: install-wheel
 test-slurm: build install-wheel
     checks/with-slurm checks/python checks/requirements.txt checks/slurm.py
 
+# Compile for 64-bit Arm, and test the vector code there under QEMU; needs root on Debian
+test-arm:
+    checks/aarch64
+
 # Benchmarks beside their peers: stages, table1, paper, scaling, threads, data, csv, dimension, beyond, gls, pool, bias, python, shifts, fields, ks, orbits20
 bench *names: build install-wheel
     checks/python benches/requirements.txt benches/run.py "$@"

@@ -106,7 +106,9 @@ def kernel_sum(stage: str, folder: Path, peak: float) -> None:
         return seconds
 
     ways = {"Numba": peers.numba_sums, "KeOps": peers.keops_sums, "NumPy product": peers.product_sums}
-    rivals: dict[str, Callable[[], float]] = {name: functools.partial(rival, way) for name, way in ways.items()}
+    rivals: dict[str, Callable[[], float]] = {
+        name: functools.partial(rival, way) for name, way in ways.items()
+    }
 
     def fast_rival() -> float:
         # Checked like the others, but timed on all samples as we are, so that its fixed cost is spread.

@@ -54,6 +54,7 @@ WRITERS: dict[str, Callable[[Any], object]] = {
         .set_axis(TIMES * 2 + 0.5)
         .to_parquet(file, compression="zstd")
     ),
+    "parquet, small integers": lambda file: FRAME.astype("i2").to_parquet(file, row_group_size=400),
     "npy": lambda file: np.save(file, STATES),
     "npy, transposed": lambda file: np.save(file, np.ascontiguousarray(STATES.T)),
     "npy, Fortran order": lambda file: np.save(file, np.asfortranarray(STATES, dtype=">f4")),

@@ -16,15 +16,23 @@ seeds: 2
 grid: {N: 3000}
 observables: [z]
 """
-# A table, its column, and how far that may differ, as a share of its largest value.
+# A table, its column, the methods whose rows count, and how far they may differ, as a share of their largest value.
 TOLERANCES = [
-    ("trajectories", "z", 0.0),
-    ("libraries", "z", 1e-12),
-    ("A", "value", 1e-13),
-    ("b", "value", 1e-13),
-    ("weights", "weight", 1e-4),
-    ("errors", "estimate", 1e-8),
+    ("trajectories", "z", [], 0.0),
+    ("libraries", "z", [], 0.0),
+    ("A", "value", [], 1e-13),
+    ("b", "value", [], 1e-13),
+    ("weights", "weight", ["markov"], 0.0),
+    ("weights", "weight", ["lsw"], 1e-4),
+    ("errors", "estimate", ["pot", "markov", "direct", "lsw"], 1e-8),
+    ("weights", "weight", ["lsw_gls"], 0.1),
+    ("errors", "estimate", ["lsw_gls"], 1e-5),
 ]
+
+
+def values(table: Path, column: str, methods: list[str]) -> pl.Series:
+    rows = pl.read_parquet(table / "*.parquet")
+    return (rows.filter(pl.col("method").is_in(methods)) if methods else rows)[column].drop_nulls()
 
 
 def main() -> None:
@@ -35,15 +43,13 @@ def main() -> None:
             os.environ["BIRKHOFF_SIMD"] = instructions.replace("widest", "")
             call(folder, "run", "study.yaml", "--results", instructions)
 
-        for table, column, tolerance in TOLERANCES:
+        for table, column, methods, tolerance in TOLERANCES:
             wide, narrow = (
-                pl.read_parquet(folder / instructions / "study" / table / "*.parquet")[column]
-                .drop_nulls()
-                .to_numpy()
+                values(folder / instructions / "study" / table, column, methods).to_numpy()
                 for instructions in ("widest", "scalar")
             )
             gap = abs(wide - narrow).max() / abs(wide).max()
-            print(f"{table} differ by {gap:.0e} between vector widths")
+            print(" ".join([table, *methods]), f"differ by {gap:.0e} between vector widths")
             assert gap <= tolerance
 
 

@@ -40,9 +40,20 @@ fn latex(text: &str) -> String {
         '{' | '}' | '$' | '&' | '#' | '%' | '_' => format!("\\{c}"),
         // After the `\\` that ends a row, these would be read as its options.
         '[' | '*' => format!("{{{c}}}"),
-        _ => c.to_string(),
+        _ => greek(c).map_or_else(|| c.to_string(), |name| format!("$\\{name}$")),
     };
     printable(text).chars().map(escaped).collect()
+}
+
+/// The command for a Greek letter, which pdfLaTeX does not know as text.
+fn greek(letter: char) -> Option<&'static str> {
+    const LETTERS: &str = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ";
+    const NAMES: &str = "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau \
+        upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega";
+    let mut names = LETTERS.chars().zip(NAMES.split(' '));
+    names
+        .find(|&(known, _)| known == letter)
+        .map(|(_, name)| name)
 }
 
 impl TextTable {
@@ -174,5 +185,16 @@ impl TextTable {
             printable(caption),
             escaped(&self.header)
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn greek_letters_become_commands() {
+        assert_eq!(
+            super::latex("α_1 θ υ Ω"),
+            r"$\alpha$\_1 $\theta$ $\upsilon$ $\Omega$"
+        );
     }
 }

@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 pub enum Kind {
     /// Numbers that [`Reader::read`] gives.
     Plain,
-    /// Decimals, half floats and lists of numbers, which [`read`] gives.
+    /// Decimals, half floats, small integers and lists of numbers, which [`read`] gives.
     Converted,
     /// Dates, times and durations, which [`read`] gives in their own unit.
     Dates,
@@ -27,6 +27,7 @@ pub enum Kind {
 fn kind(dtype: &Type) -> Kind {
     match dtype {
         Type::Decimal(..) | Type::Float16 => Kind::Converted,
+        Type::Int8 | Type::Int16 | Type::UInt8 | Type::UInt16 => Kind::Converted,
         Type::Date32
         | Type::Date64
         | Type::Timestamp(..)

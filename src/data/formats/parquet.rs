@@ -1,4 +1,4 @@
-//! A user's Parquet file. Plain numbers and lists are streamed; decimals and dates are held in memory.
+//! A user's Parquet file. Numbers and lists are streamed; dates are held in memory.
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -60,14 +60,14 @@ fn array(reader: &Arc<Reader>, name: &str, kind: Kind) -> Array {
     };
 
     let converted = Converted::open(reader, name).and_then(|column| {
-        if column.widths.iter().all(|&width| width == 1) {
+        if kind == Kind::Dates {
             let (values, _) = foreign::read(reader, name, 0..column.groups.len(), MAX_IN_MEMORY)?;
             return Ok(Array::new(title.clone(), &[rows], values).with_role(role));
         }
-        let shape: Vec<u64> = [rows]
-            .into_iter()
-            .chain(column.widths.iter().map(|&width| width as u64))
-            .collect();
+        let mut shape = vec![rows];
+        if column.widths.iter().any(|&width| width != 1) {
+            shape.extend(column.widths.iter().map(|&width| width as u64));
+        }
         Ok(Array::new(
             title.clone(),
             &shape,

@@ -75,12 +75,7 @@ impl Aligner {
     }
 
     pub fn spectra(&self, sets: &[Points]) -> Spectra {
-        let mut spectra = Spectra::default();
-        for set in sets {
-            set.view()
-                .for_each_state(|_, state| spectra.push(self.spectrum(state)));
-        }
-        spectra
+        Spectra::of(sets, |state| self.spectrum(state))
     }
 
     /// Of a probe, under each element.

@@ -64,12 +64,7 @@ impl ShiftKernel {
     }
 
     pub fn spectra(&self, sets: &[Points]) -> Spectra {
-        let mut spectra = Spectra::default();
-        for set in sets {
-            set.view()
-                .for_each_state(|_, state| spectra.push(self.spectrum(state)));
-        }
-        spectra
+        Spectra::of(sets, |state| self.spectrum(state))
     }
 
     /// Adds to each of `totals` the mean over shifts of the kernel between that state and each probe, times its weight.

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::power::spacing;
 use crate::fourier::{Complex, Fourier, Scratch};
+use crate::points::Points;
 use crate::simd::{self, MAX_LANES, Simd, Wide, dispatch};
 use crate::translation::Shifter;
 
@@ -64,6 +65,16 @@ pub struct Spectra {
 }
 
 impl Spectra {
+    /// Of all states of the `sets`.
+    pub fn of(sets: &[Points], spectrum: impl Fn(&[f64]) -> Spectrum) -> Self {
+        let mut spectra = Self::default();
+        for set in sets {
+            set.view()
+                .for_each_state(|_, state| spectra.push(spectrum(state)));
+        }
+        spectra
+    }
+
     pub fn push(&mut self, Spectrum { modes, outline }: Spectrum) {
         match self
             .pairs
