@@ -72,11 +72,15 @@ impl Quadratic {
 
 #[inline(always)]
 fn in_order<S: Simd>(series: &[Wide<S>], a: Slot, b: Slot, k: usize) -> Wide<S> {
-    let a = &series[a..a + k + 1];
-    let b = &series[b..b + k + 1];
-    let mut sum = a[0].constant(0.0);
-    for (&a, &b) in a.iter().zip(b.iter().rev()) {
-        sum = a.mul_add(b, sum);
+    let mut sum = series[a].constant(0.0);
+    // Two terms a turn, because the compiler does not unroll this loop and most of an orbit search is spent in it.
+    let (a_pairs, a_left) = series[a..a + k + 1].as_chunks::<2>();
+    let (b_left, b_pairs) = series[b..b + k + 1].as_rchunks::<2>();
+    for (a, b) in a_pairs.iter().zip(b_pairs.iter().rev()) {
+        sum = a[1].mul_add(b[0], a[0].mul_add(b[1], sum));
+    }
+    if let ([a], [b]) = (a_left, b_left) {
+        sum = a.mul_add(*b, sum);
     }
     sum
 }
