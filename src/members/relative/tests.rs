@@ -83,7 +83,12 @@ fn a_map_of_many_variables_has_the_cycles_of_the_henon_map_that_drives_it() {
     let law = Law::Map(Formulas::parse(&texts, &Scope::new(&names)).unwrap());
     let system = System::new(names, law, vec![[-0.1, 0.1]; 80]);
 
-    let members = find(&system, Group::generated(80, &[], None).unwrap(), 6.0, None);
+    let members = find(
+        &system,
+        Group::generated(80, &[], None).unwrap(),
+        6.0,
+        Some(128),
+    );
     let lengths: Vec<usize> = members
         .iter()
         .map(|member| member.length.unwrap())
