@@ -156,23 +156,30 @@ impl Direct {
     ) {
         let zero = Wide::splat(simd, 0.0);
         let points = self.starts[sums.len()];
+        let starts = (0..tile.len).step_by(Wide::<S>::LANES);
+        let mut squares = vec![zero; starts.len()];
         for (index, point) in self
             .coordinates
             .chunks_exact(dimension)
             .take(points)
             .enumerate()
         {
-            let mut total = zero;
-            for start in (0..tile.len).step_by(Wide::<S>::LANES) {
+            // In two loops, the chains of dependent instructions are short enough for the processor to overlap them.
+            for (square, start) in squares.iter_mut().zip(starts.clone()) {
                 let mut q = zero;
                 for (variable, &coordinate) in point.iter().enumerate() {
                     let gap = Wide::load(simd, &tile.coordinates[variable * tile.len + start..]);
                     let gap = gap - zero.constant(coordinate);
                     q = gap.mul_add(gap, q);
                 }
-                total = shape
-                    .at(q)
-                    .mul_add(Wide::load(simd, &tile.weights[start..]), total);
+                *square = q;
+            }
+            let mut total = zero;
+            for (&q, weights) in squares
+                .iter()
+                .zip(tile.weights.chunks_exact(Wide::<S>::LANES))
+            {
+                total = shape.at(q).mul_add(Wide::load(simd, weights), total);
             }
             sums[self.owners[index]] += self.weights[index] * total.total();
         }
