@@ -23,6 +23,7 @@ TOLERANCES = [
     ("A", "value", [], 1e-13),
     ("b", "value", [], 1e-13),
     ("weights", "weight", ["markov"], 0.0),
+    ("weights", "weight", ["pot"], 1e-4),
     ("weights", "weight", ["lsw"], 1e-4),
     ("errors", "estimate", ["pot", "markov", "direct", "lsw"], 1e-8),
     ("weights", "weight", ["lsw_gls"], 0.1),
