@@ -3,55 +3,23 @@
 //! `stages STAGE FOLDER` prints one JSON object. The stage's input and output go into the folder as raw
 //! little-endian doubles, so that a peer can work on the same numbers and be checked against ours.
 
-// The numerical modules are private to the crate, so they are compiled again here, with much left unused.
-#![allow(unused)]
-
-#[path = "../src/circles.rs"]
-mod circles;
-#[path = "../src/dynamics/mod.rs"]
-mod dynamics;
-#[path = "../src/error.rs"]
-mod error;
-#[path = "../src/expr/mod.rs"]
-mod expr;
-#[path = "../src/fourier.rs"]
-mod fourier;
-#[path = "../src/ids.rs"]
-mod ids;
-#[path = "../src/kernel/mod.rs"]
-mod kernel;
-#[path = "../src/key.rs"]
-mod key;
-#[path = "../src/members/mod.rs"]
-mod members;
-#[path = "../src/points.rs"]
-mod points;
-#[path = "../src/random.rs"]
-mod random;
-#[path = "../src/scales.rs"]
-mod scales;
-#[path = "../src/simd.rs"]
-mod simd;
-#[path = "../src/stats.rs"]
-mod stats;
-#[path = "../src/translation.rs"]
-mod translation;
-#[path = "../src/variables.rs"]
-mod variables;
-#[path = "../src/weights/mod.rs"]
-mod weights;
-
 use std::hint::black_box;
 use std::path::Path;
 use std::time::Instant;
 
-use dynamics::{Law, Sampler, System, models::MODELS};
-use error::Result;
-use kernel::{Correlator, Kernel, Shape};
-use points::Points;
-use random::Stream;
+use science::expr::{Formulas, Scope};
+use science::integrators::Time;
+use science::kernel::{self, Correlator, Kernel, Shape};
+use science::models::lorenz::{self, Lorenz, finder::Finder, words};
+use science::numerics::fourier;
+use science::numerics::random::Stream;
+use science::numerics::simd::{self, Wide, dispatch};
+use science::state::points::{self, Points};
+use science::state::symmetry::Group;
+use science::state::{scales, translation, variables};
+use science::system::{Accuracy, FormulaSystem, Sampler, Setup, System};
+use science::{ids, weights};
 use serde_json::{Value, json};
-use simd::{Wide, dispatch};
 
 /// The least time of a few calls.
 fn seconds<T>(calls: usize, mut work: impl FnMut() -> T) -> f64 {
@@ -82,13 +50,8 @@ fn save_problem(folder: &Path, members: &[Points], samples: &Points) {
     save(folder, "samples", &samples.columns.concat());
 }
 
-fn lorenz() -> System {
-    let parameters: Vec<_> = MODELS[0]
-        .parameters
-        .iter()
-        .map(|&(name, value)| (name.to_string(), value))
-        .collect();
-    (MODELS[0].build)(&parameters).expect("the defaults are valid")
+fn lorenz() -> Lorenz {
+    Lorenz::new(&lorenz::MODEL.values(&[])).expect("the defaults are valid")
 }
 
 const CHUA: [&str; 3] = [
@@ -97,16 +60,27 @@ const CHUA: [&str; 3] = [
     "-28*y",
 ];
 
-fn typed(equations: &[&str], initial: Vec<[f64; 2]>) -> System {
-    let variables: Vec<String> = ["x", "y", "z"].map(String::from).into();
-    let formulas =
-        expr::Formulas::parse(equations, &expr::Scope::new(&variables)).expect("they parse");
-    System::typed(variables, Law::Flow(formulas), initial)
+fn typed(equations: &[&str], initial: Vec<[f64; 2]>) -> FormulaSystem {
+    let names = ["x", "y", "z"].map(String::from);
+    FormulaSystem {
+        equations: Formulas::parse(equations, &Scope::new(&names)).expect("they parse"),
+        setup: Setup {
+            is_typed: true,
+            ..Setup::new(
+                variables::Variables::single(&names),
+                Time::Continuous,
+                initial,
+            )
+        },
+    }
 }
 
-fn start(system: &System, lanes: u64) -> Sampler<'_> {
-    let initial =
-        (0..lanes).flat_map(|seed| system.random_state(&mut Stream::new(0, "benchmark", seed)));
+fn start(system: &dyn System, lanes: u64) -> Sampler<'_> {
+    let initial = (0..lanes).flat_map(|seed| {
+        system
+            .setup()
+            .random_state(&mut Stream::new(0, "benchmark", seed))
+    });
     Sampler::new(system, initial.collect(), 25.0, 2.0).expect("Lorenz is bounded")
 }
 
@@ -137,15 +111,8 @@ fn lorenz_samples() -> Vec<Points> {
         .collect()
 }
 
-fn finder(system: &System) -> members::lorenz::Finder<'_> {
-    members::lorenz::Finder::new(
-        system,
-        system.equations().expect("a flow"),
-        10.0,
-        28.0,
-        8.0 / 3.0,
-    )
-    .expect("ρ > 1")
+fn finder(system: &Lorenz) -> Finder<'_> {
+    Finder::new(system).expect("ρ > 1")
 }
 
 fn lorenz_orbits() -> Vec<Points> {
@@ -187,11 +154,11 @@ fn peak(threads: usize) -> f64 {
     2.0 * (ROUNDS * lanes) as f64 / time
 }
 
-fn integrate(folder: &Path, system: &System) -> Value {
+fn integrate(folder: &Path, system: &dyn System) -> Value {
     let mut states = start(system, 1024).states().to_vec();
     save(folder, "starts", &states);
     system
-        .stepper()
+        .stepper(Accuracy::Given)
         .advance(&mut states, &[2.0; 1024])
         .expect("Lorenz is bounded");
     save(folder, "ends", &states);
@@ -291,7 +258,7 @@ fn shift_sum(folder: &Path, shape: &[usize], axes: usize, points: usize, samples
         fields: vec![field],
         axes: (0..axes).collect(),
     };
-    let group = dynamics::Group::generated(size, &[], Some(translation))
+    let group = Group::generated(size, &[], Some(translation))
         .expect("it has one element")
         .into();
     let theta =
@@ -342,7 +309,7 @@ fn markov(folder: &Path, sizes: &[usize]) -> Value {
 fn orbits(folder: &Path, longest: usize) -> Value {
     let system = lorenz();
     let started = Instant::now();
-    let words = members::words::prime_words(longest);
+    let words = words::prime_words(longest);
     let mut finder = finder(&system);
     let mut found = 0;
     let mut residual = 0.0f64;
@@ -380,14 +347,14 @@ fn main() {
         "peak" => json!({"flops": peak(1), "flops_on_two": peak(2)}),
         "integrate" => integrate(folder, &system),
         "fixed-step" => {
-            system.step = Some(2.0 / 64.0);
+            system.setup_mut().step = Some(2.0 / 64.0);
             integrate(folder, &system)
         }
         "equations" => integrate(
             folder,
             &typed(
                 &["10*(y - x)", "x*(28 - z) - y", "x*y - 8/3*z"],
-                system.initial,
+                system.setup().initial.clone(),
             ),
         ),
         "chua" => integrate(

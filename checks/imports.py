@@ -9,7 +9,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 Module = tuple[str, ...]
 # In these, the files implement types that their mod.rs defines, and so may import it.
-FAMILIES = {("dynamics",), ("expr",), ("members",)}
+FAMILIES = {("science", "expr"), ("science", "members")}
 
 
 def modules() -> dict[Module, str]:
@@ -17,7 +17,7 @@ def modules() -> dict[Module, str]:
     found = {}
     for path in (ROOT / "src").rglob("*.rs"):
         module = path.relative_to(ROOT / "src").with_suffix("").parts
-        if module[-1] in ("lib", "main", "tests"):
+        if module[-1] in ("lib", "main", "tests", "fixtures") or "tests" in module:
             continue
         code = re.split(r"#\[cfg\(test\)\]\s*mod tests \{", path.read_text())[0]
         found[module[:-1] if module[-1] == "mod" else module] = re.sub(r"//.*|\$crate(::\w+)+", "", code)
@@ -40,7 +40,8 @@ def paths(code: str) -> Iterator[list[str]]:
 def imports(module: Module, known: dict[Module, str]) -> set[Module]:
     found = set()
     for first, *rest in paths(known[module]):
-        starts = {"crate": (), "super": module[:-1]}
+        crate = module[:1] if module[0] == "science" else ()
+        starts = {"crate": crate, "science": ("science",), "super": module[:-1]}
         target = (*starts.get(first, (*module, first)), *rest)
         while target and target not in known:
             target = target[:-1]
@@ -48,22 +49,24 @@ def imports(module: Module, known: dict[Module, str]) -> set[Module]:
     return found - {module, ()} - (FAMILIES & {module[:-1]})
 
 
-def layers() -> dict[str, int]:
+def layers() -> dict[Module, int]:
     """The row of each folder in the table of layers."""
     text = (ROOT / "docs/architecture.md").read_text()
     rows = [line.split("|")[1] for line in text.split("\n## ")[0].splitlines() if line.startswith("| `")]
-    return {name: row for row, cell in enumerate(rows) for name in re.findall(r"`(\w+)`", cell)}
+    return {tuple(name.split("/")): row for row, cell in enumerate(rows) for name in re.findall(r"`([\w/]+)`", cell)}
 
 
 def main() -> None:
     known = modules()
     graph = {module: imports(module, known) for module in known}
-    row = layers()
+    rows = layers()
+    row = {module: rows.get(module[:2], rows.get(module[:1])) for module in known}
 
-    faults = [f"{name} is in no layer" for name in {module[0] for module in known} - row.keys()]
+    faults = [f"{'::'.join(module)} is in no layer" for module in known if row[module] is None and module != ("kinds",)]
+    faults += [f"the layer {'/'.join(layer)} does not exist" for layer in rows.keys() - known.keys()]
     for module, targets in graph.items():
         for target in targets:
-            if row.get(target[0], len(row)) < row.get(module[0], 0):
+            if (row[target] or 0) < (row[module] or 0):
                 faults.append(f"{'::'.join(module)} imports {'::'.join(target)} from a layer above")
         if module[0] != "tables" and re.search(r"\bpolars\w*::", known[module]):
             faults.append(f"{'::'.join(module)} imports polars")

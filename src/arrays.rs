@@ -2,11 +2,11 @@
 
 use faer::Mat;
 
-use crate::error::{Error, Result};
-use crate::kernel::{Correlator, Kernel, Shape, theta};
-use crate::methods::{Solver, lsw};
-use crate::points::Points;
-use crate::scales::Scales;
+use crate::kinds::methods::{Solver, lsw};
+use science::error::{Error, Result};
+use science::kernel::{Correlator, Kernel, Shape, theta};
+use science::state::points::Points;
+use science::state::scales::Scales;
 
 /// Weighted states: an orbit, a snippet, or the samples of a long trajectory.
 #[derive(Clone, Debug)]
@@ -59,7 +59,7 @@ impl States {
     /// The weighted mean of an observable.
     pub fn mean(&self, observable: impl Fn(&[f64]) -> f64) -> f64 {
         let view = self.0.view();
-        crate::stats::sum(
+        science::numerics::stats::sum(
             &(0..view.len())
                 .map(|index| view.weight(index) * observable(&self.0.state(index)))
                 .collect::<Vec<_>>(),

@@ -25,46 +25,24 @@
 #![warn(missing_docs)]
 
 mod arrays;
-mod circles;
 mod cli;
 mod data;
-mod dynamics;
 mod engine;
-mod error;
-mod expr;
-mod fourier;
-mod histogram;
-mod ids;
-mod kernel;
-mod key;
-mod libraries;
-mod members;
-mod methods;
+mod kinds;
 mod pipeline;
-mod points;
-mod profile;
 mod programs;
 #[cfg(feature = "python")]
 mod python;
-mod random;
 mod report;
-mod scales;
 mod settings;
-mod simd;
-mod sources;
 mod spec;
-mod stats;
 mod study;
 mod tables;
-mod translation;
-mod variables;
-mod warning;
-mod weights;
 
 use std::path::{Path, PathBuf};
 
 pub use arrays::{Lsw, States};
-pub use error::{Error, ErrorKind, Result};
+pub use science::error::{Error, ErrorKind, Result};
 pub use study::Options;
 
 /// What [`run`] did.

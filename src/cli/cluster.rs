@@ -7,12 +7,12 @@ use serde_json::json;
 
 use super::arguments::Submit;
 use super::context::Context;
-use crate::error::{Error, Result};
 use crate::report::TextTable;
 use crate::settings::forms::Word;
 use crate::spec::{Document, Slurm};
 use crate::study::cluster::{self, Status, Submitted};
 use crate::study::{Manifest, Observer};
+use science::error::{Error, Result};
 
 pub fn submit(context: &Context, arguments: Submit) -> Result<()> {
     let Submit {

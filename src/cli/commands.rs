@@ -11,12 +11,12 @@ use super::arguments::{Arguments, Cache, Command, Common, Estimate};
 use super::cluster;
 use super::context::{Context, print};
 use super::progress::Progress;
-use crate::error::{Error, Result};
 use crate::report::TextTable;
 use crate::spec;
 use crate::study::estimate::{self, Choice, Request};
 use crate::study::{self, Observer, Options, Plan, cache, human_bytes, templates};
 use crate::tables::csv;
+use science::error::{Error, Result};
 
 /// Says whether there was a warning.
 pub fn execute(command: Command, common: &Common) -> Result<bool> {

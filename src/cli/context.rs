@@ -6,11 +6,11 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::arguments::Common;
 use super::progress::Progress;
-use crate::error::{IoContext, Result};
 use crate::report;
 use crate::spec::Document;
 use crate::study::{Manifest, Observer, Options, Workload};
-use crate::warning::Warning;
+use science::error::{IoContext, Result};
+use science::warning::Warning;
 
 pub struct Context<'a> {
     pub options: Options,

@@ -14,11 +14,11 @@ use std::time::Duration;
 use clap::Parser;
 
 use crate::engine::Session;
-use crate::error::{Error, ErrorKind, Result, panic_message};
 use crate::programs::children;
-use crate::simd;
 use arguments::{Arguments, Command};
 use progress::say;
+use science::error::{Error, ErrorKind, Result, panic_message};
+use science::numerics::simd;
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 

@@ -13,10 +13,10 @@ const TICKS: f64 = 1000.0;
 
 pub struct Progress {
     quiet: bool,
-    state: Mutex<State>,
+    state: Mutex<BarState>,
 }
 
-struct State {
+struct BarState {
     bar: Option<ProgressBar>,
     total: f64,
     done: f64,
@@ -34,7 +34,7 @@ impl Progress {
         let now = Instant::now();
         Self {
             quiet,
-            state: Mutex::new(State {
+            state: Mutex::new(BarState {
                 bar: None,
                 total: 0.0,
                 done: 0.0,
@@ -44,7 +44,7 @@ impl Progress {
         }
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, BarState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::record::{Embedding, Record};
-use crate::error::{Error, Result};
-use crate::points::Points;
-use crate::variables::Variables;
+use science::error::{Error, Result};
+use science::state::points::Points;
+use science::state::variables::Variables;
 
 /// A file whose columns are in the order of the experiment's variables.
 #[derive(Clone)]

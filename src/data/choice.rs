@@ -5,7 +5,7 @@ use super::selection::Selection;
 use super::series::{self, Series, check_readable, find_array};
 use super::sorting::{Ground, HEAD_ROWS, Sorted, Sorter, Suspect, TELLING_ROWS};
 use super::state::{self, Candidates};
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 /// So many series at each end of a wide matrix may be a clock or a counter. The others are points of a field.
 const OUTER_SERIES: usize = 32;

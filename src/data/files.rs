@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::names::natural_order;
 use super::record::{Embedding, Record};
 use super::selection::Selection;
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 /// The open files of a spec, which all cases of a sweep share.
 pub struct Files {

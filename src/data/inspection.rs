@@ -6,10 +6,10 @@ use serde::Serialize;
 
 use super::record::Record;
 use super::survey::Survey;
-use crate::error::Result;
-use crate::stats::round_to_digits;
-use crate::variables::{Field, Shapes};
-use crate::warning::Warning;
+use science::error::Result;
+use science::numerics::stats::round_to_digits;
+use science::state::variables::{Field, Shapes};
+use science::warning::Warning;
 
 /// The text lists at most so many arrays and variables. JSON has them all.
 const LISTED: usize = 24;

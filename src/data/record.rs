@@ -13,12 +13,12 @@ use super::selection::Selection;
 use super::series::{self, Series, check_readable, find_array};
 use super::state;
 use super::timeline::{Timeline, place};
-use crate::error::{Error, Result};
-use crate::key::Key;
-use crate::points::Points;
 use crate::settings::forms::spelled;
-use crate::variables::Variables;
-use crate::warning::Warning;
+use science::error::{Error, Result};
+use science::key::Key;
+use science::state::points::Points;
+use science::state::variables::Variables;
+use science::warning::Warning;
 
 /// A delay embedding: the state is the series now, `delay` rows earlier, and so on.
 #[derive(Clone, Copy, Debug, serde::Deserialize, serde::Serialize, schemars::JsonSchema)]
@@ -316,7 +316,7 @@ impl Record {
 
     /// The doubts about its clock.
     pub(super) fn clock_warnings(&self) -> impl Iterator<Item = Warning> {
-        let located = |(code, text): &(crate::warning::Code, String)| {
+        let located = |(code, text): &(science::warning::Code, String)| {
             code.warn(format!("{}: {text}", self.path.display()))
         };
         self.timeline.doubts.iter().map(located)

@@ -1,7 +1,7 @@
 //! What the user says of a file. Whatever is left open is found from its content.
 
 use super::formats::{Array, Axis, Keys};
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 #[derive(Clone, Debug, Default)]
 pub struct Selection {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::formats::{Array, Axis};
-use crate::error::{Error, Result, suggestion};
+use science::error::{Error, Result, suggestion};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Series {

@@ -3,7 +3,7 @@
 use super::formats::{Array, Role};
 use super::names::{self, Meaning};
 use super::series::Series;
-use crate::error::Result;
+use science::error::Result;
 
 /// A column that rises over fewer rows than this may do so by chance.
 pub const TELLING_ROWS: usize = 16;

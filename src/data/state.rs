@@ -4,8 +4,8 @@ use super::formats::{Array, Axis, Contents, Role};
 use super::names::{self, Meaning, identifier};
 use super::selection::Selection;
 use super::series::{Series, check_readable, find_array};
-use crate::error::{Error, Result};
-use crate::variables::Variables;
+use science::error::{Error, Result};
+use science::state::variables::Variables;
 
 const MAX_VARIABLES: usize = 1 << 24;
 /// In a state with fewer numbers, each point of a field is by default a variable of its own.

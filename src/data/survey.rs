@@ -5,10 +5,10 @@ use rayon::prelude::*;
 use super::formats::guarded;
 use super::record::Record;
 use super::series::parts;
-use crate::error::Result;
-use crate::profile::Profile;
-use crate::stats::round_to_digits;
-use crate::warning::{Code, Warning};
+use science::error::Result;
+use science::numerics::profile::Profile;
+use science::numerics::stats::round_to_digits;
+use science::warning::{Code, Warning};
 
 /// Any value is suspect if it lies this many times the range of the others away from them…
 const FAR: f64 = 20.0;

@@ -8,10 +8,10 @@ use super::formats::{Axis, Contents, Role};
 use super::selection::Selection;
 use super::series::{self, Series};
 use super::sorting::Ground;
-use crate::error::{Error, Result};
-use crate::key::Key;
-use crate::stats::round_to_digits;
-use crate::warning::Code;
+use science::error::{Error, Result};
+use science::key::Key;
+use science::numerics::stats::round_to_digits;
+use science::warning::Code;
 
 #[derive(Default)]
 pub struct Timeline {

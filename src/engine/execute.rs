@@ -14,10 +14,10 @@ use super::queue::Queue;
 use super::schedule::{Job, Jobs};
 use super::store::{Entry, Session};
 use super::survey::Survey;
-use crate::error::{Error, Result};
-use crate::key::Key;
+use science::error::{Error, Result};
+use science::key::Key;
 
-type Shared = Arc<OnceLock<Result<Arc<dyn Any + Send + Sync>>>>;
+type SharedSlot = Arc<OnceLock<Result<Arc<dyn Any + Send + Sync>>>>;
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -33,7 +33,7 @@ pub struct Execution<'a, W> {
     pub memory: f64,
     entries: IndexVec<TaskId, OnceLock<Entry>>,
     failures: IndexVec<TaskId, OnceLock<Error>>,
-    shared: Mutex<HashMap<RecipeId, Shared>>,
+    shared: Mutex<HashMap<RecipeId, SharedSlot>>,
 }
 
 impl<'a, W: Sync> Execution<'a, W> {
@@ -140,7 +140,7 @@ impl<'a, W: Sync> Execution<'a, W> {
         }
 
         let panic = catch_unwind(AssertUnwindSafe(|| work(self, &tasks))).err();
-        let message = panic.as_deref().map(crate::error::panic_message);
+        let message = panic.as_deref().map(science::error::panic_message);
 
         for &task in tasks.iter().filter(|&&task| self.entry(task).is_none()) {
             let error = Error::failed(format!(

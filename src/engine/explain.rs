@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::graph::{Graph, RecipeId, TaskId};
-use crate::key::Key;
+use science::key::Key;
 
 /// The settings and keys of a run, as its manifest keeps them.
 #[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]

@@ -10,9 +10,9 @@ use index_vec::IndexVec;
 use serde::{Serialize, Serializer};
 use serde_json::Value;
 
-use crate::ids::Seed;
-use crate::key::Key;
 use crate::settings::Keyed;
+use science::ids::Seed;
+use science::key::Key;
 
 index_vec::define_index_type! {
     /// In a recipe's settings, a task is an input, and the name of its field is its role.

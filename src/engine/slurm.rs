@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 /// Slurm's own default, for when `scontrol` does not tell.
 const DEFAULT_MAX_ARRAY: usize = 1001;

@@ -19,8 +19,8 @@ use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, SystemTime};
 
 use super::files::{self, entries, file_name};
-use crate::error::{Error, IoContext, Result};
-use crate::key::Key;
+use science::error::{Error, IoContext, Result};
+use science::key::Key;
 
 /// The version of the cache's and the results' layout and tables.
 pub const FORMAT: u64 = 1;

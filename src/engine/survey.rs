@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::graph::{Graph, TaskId};
 use super::store::{Entry, Store};
-use crate::error::Result;
+use science::error::Result;
 
 pub struct Survey {
     /// The intact result of each task.

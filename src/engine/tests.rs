@@ -7,8 +7,8 @@ use super::memory::{Budget, Footprint};
 use super::queue::Queue;
 use super::schedule::{Jobs, Scheduler};
 use super::*;
-use crate::error::{Error, IoContext};
-use crate::ids::Seed;
+use science::error::{Error, IoContext};
+use science::ids::Seed;
 
 #[derive(Serialize)]
 struct Settings {

@@ -1,20 +1,33 @@
 //! Walks an experiment, and has each stage add its tasks.
 
-use super::builder::{Builder, Tasks};
-use super::handle::Handle;
+use crate::pipeline::core::builder::{Builder, Tasks};
+use crate::pipeline::core::handle::Handle;
 
-use super::layout::LayoutPlan;
-use super::trajectories::Trajectories;
-use super::weights::Inputs;
-use super::work::Pipeline;
-use super::{
-    averages, density, diagnostics, errors, glimpses, kernel, libraries, moments, motion,
-    permutations, profiles, reference, summary, symmetry, system, trajectories, weights,
-};
 use crate::engine::TaskId;
+use crate::pipeline::core::layout::LayoutPlan;
+use crate::pipeline::core::work::Pipeline;
+use crate::pipeline::errors::reference;
+use crate::pipeline::errors::stage as errors;
+use crate::pipeline::errors::summary;
+use crate::pipeline::kernel::matrix as kernel;
+use crate::pipeline::kernel::system;
+use crate::pipeline::library::averages;
+use crate::pipeline::library::libraries;
+use crate::pipeline::library::permutations;
+use crate::pipeline::samples::density;
+use crate::pipeline::samples::moments;
+use crate::pipeline::samples::previews;
+use crate::pipeline::samples::profiles;
+use crate::pipeline::samples::symmetry;
+use crate::pipeline::samples::trajectories;
+use crate::pipeline::samples::trajectories::Trajectories;
+use crate::pipeline::warnings::motion;
+use crate::pipeline::weights::diagnostics;
+use crate::pipeline::weights::stage as weights;
+use crate::pipeline::weights::stage::Inputs;
 
-use crate::methods::Needs;
-use crate::sources::Purpose;
+use crate::kinds::methods::Needs;
+use crate::kinds::sources::Purpose;
 use crate::spec::{Experiment, Library, Order, Weighting};
 use crate::tables::column::{LIBRARY, METHOD};
 
@@ -56,9 +69,9 @@ pub fn add_experiment(graph: &mut Pipeline, experiment: &Experiment) -> Tasks {
         summary::add(&mut builder, &errors, &labels, Vec::new());
     }
 
-    if let Some(glimpses) = glimpses::add(&mut builder, judges.as_ref().unwrap_or(&trajectories)) {
+    if let Some(previews) = previews::add(&mut builder, judges.as_ref().unwrap_or(&trajectories)) {
         for handle in builder.tasks.libraries.clone() {
-            glimpses::add_distributions(&mut builder, &handle, &glimpses);
+            previews::add_distributions(&mut builder, &handle, &previews);
         }
     }
     symmetry::add(&mut builder);

@@ -1,9 +1,10 @@
 //! Does the jobs that the engine hands out, and says what memory they need.
 
-use super::work::{Pipeline, Run, Work};
-use super::{libraries, pass};
 use crate::engine::TaskId;
 use crate::engine::memory::Footprint;
+use crate::pipeline::core::work::{Pipeline, Run, Work};
+use crate::pipeline::library::libraries;
+use crate::pipeline::samples::pass;
 use crate::programs::Call;
 use crate::tables::schema;
 

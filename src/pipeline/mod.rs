@@ -5,44 +5,20 @@
 //!
 //! Cached tables hold no labels. An observable is `#1`, `#2`, … there, and [`Output`] supplies its text.
 
-mod answers;
-mod averages;
-mod b;
-mod builder;
-mod density;
-mod diagnostics;
-mod doubts;
+mod core;
 mod errors;
-mod evidence;
 mod experiment;
-mod feature_means;
-mod features;
-mod glimpses;
-mod handle;
 mod job;
 mod kernel;
-mod layout;
-mod libraries;
-mod moments;
-mod motion;
-mod pass;
-mod permutations;
-mod probes;
-mod profiles;
-mod reach;
-mod reference;
-mod summary;
-mod symmetry;
-mod system;
-mod trajectories;
-mod visits;
+mod library;
+mod samples;
+mod warnings;
 mod weights;
-mod work;
 
-pub use builder::{Output, Tasks};
-pub use doubts::warnings;
-pub use evidence::{Evidence, EvidenceTasks};
+pub use self::core::builder::{Output, Tasks};
+pub use self::core::work::{Pipeline, Run, Work};
+pub use errors::evidence::{Evidence, EvidenceTasks};
 pub use experiment::{add_experiment, expected_tasks};
 pub use job::{call, footprint, is_early, work};
-pub use symmetry::elements_of;
-pub use work::{Pipeline, Run, Work};
+pub use samples::symmetry::elements_of;
+pub use warnings::samples::warnings;

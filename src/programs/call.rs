@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use super::children::Child;
 use crate::engine::files;
 use crate::engine::slurm::quote;
-use crate::error::{Error, IoContext, Result};
+use science::error::{Error, IoContext, Result};
 
 /// How much of the end of standard error goes into a message.
 const LAST_LINES: usize = 10;

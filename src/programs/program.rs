@@ -8,11 +8,11 @@ use serde::Serialize;
 
 use super::call::Call;
 use crate::data::Files;
-use crate::error::{IoContext, suggestion};
-use crate::expr::is_identifier;
-use crate::key::Key;
 use crate::settings::forms::Argument;
 use crate::settings::{Blame, Problem, require};
+use science::error::{IoContext, suggestion};
+use science::expr::is_identifier;
+use science::key::Key;
 
 /// A year.
 const LONGEST_TIMEOUT: f64 = 3.2e7;

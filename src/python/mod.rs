@@ -9,8 +9,8 @@ use pyo3::buffer::PyBuffer;
 use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 
-use crate::error::Error as Failure;
-use crate::points::View;
+use science::error::Error as Failure;
+use science::state::points::View;
 use weighing::Request;
 
 pyo3::create_exception!(

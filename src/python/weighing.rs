@@ -6,21 +6,21 @@ use std::sync::Arc;
 use faer::Mat;
 use rayon::prelude::*;
 
-use crate::error::{Error, Result};
-use crate::ids::MemberId;
-use crate::kernel::landmarks::{self, Features, Pool, Rank};
-use crate::kernel::{Correlator, Kernel, Space, theta};
-use crate::methods::{BATCHES, Given, KINDS, Method, Needs};
-use crate::points::{Points, View};
-use crate::scales::Scales;
+use crate::kinds::methods::{BATCHES, Given, KINDS, Method, Needs};
 use crate::settings::forms::Auto;
 use crate::settings::{Problem, find_kind, read};
-use crate::stats::Moments;
-use crate::warning::{Code, Warning};
-use crate::weights::gram::Gram;
-use crate::weights::markov::{MAX_MEMBERS, Voronoi};
-use crate::weights::noise::{Mean, Noise, covariance};
-use crate::weights::reach::{self, BLIND};
+use science::error::{Error, Result};
+use science::ids::MemberId;
+use science::kernel::landmarks::{self, Features, Pool, Rank};
+use science::kernel::{Correlator, Kernel, Space, theta};
+use science::numerics::stats::Moments;
+use science::state::points::{Points, View};
+use science::state::scales::Scales;
+use science::warning::{Code, Warning};
+use science::weights::gram::Gram;
+use science::weights::markov::{MAX_MEMBERS, Voronoi};
+use science::weights::noise::{Mean, Noise, covariance};
+use science::weights::reach::{self, BLIND};
 
 /// Hears of the share of the work that is done, and says whether to go on.
 pub type Watcher<'a> = dyn FnMut(f64) -> bool + 'a;
@@ -95,7 +95,7 @@ impl Request {
         let pool = rayon::ThreadPoolBuilder::new()
             .build()
             .map_err(Error::failed)?;
-        let pass = &mut Pass {
+        let pass = &mut SamplePass {
             pool,
             watcher,
             done: 0,
@@ -157,7 +157,7 @@ impl Request {
         &self,
         members: &[Points],
         samples: &View,
-        pass: &mut Pass,
+        pass: &mut SamplePass,
     ) -> Result<Question> {
         let correlator = Correlator::new(&self.kernel, self.theta(members)?, members);
         pass.total += members.iter().map(Points::len).sum::<usize>();
@@ -178,7 +178,12 @@ impl Request {
         })
     }
 
-    fn features(&self, members: &[Points], samples: &View, pass: &mut Pass) -> Result<Question> {
+    fn features(
+        &self,
+        members: &[Points],
+        samples: &View,
+        pass: &mut SamplePass,
+    ) -> Result<Question> {
         let space = Space::new(&self.kernel, self.theta(members)?, None, members);
         let pool = Pool::new(&space, members);
         let places: Vec<_> = landmarks::choose(&space, &pool, Rank::FOR_NOISE)
@@ -228,7 +233,12 @@ impl Request {
         })
     }
 
-    fn visits(&self, members: &[Points], samples: &View, pass: &mut Pass) -> Result<Question> {
+    fn visits(
+        &self,
+        members: &[Points],
+        samples: &View,
+        pass: &mut SamplePass,
+    ) -> Result<Question> {
         const CELL_BYTES: f64 = 2e8;
         const ROWS: usize = 1 << 14;
         if members.len() > MAX_MEMBERS {
@@ -291,14 +301,14 @@ impl Question {
 }
 
 /// Goes through states on every processor, and reports after each round.
-struct Pass<'a, 'b> {
+struct SamplePass<'a, 'b> {
     pool: rayon::ThreadPool,
     watcher: &'a mut Watcher<'b>,
     done: usize,
     total: usize,
 }
 
-impl Pass<'_, '_> {
+impl SamplePass<'_, '_> {
     /// Adds up what `sums` gives for chunks of so many `rows`, in their order.
     fn add_up(
         &mut self,

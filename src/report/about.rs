@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::figure::Style;
-use crate::circles::Circles;
-use crate::variables::Shapes;
-use crate::warning::Warning;
+use science::state::angles::Angles;
+use science::state::variables::Shapes;
+use science::warning::Warning;
 
 /// What made a results folder.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -26,8 +26,8 @@ pub struct About {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub cases: Vec<CaseNote>,
     pub warnings: Vec<Warning>,
-    #[serde(skip_serializing_if = "Circles::is_empty")]
-    pub circles: Circles,
+    #[serde(rename = "circles", skip_serializing_if = "Angles::is_empty")]
+    pub angles: Angles,
     #[serde(skip_serializing_if = "Shapes::is_empty")]
     pub fields: Shapes,
 }
@@ -48,7 +48,7 @@ impl About {
             finished: now.to_rfc3339_opts(chrono::SecondsFormat::Secs, true),
             seconds,
             threads: rayon::current_num_threads(),
-            instruction_set: crate::simd::chosen().0.into(),
+            instruction_set: science::numerics::simd::chosen().0.into(),
             ..Self::default()
         }
     }

@@ -4,11 +4,11 @@ use super::axis::Axis;
 use super::figure::{Figure, Image, Marker, Panel, Series, Style};
 use super::results::Results;
 use super::stored_weights::Weights;
-use crate::error::Result;
-use crate::points::Points;
-use crate::stats::round_to_digits;
 use crate::tables::{Table, column, folder, schema};
-use crate::variables::{Field, Variables};
+use science::error::Result;
+use science::numerics::stats::round_to_digits;
+use science::state::points::Points;
+use science::state::variables::{Field, Variables};
 
 const HEAVIEST: usize = 3;
 /// The most samples, points of a path, and cells on a side of a picture.
@@ -31,7 +31,7 @@ struct Heavy {
     points: Points,
 }
 
-pub fn figure(results: &Results, chosen: &[Weights], glimpses: &Table) -> Result<Figure> {
+pub fn figure(results: &Results, chosen: &[Weights], previews: &Table) -> Result<Figure> {
     let mut panels = Vec::new();
     let mut caption = String::new();
     for weights in chosen {
@@ -52,8 +52,8 @@ pub fn figure(results: &Results, chosen: &[Weights], glimpses: &Table) -> Result
         } else {
             caption =
                 "Some of the samples, and on them the members with the largest weights.".into();
-            let names = results.about.circles.own(variables.names());
-            panels.extend(on_attractor(results, weights, names, &members, glimpses)?);
+            let names = results.about.angles.own(variables.names());
+            panels.extend(on_attractor(results, weights, names, &members, previews)?);
         }
     }
     Ok(Figure::new("attractor", &caption, panels))
@@ -119,13 +119,13 @@ fn on_attractor(
     weights: &Weights,
     names: &[String],
     members: &[Heavy],
-    glimpses: &Table,
+    previews: &Table,
 ) -> Result<Option<Panel>> {
     let [across, .., up] = names else {
         return Ok(None);
     };
     let values = |name: &str| {
-        Ok(glimpses
+        Ok(previews
             .matching(column::OBSERVABLE, name)?
             .floats(column::VALUE)?
             .to_vec())
@@ -146,10 +146,10 @@ fn on_attractor(
         cloud.iter().copied().step_by(cloud.len().div_ceil(DOTS)),
     ));
 
-    let circles = &results.about.circles;
+    let angles = &results.about.angles;
     for (index, member) in members.iter().enumerate() {
         let mut points = member.points.clone();
-        circles.wrap_points(&mut points);
+        angles.wrap_points(&mut points);
         let state = |row: usize| (points.columns[0][row], points.columns[names.len() - 1][row]);
         let mut path: Vec<(f64, f64)> = (0..points.len())
             .step_by(points.len().div_ceil(PATH_POINTS))
@@ -167,8 +167,8 @@ fn on_attractor(
         // The line breaks where an angle comes round.
         path.extend(member.is_closed.then_some(path[0]));
         let half_turn = |variable| {
-            circles
-                .angles
+            angles
+                .periodic
                 .iter()
                 .find(|angle| angle.variable == variable)
                 .map_or(f64::INFINITY, |angle| angle.turn / 2.0)

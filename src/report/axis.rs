@@ -45,7 +45,7 @@ pub fn power_of_ten(exponent: i32) -> String {
 
 /// A number with few digits.
 pub fn short(value: f64) -> String {
-    let value = crate::stats::round_to_digits(value, 6) + 0.0;
+    let value = science::numerics::stats::round_to_digits(value, 6) + 0.0;
     if value == 0.0 || (1e-3..1e5).contains(&value.abs()) {
         value.to_string()
     } else {

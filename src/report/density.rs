@@ -3,8 +3,8 @@
 use super::axis::Axis;
 use super::figure::{Figure, Image, Panel, Series, Style};
 use super::results::Results;
-use crate::error::Result;
 use crate::tables::{Table, column, folder, schema};
+use science::error::Result;
 
 const PATH: Style = Style {
     colour: [213, 94, 0],

@@ -5,9 +5,9 @@ use super::draw::{self, File};
 use super::figure::{Figure, Panel, Series, Style};
 use super::results::Results;
 use super::stored_weights::Weights;
-use crate::error::Result;
-use crate::histogram::Bins;
 use crate::tables::{Table, column, schema};
+use science::error::Result;
+use science::numerics::histogram::Bins;
 
 /// A line in steps, with a band of two standard errors. Each bin comes with its edges, its density and its error.
 fn steps(
@@ -37,7 +37,7 @@ fn panel(observable: &str) -> Panel {
     Panel::new("", Axis::linear(observable), Axis::linear("density"))
 }
 
-pub fn figure(results: &Results, chosen: &[Weights], glimpses: &Table) -> Result<Figure> {
+pub fn figure(results: &Results, chosen: &[Weights], previews: &Table) -> Result<Figure> {
     let all = results.table(&schema::DISTRIBUTIONS)?;
     let mut panels = Vec::new();
     let mut is_negative = false;
@@ -54,9 +54,9 @@ pub fn figure(results: &Results, chosen: &[Weights], glimpses: &Table) -> Result
             count,
         };
 
-        let samples = glimpses.matching(column::OBSERVABLE, observable)?;
+        let samples = previews.matching(column::OBSERVABLE, observable)?;
         let weights = samples.floats(column::WEIGHT)?;
-        let total = crate::stats::sum(weights);
+        let total = science::numerics::stats::sum(weights);
         let mut densities = vec![0.0; count];
         for (value, weight) in samples.floats(column::VALUE)?.chunks(1).zip(weights) {
             bins.add(value, weight / total, &mut densities);

@@ -12,7 +12,7 @@ use resvg::{tiny_skia, usvg};
 use super::axis::short;
 use super::figure::{Colour, Figure, Image, Marker, Panel, Series, Style};
 use super::text_table::printable;
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 /// A file to write: its path within the results folder, and its bytes.
 pub type File = (String, Vec<u8>);
@@ -145,7 +145,7 @@ fn colour_bar(area: &Area, image: &Image) -> Drawn {
         [(left, 6), (left + STEPS * width, 28)],
         BLACK.stroke_width(2),
     ))?;
-    let limit = crate::stats::round_to_digits(image.limit, 2);
+    let limit = science::numerics::stats::round_to_digits(image.limit, 2);
     write(area, &short(low * limit), (left - 12, 17), HPos::Right)?;
     write(
         area,

@@ -233,7 +233,7 @@ pub fn by_case(results: &Results) -> Figure {
         .collect();
 
     let number = |values: &Vec<&str>| {
-        crate::expr::constant(values[0])
+        science::expr::constant(values[0])
             .ok()
             .filter(|_| values.len() == 1)
     };

@@ -3,8 +3,8 @@
 use super::axis::{Axis, short};
 use super::figure::{Figure, Panel, Series, Style};
 use super::results::Results;
-use crate::error::Result;
 use crate::tables::{column, folder, schema};
+use science::error::Result;
 
 pub fn scan(results: &Results) -> Result<Figure> {
     let table = results.table(&schema::THETA_SCAN)?;

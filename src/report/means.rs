@@ -3,8 +3,8 @@
 use super::results::Results;
 use super::stored_weights::Weights;
 use super::text_table::TextTable;
-use crate::error::Result;
 use crate::tables::{column, schema};
+use science::error::Result;
 
 /// A value to the second digit of its error, as in `23.550 ± 0.012`.
 pub fn with_error(value: f64, error: Option<f64>) -> String {

@@ -29,11 +29,11 @@ pub use stored_weights::{Choice, Weights};
 pub use text_table::TextTable;
 pub use variation::variation;
 
-use crate::error::Result;
 use crate::tables::{Table, schema};
 use draw::File;
 use figure::Figure;
 use results::Results;
+use science::error::Result;
 
 /// The summary table as plain text, and the notes.
 pub fn for_terminal(folder: &Path, about: &About) -> Result<(String, Vec<String>)> {
@@ -58,10 +58,10 @@ pub fn files(folder: &Path, about: &About) -> Result<Vec<File>> {
         .iter()
         .map(|chosen| chosen.for_densities(&weights, about))
         .collect::<Result<Vec<_>>>()?;
-    let glimpses = results.table(&schema::GLIMPSES)?;
+    let previews = results.table(&schema::GLIMPSES)?;
     let mut opening = vec![
-        attractor::figure(&results, &chosen, &glimpses)?,
-        distributions::figure(&results, &for_densities, &glimpses)?,
+        attractor::figure(&results, &chosen, &previews)?,
+        distributions::figure(&results, &for_densities, &previews)?,
     ];
     opening.retain(|figure| !figure.panels.is_empty());
     let content = page::Content {

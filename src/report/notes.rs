@@ -3,10 +3,10 @@
 use super::about::About;
 use super::results::Results;
 use super::summary::{Summary, ZERO};
-use crate::error::Result;
-use crate::members::search::GUESSES;
-use crate::stats::round_to_digits;
 use crate::tables::{column, parquet, schema};
+use science::error::Result;
+use science::members::search::GUESSES;
+use science::numerics::stats::round_to_digits;
 
 fn listed(names: &[&str]) -> String {
     let more = if names.len() > 8 {

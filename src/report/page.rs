@@ -7,7 +7,7 @@ use super::results::Results;
 use super::stored_weights::Weights;
 use super::text_table::TextTable;
 use super::{draw, notes};
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 /// The spec in YAML's block style, as far down as that helps. Text is quoted unless it is plainly safe.
 fn yaml(value: &Value, depth: usize) -> String {

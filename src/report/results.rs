@@ -5,9 +5,9 @@ use std::path::Path;
 use super::about::About;
 use super::summary::Summary;
 use super::text_table::TextTable;
-use crate::error::Result;
 use crate::tables::schema::Schema;
 use crate::tables::{Table, folder, parquet};
+use science::error::Result;
 
 /// A results folder being read.
 pub struct Results<'a> {

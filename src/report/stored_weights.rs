@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::about::About;
-use crate::error::{Error, Result, suggestion};
-use crate::stats::{Moments, dot, standard_error};
 use crate::tables::column::{self, Ints};
 use crate::tables::{self, NULL, Table, schema};
+use science::error::{Error, Result, suggestion};
+use science::numerics::stats::{Moments, dot, standard_error};
 
 /// Which weights to use. What is left open takes its default.
 #[derive(Clone, Debug, Default)]

@@ -4,8 +4,8 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::about::CaseNote;
 use super::text_table::TextTable;
-use crate::error::Result;
 use crate::tables::{NULL, Table, column};
+use science::error::Result;
 
 /// Errors below this are rounding, and are shown as zero.
 pub const ZERO: f64 = 1e-12;

@@ -3,8 +3,8 @@
 use super::axis::Axis;
 use super::draw::{self, File};
 use super::figure::{Figure, Panel, Series, Style};
-use crate::error::Result;
 use crate::tables::{Table, column};
+use science::error::Result;
 
 /// The plot of estimates against a parameter, as SVG and PNG.
 pub fn variation(estimates: &Table, parameter: &str, title: &str) -> Result<Vec<File>> {

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::axis::Axis;
 use super::figure::{Figure, Image, Panel, Series};
 use super::results::Results;
-use crate::error::Result;
 use crate::tables::{NULL, Table, column, schema};
+use science::error::Result;
 
 /// A map of weights against P needs at least this many values of P.
 const LEAST_SIZES: usize = 10;

@@ -4,7 +4,7 @@ use schemars::{Schema, SchemaGenerator};
 use serde_yaml::Value;
 
 use super::problem::Problem;
-use crate::error::suggestion;
+use science::error::suggestion;
 
 type Read<T> = fn(Value, &[&str]) -> Result<Box<T>, Problem>;
 

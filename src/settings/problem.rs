@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use crate::error::{Result, suggestion};
+use science::error::{Result, suggestion};
 
 /// Something wrong with a spec, before its line is looked up.
 #[derive(Debug, thiserror::Error)]

@@ -5,7 +5,7 @@ use serde_path_to_error::Segment;
 use serde_yaml::Value;
 
 use super::problem::Problem;
-use crate::error::suggestion;
+use science::error::suggestion;
 
 /// `other_keys` are those of the same mapping that the caller has already taken out.
 pub fn read<T: DeserializeOwned>(value: Value, other_keys: &[&str]) -> Result<T, Problem> {

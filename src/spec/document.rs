@@ -9,9 +9,9 @@ use super::experiment::Experiment;
 use super::keys::{Slurm, Spec};
 use super::{splitting, sweep, tree, yaml};
 use crate::data::{Files, decode};
-use crate::error::{Error, Result};
-use crate::key::Key;
 use crate::settings::{self, Problem};
+use science::error::{Error, Result};
+use science::key::Key;
 
 const MAX_BYTES: u64 = 1 << 20;
 /// In place of a path. The paths in such a spec are relative to the current folder.

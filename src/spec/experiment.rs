@@ -4,18 +4,18 @@ use std::sync::Arc;
 
 use super::grids::Grid;
 use super::keys::{Order, Spec};
-use crate::dynamics::Group;
-use crate::error::{Error, Result};
-use crate::expr::{Formulas, Scope};
-use crate::ids::Seed;
-use crate::kernel::Kernel;
-use crate::kernel::landmarks::Rank;
-use crate::libraries::Plan;
-use crate::methods::Method;
+use crate::kinds::libraries::Plan;
+use crate::kinds::methods::Method;
+use crate::kinds::sources::Samples;
 use crate::programs::Program;
 use crate::settings::forms::Size;
-use crate::sources::Samples;
-use crate::translation::Translation;
+use science::error::{Error, Result};
+use science::expr::{Formulas, Scope};
+use science::ids::Seed;
+use science::kernel::Kernel;
+use science::kernel::landmarks::Rank;
+use science::state::symmetry::Group;
+use science::state::translation::Translation;
 
 pub struct Experiment {
     /// The spec with its defaults filled in.

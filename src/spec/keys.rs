@@ -8,9 +8,9 @@ use serde::{Deserialize, Deserializer, Serialize};
 use serde_yaml::Value;
 
 use super::grids::Grids;
-use crate::kernel::Shape;
 use crate::settings::forms::{Auto, Form, Keep, Seeds, Word, Words, form, spelled};
-use crate::warning::Code;
+use science::kernel::Shape;
+use science::warning::Code;
 
 /// A birkhoff experiment.
 #[derive(Clone, Debug, Default, Deserialize, Serialize, JsonSchema)]

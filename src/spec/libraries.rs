@@ -9,13 +9,13 @@ use super::experiment::Library;
 use super::keys::{EveryLibrary, Order};
 use super::tree;
 use crate::data::{Files, Selection};
-use crate::dynamics::Group;
-use crate::error::{Error, Result};
-use crate::expr::Scope;
-use crate::libraries::{Context, KINDS};
-use crate::scales::Metric;
+use crate::kinds::libraries::{Context, KINDS};
+use crate::kinds::sources::Samples;
 use crate::settings::{Blame, Problem, read, require};
-use crate::sources::Samples;
+use science::error::{Error, Result};
+use science::expr::Scope;
+use science::state::scales::Metric;
+use science::state::symmetry::Group;
 
 const KEYS_OF_EVERY_LIBRARY: [&str; 2] = ["values", "order"];
 
@@ -110,7 +110,7 @@ fn find_matched(libraries: &[Library], label: &str, key: &str) -> Result<usize, 
         .iter()
         .position(|known| *known == label)
         .ok_or_else(|| {
-            let remedy = crate::error::suggestion(label, &labels);
+            let remedy = science::error::suggestion(label, &labels);
             Problem::new(
                 format!("{key}.match"),
                 format!("no library `{label}` to match; {remedy}"),

@@ -8,10 +8,10 @@ use super::entries::{entries, spelled_out};
 use super::experiment::{Observables, Weighting};
 use super::observables;
 use crate::data::Files;
-use crate::expr::Scope;
-use crate::methods::{KINDS, Needs};
+use crate::kinds::methods::{KINDS, Needs};
 use crate::programs::Program;
 use crate::settings::{Problem, require};
+use science::expr::Scope;
 
 /// `observables` are those of the spec. The section is left with its defaults filled in.
 pub fn resolve(

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use super::experiment::Observables;
-use crate::expr::{Formulas, LETTERS, Scope};
 use crate::settings::{Blame, Problem, require};
-use crate::translation::Translation;
-use crate::variables::{Field, Variables};
+use science::expr::{Formulas, LETTERS, Scope};
+use science::state::translation::Translation;
+use science::state::variables::{Field, Variables};
 
 const MAX_OBSERVABLES: usize = 50_000;
 

@@ -7,16 +7,16 @@ use super::keys::{Density, KernelKeys, Order, ScaleKeys, Spec, ThetaScan};
 use super::symmetry::Generator;
 use super::{grids, libraries, methods, observables, source, symmetry, tree};
 use crate::data::Files;
-use crate::dynamics::Group;
+use science::state::symmetry::Group;
 
-use crate::ids::Seed;
-use crate::kernel::Kernel;
-use crate::kernel::landmarks::Rank;
-use crate::scales::{Metric, Scales};
+use crate::kinds::sources::Samples;
 use crate::settings::forms::{Auto, Seeds, Size, Words};
 use crate::settings::{Blame, Problem, read, require, variable_index};
-use crate::sources::Samples;
-use crate::variables::Variables;
+use science::ids::Seed;
+use science::kernel::Kernel;
+use science::kernel::landmarks::Rank;
+use science::state::scales::{Metric, Scales};
+use science::state::variables::Variables;
 
 const MAX_PERMUTATIONS: usize = 100_000;
 const DEFAULT_SEEDS: u64 = 8;
@@ -33,9 +33,9 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
 
     let variables = samples.variables().clone();
     let plain_scope = samples.scope();
-    let circles = samples
+    let angles = samples
         .dynamics()
-        .map(|dynamics| dynamics.system().circles.clone());
+        .map(|dynamics| dynamics.system().angles.clone());
     let symmetry = symmetry::resolve(&generators, &*samples)?.map(Arc::new);
     let translation = symmetry
         .as_ref()
@@ -51,7 +51,7 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
         metric: Metric {
             scales: scales(&spec.kernel, &own, symmetry.as_deref())?,
             sizes: variables.has_fields().then(|| variables.sizes().collect()),
-            circles: circles.unwrap_or_default(),
+            angles: angles.unwrap_or_default(),
         },
     };
     let setting = libraries::Setting {

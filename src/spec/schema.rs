@@ -6,9 +6,9 @@ use serde_json::{Map, Value, json};
 
 use super::keys::{EveryLibrary, Spec};
 use super::symmetry::Generator;
+use crate::kinds::sources::Source;
+use crate::kinds::{libraries, methods, sources};
 use crate::settings::Kind;
-use crate::sources::Source;
-use crate::{libraries, methods, sources};
 
 /// The JSON Schema of a spec, generated from its types and from those of every kind.
 pub fn json_schema() -> Value {

@@ -7,8 +7,8 @@ use serde_yaml::{Mapping, Value};
 use super::keys::Spec;
 use super::{schema, tree};
 use crate::data::Files;
+use crate::kinds::sources::{KINDS, Samples, Source};
 use crate::settings::{Kind, Problem, read};
-use crate::sources::{KINDS, Samples, Source};
 
 const SECTIONS: [&str; 2] = ["system", "trajectories"];
 

@@ -6,15 +6,16 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::dynamics::{Group, Symmetry, commutes};
-use crate::error::suggestion;
-use crate::expr::{Formulas, LETTERS, Scope};
-use crate::points::Points;
+use crate::kinds::sources::Samples;
 use crate::settings::forms::{Form, Word, Words, form};
 use crate::settings::{Blame, Problem, require, variable_index};
-use crate::sources::Samples;
-use crate::translation::{Shifter, Translation};
-use crate::variables::{Field, Variables};
+use science::error::suggestion;
+use science::expr::{Formulas, LETTERS, Scope};
+use science::state::points::Points;
+use science::state::symmetry::{Group, Symmetry};
+use science::state::translation::{Shifter, Translation};
+use science::state::variables::{Field, Variables};
+use science::system::commutes;
 
 const TRANSLATE: &str = "translate";
 const MAX_AXES: usize = 4;
@@ -92,7 +93,7 @@ pub fn resolve(given: &[Generator], samples: &dyn Samples) -> Result<Option<Grou
             let shifter = Shifter::new(shifts);
             let holds = commutes(system, |state| shifter.shifted(state, &[0.37])).blame(&key)?;
             let refusal = "the equations do not keep their form under shifts by part of a cell; `shift` takes whole cells";
-            require(holds && system.circles.angles.is_empty(), &key, refusal)?;
+            require(holds && system.angles.periodic.is_empty(), &key, refusal)?;
         }
     }
 
@@ -119,7 +120,8 @@ pub fn resolve(given: &[Generator], samples: &dyn Samples) -> Result<Option<Grou
             .0
             .extend((own.width()..all.width()).map(|clock| (clock, false)));
         if let Some(system) = system {
-            require(symmetry.holds_for(system).blame(&key)?, &key, LACKING)?;
+            let holds = commutes(system, |state| symmetry.of_state(state));
+            require(holds.blame(&key)?, &key, LACKING)?;
         }
         if let Some(translation) = &translation {
             require(

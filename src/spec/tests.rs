@@ -1,6 +1,6 @@
 use super::*;
-use crate::random::Stream;
 use crate::study::templates::TEMPLATES;
+use science::numerics::random::Stream;
 
 #[test]
 fn mutilated_specs_never_panic() {

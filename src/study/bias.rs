@@ -14,13 +14,13 @@ use super::stored_library::{Probes, StoredLibrary};
 use super::workload::Workload;
 use crate::engine::execute::Execution;
 use crate::engine::{Store, Survey, TaskId};
-use crate::error::{Error, Result};
-use crate::expr::Formulas;
-use crate::key::Key;
 use crate::pipeline::{Evidence, EvidenceTasks, Pipeline};
 use crate::report::Weights;
 use crate::spec::Document;
 use crate::tables::schema;
+use science::error::{Error, Result};
+use science::expr::Formulas;
+use science::key::Key;
 
 /// Gives the bias of any expression.
 pub struct Judge<'a> {

@@ -9,8 +9,8 @@ use super::manifest::Manifest;
 use crate::engine::explain::Ledger;
 use crate::engine::files::{entries, file_name};
 use crate::engine::{Entry, Store};
-use crate::error::{Error, Result};
-use crate::key::Key;
+use science::error::{Error, Result};
+use science::key::Key;
 
 #[derive(Clone, Copy, Debug, Default, serde::Serialize)]
 pub struct Usage {

@@ -13,15 +13,15 @@ use super::options::Options;
 use super::ownership::add_drawings;
 use super::stored_library::StoredLibrary;
 use crate::engine::Store;
-use crate::error::{Error, Result};
-use crate::expr::{Formulas, is_identifier};
 pub use crate::report::Choice;
 use crate::report::{self, Weights};
 use crate::settings::forms;
 use crate::spec::Document;
+use science::error::{Error, Result};
+use science::expr::{Formulas, is_identifier};
 
 use crate::tables::{Table, column};
-use crate::warning::Warning;
+use science::warning::Warning;
 
 const MAX_VALUES: u64 = 100_000;
 

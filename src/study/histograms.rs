@@ -3,14 +3,14 @@
 use rayon::prelude::*;
 
 use super::stored_library::StoredLibrary;
-use crate::error::{Error, Result};
-use crate::expr::Formulas;
-use crate::histogram::Bins;
 use crate::report::Weights;
 use crate::settings::forms;
-use crate::stats::round_to_digits;
 use crate::tables::{Table, column};
-use crate::warning::{Code, Warning};
+use science::error::{Error, Result};
+use science::expr::Formulas;
+use science::numerics::histogram::Bins;
+use science::numerics::stats::round_to_digits;
+use science::warning::{Code, Warning};
 
 const MAX_BINS: u64 = 10_000;
 /// A smaller negative probability is rounding.

@@ -6,12 +6,12 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use crate::data::{Axis, Embedding, Inspection, Record, Selection};
-use crate::error::{Error, Result};
 use crate::settings::forms::{Word, Words, spelled};
+use science::error::{Error, Result};
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-struct Keys {
+struct FileKeys {
     dataset: Option<Words>,
     columns: Option<Words>,
     names: Option<Words>,
@@ -67,7 +67,7 @@ pub fn inspect(file: &Path, overrides: &[String]) -> Result<Inspection> {
     Inspection::of(&record)
 }
 
-fn keys(overrides: &[String]) -> Result<Keys> {
+fn keys(overrides: &[String]) -> Result<FileKeys> {
     let mut all = serde_json::json!({});
     for setting in overrides {
         let refusal =

@@ -9,13 +9,13 @@ use serde_json::Value;
 
 use super::options::Options;
 
-use crate::dynamics::Group;
 use crate::engine::explain::Ledger;
 use crate::engine::{check_format, files};
-use crate::error::{Error, IoContext, Result};
-use crate::key::Key;
 use crate::report;
 use crate::spec::Document;
+use science::error::{Error, IoContext, Result};
+use science::key::Key;
+use science::state::symmetry::Group;
 
 pub const FILE: &str = "manifest.json";
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::engine::machine::default_budget;
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 /// Where and how to run a spec.
 #[derive(Clone, Debug)]

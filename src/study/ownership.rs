@@ -8,10 +8,10 @@ use std::path::{Path, PathBuf};
 use super::manifest::{self, Manifest};
 use crate::engine::Session;
 use crate::engine::files::{self, file_name};
-use crate::error::{Error, IoContext, Result};
-use crate::key::Key;
 use crate::tables::folder::is_part_name;
 use crate::tables::schema;
+use science::error::{Error, IoContext, Result};
+use science::key::Key;
 
 /// Holds the checksum of each file that `report` or `estimate` drew after the run, by its path in the folder.
 const DRAWN: &str = ".drawn.json";

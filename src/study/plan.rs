@@ -14,9 +14,9 @@ use super::workload::{Part, Workload};
 use crate::engine::explain::Ledger;
 
 use crate::engine::{Store, Survey, TaskId, files};
-use crate::error::{Error, Result};
-use crate::key::Key;
 use crate::pipeline;
+use science::error::{Error, Result};
+use science::key::Key;
 
 /// The figures and the report of one case take about this much.
 const REPORT_BYTES: f64 = 5e5;

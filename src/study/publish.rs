@@ -9,16 +9,16 @@ use super::manifest::Manifest;
 use super::ownership::{carry_over, relative};
 use super::result_tables::{write_summary, write_tables};
 use super::workload::Part;
-use crate::dynamics::Group;
 use crate::engine::explain::Ledger;
 use crate::engine::{FORMAT, TaskId, files};
-use crate::error::{Error, IoContext, Result};
-use crate::key::Key;
 use crate::pipeline::{self, Run};
 use crate::report::{self, About, CaseNote};
 use crate::settings::forms::number;
 use crate::spec::Case;
 use crate::tables::{Table, Text, Values, column};
+use science::error::{Error, IoContext, Result};
+use science::key::Key;
+use science::state::symmetry::Group;
 
 /// Publishes the cases of `part` that have no failure as `target`.
 pub fn publish(
@@ -59,7 +59,7 @@ pub fn publish(
                         ..Group::default()
                     },
                 });
-        manifest.about.circles = experiment.kernel.metric.circles.clone();
+        manifest.about.angles = experiment.kernel.metric.angles.clone();
         if is_sweep {
             write_report(&folder, &manifest.about)?;
             manifest.write(&folder)?;

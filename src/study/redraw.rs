@@ -6,9 +6,9 @@ use super::manifest::Manifest;
 use super::options::Options;
 use super::ownership::add_drawings;
 use crate::engine::Store;
-use crate::error::{Error, Result};
 use crate::report;
 use crate::spec::Document;
+use science::error::{Error, Result};
 
 pub fn redraw(document: &Document, options: &Options) -> Result<(PathBuf, Manifest)> {
     let (results, manifest) = Manifest::of(document, options)?;

@@ -6,10 +6,10 @@ use indexmap::IndexMap;
 use rayon::prelude::*;
 
 use crate::engine::{Entry, files};
-use crate::error::{Error, IoContext, Result};
 use crate::pipeline::{Output, Run, Tasks};
 use crate::tables::folder::part_name;
 use crate::tables::{Table, csv, parquet, schema};
+use science::error::{Error, IoContext, Result};
 
 /// Small results are joined into files of about this size.
 const PART_BYTES: u64 = 8 << 20;

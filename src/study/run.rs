@@ -15,9 +15,9 @@ use super::workload::{Part, Workload};
 use crate::engine::execute::Execution;
 use crate::engine::explain::Ledger;
 use crate::engine::{Session, files};
-use crate::error::{Error, Result};
-use crate::key::Key;
 use crate::pipeline::Run;
+use science::error::{Error, Result};
+use science::key::Key;
 
 /// The most lost files that a run names.
 const NAMED_LOSSES: usize = 20;

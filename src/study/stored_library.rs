@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::manifest::Manifest;
-use crate::dynamics::{Group, Symmetry, for_each_image};
-use crate::error::Result;
-use crate::expr::{Formulas, Scope};
-use crate::kernel::landmarks::{Place, states_at};
 use crate::pipeline::elements_of;
-use crate::points::{Points, View};
 use crate::tables::{self, column, schema};
-use crate::variables::Variables;
+use science::error::Result;
+use science::expr::{Formulas, Scope};
+use science::kernel::landmarks::{Place, states_at};
+use science::state::points::{Points, View};
+use science::state::symmetry::{Group, Symmetry, for_each_image};
+use science::state::variables::Variables;
 
 pub struct StoredLibrary {
     /// The variables, then the names of the `given` values.
@@ -78,7 +78,7 @@ impl StoredLibrary {
             .filter_map(|(name, text)| Some((name.clone(), text.as_str()?.into())));
         let scope = match variables.has_fields() {
             true => Scope::of(&variables),
-            false => Scope::on_circles(variables.names(), &manifest.about.circles),
+            false => Scope::on_angles(&variables, &manifest.about.angles),
         };
         let translation = symmetry
             .as_ref()
@@ -115,7 +115,7 @@ impl StoredLibrary {
     }
 
     pub fn average(&self, member: usize, formulas: &Formulas) -> f64 {
-        let mut total = crate::stats::Moments::default();
+        let mut total = science::numerics::stats::Moments::default();
         self.measure(member, |part| {
             total = total.merge(formulas.moments(part)[0])
         });

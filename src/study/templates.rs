@@ -4,8 +4,8 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use crate::data::{Record, Selection};
-use crate::error::{Error, IoContext, Result, suggestion};
-use crate::stats::round_to_digits;
+use science::error::{Error, IoContext, Result, suggestion};
+use science::numerics::stats::round_to_digits;
 
 macro_rules! built_in {
     ($($name:literal),*) => {
@@ -111,7 +111,7 @@ pub fn write_for_data(data: &Path, name: Option<&str>) -> Result<(PathBuf, Strin
         "  files: {}\n  blocks: 12         # independent parts, for error bars\n",
         serde_json::json!(data.to_string_lossy())
     );
-    if crate::sources::check_variables(record.variables.names(), "", "").is_err() {
+    if crate::kinds::sources::check_variables(record.variables.names(), "", "").is_err() {
         source += &format!(
             "  names: [{}]\n",
             (1..=record.variables.names().len())

@@ -7,11 +7,11 @@ use indexmap::IndexSet;
 
 use super::options::Options;
 use crate::engine::TaskId;
-use crate::error::{Error, Result};
-use crate::key::Key;
 use crate::pipeline::{self, Pipeline, Tasks};
 use crate::spec::{Document, Experiment, Study};
 use crate::tables::column;
+use science::error::{Error, Result};
+use science::key::Key;
 
 /// The most tasks of one spec.
 const MAX_TASKS: usize = 5_000_000;

@@ -2,7 +2,7 @@
 
 use super::table::Table;
 use super::values::{NULL, Values};
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 /// A spreadsheet runs a cell that starts with one of these as a formula. An apostrophe keeps it text.
 fn as_text(text: &str) -> String {

@@ -6,7 +6,7 @@ use super::column::Ints;
 use super::parquet::Reader;
 use super::schema::Schema;
 use super::table::Table;
-use crate::error::Result;
+use science::error::Result;
 
 pub fn part_name(number: usize) -> String {
     format!("part-{number:06}.parquet")

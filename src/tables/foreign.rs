@@ -10,7 +10,7 @@ use polars_arrow::types::NativeType;
 use polars_parquet::read::{BasicDecompressor, PageReader, column_iter_to_arrays};
 
 use super::parquet::Reader;
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {

@@ -15,7 +15,7 @@ use polars_arrow::datatypes::ArrowDataType;
 
 use super::table::Table;
 use super::values::{NULL, Text, Values};
-use crate::error::{Error, IoContext, Result};
+use science::error::{Error, IoContext, Result};
 
 /// The numbers that are written or read at a time: about 8 MB, so that polars' own copies stay small.
 const SLICE_NUMBERS: usize = 1 << 20;

@@ -5,7 +5,7 @@
 use super::column;
 use super::table::Table;
 use super::values::Text;
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 pub struct Schema {
     /// Of the table, and of the stage that makes it.

@@ -3,9 +3,9 @@
 use super::column::{MEMBER, WEIGHT};
 use super::table::Table;
 use super::values::Values;
-use crate::error::{Error, Result};
-use crate::points::{Points, View};
-use crate::variables::{Shapes, Variables};
+use science::error::{Error, Result};
+use science::state::points::{Points, View};
+use science::state::variables::{Shapes, Variables};
 
 impl Table {
     /// Adds the columns of the states in `parts`, which follow one another.

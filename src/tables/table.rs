@@ -2,8 +2,8 @@
 
 use super::column::{self, Flags, Floats, Ints, Texts};
 use super::values::{NULL, Text, Values};
-use crate::error::{Error, Result};
-use crate::ids::{MemberId, Seed};
+use science::error::{Error, Result};
+use science::ids::{MemberId, Seed};
 
 /// Named columns of one length. A table without columns reads as having any, with no rows.
 #[derive(Clone, Debug, Default, PartialEq)]

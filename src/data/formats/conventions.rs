@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::format::{Array, Axis, Elements, Role};
-use crate::error::Result;
+use science::error::Result;
 
 /// What NetCDF stores in a float that was never written: 15 · 2¹¹⁹, in either precision.
 const DEFAULT_FILL: f64 = 9.969_209_968_386_869e36;

@@ -8,7 +8,7 @@ use calamine::{DataRef, Reader, Xlsx};
 
 use super::format::{Contents, Format, Request};
 use super::text;
-use crate::error::{Error, Result, suggestion};
+use science::error::{Error, Result, suggestion};
 
 /// The most bytes of XML in a workbook, and of text in a sheet.
 const MAX_UNPACKED: u64 = 1 << 30;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 /// How many of a file's first bytes a format sees.
 pub const START: u64 = 4096;

@@ -6,7 +6,7 @@ use std::io::{BufReader, BufWriter, Read, Write};
 use flate2::bufread::MultiGzDecoder;
 
 use super::format::{Contents, Format, MAX_IN_MEMORY, Request, refuse_beyond_limit};
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 const MAGIC: [u8; 2] = [0x1f, 0x8b];
 /// Measured data shrink far less than this. A file that does shrink so is sized before a byte of it is written.

@@ -15,7 +15,7 @@ use super::hdf5_links::LinkFilter;
 use super::raw::Number;
 use super::storage::Slabs;
 use crate::data::names::natural_order;
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 const SIGNATURE: &[u8; 8] = b"\x89HDF\r\n\x1a\n";
 const MAX_OBJECTS: usize = 10_000;

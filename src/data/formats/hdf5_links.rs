@@ -17,10 +17,10 @@ const ENTRY: usize = 40;
 #[derive(Clone)]
 pub struct LinkFilter {
     len: u64,
-    state: Arc<Mutex<State>>,
+    state: Arc<Mutex<LinkState>>,
 }
 
-struct State {
+struct LinkState {
     file: File,
     /// Whether groups are being listed. Nothing but metadata is read then.
     is_listing: bool,
@@ -32,7 +32,7 @@ struct State {
 impl LinkFilter {
     pub fn new(file: File) -> std::io::Result<Self> {
         let len = file.metadata()?.len();
-        let state = State {
+        let state = LinkState {
             file,
             is_listing: true,
             nodes: Vec::new(),
@@ -52,7 +52,7 @@ impl LinkFilter {
         std::mem::take(&mut state.external)
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, LinkState> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -71,7 +71,7 @@ impl Source for LinkFilter {
     }
 }
 
-impl State {
+impl LinkState {
     fn read(&mut self, offset: u64, bytes: &mut [u8]) -> std::io::Result<()> {
         self.file.seek(SeekFrom::Start(offset))?;
         self.file.read_exact(bytes)

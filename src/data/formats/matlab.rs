@@ -10,7 +10,7 @@ use super::format::{
     Array, Contents, Format, HOLDS_COMPLEX, HOLDS_TEXT, Request, refuse_beyond_limit,
 };
 use super::raw::{Bytes, Number, Stored};
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 pub struct Matlab;
 

@@ -11,8 +11,8 @@ use std::path::Path;
 
 pub use format::{Array, Axis, Contents, Keys, Role};
 
-use crate::error::{Error, Result};
 use format::{Format, Request};
+use science::error::{Error, Result};
 
 /// Declares the module of each format, and lists them as `FORMATS`.
 macro_rules! formats {

@@ -7,7 +7,7 @@ use netcdf_reader::{NcFile, NcSliceInfo, NcSliceInfoElem, NcType, NcVariable};
 use super::conventions::{Attributes, mark_coordinates};
 use super::format::{Array, Contents, Format, HOLDS_TEXT, Request, Role};
 use super::storage::Slabs;
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 pub struct NetCdf;
 

@@ -11,7 +11,7 @@ use super::format::{
     Array, Contents, Format, HOLDS_COMPLEX, HOLDS_TEXT, Request, Role, refuse_beyond_limit,
 };
 use super::raw::{Bytes, Number, Stored};
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 const MAX_HEADER: usize = 10_000;
 

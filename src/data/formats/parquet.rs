@@ -7,10 +7,10 @@ use super::format::{
     Array, Axis, Contents, Elements, Format, HOLDS_TEXT, MAX_IN_MEMORY, Request, Role,
 };
 use super::storage::Slabs;
-use crate::error::{Error, Result};
 use crate::tables::foreign::{self, Kind};
 use crate::tables::parquet::Reader;
 use crate::tables::{NULL, Values};
+use science::error::{Error, Result};
 
 pub struct Parquet;
 

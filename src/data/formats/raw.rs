@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::format::{Array, Axis, Elements, product, squeezed};
 use super::storage::Order;
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 #[derive(Clone, Copy)]
 pub struct Number {

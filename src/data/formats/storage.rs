@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::format::{Axis, Elements, product, refuse_beyond_limit, squeezed};
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 /// The axes of an array, and their order in storage.
 pub struct Order {

@@ -1,7 +1,7 @@
 //! Formats that are recognised only to be refused by name, with a way to convert them.
 
 use super::format::{Contents, Format, Request};
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 /// Where a signature stands, the signature, what the file is, and what to do.
 const KNOWN: &[(usize, &[u8], &str, &str)] = &[

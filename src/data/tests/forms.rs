@@ -1,7 +1,7 @@
 //! One table in random combinations of the forms that solvers, instruments and spreadsheets write.
 
 use super::*;
-use crate::random::Stream;
+use science::numerics::random::Stream;
 
 const ROWS: usize = 40;
 

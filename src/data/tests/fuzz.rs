@@ -1,7 +1,7 @@
 //! Mutations of sound files. `checks/fuzz.py` does the same to the program, with every format and a cap on memory.
 
 use super::*;
-use crate::random::Stream;
+use science::numerics::random::Stream;
 
 const PIECES: [&str; 22] = [
     "0", ",", ";", ".", "\n", " ", "\t", "#", "\"", "e", "-", "(", ")", "[", "é", "−", "T", ":",

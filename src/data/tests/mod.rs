@@ -5,7 +5,7 @@ mod forms;
 mod fuzz;
 
 use super::*;
-use crate::error::Result;
+use science::error::Result;
 
 fn open(bytes: impl AsRef<[u8]>) -> Result<(Record, Vec<Vec<f64>>)> {
     open_with(bytes, &Selection::default(), None)

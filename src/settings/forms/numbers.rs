@@ -4,7 +4,7 @@ use serde::de::{self, Deserialize, Deserializer};
 use serde::{Serialize, Serializer};
 
 use super::form::{Form, Spelled, form};
-use crate::expr::Scope;
+use science::expr::Scope;
 
 /// The most values in one range or list of counts.
 pub const MAX_VALUES: usize = 100_000;
@@ -32,7 +32,7 @@ pub fn number(text: &str) -> Result<f64, String> {
     }
 
     let value =
-        crate::expr::constant(text).map_err(|error| format!("expected a number; {error}"))?;
+        science::expr::constant(text).map_err(|error| format!("expected a number; {error}"))?;
     // Adding zero turns −0 into 0, which has the same key.
     Ok(value + 0.0)
 }
@@ -158,7 +158,7 @@ impl Constant {
         if is_not_finite(text) {
             return number(text).map_err(crate::Error::input);
         }
-        Ok(crate::expr::constant_in(text, scope)? + 0.0)
+        Ok(science::expr::constant_in(text, scope)? + 0.0)
     }
 }
 

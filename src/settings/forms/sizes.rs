@@ -5,7 +5,7 @@ use serde::{Serialize, Serializer};
 
 use super::form::{Form, form};
 use super::numbers::{MAX_VALUES, count, range};
-use crate::ids::Seed;
+use science::ids::Seed;
 
 /// A value of P or N.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -8,10 +8,10 @@ use indexmap::IndexMap;
 use super::submission::{self, Submission};
 use crate::engine::slurm::{self, State};
 use crate::engine::{Store, files};
-use crate::error::{Error, Result};
-use crate::key::Key;
 use crate::spec::Document;
 use crate::study::options::Options;
+use science::error::{Error, Result};
+use science::key::Key;
 
 #[derive(Clone, Debug, Default, serde::Serialize)]
 pub struct StageStatus {

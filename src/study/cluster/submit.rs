@@ -6,8 +6,6 @@ use std::path::{Path, PathBuf};
 use super::submission::{self, RECORD, Submission};
 use crate::engine::slurm::{self, quote};
 use crate::engine::{Session, TaskId, files, packing};
-use crate::error::{Error, IoContext, Result};
-use crate::key::Key;
 use crate::spec::{Document, Slurm};
 use crate::study::compute::outline;
 use crate::study::observer::Observer;
@@ -15,6 +13,8 @@ use crate::study::options::Options;
 use crate::study::plan::Plan;
 use crate::study::run::begin;
 use crate::study::workload::Workload;
+use science::error::{Error, IoContext, Result};
+use science::key::Key;
 
 const DEFAULT_JOBS: usize = 100;
 /// Unless a number of jobs is asked for, each gets about this much work, to be worth its wait in the queue.

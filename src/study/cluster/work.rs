@@ -7,13 +7,13 @@ use super::submission::Submission;
 use crate::engine::execute::Execution;
 use crate::engine::files::{entries, file_name};
 use crate::engine::{Store, Survey, TaskId};
-use crate::error::{Error, Result};
-use crate::key::Key;
 use crate::study::compute::{Computation, outline, phases};
 use crate::study::observer::Observer;
 use crate::study::options::Options;
 use crate::study::run::run;
 use crate::study::workload::Workload;
+use science::error::{Error, Result};
+use science::key::Key;
 
 /// Computes the tasks of one element of one step. The last step also publishes.
 pub fn work(folder: &Path, step: usize, element: usize, observer: &dyn Observer) -> Result<()> {

@@ -10,9 +10,9 @@ use serde_json::Value;
 
 use super::{Options, Silent, Workload, run};
 
-use crate::key::Key;
 use crate::spec::Document;
 use keys::{CHANGES, MODEL, NEUTRAL, OF_PROGRAMS, SECTIONS};
+use science::key::Key;
 
 fn collect_keys(schema: &Value, section: &str, found: &mut BTreeSet<String>) {
     let kind = schema["properties"]["kind"]["const"].as_str();

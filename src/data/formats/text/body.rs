@@ -10,7 +10,7 @@ use super::header;
 use super::layout::{Holds, Layout};
 use super::plain;
 
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 /// The text is cut into pieces of about this many bytes, and so many are parsed at a time.
 const PIECE: usize = 1 << 20;

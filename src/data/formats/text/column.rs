@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::cells::shown;
 use super::values::Values;
 use crate::data::formats::format::{Axis, Elements};
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 #[derive(Clone, Default)]
 pub struct Column {

@@ -8,7 +8,7 @@ use super::cells::{
 };
 use super::dates::DateForm;
 use super::header;
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 /// So many rows in a row are a table, and no part of a preamble.
 const TABLE_ROWS: usize = 8;

@@ -26,7 +26,7 @@ use super::format::{
     refuse_beyond_limit,
 };
 use crate::data::encoding::decode_in_place;
-use crate::error::{Error, Result};
+use science::error::{Error, Result};
 
 /// So many lines decide the layout. If they are long, fewer do.
 const SAMPLE_LINES: usize = 2000;

@@ -1,0 +1,16 @@
+//! Kinds of library: how members are made. A new one is a file here and a line below.
+
+mod library;
+mod pilot_samples;
+mod relative;
+
+pub use library::{Construction, Context, Library, Materials, Plan};
+
+crate::settings::kinds! {
+    Library:
+    orbits::Orbits,
+    snippets::Snippets,
+    boxes::Boxes,
+    clusters::Clusters,
+    files::Files,
+}

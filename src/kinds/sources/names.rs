@@ -1,0 +1,64 @@
+//! Resolves the names that a `system` declares: parameters, which may use each other, and definitions.
+
+use indexmap::IndexMap;
+
+use crate::settings::forms::{Constant, Word};
+use crate::settings::{Blame, Problem, require};
+use science::expr::{Formulas, Scope, is_identifier};
+
+/// The value of each parameter. Those that were formulas are replaced by it. `defaults` may be used too.
+pub fn parameters(
+    given: &mut IndexMap<String, Constant>,
+    defaults: &[(&str, f64)],
+) -> Result<IndexMap<String, f64>, Problem> {
+    let defaults = defaults
+        .iter()
+        .filter(|(name, _)| !given.contains_key(*name));
+    let mut scope = Scope::default().with(defaults.map(|&(name, value)| (name.into(), value)));
+    for (name, constant) in &*given {
+        scope = match constant {
+            Constant::Value(value) => scope.with([(name.clone(), *value)]),
+            Constant::Formula(text) => scope.defining([(name.clone(), text.clone())]),
+        };
+    }
+
+    let mut values = IndexMap::new();
+    for (name, constant) in given {
+        let value = constant
+            .value(&scope)
+            .blame(&format!("system.parameters.{name}"))?;
+        *constant = Constant::Value(value);
+        values.insert(name.clone(), value);
+    }
+    Ok(values)
+}
+
+/// Checks each definition, and adds them all to `scope`.
+pub fn with_definitions(
+    scope: Scope,
+    given: &IndexMap<String, Word>,
+    parameters: &IndexMap<String, f64>,
+) -> Result<Scope, Problem> {
+    let scope = scope.defining(
+        given
+            .iter()
+            .map(|(name, Word(text))| (name.clone(), text.clone())),
+    );
+    for name in given.keys() {
+        let key = format!("system.define.{name}");
+        require(
+            is_identifier(name)
+                && !scope.variables().contains(name)
+                && !parameters.contains_key(name),
+            &key,
+            "a definition needs a plain name that no variable or parameter has",
+        )?;
+        // One that uses a running index has its meaning inside a mean.
+        let inside_mean =
+            |error| Formulas::parse(&[format!("mean({name})")], &scope).map_err(|_| error);
+        Formulas::parse(&[name], &scope)
+            .or_else(inside_mean)
+            .blame(&key)?;
+    }
+    Ok(scope)
+}

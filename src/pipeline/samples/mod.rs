@@ -1,0 +1,10 @@
+//! The stages that make trajectories, and those that read them without a library.
+
+pub mod density;
+pub mod moments;
+pub mod pass;
+pub mod previews;
+pub mod probes;
+pub mod profiles;
+pub mod symmetry;
+pub mod trajectories;

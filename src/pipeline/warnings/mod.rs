@@ -1,0 +1,5 @@
+//! The reasons to doubt a finished experiment.
+
+pub mod motion;
+pub mod reach;
+pub mod samples;

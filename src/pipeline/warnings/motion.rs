@@ -1,0 +1,252 @@
+//! The stages `parting` and `lifetime`, and the warnings about how a system moves and which orbits it gave.
+
+use serde::Serialize;
+
+use crate::engine::TaskId;
+use crate::pipeline::core::builder::{Builder, Tasks, heading, table_cost};
+use crate::pipeline::core::work::{Run, Stage};
+use crate::spec::Experiment;
+use crate::tables::column::{COUNT, DURATION, EXPONENT, MEAN, OUTCOME, STANDARD_ERROR};
+use crate::tables::{Table, schema};
+use science::error::Result;
+use science::lyapunov::{FiniteTimeExponents, Tangents};
+use science::members::search::{CUT_SHORT, NOT_ISOLATED, OTHER_LEVELS};
+use science::numerics::stats::{quantile, round_to_digits};
+use science::state::angles::Angle;
+use science::system::{Dynamics, Sampler, System};
+use science::warning::{Code, Warning};
+
+const RUNS: usize = 16;
+/// The lifetime is measured on so many ends, or on so many sampling intervals of each run.
+const ENDS: usize = 1000;
+const INTERVALS: usize = 200_000;
+/// Samples that fall on no more phases than this are aliased.
+const FEW_PHASES: usize = 16;
+
+/// Trajectories of their own, on which a system is watched.
+#[derive(Serialize)]
+struct Trial {
+    #[serde(flatten)]
+    dynamics: Dynamics,
+    #[serde(rename = "trajectories.interval")]
+    interval: f64,
+}
+
+#[derive(Serialize)]
+struct Neighbours(Trial);
+
+#[derive(Serialize)]
+struct Lifetime(Trial);
+
+pub fn add(builder: &mut Builder, dynamics: &Dynamics) {
+    let interval = builder.experiment.samples.interval();
+    let trial = || Trial {
+        dynamics: dynamics.clone(),
+        interval,
+    };
+    let cost = |intervals: usize| {
+        table_cost(
+            RUNS as f64,
+            16.0,
+            dynamics.seconds((RUNS * intervals) as f64 * interval),
+        )
+    };
+
+    // Under version 1, a system with a fine fixed step was watched too briefly.
+    let version = 1 + u32::from(dynamics.system().default_step().is_some());
+    builder.tasks.finite_time_exponents = Some(builder.single(
+        heading(&schema::PARTING, version, ""),
+        Neighbours(trial()),
+        cost(500),
+    ));
+    if dynamics.system().stop.is_some() {
+        let task = builder.single(
+            heading(&schema::LIFETIME, 1, ""),
+            Lifetime(trial()),
+            cost(INTERVALS / 10),
+        );
+        builder.publish(&[task], &[]);
+    }
+}
+
+impl Stage for Neighbours {
+    /// Has no rows if these trajectories break down: the seeds' own decide whether the run fails.
+    fn table(&self, _: &Run, _: TaskId) -> Result<Table> {
+        let Trial { dynamics, interval } = &self.0;
+        let system = dynamics.system();
+        let mut random = dynamics.stream("parting", 0);
+        let initial = (0..RUNS / 2)
+            .flat_map(|_| system.random_state(&mut random))
+            .collect();
+        let measured =
+            Sampler::new(system, initial, dynamics.transient, *interval).and_then(|start| {
+                FiniteTimeExponents::measure(
+                    Tangents::new(system, start.states(), dynamics.transient, &mut random),
+                    *interval,
+                )
+            });
+
+        let FiniteTimeExponents { duration, growths } = measured.unwrap_or_default();
+        Ok(Table::default()
+            .float(DURATION, vec![duration; growths.len()])
+            .float(EXPONENT, growths.iter().map(|growth| growth / duration)))
+    }
+}
+
+impl Stage for Lifetime {
+    /// The chance p of an end within one interval Δ gives the mean of an exponential lifetime as −Δ/ln(1 − p).
+    fn table(&self, _: &Run, _: TaskId) -> Result<Table> {
+        const STRIDE: usize = 50;
+        let Trial { dynamics, interval } = &self.0;
+        let system = dynamics.system();
+        let mut random = dynamics.stream("lifetime", 0);
+        let initial = (0..RUNS)
+            .flat_map(|_| system.random_state(&mut random))
+            .collect();
+        let mut sampler = Sampler::new(system, initial, dynamics.transient, *interval)?;
+
+        let mut intervals = 0;
+        while sampler.ends() < ENDS && intervals < INTERVALS {
+            sampler.extend(&mut [], STRIDE)?;
+            intervals += STRIDE;
+        }
+        let ends = sampler.ends() as f64;
+        let chance = ends / (RUNS * intervals) as f64;
+        let mean = (ends > 0.0).then(|| -interval / libm::log1p(-chance));
+        Ok(Table::default()
+            .optional(MEAN, [mean])
+            .optional(STANDARD_ERROR, [mean.map(|mean| mean / ends.sqrt())])
+            .int(COUNT, [ends as i64])
+            .float(DURATION, [(RUNS * intervals) as f64 * interval]))
+    }
+}
+
+pub fn warnings(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Vec<Warning>> {
+    let mut warnings = Vec::new();
+    if let Some(dynamics) = experiment.samples.dynamics() {
+        warnings.extend(aliasing(experiment, dynamics.system()));
+    }
+    if let Some(task) = tasks.finite_time_exponents {
+        warnings.extend(regularity(&run.table(task)?)?);
+    }
+    for (library, handle) in experiment.libraries.iter().zip(&tasks.libraries) {
+        if let Some(search) = handle.search {
+            let wanted = library.plan.construction.wanted();
+            let found = run.table(handle.members)?.rows();
+            let of_library = of_search(&run.table(search)?, wanted, found)?;
+            warnings.extend(
+                of_library
+                    .iter()
+                    .map(|warning| warning.within(&library.label)),
+            );
+        }
+    }
+    Ok(warnings)
+}
+
+/// How many phases `count` samples meet that each advance by `share` of a turn, judged by the widest gap between them.
+fn phases_met(share: f64, count: usize) -> usize {
+    let mut phases: Vec<f64> = (0..count)
+        .map(|sample| (sample as f64 * share).rem_euclid(1.0))
+        .collect();
+    phases.sort_by(f64::total_cmp);
+    phases.push(phases[0] + 1.0);
+    let widest = phases
+        .windows(2)
+        .map(|pair| pair[1] - pair[0])
+        .fold(0.0, f64::max);
+    (1.0 / widest).round() as usize
+}
+
+/// The phases of a forcing are those of t, and of any angle that a flow advances at a constant rate.
+fn aliasing(experiment: &Experiment, system: &dyn System) -> Option<Warning> {
+    let equations = system.equations()?;
+    let period = |angle: Angle| match system.is_map() {
+        true => (Some(angle.variable) == system.angles.clock()).then_some(angle.turn),
+        false => Some(
+            angle.turn
+                / equations
+                    .graph
+                    .value(equations.roots[angle.variable])?
+                    .abs(),
+        ),
+    };
+    let interval = experiment.samples.interval();
+    let count = (*experiment.sample_counts().last()? as usize).min(1_000_000);
+
+    system.angles.all().filter_map(period).filter(|period| period.is_finite()).find_map(|period| {
+        let met = phases_met(interval / period, count);
+        // A map has only the phases of its iterations.
+        let possible = if system.is_map() { phases_met(1.0 / period, count) } else { usize::MAX };
+        (met <= FEW_PHASES.min(count / 8) && met < possible).then(|| {
+            let better = if system.is_map() { 1.0 } else { round_to_digits(interval * 1.0137, 5) };
+            Code::Aliasing.warn(format!(
+                "samples {interval:?} apart meet only about {met} phase(s) of the forcing, whose period is {:?}, so their \
+                 mean is not the mean over time. Take another `trajectories.interval`, such as {better:?}",
+                round_to_digits(period, 7)
+            ))
+        })
+    })
+}
+
+fn regularity(table: &Table) -> Result<Option<Warning>> {
+    let exponents = table.floats(EXPONENT)?;
+    let Some(&duration) = table.floats(DURATION)?.first() else {
+        return Ok(None);
+    };
+    let measured = FiniteTimeExponents {
+        duration,
+        growths: exponents
+            .iter()
+            .map(|exponent| exponent * duration)
+            .collect(),
+    };
+    Ok(measured.is_regular().then(|| {
+        Code::NotChaotic.warn(format!(
+            "the motion is periodic or quasi-periodic: over a time of {:?}, neighbouring trajectories part at a rate of \
+             only {:?}. Unstable orbits say nothing of such motion; check the parameters and `system.initial`",
+            round_to_digits(duration, 2),
+            round_to_digits(quantile(&mut exponents.to_vec(), 0.5), 2)
+        ))
+    }))
+}
+
+fn of_search(search: &Table, wanted: Option<usize>, found: usize) -> Result<Vec<Warning>> {
+    let count_of = |outcome: &str| -> Result<i64> {
+        Ok(search.matching(OUTCOME, outcome)?.ints(COUNT)?.iter().sum())
+    };
+    let mut warnings = Vec::new();
+
+    let was_cut_short = count_of(CUT_SHORT)? > 0;
+    if let Some(wanted) = wanted.filter(|&wanted| found < wanted) {
+        let remedy = if was_cut_short {
+            "Raise `guesses`"
+        } else {
+            "Ask for fewer, or allow longer ones"
+        };
+        warnings.push(Code::FewOrbits.warn(format!(
+            "only {found} of the {wanted} orbits that were asked for were found (see the table `search`). {remedy}"
+        )));
+    } else if was_cut_short {
+        warnings.push(Code::FewOrbits.warn(format!(
+            "guesses still brought new orbits when the search ended with {found}, so some within its limits are missing. \
+             Raise `guesses`"
+        )));
+    }
+
+    let marginal = count_of(NOT_ISOLATED)?;
+    if marginal > 0 {
+        warnings.push(Code::OrbitFamily.warn(format!(
+            "{marginal} of the {found} orbits have a further multiplier at 1, so each is one of a family, and may have \
+             another value of a conserved quantity than the trajectories. Eliminate a variable by that quantity, or use \
+             snippets"
+        )));
+    }
+    if count_of(OTHER_LEVELS)? > 0 {
+        warnings.push(Code::OrbitFamily.warn(
+            "the equations conserve a quantity, in which the trajectories differ, and the orbits can keep only one value \
+             of it. Narrow `system.initial` to one value; write a forcing with t, not as an oscillator",
+        ));
+    }
+    Ok(warnings)
+}

@@ -1,0 +1,156 @@
+//! The part of the parser that reads `mean`, `sum` and indices where there are fields.
+//!
+//! ```text
+//! point = name "[" index { "," index } "]"
+//! index = letter [ ("+" | "-") sum ] | sum
+//! ```
+
+use super::Id;
+use super::parse::Parser;
+use super::terms::{Index, LETTERS, Term, Terms};
+use crate::error::Result;
+use crate::state::variables::Field;
+
+/// A sum that shifts change is taken again for each shift. This bounds the points that it then meets in one state.
+const MAX_MOVED_POINTS: usize = 1 << 24;
+
+impl Parser<'_> {
+    pub(super) fn term(&mut self, term: Term) -> Id {
+        self.index_uses += 1;
+        let variable = self.field_terms.variable(term);
+        self.graph.variable(variable)
+    }
+
+    /// Reads the argument of `mean` or `sum`.
+    pub(super) fn over_points(&mut self, is_mean: bool) -> Result<Id> {
+        let outer = self.lengths.replace(Vec::new());
+        let outer_uses = self.index_uses;
+        let [body] = self.arguments()?;
+        self.index_uses = outer_uses;
+        let lengths = std::mem::replace(&mut self.lengths, outer).unwrap_or_default();
+
+        let is_idle =
+            |variable: usize| match Terms::position(variable).map(|at| &self.field_terms.all[at]) {
+                Some(&Term::Counter(axis)) => lengths.get(axis).is_none_or(|&length| length == 1),
+                _ => false,
+            };
+        if lengths.is_empty() || self.graph.variables(&[body]).any(is_idle) {
+            let name = &self.scope.fields[0].name;
+            return Err(self.error(&format!(
+                "mean() and sum() run along the indices of a field, as in mean({name}[i]^2)"
+            )));
+        }
+
+        let points: usize = lengths.iter().product();
+        let shifts = self
+            .scope
+            .translation
+            .as_ref()
+            .map_or(1, |translation| translation.cells());
+        let variable = self.field_terms.variable(Term::Sum(body, lengths));
+        if points * shifts > MAX_MOVED_POINTS && self.field_terms.is_moved(variable, self.graph) {
+            return Err(self.error(&format!(
+                "shifts change this, and {shifts} shifts of {points} points are more than the limit of {MAX_MOVED_POINTS}"
+            )));
+        }
+        let total = self.graph.variable(variable);
+        let divisor = self
+            .graph
+            .constant(if is_mean { points as f64 } else { 1.0 });
+        Ok(self.graph.binary(super::Binary::Divide, total, divisor))
+    }
+
+    /// Reads the brackets after the name of a field.
+    pub(super) fn point_of(&mut self, field: &Field) -> Result<Id> {
+        let axes = field.shape.len();
+        let mut indices = Vec::new();
+        self.expect("[")?;
+        while indices.is_empty() || self.eat(",") {
+            indices.push(self.index_on(indices.len())?);
+        }
+        // One index runs over all points, or counts through them.
+        match indices[..] {
+            [Index::Running(0)] => indices = vec![Index::Running(0); axes],
+            [Index::Fixed(place)] => {
+                let number = field.first + place.rem_euclid(field.size() as i64) as usize;
+                indices = field
+                    .indices(number)
+                    .into_iter()
+                    .map(|index| Index::Fixed(index as i64))
+                    .collect();
+            }
+            _ if indices.len() == axes => {}
+            _ => {
+                let letters = LETTERS[..axes.min(LETTERS.len())].join(", ");
+                let name = &field.name;
+                return Err(self.error(&format!(
+                    "`{name}` has {axes} axes; give each its index, as in {name}[{letters}]"
+                )));
+            }
+        }
+
+        let fixed = |index: &Index| {
+            if let Index::Fixed(index) = index {
+                Some(*index)
+            } else {
+                None
+            }
+        };
+        let id = match indices.iter().map(fixed).collect::<Option<Vec<i64>>>() {
+            Some(fixed) => self.variable(field.number(fixed)),
+            None => {
+                self.run_along(field, &indices)?;
+                self.term(Term::Point(field.clone(), indices))
+            }
+        };
+        self.expect("]").map(|()| id)
+    }
+
+    fn index_on(&mut self, axis: usize) -> Result<Index> {
+        self.peek();
+        let start = self.at;
+        let word = self.take_while(char::is_alphanumeric);
+        let is_running = LETTERS.get(axis) == Some(&word);
+        if !is_running {
+            self.at = start;
+        }
+        let number = match self.peek() {
+            Some(',' | ']') if is_running => Some(0.0),
+            Some('+' | '-' | '−') => self.sum().map(|offset| self.graph.value(offset))?,
+            _ if is_running => None,
+            _ => self.sum().map(|index| self.graph.value(index))?,
+        };
+
+        match number.filter(|number| number.fract() == 0.0 && number.abs() < 1e15) {
+            Some(offset) if is_running => Ok(Index::Running(offset as i64)),
+            Some(index) => Ok(Index::Fixed(index as i64 - 1)),
+            None => Err(self.error("an index is a whole number, or the letter of its axis (i, j, k, l) plus or minus one")),
+        }
+    }
+
+    /// Lets the enclosing sum run along the axes of `field` that have running indices.
+    fn run_along(&mut self, field: &Field, indices: &[Index]) -> Result<()> {
+        let Some(mut lengths) = self.lengths.take() else {
+            return Err(self.error("an index runs only inside mean() or sum()"));
+        };
+        for (axis, _) in indices
+            .iter()
+            .enumerate()
+            .filter(|(_, index)| matches!(index, Index::Running(_)))
+        {
+            lengths.resize(lengths.len().max(axis + 1), 1);
+            if lengths[axis] > 1 && lengths[axis] != field.shape[axis] {
+                return Err(self.error(&format!(
+                    "`{}` has {} points on axis {}, and an earlier field has {}",
+                    field.name,
+                    field.shape[axis],
+                    axis + 1,
+                    lengths[axis]
+                )));
+            }
+            lengths[axis] = field.shape[axis];
+        }
+        self.lengths = Some(lengths);
+        Ok(())
+    }
+}

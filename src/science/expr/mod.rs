@@ -1,0 +1,184 @@
+//! The expression language of observables, equations and numbers in a spec.
+
+mod evaluate;
+mod function;
+mod graph;
+mod indices;
+mod over_fields;
+mod parse;
+mod scope;
+mod terms;
+#[cfg(test)]
+mod tests;
+
+pub use evaluate::Evaluator;
+pub use function::{Binary, Unary};
+pub use graph::{Graph, Id, Node};
+pub use parse::is_identifier;
+pub use scope::Scope;
+pub use terms::LETTERS;
+
+use crate::error::{Error, Result};
+use crate::key::Key;
+use crate::numerics::stats::Moments;
+use crate::state::points::View;
+use over_fields::FieldEvaluator;
+use terms::Terms;
+
+/// Several expressions of the same variables, which share their common parts.
+#[derive(Clone, Debug, Default)]
+pub struct Formulas {
+    pub graph: Graph,
+    pub roots: Vec<Id>,
+    /// Only observables have any.
+    terms: Terms,
+}
+
+impl Formulas {
+    pub fn new(graph: Graph, roots: Vec<Id>) -> Self {
+        Self {
+            graph,
+            roots,
+            terms: Terms::default(),
+        }
+    }
+
+    /// Parses one more expression.
+    pub fn push(&mut self, text: &str, scope: &Scope) -> Result<()> {
+        self.terms.translation.clone_from(&scope.translation);
+        let root = parse::parse(text, scope, &mut self.graph, &mut self.terms)?;
+        self.roots.push(root);
+        Ok(())
+    }
+
+    pub fn parse<T: AsRef<str>>(texts: &[T], scope: &Scope) -> Result<Self> {
+        let mut formulas = Self::default();
+        texts
+            .iter()
+            .try_for_each(|text| formulas.push(text.as_ref(), scope))?;
+        Ok(formulas)
+    }
+
+    /// Equal for texts that differ only in spelling, such as `x**2` and `x ^ 2.0`.
+    pub fn fingerprint(&self) -> String {
+        let words: Vec<String> = self.graph.nodes().iter().map(Node::spelling).collect();
+        let terms = if self.terms.is_empty() {
+            String::new()
+        } else {
+            format!("{:?}", self.terms)
+        };
+        Key::of_text(&format!("{words:?}{:?}{terms}", self.roots)).to_string()
+    }
+
+    /// The values at one state.
+    pub fn at(&self, state: &[f64]) -> Vec<f64> {
+        Evaluator::new(self).at(state)
+    }
+
+    /// Whether any of them depends on this variable.
+    pub fn uses(&self, variable: usize) -> bool {
+        let bodies = self.terms.all.iter().filter_map(|term| {
+            if let terms::Term::Sum(body, _) = term {
+                Some(*body)
+            } else {
+                None
+            }
+        });
+        let roots: Vec<Id> = self.roots.iter().copied().chain(bodies).collect();
+        self.graph.variables(&roots).any(|used| used == variable)
+    }
+
+    /// These equations, followed by those of so many tangent vectors.
+    pub fn linearised(&self, tangents: usize) -> Self {
+        let dimension = self.roots.len();
+        let mut extended = self.clone();
+        for vector in 1..=tangents {
+            let changes = extended
+                .graph
+                .differentiate(&self.roots, dimension, vector * dimension);
+            extended.roots.extend(changes);
+        }
+        extended
+    }
+
+    /// Hands `take` the index of an expression, a row of `points`, and the values there: one for each shift by whole
+    /// cells, if there are shifts that change it.
+    pub fn outcomes(&self, points: &View, mut take: impl FnMut(usize, usize, &[f64])) {
+        if !self.terms.is_empty() {
+            let mut evaluator = FieldEvaluator::new(self);
+            return points.for_each_state(|row, state| {
+                evaluator
+                    .at(state)
+                    .iter()
+                    .enumerate()
+                    .for_each(|(root, values)| take(root, row, values));
+            });
+        }
+
+        let mut evaluator = Evaluator::new(self);
+        let capacity = evaluator.capacity();
+        for (chunk, first) in points.chunks(capacity).zip((0..).step_by(capacity)) {
+            evaluator.run(chunk.len(), |variable, values| {
+                values.copy_from_slice(chunk.columns[variable])
+            });
+            for root in 0..self.roots.len() {
+                evaluator
+                    .values(root)
+                    .chunks(1)
+                    .zip(first..)
+                    .for_each(|(value, row)| take(root, row, value));
+            }
+        }
+    }
+
+    /// The first expression at each of `points`, averaged over any shifts.
+    pub fn values(&self, points: &View) -> Vec<f64> {
+        let mut all = Vec::with_capacity(points.len());
+        self.outcomes(points, |root, _, values| {
+            all.extend(
+                (root == 0).then(|| crate::numerics::stats::sum(values) / values.len() as f64),
+            );
+        });
+        all
+    }
+
+    /// The weighted mean and variance of each expression over `points`.
+    pub fn moments(&self, points: &View) -> Vec<Moments> {
+        let mut totals = vec![Moments::default(); self.roots.len()];
+        if !self.terms.is_empty() {
+            self.outcomes(points, |root, row, values| {
+                totals[root] = totals[root].merge(Moments {
+                    weight: points.weight(row),
+                    ..Moments::of(values, None)
+                });
+            });
+            return totals;
+        }
+
+        let mut evaluator = Evaluator::new(self);
+        for chunk in points.chunks(evaluator.capacity()) {
+            evaluator.run(chunk.len(), |variable, values| {
+                values.copy_from_slice(chunk.columns[variable])
+            });
+            for (root, total) in totals.iter_mut().enumerate() {
+                *total = total.merge(Moments::of(evaluator.values(root), chunk.weights));
+            }
+        }
+        totals
+    }
+}
+
+/// The value of an expression without variables, such as `8/3` or `10^6`.
+pub fn constant(text: &str) -> Result<f64> {
+    constant_in(text, &Scope::default())
+}
+
+/// The same, with the parameters of `scope`.
+pub fn constant_in(text: &str, scope: &Scope) -> Result<f64> {
+    let value = Formulas::parse(&[text], scope)?.at(&[])[0];
+    if value.is_finite() {
+        Ok(value)
+    } else {
+        Err(Error::input(format!("`{text}` is not a finite number")))
+    }
+}

@@ -1,0 +1,82 @@
+//! What formulas need of fields: means over their points, and the numbers that are read at each point.
+//!
+//! To the graph, each such term is one more variable.
+
+use super::Id;
+use crate::state::translation::Translation;
+use crate::state::variables::Field;
+
+/// The variable that stands for the first term. It lies beyond any state.
+const FIRST: usize = 1 << 30;
+
+/// The indices that run over the first axes.
+pub const LETTERS: [&str; 4] = ["i", "j", "k", "l"];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Index {
+    /// So far from the running index.
+    Running(i64),
+    /// From 0.
+    Fixed(i64),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Term {
+    /// A field at or beside the running point.
+    Point(Field, Vec<Index>),
+    /// The running index of an axis, from 1.
+    Counter(usize),
+    /// Of a node, over a grid. An axis that nothing runs along has the length 1.
+    Sum(Id, Vec<usize>),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Terms {
+    /// Each after those that it uses.
+    pub all: Vec<Term>,
+    /// The formulas are averaged over its shifts by whole cells.
+    pub translation: Option<Translation>,
+}
+
+impl Terms {
+    pub fn is_empty(&self) -> bool {
+        self.all.is_empty() && self.translation.is_none()
+    }
+
+    /// The variable that stands for `term`.
+    pub fn variable(&mut self, term: Term) -> usize {
+        let known = self.all.iter().position(|known| *known == term);
+        FIRST
+            + known.unwrap_or_else(|| {
+                self.all.push(term);
+                self.all.len() - 1
+            })
+    }
+
+    /// The place among the terms of a variable that is one.
+    pub fn position(variable: usize) -> Option<usize> {
+        variable.checked_sub(FIRST)
+    }
+
+    /// Whether a shift changes what the graph's `variable` holds. Inside a sum, a point that runs along every axis of
+    /// the shifts only meets its values in another order.
+    pub fn is_moved(&self, variable: usize, graph: &super::Graph) -> bool {
+        let Some(translation) = &self.translation else {
+            return false;
+        };
+        match Self::position(variable).map(|position| &self.all[position]) {
+            None => translation.field_of(variable).is_some(),
+            Some(Term::Point(field, indices)) => {
+                translation.field_of(field.first).is_some()
+                    && translation
+                        .axes
+                        .iter()
+                        .any(|&axis| matches!(indices[axis], Index::Fixed(_)))
+            }
+            Some(Term::Counter(axis)) => translation.axes.contains(axis),
+            Some(Term::Sum(body, _)) => graph
+                .variables(&[*body])
+                .any(|inner| self.is_moved(inner, graph)),
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! The science of birkhoff: systems, their orbits, kernels and weights, on slices and faer matrices.
+//!
+//! It knows nothing of specs, tables or the cache, and so builds and tests without polars. It is internal to birkhoff,
+//! and has no stable interface.
+
+#![forbid(unsafe_code)]
+
+pub mod error;
+pub mod expr;
+pub mod ids;
+pub mod integrators;
+pub mod kernel;
+pub mod key;
+pub mod lyapunov;
+pub mod members;
+pub mod models;
+pub mod numerics;
+pub mod state;
+pub mod system;
+pub mod warning;
+pub mod weights;

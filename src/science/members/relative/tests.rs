@@ -1,0 +1,146 @@
+//! Against published orbits.
+
+use std::sync::Arc;
+
+use super::Search;
+use crate::expr::{Formulas, Scope};
+use crate::members::Member;
+use crate::models::model;
+use crate::numerics::random::Stream;
+use crate::state::symmetry::{Group, Symmetry};
+use crate::state::translation::Translation;
+use crate::state::variables::Variables;
+use crate::system::System;
+
+fn find(system: &dyn System, group: Group, max_period: f64, guesses: Option<usize>) -> Vec<Member> {
+    let search = Search {
+        max_period,
+        count: 1000,
+        guesses,
+        step: 0.05,
+        transient: 200.0,
+        group: Arc::new(group),
+    };
+    let members = search
+        .run(system, &mut Stream::new(0, "orbits", 0))
+        .unwrap()
+        .members;
+    assert!(members.iter().all(|member| member.residual.unwrap() < 1e-8));
+    members
+}
+
+#[test]
+fn lorenz_orbits_close_after_half_a_turn_and_stand_for_their_mirror_images() {
+    let turn = Symmetry(vec![(0, true), (1, true), (2, false)]);
+    let members = find(
+        &*model("lorenz63", &[]),
+        Group::generated(3, &[("turn".into(), turn)], None).unwrap(),
+        2.35,
+        Some(96),
+    );
+
+    // Viswanath (2003): half of AB, half of AABB, half of AAABBB, and AAB, which is ABB's image.
+    let expected = [
+        (1.558_652_210_7 / 2.0, true),
+        (3.084_276_775_8 / 2.0, true),
+        (2.305_907_263_9, false),
+    ];
+    for (period, is_turned) in expected {
+        let alike: Vec<_> = members
+            .iter()
+            .filter(|member| (member.duration - period).abs() < 1e-6)
+            .collect();
+        assert!(
+            alike.len() == 1 && alike[0].symmetry.is_some() == is_turned,
+            "{period}: {}",
+            alike.len()
+        );
+    }
+    assert_eq!(members.len(), 4);
+
+    // The exponents add up to the divergence, and AB's expanding multiplier is 4.712947.
+    assert!((members[0].exponent.unwrap() - 4.712_947f64.ln() / 1.558_652_210_7).abs() < 1e-6);
+    for member in &members {
+        let total: f64 = member
+            .multipliers
+            .iter()
+            .map(|multiplier| multiplier.exponent)
+            .sum();
+        assert!(
+            member.multipliers.len() == 2 && (total + 41.0 / 3.0).abs() < 1e-7,
+            "{total}"
+        );
+    }
+}
+
+#[test]
+fn a_map_of_many_variables_has_the_cycles_of_the_henon_map_that_drives_it() {
+    let names: Vec<String> = (1..=80).map(|index| format!("x{index}")).collect();
+    let driven = (2..80).map(|index| format!("0.2*x{} + 0.5*x{index}", index + 1));
+    let texts: Vec<String> = ["1 - 1.4*x1^2 + x2".into(), "0.3*x1".into()]
+        .into_iter()
+        .chain(driven)
+        .collect();
+    let system: Box<dyn System> = Box::new(crate::system::FormulaSystem {
+        equations: Formulas::parse(&texts, &Scope::new(&names)).unwrap(),
+        setup: crate::system::Setup::new(
+            Variables::single(&names),
+            crate::integrators::Time::Discrete,
+            vec![[-0.1, 0.1]; 80],
+        ),
+    });
+
+    let members = find(
+        &*system,
+        Group::generated(80, &[], None).unwrap(),
+        6.0,
+        Some(128),
+    );
+    let lengths: Vec<usize> = members
+        .iter()
+        .map(|member| member.length.unwrap())
+        .collect();
+    assert_eq!(lengths, [1, 2, 4, 6, 6]);
+    // At the fixed point x = 0.6313545, the multipliers solve Λ² + 2.8xΛ = 0.3.
+    assert!((members[0].exponent.unwrap() - 1.923_738_9f64.ln()).abs() < 1e-6);
+}
+
+#[test]
+fn the_shortest_orbits_of_kuramoto_sivashinsky_are_those_of_cvitanovic_davidchack_and_siminos() {
+    let mut system = model("kuramoto_sivashinsky", &[]);
+    system.step = Some(0.1);
+    let translation = Translation {
+        fields: system.variables.numbered_runs(),
+        axes: vec![0],
+    };
+    let mirror = Symmetry((0..64).map(|point| (63 - point, true)).collect());
+    let members = find(
+        &*system,
+        Group::generated(64, &[("mirror".into(), mirror)], Some(translation)).unwrap(),
+        17.0,
+        Some(32),
+    );
+
+    let expected = [
+        (10.253, true, 0.0),
+        (14.331, true, 0.0),
+        (16.315, false, 2.863),
+    ];
+    assert_eq!(members.len(), expected.len());
+    for (member, (period, is_mirrored, shift)) in members.iter().zip(expected) {
+        assert!(
+            (member.duration - period).abs() < 1e-3 && (member.shift.unwrap() - shift).abs() < 1e-3
+        );
+        assert_eq!(member.symmetry.is_some(), is_mirrored);
+        // Those along the orbit and along the shifts are gone.
+        assert!(
+            member
+                .multipliers
+                .iter()
+                .all(|multiplier| multiplier.exponent.abs() > 1e-3)
+        );
+    }
+    // Ding and Cvitanović (2016), tables 1 and 2: a complex pair, and a real multiplier.
+    assert!((members[0].multipliers[1].exponent - 0.033_209).abs() < 1e-4);
+    assert!((members[2].exponent.unwrap() - 0.327_91).abs() < 1e-4);
+}

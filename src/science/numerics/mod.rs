@@ -1,0 +1,8 @@
+//! Vectors, transforms, random streams, statistics and solvers. Nothing here knows of chaos.
+
+pub mod fourier;
+pub mod histogram;
+pub mod profile;
+pub mod random;
+pub mod simd;
+pub mod stats;

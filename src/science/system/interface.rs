@@ -1,0 +1,187 @@
+//! The trait that a system implements, and the settings that all systems share.
+
+use std::ops::{Deref, DerefMut};
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::expr::Formulas;
+use crate::integrators::differences::Differences;
+use crate::integrators::{Stepper, Time};
+use crate::numerics::random::Stream;
+use crate::numerics::simd::{self, Arch};
+use crate::state::angles::Angles;
+use crate::state::variables::Variables;
+
+pub const DEFAULT_TOLERANCE: f64 = 1e-8;
+
+/// A flow or a map. With a [`Setup`] and a stepper it has samples, snippets, exponents and orbits.
+pub trait System: Send + Sync {
+    fn setup(&self) -> &Setup;
+
+    fn setup_mut(&mut self) -> &mut Setup;
+
+    fn stepper(&self, accuracy: Accuracy) -> Box<dyn Stepper>;
+
+    /// A stepper whose states are each followed by `tangents` vectors that obey the linearised dynamics.
+    fn tangent_stepper(&self, accuracy: Accuracy, tangents: usize) -> Box<dyn Stepper> {
+        let setup = self.setup();
+        Box::new(Differences {
+            stepper: self.stepper(accuracy),
+            dimension: setup.dimension(),
+            tangents,
+            time: setup.time,
+            angles: setup.angles.clone(),
+            noise: self.precision().noise,
+            least_size: setup.least_size(),
+        })
+    }
+
+    /// The right-hand sides, if it has them in closed form.
+    fn equations(&self) -> Option<&Formulas> {
+        None
+    }
+
+    /// Of its most accurate stepper.
+    fn precision(&self) -> Precision {
+        Precision {
+            noise: f64::EPSILON,
+            truncation: 2e-3,
+        }
+    }
+
+    /// If its steps are always fixed: their size where [`Setup::step`] gives none.
+    fn default_step(&self) -> Option<f64> {
+        None
+    }
+
+    /// The work of one step, in terms of an equation. Budgets count this, which is the same on every machine.
+    fn terms_per_step(&self) -> usize {
+        20 * self.setup().dimension()
+    }
+
+    /// Roughly, the seconds in which one trajectory of a full batch advances by a unit of time.
+    fn seconds_per_time(&self) -> f64 {
+        7e-8 * self.setup().dimension() as f64
+    }
+
+    /// The distance between two points of its fields.
+    fn cell_length(&self) -> f64 {
+        1.0
+    }
+}
+
+/// How exactly a stepper is to integrate. One with no choice ignores it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Accuracy {
+    /// As the setup says, for trajectories.
+    Given,
+    /// At the default tolerance, which does to steer Newton's method.
+    Rough,
+    /// To rounding, for periodic orbits.
+    Best,
+}
+
+/// Both figures are relative to the size of a state.
+#[derive(Clone, Copy, Debug)]
+pub struct Precision {
+    /// By how much the results for two neighbouring states may differ at random.
+    pub noise: f64,
+    /// By how much an orbit depends on how its period is cut into steps.
+    pub truncation: f64,
+}
+
+/// Makes a system again, with one parameter at another value.
+pub type Family = dyn Fn(&str, f64) -> Result<Box<dyn System>> + Send + Sync;
+
+/// What every system has. A `dyn System` dereferences to it.
+#[derive(Clone)]
+pub struct Setup {
+    /// Those of a forced system end with t.
+    pub variables: Variables,
+    pub time: Time,
+    /// The box from which initial states are drawn: a range for each number of a state.
+    pub initial: Vec<[f64; 2]>,
+    /// The relative error of a step of a flow.
+    pub tolerance: f64,
+    /// A fixed step, in place of those chosen from the tolerance.
+    pub step: Option<f64>,
+    pub angles: Angles,
+    /// Where this turns positive, the chaos has ended.
+    pub stop: Option<Formulas>,
+    /// Whether it is the user's, whose variables may then have any units.
+    pub is_typed: bool,
+    pub family: Option<Arc<Family>>,
+    /// The vector instructions of its steppers. All give the same paths.
+    pub arch: Arch,
+}
+
+impl Setup {
+    pub fn new(variables: Variables, time: Time, initial: Vec<[f64; 2]>) -> Self {
+        Self {
+            variables,
+            time,
+            initial,
+            tolerance: DEFAULT_TOLERANCE,
+            step: None,
+            angles: Angles::default(),
+            stop: None,
+            is_typed: false,
+            family: None,
+            arch: simd::arch(),
+        }
+    }
+
+    /// The numbers in a state.
+    pub fn dimension(&self) -> usize {
+        self.initial.len()
+    }
+
+    /// The same without the t of a forcing.
+    pub fn own_dimension(&self) -> usize {
+        self.angles.own(&self.initial).len()
+    }
+
+    pub fn is_map(&self) -> bool {
+        self.time == Time::Discrete
+    }
+
+    pub fn random_state(&self, random: &mut Stream) -> Vec<f64> {
+        let draw = |&[low, high]: &[f64; 2]| random.uniform(low, high);
+        self.initial.iter().map(draw).collect()
+    }
+
+    /// A size below which errors count as absolute: a tenth of the reach of the initial box.
+    pub fn least_size(&self) -> f64 {
+        let bounds = self.initial.iter().flatten();
+        let reach = bounds.fold(0.0, |reach: f64, bound| reach.max(bound.abs()));
+        if reach > 0.0 { reach / 10.0 } else { 1.0 }
+    }
+}
+
+impl dyn System + '_ {
+    /// Whether its steps follow from its tolerance.
+    pub fn is_adaptive(&self) -> bool {
+        !self.is_map() && self.equations().is_some() && self.step.is_none()
+    }
+
+    /// The same system with one parameter at another value, and with all that follows from it.
+    pub fn with_parameter(&self, name: &str, value: f64) -> Result<Box<dyn System>> {
+        let family = self.family.as_ref();
+        let family = family.ok_or_else(|| Error::input("the system has no parameters"))?;
+        family(name, value)
+    }
+}
+
+impl Deref for dyn System + '_ {
+    type Target = Setup;
+
+    fn deref(&self) -> &Setup {
+        self.setup()
+    }
+}
+
+impl DerefMut for dyn System + '_ {
+    fn deref_mut(&mut self) -> &mut Setup {
+        self.setup_mut()
+    }
+}
