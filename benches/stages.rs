@@ -14,6 +14,7 @@ use science::models::lorenz::{self, Lorenz, finder::Finder, words};
 use science::numerics::fourier;
 use science::numerics::random::Stream;
 use science::numerics::simd::{self, Wide, dispatch};
+use science::orbits::batches::Uncached;
 use science::state::points::{self, Points};
 use science::state::symmetry::Group;
 use science::state::{scales, translation, variables};
@@ -117,7 +118,7 @@ fn finder(system: &Lorenz) -> Finder<'_> {
 
 fn lorenz_orbits() -> Vec<Points> {
     finder(&lorenz())
-        .library(9, 0.01)
+        .library(9, 0.01, &Uncached)
         .expect("they exist")
         .members
         .into_iter()
@@ -310,13 +311,22 @@ fn orbits(folder: &Path, longest: usize) -> Value {
     let system = lorenz();
     let started = Instant::now();
     let words = words::prime_words(longest);
-    let mut finder = finder(&system);
+    let finder = finder(&system);
     let mut found = 0;
     let mut residual = 0.0f64;
     let mut examples = Vec::new();
 
-    for (index, word) in words.iter().enumerate() {
-        let Ok(member) = finder.orbit(word, 0.01) else {
+    // Some at a time, since all their points would not fit in memory.
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(1)
+        .build()
+        .expect("one thread");
+    let orbits = words.chunks(64).flat_map(|words| {
+        pool.install(|| finder.orbits(words, 0.01, &Uncached))
+            .expect("nothing is stored")
+    });
+    for (index, (word, orbit)) in words.iter().zip(orbits).enumerate() {
+        let Ok(member) = orbit else {
             continue;
         };
         found += 1;

@@ -49,7 +49,7 @@ def orbits(
         random_seed: The root of the search's random starts.
         quiet: Leaves out notes and progress.
         search: The keys of a library of orbits: `max_period` and `count`, or `max_length` and `section`;
-            also `relative`, `step` and `guesses`.
+            also `relative`, `step`, `guesses` and `effort`.
     """
     spec = {
         "random_seed": random_seed,

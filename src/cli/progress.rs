@@ -20,6 +20,8 @@ struct BarState {
     bar: Option<ProgressBar>,
     total: f64,
     done: f64,
+    /// With a comma in front.
+    status: String,
     started: Instant,
     last_line: Instant,
 }
@@ -38,6 +40,7 @@ impl Progress {
                 bar: None,
                 total: 0.0,
                 done: 0.0,
+                status: String::new(),
                 started: now,
                 last_line: now,
             }),
@@ -82,12 +85,12 @@ impl Observer for Progress {
         let gone = state.started.elapsed();
 
         // From the whole run so far, which is steadier than the latest rate when stages differ in speed.
-        let left = || match share > 0.01 {
+        let left = || match share > 0.01 && state.status.is_empty() {
             true => format!(
                 ", about {} left",
                 HumanDuration(gone.mul_f64((1.0 - share) / share))
             ),
-            false => String::new(),
+            false => state.status.clone(),
         };
 
         if let Some(bar) = &state.bar {
@@ -102,6 +105,14 @@ impl Observer for Progress {
             ));
             state.last_line = Instant::now();
         }
+    }
+
+    fn status(&self, status: &str) {
+        self.state().status = match status {
+            "" => String::new(),
+            _ => format!(", {status}"),
+        };
+        self.advance(0.0);
     }
 
     fn finish(&self) {

@@ -29,6 +29,10 @@ pub struct Execution<'a, W> {
     pub session: &'a Session,
     /// Told of the estimated seconds of work as they get done.
     pub progress: &'a (dyn Fn(f64) + Sync),
+    /// Told in a few words how far a long task has come, and with none that it has ended.
+    pub status: &'a (dyn Fn(&str) + Sync),
+    /// For each task that several processes share: the place of this one, and their number.
+    pub stripes: HashMap<TaskId, (usize, usize)>,
     /// The bytes that running jobs may take together.
     pub memory: f64,
     entries: IndexVec<TaskId, OnceLock<Entry>>,
@@ -54,6 +58,8 @@ impl<'a, W: Sync> Execution<'a, W> {
             graph,
             session,
             progress,
+            status: &|_| {},
+            stripes: HashMap::new(),
             memory,
             entries,
             failures,

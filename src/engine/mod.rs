@@ -7,6 +7,7 @@ mod graph;
 pub mod machine;
 pub mod memory;
 pub mod packing;
+pub mod parts;
 mod queue;
 pub mod schedule;
 pub mod slurm;

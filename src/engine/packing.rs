@@ -6,6 +6,20 @@ use super::schedule::{Job, Jobs, levels};
 /// The tasks of each element of one job array.
 pub type Array = Vec<Vec<TaskId>>;
 
+/// A job that processes can share gets one for about so many seconds of its work.
+const SECONDS_A_SHARE: f64 = 5.0;
+
+/// Lets up to `most` elements take part in each job that `can_be_shared`, by putting it among the jobs so many times.
+pub fn share_out(jobs: &mut Jobs, most: usize, can_be_shared: impl Fn(&Job) -> bool) {
+    let mut copies = Vec::new();
+    for job in jobs.iter_mut().filter(|job| can_be_shared(job)) {
+        let shares = ((job.seconds / SECONDS_A_SHARE) as usize).clamp(1, most);
+        job.seconds /= shares as f64;
+        copies.extend(std::iter::repeat_n(job.clone(), shares - 1));
+    }
+    jobs.extend(copies);
+}
+
 /// Arrays that run one after another, with at most `limit` elements together and `widest` in one.
 ///
 /// Each level of the graph gets elements in proportion to its work. Neighbouring levels with one element
@@ -52,6 +66,11 @@ pub fn pack(jobs: &Jobs, limit: usize, widest: usize) -> Vec<Array> {
                 tasks.extend(&job.tasks);
             }
         }
+        // Two shares of one job may have met.
+        for (_, tasks) in &mut elements {
+            tasks.sort_unstable();
+            tasks.dedup();
+        }
         match arrays.last_mut() {
             Some(last) if last.len() == 1 && width == 1 => last[0].append(&mut elements[0].1),
             _ => arrays.push(elements.into_iter().map(|element| element.1).collect()),
@@ -63,6 +82,20 @@ pub fn pack(jobs: &Jobs, limit: usize, widest: usize) -> Vec<Array> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_job_that_can_be_shared_is_in_several_elements_and_once_in_each() {
+        let job = |task: usize| Job {
+            tasks: vec![task.into()],
+            seconds: 100.0,
+            after: (0..task).map(Into::into).collect(),
+            ..Job::default()
+        };
+        let mut jobs = Jobs::from_iter([job(0), job(1)]);
+        share_out(&mut jobs, 8, |job| job.after.is_empty());
+        let [search, rest] = [0, 1].map(|task| vec![TaskId::new(task)]);
+        assert_eq!(pack(&jobs, 100, 3), [vec![search; 3], vec![rest]]);
+    }
 
     #[test]
     fn packing_keeps_the_limits_the_order_and_every_task() {

@@ -3,6 +3,7 @@
 //! ```text
 //! format                      the version of this layout
 //! STAGE/KEY-CHECKSUM.parquet  one task's result
+//! batches/                    the parts of long tasks: see [`super::parts`]
 //! logs/KEY.log                what the user's program printed for that task
 //! pending/NAME.json           the keys of a run that has not finished
 //! tmp/HOST+PROCESS+TIME/      a live process's unfinished files, its keys, and its lock
@@ -38,7 +39,7 @@ pub struct Entry {
 }
 
 impl Entry {
-    fn parse(path: PathBuf) -> Option<Self> {
+    pub(super) fn parse(path: PathBuf) -> Option<Self> {
         let (key, checksum) = file_name(&path).strip_suffix(".parquet")?.split_once('-')?;
         Some(Self {
             key: Key::parse(key)?,

@@ -3,7 +3,7 @@
 use crate::engine::TaskId;
 use crate::engine::memory::Footprint;
 use crate::pipeline::core::work::{Pipeline, Run, Work};
-use crate::pipeline::library::libraries;
+use crate::pipeline::library::{batches, libraries};
 use crate::pipeline::samples::pass;
 use crate::programs::Call;
 use crate::tables::schema;
@@ -42,6 +42,12 @@ pub fn is_early(graph: &Pipeline, task: TaskId) -> bool {
     }
 }
 
+/// Whether several processes can work on a task together.
+pub fn can_be_shared(graph: &Pipeline, task: TaskId) -> bool {
+    let work = &graph.recipe_of(task).work;
+    matches!(work, Work::Library(building) if building.construction.division().is_some())
+}
+
 /// The user's program that a task runs.
 pub fn call(graph: &Pipeline, task: TaskId) -> Option<Call> {
     match &graph.recipe_of(task).work {
@@ -56,8 +62,13 @@ pub fn footprint(run: &Run, task: TaskId) -> Footprint {
     let footprint = match &run.graph.recipe_of(task).work {
         Work::Feed(feed) => Ok(pass::footprint(&**feed, run, task)),
         Work::Reader(reader) => reader.footprint(run, task, pass::rows_of_blocks_for(run, task)),
-        // The members, their table, and its encoding.
-        Work::Library(building) => Ok(Footprint::peak(3.0 * building.bytes)),
+        Work::Library(building) => {
+            let search = building.construction.division().map_or(0.0, |division| {
+                division.bytes + batches::threads(run, division) as f64 * division.bytes_per_thread
+            });
+            // The members, their table, and its encoding.
+            Ok(Footprint::peak(search + 3.0 * building.bytes))
+        }
         Work::Table(stage) => stage.footprint(run, task),
         Work::Batched(stage) => stage.footprint(run),
     };

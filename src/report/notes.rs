@@ -5,8 +5,8 @@ use super::results::Results;
 use super::summary::{Summary, ZERO};
 use crate::tables::{column, parquet, schema};
 use science::error::Result;
-use science::members::search::GUESSES;
 use science::numerics::stats::round_to_digits;
+use science::orbits::library::GUESSES;
 
 fn listed(names: &[&str]) -> String {
     let more = if names.len() > 8 {

@@ -29,6 +29,11 @@ impl Key {
         self.0
     }
 
+    /// With the first half of `owner` in place of its own.
+    pub fn under(self, owner: Self) -> Self {
+        Self(owner.0 >> 64 << 64 | self.0 << 64 >> 64)
+    }
+
     pub fn parse(text: &str) -> Option<Self> {
         let is_key = text.len() == 32
             && text

@@ -15,6 +15,7 @@ pub mod lyapunov;
 pub mod members;
 pub mod models;
 pub mod numerics;
+pub mod orbits;
 pub mod state;
 pub mod system;
 pub mod warning;

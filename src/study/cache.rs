@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::manifest::Manifest;
 use crate::engine::explain::Ledger;
 use crate::engine::files::{entries, file_name};
-use crate::engine::{Entry, Store};
+use crate::engine::{Entry, Store, parts};
 use science::error::{Error, Result};
 use science::key::Key;
 
@@ -53,6 +53,7 @@ fn used(store: &Store, results: &Path, spare_pending: bool) -> Result<HashSet<Ke
     for (_, ledger) in finished(results)? {
         keys.extend(ledger.all_keys());
     }
+    keys.extend(parts::used_by(store, &keys)?);
     Ok(keys)
 }
 
@@ -102,8 +103,9 @@ pub fn collect(results: &Path, dry_run: bool, unfinished: bool) -> Result<BTreeM
             .iter()
             .filter(|entry| !used.contains(&entry.key))
             .try_for_each(Entry::remove)?;
-        for (_, log) in store.logs()?.iter().filter(|(key, _)| !used.contains(key)) {
-            let _ = std::fs::remove_file(log);
+        let records = [store.logs()?, parts::claims(&store)?].concat();
+        for (_, path) in records.iter().filter(|(key, _)| !used.contains(key)) {
+            let _ = std::fs::remove_file(path);
         }
         store.clear_dead_sessions()?;
         let records = entries(&store.root.join("pending"))?

@@ -6,6 +6,8 @@ pub trait Observer: Sync {
     /// The work ahead, in estimated seconds.
     fn start(&self, _total: f64) {}
     fn advance(&self, _seconds: f64) {}
+    /// How far a long task has come. Empty once it has ended.
+    fn status(&self, _status: &str) {}
     fn finish(&self) {}
 }
 

@@ -67,13 +67,15 @@ pub fn run(
     }
 
     let progress = |seconds| observer.advance(seconds);
-    let run = Execution::new(
+    let status = |status: &str| observer.status(status);
+    let mut run = Execution::new(
         &workload.graph,
         &session,
         &plan.survey,
         options.memory(),
         &progress,
     );
+    run.status = &status;
     run.inherit(known_failures);
     let computation = Computation {
         workload,

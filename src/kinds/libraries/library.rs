@@ -8,7 +8,9 @@ use crate::settings::{Keyed, Problem, require};
 use science::error::Result;
 use science::expr::Scope;
 use science::integrators::Time;
+use science::key::Key;
 use science::members::{Found, Member, Qualities};
+use science::orbits::batches::Host;
 use science::state::points::Points;
 use science::state::scales::Metric;
 use science::state::symmetry::Group;
@@ -119,15 +121,31 @@ pub trait Construction: Keyed + Send + Sync {
         None
     }
 
+    /// If it works in batches.
+    fn division(&self) -> Option<Division> {
+        None
+    }
+
     fn build(&self, materials: Materials) -> Result<Found>;
 }
 
+/// Of a construction whose batches are cached, and shared among threads and processes.
+#[derive(Clone, Copy)]
+pub struct Division {
+    /// Equal for constructions that have the same batches, as far as each goes.
+    pub owner: Key,
+    pub bytes: f64,
+    pub bytes_per_thread: f64,
+}
+
 /// What a construction has asked for in its plan.
-pub struct Materials {
+pub struct Materials<'a> {
     /// The members of the matched library, without their points.
     pub matched: Vec<Member>,
     /// Those of [`Plan::feed`].
     pub states: Points,
+    /// Keeps the batches of a [`Division`].
+    pub host: &'a dyn Host,
 }
 
 /// The time between stored points of a system, and a check that `duration` of them fits in memory.

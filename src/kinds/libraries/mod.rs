@@ -1,10 +1,10 @@
 //! Kinds of library: how members are made. A new one is a file here and a line below.
 
 mod library;
+mod orbit_search;
 mod pilot_samples;
-mod relative;
 
-pub use library::{Construction, Context, Library, Materials, Plan};
+pub use library::{Construction, Context, Division, Library, Materials, Plan};
 
 crate::settings::kinds! {
     Library:

@@ -1,27 +1,18 @@
 //! Periodic orbits of the system: Lorenz's by their words, and any other's from close returns.
 
-use std::sync::Arc;
-
-use indexmap::IndexMap;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize, Serializer};
-use serde_json::json;
+use serde::{Deserialize, Serialize};
 
-use super::library::{
-    Construction, Context, Estimate, Library, MAX_MEMBERS, Materials, Plan, stored_step,
-};
-use super::relative::{Relative, RelativeKeys};
-use science::state::symmetry::Group;
-use science::system::{Dynamics, System};
-
+use super::library::{Context, Estimate, Library, MAX_MEMBERS, Plan, stored_step};
+use super::orbit_search::{Searched, WordKeys, Words};
 use crate::settings::forms::{Word, spelled};
 use crate::settings::{Blame, Problem, require};
-use science::error::{Error, Result};
 use science::expr::{Formulas, Scope};
-use science::members::search::{Goal, MAX_VARIABLES, Search};
-use science::members::{Found, Qualities};
+use science::members::Qualities;
 use science::models::lorenz::{self, finder, words};
-use science::state::variables::Variables;
+use science::orbits::search::{Goal, Search};
+use science::orbits::shooting::Solver;
+use science::system::{Dynamics, System};
 
 /// Periodic orbits of the system, up to `max_length` or `max_period`.
 #[derive(Default, Deserialize, Serialize, JsonSchema)]
@@ -40,6 +31,9 @@ pub struct Orbits {
     /// The guesses to try, for each length. Default: until they bring nothing new.
     #[serde(deserialize_with = "spelled")]
     guesses: Option<usize>,
+    /// The most time, or iterations, that closing guesses may integrate. Default: some seconds' or minutes' worth.
+    #[serde(deserialize_with = "spelled")]
+    effort: Option<f64>,
     /// Declares that no orbit up to `max_length` is missing, which `pot` needs.
     #[serde(deserialize_with = "spelled")]
     complete: Option<bool>,
@@ -64,7 +58,11 @@ impl Library for Orbits {
             .symmetry
             .is_some_and(|group| group.translation.is_some());
         require(
-            (self.relative && has_shifts) || (system.equations().is_some() && !has_shifts),
+            if has_shifts {
+                self.relative
+            } else {
+                !system.has_continuous_symmetry()
+            },
             "",
             "with a continuous symmetry, orbits close only up to a shift; they need `relative: true`, and `translate` in `system.symmetries`",
         )?;
@@ -98,27 +96,26 @@ impl Library for Orbits {
         };
 
         let step = stored_step(system, self.step, 1000.0)?;
-        if self.relative || system.dimension() > MAX_VARIABLES {
-            return self.without_jacobians(&context, dynamics, goal, step);
-        }
-        let returns = Returns {
-            dynamics: dynamics.clone(),
+        require(
+            self.effort
+                .is_none_or(|effort| effort > 0.0 && effort.is_finite()),
+            "effort",
+            "must be positive",
+        )?;
+        let search = Search {
             goal,
-            symmetry: context.symmetry.cloned(),
-            search: SearchKeys {
-                kind: "orbits",
-                guesses: self.guesses,
-                step,
-            },
-        };
-        let estimate = Estimate {
-            duration: 25_000.0 * step,
+            guesses: self.guesses,
+            effort: self.effort,
             step,
-            seconds: 3.0,
+            transient: dynamics.transient,
+            symmetry: context.symmetry.cloned(),
+            is_relative: self.relative,
         };
+        let estimate = self.estimate(&search, system);
+        let dynamics = dynamics.clone();
         Ok(Plan {
             qualities: self.qualities(false),
-            ..Plan::new(returns, None, estimate)
+            ..Plan::new(Searched { dynamics, search }, None, estimate)
         })
     }
 }
@@ -133,6 +130,30 @@ impl Orbits {
         }
     }
 
+    fn estimate(&self, search: &Search, system: &dyn System) -> Estimate {
+        let (duration, by_default, per_guess) = match search.solver(system) {
+            Solver::Dense => (25_000.0 * search.step, 3.0, 5e-4),
+            Solver::Krylov => (
+                self.max_period
+                    .map_or(25_000.0 * search.step, |period| 100.0 * period),
+                100.0,
+                0.1,
+            ),
+        };
+        let of_guesses = self
+            .guesses
+            .map(|guesses| per_guess * guesses as f64 * self.max_length.unwrap_or(1) as f64);
+        let of_effort = self.effort.map(|effort| effort * system.seconds_per_time());
+        let bounds = of_guesses.into_iter().chain(of_effort);
+        Estimate {
+            duration,
+            step: search.step,
+            seconds: bounds
+                .reduce(f64::min)
+                .map_or(by_default, |seconds| seconds + 0.5),
+        }
+    }
+
     fn words(&self, dynamics: &Dynamics, max_length: usize) -> Result<Plan, Problem> {
         require(
             (2..=finder::MAX_LENGTH).contains(&max_length),
@@ -140,9 +161,9 @@ impl Orbits {
             format_args!("must lie between 2 and the limit of {}", finder::MAX_LENGTH),
         )?;
         require(
-            self.count.or(self.guesses).is_none(),
+            self.count.or(self.guesses).is_none() && self.effort.is_none(),
             "",
-            "Lorenz orbits are found by their words; remove `count` and `guesses`",
+            "Lorenz orbits are found by their words; remove `count`, `guesses` and `effort`",
         )?;
 
         let size: usize = words::counts(max_length)[2..].iter().sum();
@@ -153,7 +174,6 @@ impl Orbits {
         let system = lorenz::Lorenz::new(&Vec::from_iter(parameters.clone())).blame("")?;
         let words = Words {
             parameters,
-            variables: dynamics.variables().clone(),
             system,
             libraries: WordKeys {
                 kind: "lorenz",
@@ -164,60 +184,11 @@ impl Orbits {
         let estimate = Estimate {
             duration: 0.66 * letters,
             step,
-            seconds: 0.2 + 2e-3 * size as f64,
+            seconds: 0.2 + 2.0 * finder::SECONDS_PER_LETTER * letters,
         };
         Ok(Plan {
             qualities: self.qualities(true),
             ..Plan::new(words, Some(size), estimate)
-        })
-    }
-
-    fn without_jacobians(
-        &self,
-        context: &Context,
-        dynamics: &Dynamics,
-        goal: Goal,
-        step: f64,
-    ) -> Result<Plan, Problem> {
-        let system = dynamics.system();
-        let which = format!("for relative orbits, and with more than {MAX_VARIABLES} variables,");
-        require(
-            !system.is_map() || system.angles.forcing.is_none(),
-            "",
-            format_args!("{which} a map may not depend on t; use snippets"),
-        )?;
-        let (max_period, count) = match goal {
-            Goal::Period { max_period, count } => (max_period, count),
-            Goal::Length(max_length, None) => (max_length as f64, MAX_MEMBERS),
-            Goal::Length(..) => {
-                return Err(Problem::new(
-                    "max_length",
-                    format!("{which} give `max_period` in place of this and `section`"),
-                ));
-            }
-        };
-
-        let group = context.symmetry.filter(|_| self.relative).cloned();
-        let relative = Relative {
-            dynamics: dynamics.clone(),
-            libraries: RelativeKeys {
-                kind: "relative",
-                max_period,
-                count,
-                guesses: self.guesses,
-                step,
-                names: group.iter().flat_map(|group| group.names.clone()).collect(),
-            },
-            group,
-        };
-        let estimate = Estimate {
-            duration: 100.0 * max_period,
-            step,
-            seconds: 100.0,
-        };
-        Ok(Plan {
-            qualities: self.qualities(false),
-            ..Plan::new(relative, None, estimate)
         })
     }
 
@@ -274,115 +245,5 @@ impl Orbits {
             max_period,
             count: self.count.unwrap_or(MAX_MEMBERS),
         })
-    }
-}
-
-/// The Lorenz orbit of every word.
-#[derive(Serialize)]
-struct Words {
-    #[serde(rename = "system.parameters")]
-    parameters: IndexMap<String, f64>,
-    /// Made from the parameters alone: the orbits are exact, however the trajectories are integrated.
-    #[serde(skip)]
-    system: lorenz::Lorenz,
-    #[serde(skip)]
-    variables: Variables,
-    libraries: WordKeys,
-}
-
-#[derive(Serialize)]
-struct WordKeys {
-    kind: &'static str,
-    max_length: usize,
-    step: f64,
-}
-
-impl Construction for Words {
-    /// Under version 1, a cache may hold orbits that were integrated with a coarse `system.step`.
-    fn version(&self) -> u32 {
-        2
-    }
-
-    fn wanted(&self) -> Option<usize> {
-        Some(words::counts(self.libraries.max_length)[2..].iter().sum())
-    }
-
-    fn variables(&self) -> &Variables {
-        &self.variables
-    }
-
-    fn searched_system(&self) -> Option<&dyn System> {
-        Some(&self.system)
-    }
-
-    fn build(&self, _: Materials) -> Result<Found> {
-        let mut finder = finder::Finder::new(&self.system)?;
-        finder.library(self.libraries.max_length, self.libraries.step)
-    }
-}
-
-/// The orbits that close returns lead to.
-#[derive(Serialize)]
-struct Returns {
-    #[serde(flatten)]
-    dynamics: Dynamics,
-    #[serde(rename = "libraries", serialize_with = "goal_keys")]
-    goal: Goal,
-    #[serde(rename = "system.symmetries", serialize_with = "Group::described")]
-    symmetry: Option<Arc<Group>>,
-    #[serde(rename = "libraries")]
-    search: SearchKeys,
-}
-
-#[derive(Serialize)]
-struct SearchKeys {
-    kind: &'static str,
-    guesses: Option<usize>,
-    step: f64,
-}
-
-fn goal_keys<S: Serializer>(goal: &Goal, serializer: S) -> Result<S::Ok, S::Error> {
-    let keys = match goal {
-        Goal::Length(max_length, section) => {
-            json!({"max_length": max_length, "section": section.as_ref().map(Formulas::fingerprint)})
-        }
-        Goal::Period { max_period, count } => json!({"max_period": max_period, "count": count}),
-    };
-    keys.serialize(serializer)
-}
-
-impl Construction for Returns {
-    fn version(&self) -> u32 {
-        2
-    }
-
-    fn wanted(&self) -> Option<usize> {
-        match self.goal {
-            Goal::Period { count, .. } if count < MAX_MEMBERS => Some(count),
-            _ => None,
-        }
-    }
-
-    fn variables(&self) -> &Variables {
-        self.dynamics.variables()
-    }
-
-    fn searched_system(&self) -> Option<&dyn System> {
-        Some(self.dynamics.system())
-    }
-
-    fn build(&self, _: Materials) -> Result<Found> {
-        let system = self.dynamics.system();
-        let equations = system
-            .equations()
-            .ok_or_else(|| Error::failed("a search needs equations"))?;
-        let search = Search {
-            goal: self.goal.clone(),
-            guesses: self.search.guesses,
-            step: self.search.step,
-            transient: self.dynamics.transient,
-            symmetry: self.symmetry.clone(),
-        };
-        search.run(system, equations, &mut self.dynamics.stream("orbits", 0))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::batches;
 use crate::engine::{Batch, Cost, Heading, Instance, TaskId};
 use crate::kinds::libraries::Materials;
 use crate::kinds::sources::Purpose;
@@ -19,6 +20,7 @@ use crate::tables::{NULL, Table, Text, placeholder};
 use science::error::Result;
 use science::ids::{MemberId, Seed};
 use science::members::{Found, Member};
+use science::orbits::batches::{Host, Uncached};
 use science::state::points::View;
 use science::state::variables::Variables;
 
@@ -104,7 +106,7 @@ pub fn add(builder: &mut Builder, library: &Library) -> Handle {
 
 /// Builds the library once, for all of its `tasks`.
 pub fn construct(building: &Building, run: &Run, tasks: &[TaskId]) {
-    let found = build(building, run);
+    let found = build(building, run, tasks[0]);
     for &task in tasks {
         let stage = run.graph.recipe_of(task).stage;
         let table = found.as_ref().map_err(Clone::clone).map(|found| {
@@ -122,7 +124,7 @@ pub fn construct(building: &Building, run: &Run, tasks: &[TaskId]) {
     }
 }
 
-fn build(building: &Building, run: &Run) -> Result<Found> {
+fn build(building: &Building, run: &Run, task: TaskId) -> Result<Found> {
     let matched = building
         .matched
         .map(|members| read_members(run, members, None))
@@ -132,11 +134,17 @@ fn build(building: &Building, run: &Run) -> Result<Found> {
         .samples
         .map(|task| run.table(task)?.into_states(variables))
         .transpose()?;
-    let materials = Materials {
-        matched: matched.unwrap_or_default(),
-        states: states.unwrap_or_default(),
+    let build_for = |host: &dyn Host| {
+        building.construction.build(Materials {
+            matched: matched.unwrap_or_default(),
+            states: states.unwrap_or_default(),
+            host,
+        })
     };
-    let mut found = building.construction.build(materials)?;
+    let mut found = match building.construction.division() {
+        Some(division) => batches::with_host(run, task, division, build_for)?,
+        None => build_for(&Uncached)?,
+    };
     if building.hides_labels {
         for (index, member) in found.members.iter_mut().enumerate() {
             member.label = placeholder(index);

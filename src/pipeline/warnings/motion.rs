@@ -10,8 +10,8 @@ use crate::tables::column::{COUNT, DURATION, EXPONENT, MEAN, OUTCOME, STANDARD_E
 use crate::tables::{Table, schema};
 use science::error::Result;
 use science::lyapunov::{FiniteTimeExponents, Tangents};
-use science::members::search::{CUT_SHORT, NOT_ISOLATED, OTHER_LEVELS};
 use science::numerics::stats::{quantile, round_to_digits};
+use science::orbits::library::{CUT_SHORT, NOT_ISOLATED, OTHER_LEVELS};
 use science::state::angles::Angle;
 use science::system::{Dynamics, Sampler, System};
 use science::warning::{Code, Warning};
@@ -220,7 +220,7 @@ fn of_search(search: &Table, wanted: Option<usize>, found: usize) -> Result<Vec<
     let was_cut_short = count_of(CUT_SHORT)? > 0;
     if let Some(wanted) = wanted.filter(|&wanted| found < wanted) {
         let remedy = if was_cut_short {
-            "Raise `guesses`"
+            "Raise `guesses`, or any `effort`"
         } else {
             "Ask for fewer, or allow longer ones"
         };
@@ -230,7 +230,7 @@ fn of_search(search: &Table, wanted: Option<usize>, found: usize) -> Result<Vec<
     } else if was_cut_short {
         warnings.push(Code::FewOrbits.warn(format!(
             "guesses still brought new orbits when the search ended with {found}, so some within its limits are missing. \
-             Raise `guesses`"
+             Raise `guesses`, or any `effort`"
         )));
     }
 

@@ -2,6 +2,7 @@
 
 use super::{Binary, Formulas, Graph, Id, Node};
 
+#[derive(Clone)]
 pub struct Evaluator {
     /// The nodes to compute, with the row that holds each.
     steps: Vec<(Id, Node)>,
@@ -87,6 +88,22 @@ impl Evaluator {
         (0..self.roots.len())
             .map(|root| self.values(root)[0])
             .collect()
+    }
+
+    /// The same at each of `states`, which have `width` numbers each.
+    pub fn at_each(&mut self, states: &[f64], width: usize) -> Vec<f64> {
+        let count = self.roots.len();
+        let mut all = vec![0.0; states.len() / width * count];
+        let chunks = states.chunks(self.capacity * width);
+        for (states, results) in chunks.zip(all.chunks_mut(self.capacity * count)) {
+            self.run_on_states(states, width);
+            for root in 0..count {
+                for (result, value) in results.chunks_exact_mut(count).zip(self.values(root)) {
+                    result[root] = *value;
+                }
+            }
+        }
+        all
     }
 
     /// The values of one formula in the last run.

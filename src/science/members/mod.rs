@@ -1,34 +1,29 @@
 //! Members: the periodic orbits or trajectory snippets whose averages are weighed.
 
 pub mod boxes;
-mod closing;
 pub mod clusters;
-mod floquet;
-mod guesses;
-mod hunt;
-mod images;
-mod invariants;
-mod least_norm;
-
-mod pilot;
-pub mod relative;
-pub mod search;
-pub mod shooting;
-mod sieve;
 pub mod snippets;
 #[cfg(test)]
 mod tests;
-mod track;
+
+use serde::{Deserialize, Serialize};
 
 use crate::state::angles::Angles;
 use crate::state::points::{Points, norm, trapezoid};
 use crate::state::symmetry::Group;
 
 /// A Floquet multiplier, exp(period·exponent + i·angle).
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Multiplier {
     pub exponent: f64,
     pub angle: f64,
+}
+
+impl Multiplier {
+    /// The size of its logarithm.
+    pub fn distance_from_one(&self, period: f64) -> f64 {
+        (self.exponent * period).hypot(self.angle)
+    }
 }
 
 #[derive(Clone, Debug, Default)]

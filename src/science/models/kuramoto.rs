@@ -73,6 +73,10 @@ impl System for KuramotoSivashinsky {
         Some(STEP)
     }
 
+    fn has_continuous_symmetry(&self) -> bool {
+        true
+    }
+
     fn cell_length(&self) -> f64 {
         self.length / self.setup.dimension() as f64
     }
@@ -318,6 +322,7 @@ impl<S: Simd> Stepper for Spectral<S> {
     fn advance(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Breakdown> {
         let size = self.grid.len() * self.grid[0].len();
         let mut done = 0;
+        let mut first = None;
         let longest = durations.iter().copied().fold(0.0, f64::max);
         self.steps += (longest / self.step).ceil() as u64;
         // Lanes share the coefficients of the scheme, and so their duration.
@@ -336,20 +341,20 @@ impl<S: Simd> Stepper for Spectral<S> {
             }
             let states = &mut states[done * size..][..group.len() * size];
             vectorized!(self.simd, self.advance_lanes(states, steps as usize));
-            if let Some(index) = states
-                .iter()
-                .position(|value| value.is_nan() || value.abs() >= DIVERGED)
-            {
-                return Err(Breakdown {
-                    state: done + index / size,
-                    time: group[0],
-                    cause: Cause::Diverged,
-                });
+            for (state, values) in (done..).zip(states.chunks_mut(size)) {
+                if !values.iter().all(|value| value.abs() < DIVERGED) {
+                    values.fill(f64::NAN);
+                    first.get_or_insert(Breakdown {
+                        state,
+                        time: group[0],
+                        cause: Cause::Diverged,
+                    });
+                }
             }
             done += group.len();
         }
 
-        Ok(())
+        first.map_or(Ok(()), Err)
     }
 
     fn steps(&self) -> u64 {

@@ -5,4 +5,5 @@ pub mod histogram;
 pub mod profile;
 pub mod random;
 pub mod simd;
+pub mod solvers;
 pub mod stats;

@@ -1,6 +1,6 @@
 //! A flow or a map whose right-hand sides are formulas.
 
-use super::interface::{Accuracy, DEFAULT_TOLERANCE, Precision, Setup, System};
+use super::interface::{Accuracy, Precision, Setup, System};
 use crate::expr::Formulas;
 use crate::integrators::iterate::Iteration;
 use crate::integrators::taylor::{self, Control, ErrorNorm, Flow};
@@ -19,7 +19,7 @@ impl FormulaSystem {
         let setup = &self.setup;
         let (order, tolerance, step) = match accuracy {
             Accuracy::Given => (Self::ORDER, setup.tolerance, setup.step),
-            Accuracy::Rough => (Self::ORDER, DEFAULT_TOLERANCE, None),
+            Accuracy::Rough => (8, 1e-6, None),
             Accuracy::Best => (20, 1e-16, None),
         };
         Control {

@@ -64,6 +64,11 @@ pub trait System: Send + Sync {
         7e-8 * self.setup().dimension() as f64
     }
 
+    /// Whether it is known to commute with shifts, so that its orbits close only up to one.
+    fn has_continuous_symmetry(&self) -> bool {
+        false
+    }
+
     /// The distance between two points of its fields.
     fn cell_length(&self) -> f64 {
         1.0
@@ -75,7 +80,7 @@ pub trait System: Send + Sync {
 pub enum Accuracy {
     /// As the setup says, for trajectories.
     Given,
-    /// At the default tolerance, which does to steer Newton's method.
+    /// To about six digits, which does to steer Newton's method.
     Rough,
     /// To rounding, for periodic orbits.
     Best,
@@ -162,6 +167,11 @@ impl dyn System + '_ {
     /// Whether its steps follow from its tolerance.
     pub fn is_adaptive(&self) -> bool {
         !self.is_map() && self.equations().is_some() && self.step.is_none()
+    }
+
+    /// Whether it is a flow whose orbits do not depend on how their periods are cut into steps.
+    pub fn is_exact_flow(&self) -> bool {
+        !self.is_map() && self.precision().truncation == 0.0
     }
 
     /// The same system with one parameter at another value, and with all that follows from it.

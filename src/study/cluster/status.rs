@@ -80,6 +80,8 @@ pub fn status(document: &Document, options: &Options) -> Result<Status> {
     };
 
     let mut stages: IndexMap<String, StageStatus> = submission.cached.iter().map(done).collect();
+    // A task that several elements share counts once.
+    let mut counted = BTreeSet::new();
     for (step, elements) in submission.steps.iter().enumerate() {
         for (element, keys) in elements.iter().enumerate() {
             let job = queued
@@ -88,9 +90,10 @@ pub fn status(document: &Document, options: &Options) -> Result<Status> {
             let is_stored = |key: &String| {
                 is_finished || Key::parse(key).is_some_and(|key| index.contains_key(&key))
             };
-            let tasks = keys.iter().flat_map(|(stage, keys)| {
-                keys.iter().map(move |key| (stage.as_str(), is_stored(key)))
-            });
+            let tasks = (keys.iter())
+                .flat_map(|(stage, keys)| keys.iter().map(move |key| (stage.as_str(), key)))
+                .filter(|&(_, key)| counted.insert(key))
+                .map(|(stage, key)| (stage, is_stored(key)));
             let log = Some(submission::log(&folder, step, element)).filter(|log| log.exists());
             for (stage, is_done) in tasks
                 .chain((step + 1 == submission.steps.len()).then_some(("results", is_finished)))

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use super::submission::{self, RECORD, Submission};
 use crate::engine::slurm::{self, quote};
 use crate::engine::{Session, TaskId, files, packing};
+use crate::pipeline;
 use crate::spec::{Document, Slurm};
 use crate::study::compute::outline;
 use crate::study::observer::Observer;
@@ -135,12 +136,11 @@ fn plan_submission(
         .unwrap_or(((plan.seconds / cpus as f64 / SECONDS_A_JOB) as usize).clamp(6, DEFAULT_JOBS));
     let widest = slurm::max_array_size(&slurm.options);
 
-    let jobs = outline(
-        graph,
-        &plan.survey,
-        &plan.survey.missing(graph),
-        limit.saturating_sub(2).clamp(1, widest),
-    );
+    let workers = limit.saturating_sub(2).clamp(1, widest);
+    let mut jobs = outline(graph, &plan.survey, &plan.survey.missing(graph), workers);
+    packing::share_out(&mut jobs, workers, |job| {
+        pipeline::can_be_shared(graph, job.tasks[0])
+    });
     let keys = |tasks: Vec<TaskId>| {
         let mut keys = BTreeMap::<String, Vec<String>>::new();
         for task in tasks {

@@ -1,12 +1,13 @@
 //! What one Slurm job does.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use super::submission::Submission;
 use crate::engine::execute::Execution;
 use crate::engine::files::{entries, file_name};
 use crate::engine::{Store, Survey, TaskId};
+use crate::pipeline;
 use crate::study::compute::{Computation, outline, phases};
 use crate::study::observer::Observer;
 use crate::study::options::Options;
@@ -48,7 +49,22 @@ pub fn work(folder: &Path, step: usize, element: usize, observer: &dyn Observer)
         let find = |key: &String| workload.graph.find(Key::parse(key)?);
         let mut wanted: Vec<TaskId> = keys.values().flatten().filter_map(find).collect();
         wanted.sort_unstable();
-        compute(folder, &workload, wanted, &options, observer)
+
+        let mut stripes = HashMap::new();
+        for &task in wanted
+            .iter()
+            .filter(|&&task| pipeline::can_be_shared(&workload.graph, task))
+        {
+            let key = workload.graph.tasks[task].key.to_string();
+            let sharers = |elements: &[BTreeMap<String, Vec<String>>]| {
+                elements
+                    .iter()
+                    .filter(|keys| keys.values().flatten().any(|own| *own == key))
+                    .count()
+            };
+            stripes.insert(task, (sharers(&elements[..element]), sharers(elements)));
+        }
+        compute(folder, &workload, wanted, stripes, &options, observer)
     })
 }
 
@@ -83,6 +99,7 @@ fn compute(
     folder: &Path,
     workload: &Workload,
     mut wanted: Vec<TaskId>,
+    stripes: HashMap<TaskId, (usize, usize)>,
     options: &Options,
     observer: &dyn Observer,
 ) -> Result<()> {
@@ -98,7 +115,9 @@ fn compute(
 
     let session = store.begin(wanted.iter().map(|&task| graph.tasks[task].key))?;
     let progress = |seconds| observer.advance(seconds);
-    let run = Execution::new(graph, &session, &survey, options.memory(), &progress);
+    let status = |status: &str| observer.status(status);
+    let mut run = Execution::new(graph, &session, &survey, options.memory(), &progress);
+    (run.status, run.stripes) = (&status, stripes);
     run.inherit(&known_failures(folder)?);
     let computation = Computation {
         workload,

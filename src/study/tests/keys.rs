@@ -183,6 +183,7 @@ pub const CHANGES: &[(&str, &str, &str)] = &[
     ),
     ("orbits.count", FLOW_BY_PERIOD, "libraries.periods.count=1"),
     ("orbits.guesses", FLOW, "libraries.orbits.guesses=6"),
+    ("orbits.effort", FLOW, "libraries.orbits.effort=100"),
     ("orbits.complete", FLOW, "libraries.orbits.complete=true"),
     ("orbits.step", MODEL, "libraries.orbits.step=0.02"),
     ("orbits.step", FLOW, "libraries.orbits.step=0.02"),

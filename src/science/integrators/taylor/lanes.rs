@@ -72,7 +72,7 @@ impl<S: Simd, T: Series<S, COUNT>, const COUNT: usize> Integrator<S, T, COUNT> {
         }
     }
 
-    /// Advances as many states as there are lanes, or fewer. Returns the first breakdown and the steps taken.
+    /// A lane whose state has arrived takes the next that waits. Returns the first breakdown, and the most steps of a state.
     #[inline(always)]
     fn advance_lanes(
         &mut self,
@@ -81,44 +81,85 @@ impl<S: Simd, T: Series<S, COUNT>, const COUNT: usize> Integrator<S, T, COUNT> {
     ) -> (Option<Breakdown>, usize) {
         const RETIRE_EVERY: usize = 8;
         let dimension = self.series.dimension();
-        let mut remaining = self.load(states, durations);
-        let mut left = [0.0; MAX_LANES];
+        let mut next = durations.len().min(Vectors::<S, COUNT>::LANES);
+        let mut remaining = self.load(states, &durations[..next]);
+        let mut busy = (1u64 << next) - 1;
+        // Of each lane: its state, the step at which that began, the time that it had left when it was lost, and why.
+        let mut owners: [usize; MAX_LANES] = std::array::from_fn(|lane| lane);
+        let (mut began, mut left, mut causes) =
+            ([0; MAX_LANES], [0.0; MAX_LANES], [None; MAX_LANES]);
+        let (mut steps, mut most_steps) = (0, 0);
+        let mut first: Option<Breakdown> = None;
 
-        // A lane that has arrived takes steps of zero, which leave it as it is.
-        let mut steps = 0;
-        while remaining.lanes().iter().any(|&time| time > 0.0) && steps < self.max_steps {
-            remaining = remaining - self.series.step(remaining);
-            steps += 1;
-            if steps % RETIRE_EVERY == 0 {
-                self.retire(&mut remaining, &mut left);
+        while busy != 0 {
+            let mut ended = busy;
+            for (lane, &time) in remaining.lanes().iter().enumerate() {
+                ended &=
+                    !(u64::from((time > 0.0) & (steps - began[lane] < self.max_steps)) << lane);
+            }
+            // An idle lane takes steps of zero.
+            if ended == 0 {
+                remaining = remaining - self.series.step(remaining);
+                steps += 1;
+                if steps % RETIRE_EVERY == 0 {
+                    self.retire(&mut remaining, &mut left);
+                }
+                continue;
+            }
+
+            for (known, cause) in causes.iter_mut().zip(self.series.take_causes()) {
+                *known = known.or(cause);
+            }
+            while ended != 0 {
+                let lane = ended.trailing_zeros() as usize;
+                ended &= ended - 1;
+                let state = owners[lane];
+                let unfinished = remaining.lanes()[lane].max(0.0);
+                let values = &mut states[state * dimension..][..dimension];
+                let cause = self.unload(lane, values, causes[lane].take(), unfinished > 0.0);
+                if let Some(cause) = cause.filter(|_| first.is_none_or(|first| state < first.state))
+                {
+                    let time = durations[state] - left[lane] - unfinished;
+                    first = Some(Breakdown { state, time, cause });
+                }
+                most_steps = most_steps.max(steps - began[lane]);
+
+                remaining.lanes_mut()[lane] = durations.get(next).copied().unwrap_or(0.0);
+                if next == durations.len() {
+                    busy &= !(1 << lane);
+                    continue;
+                }
+                for (index, value) in states[next * dimension..][..dimension].iter().enumerate() {
+                    self.series.variable(index).lanes_mut()[lane] = *value;
+                }
+                (owners[lane], began[lane], left[lane]) = (next, steps, 0.0);
+                next += 1;
             }
         }
+        (first, most_steps)
+    }
 
-        let causes = self.series.take_causes();
-        let mut first = None;
-        for (state, values) in states.chunks_exact_mut(dimension).enumerate() {
-            let had_ended = values[0].is_nan();
-            for (index, value) in values.iter_mut().enumerate() {
-                *value = self.series.variable(index).lanes()[state];
-            }
-            let unfinished = remaining.lanes()[state].max(0.0);
-            let cause = match causes[state] {
-                Some(cause) => cause,
-                None if !values.iter().all(|value| value.abs() < DIVERGED) => Cause::Diverged,
-                None if unfinished > 0.0 => Cause::Stalled,
-                None => continue,
-            };
-
-            values.fill(f64::NAN);
-            if cause != Cause::Stopped && !had_ended {
-                first.get_or_insert(Breakdown {
-                    state,
-                    time: durations[state] - left[state] - unfinished,
-                    cause,
-                });
-            }
+    /// Writes the state of a lane over its start. Returns why it broke down, if that is an error.
+    #[inline(always)]
+    fn unload(
+        &mut self,
+        lane: usize,
+        values: &mut [f64],
+        cause: Option<Cause>,
+        is_unfinished: bool,
+    ) -> Option<Cause> {
+        let had_ended = values[0].is_nan();
+        for (index, value) in values.iter_mut().enumerate() {
+            *value = self.series.variable(index).lanes()[lane];
         }
-        (first, steps)
+        let cause = match cause {
+            Some(cause) => cause,
+            None if !values.iter().all(|value| value.abs() < DIVERGED) => Cause::Diverged,
+            None if is_unfinished => Cause::Stalled,
+            None => return None,
+        };
+        values.fill(f64::NAN);
+        (cause != Cause::Stopped && !had_ended).then_some(cause)
     }
 
     /// Fills `samples`, where those of one lane lie `stride` apart. A lane that has one goes straight on, and does
@@ -173,21 +214,10 @@ impl<S: Simd, T: Series<S, COUNT>, const COUNT: usize> Integrator<S, T, COUNT> {
 
 impl<S: Simd, T: Series<S, COUNT>, const COUNT: usize> Stepper for Integrator<S, T, COUNT> {
     fn advance(&mut self, states: &mut [f64], durations: &[f64]) -> Result<(), Breakdown> {
-        let lanes = Vectors::<S, COUNT>::LANES;
-        let groups = states
-            .chunks_mut(lanes * self.series.dimension())
-            .zip(durations.chunks(lanes));
-
-        let mut first = None;
-        let mut most_steps = 0;
-        for (group, (states, durations)) in groups.enumerate() {
-            let (breakdown, steps) = vectorized!(self.simd, self.advance_lanes(states, durations));
-            first = first.or(breakdown.map(|error| Breakdown {
-                state: group * lanes + error.state,
-                ..error
-            }));
-            most_steps = most_steps.max(steps);
+        if durations.is_empty() {
+            return Ok(());
         }
+        let (first, most_steps) = vectorized!(self.simd, self.advance_lanes(states, durations));
         self.steps += most_steps as u64;
         first.map_or(Ok(()), Err)
     }

@@ -3,6 +3,8 @@
 pub mod finder;
 mod series;
 mod system;
+#[cfg(test)]
+mod tests;
 pub mod words;
 
 pub use system::{Lorenz, MODEL};

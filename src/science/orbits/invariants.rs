@@ -8,10 +8,12 @@ use std::f64::consts::TAU;
 
 use faer::Mat;
 
+use super::geometry::Geometry;
 use crate::expr::{Evaluator, Formulas, Graph, Id, Unary};
 use crate::numerics::random::Stream;
+use crate::numerics::solvers::basis::Basis;
 use crate::numerics::stats::dot;
-use crate::state::points::norm;
+use crate::state::points::{distance, norm};
 use crate::system::System;
 
 const MAX_DEGREE: usize = 4;
@@ -21,9 +23,10 @@ const NULL: f64 = 1e-11;
 /// Trajectories share their values if these differ by less than a move of this share of the scales would make.
 const SHARED: f64 = 0.02;
 
+#[derive(Clone, Default)]
 pub struct Invariants {
     /// At a state followed by a direction: each monomial, and then the change of each along the direction.
-    monomials: Evaluator,
+    monomials: Option<Evaluator>,
     /// Scaled so that a move by the scales changes each quantity by about 1.
     coefficients: Vec<Vec<f64>>,
     values: Vec<f64>,
@@ -88,38 +91,37 @@ fn monomials(graph: &mut Graph, factors: &[Id]) -> (Vec<Id>, Vec<usize>) {
 
 impl Invariants {
     /// `states` lie on the attractor, and `starts` are the initial states of trajectories.
-    pub fn find(
-        system: &dyn System,
-        equations: &Formulas,
-        scales: &[f64],
-        states: &[&[f64]],
-        starts: &[&[f64]],
-    ) -> Self {
+    pub fn find(geometry: &Geometry, states: &[&[f64]], starts: &[f64]) -> Self {
+        let (system, dimension) = (geometry.system, geometry.dimension());
+        let mut invariants = Self::default();
+        let Some(equations) = system.equations().filter(|_| dimension <= MAX_MONOMIALS) else {
+            return invariants;
+        };
+        let spread = |unit: &f64| unit / (dimension as f64).sqrt();
+        let scales = &Vec::from_iter(geometry.chart.scales.iter().map(spread));
         let mut graph = Graph::default();
         let factors = factors(&mut graph, system, states[0], scales);
         let (mut roots, counts) = monomials(&mut graph, &factors);
-        roots.extend(graph.differentiate(&roots, scales.len(), scales.len()));
-        let mut invariants = Self {
-            monomials: Evaluator::new(&Formulas::new(graph, roots)),
-            coefficients: Vec::new(),
-            values: Vec::new(),
-            are_scattered: false,
-        };
+        roots.extend(graph.differentiate(&roots, dimension, dimension));
+        invariants.monomials = Some(Evaluator::new(&Formulas::new(graph, roots)));
 
         let changes =
             invariants.changes(system, equations, scales, states, counts[counts.len() - 1]);
-        let mut normals = Vec::new();
-        for count in counts {
-            for coefficients in null_space(&changes, count) {
-                invariants.add_if_independent(
-                    coefficients,
-                    states[states.len() / 2],
-                    scales,
-                    &mut normals,
-                );
-            }
+        let mut normals = Basis::default();
+        for coefficients in counts
+            .into_iter()
+            .flat_map(|count| null_space(&changes, count))
+        {
+            invariants.add_if_independent(
+                coefficients,
+                states[states.len() / 2],
+                scales,
+                &mut normals,
+            );
         }
-        invariants.take_values(starts);
+        if invariants.count() > 0 {
+            invariants.take_values(starts.chunks(dimension));
+        }
         invariants
     }
 
@@ -161,7 +163,8 @@ impl Invariants {
 
     /// The monomials at `state`, and their changes along `direction`.
     fn at(&mut self, state: &[f64], direction: &[f64]) -> (Vec<f64>, Vec<f64>) {
-        let mut values = self.monomials.at(&[state, direction].concat());
+        let at = |monomials: &mut Evaluator| monomials.at(&[state, direction].concat());
+        let mut values = self.monomials.as_mut().map(at).unwrap_or_default();
         let changes = values.split_off(values.len() / 2);
         (values, changes)
     }
@@ -172,49 +175,34 @@ impl Invariants {
         coefficients: Vec<f64>,
         state: &[f64],
         scales: &[f64],
-        normals: &mut Vec<Vec<f64>>,
+        normals: &mut Basis,
     ) {
         self.coefficients.push(coefficients);
         let gradient = self.gradients(state).pop().unwrap_or_default();
-        let mut normal: Vec<f64> = gradient
-            .iter()
-            .zip(scales)
-            .map(|(slope, scale)| slope * scale)
-            .collect();
-        let steepness = norm(&normal);
-        for known in &*normals {
-            let part = dot(known, &normal);
-            normal
-                .iter_mut()
-                .zip(known)
-                .for_each(|(value, unit)| *value -= part * unit);
-        }
-
+        let normal = Vec::from_iter(
+            gradient
+                .iter()
+                .zip(scales)
+                .map(|(slope, scale)| slope * scale),
+        );
         let coefficients = self.coefficients.pop().unwrap_or_default();
-        let length = norm(&normal);
-        if length > 1e-5 {
-            normals.push(normal.iter().map(|value| value / length).collect());
-            self.coefficients.push(
-                coefficients
-                    .iter()
-                    .map(|coefficient| coefficient / steepness)
-                    .collect(),
-            );
+        if norm(&normals.outside(normal.clone())) > 1e-5 {
+            let steepness = norm(&normal);
+            self.coefficients
+                .push(coefficients.iter().map(|each| each / steepness).collect());
+            normals.grow(normal);
         }
     }
 
     /// Adopts the values of the trajectory whose first quantity is the median.
-    fn take_values(&mut self, starts: &[&[f64]]) {
-        if self.coefficients.is_empty() {
-            return;
-        }
-        self.values = vec![0.0; self.coefficients.len()];
-        let mut all: Vec<Vec<f64>> = starts.iter().map(|start| self.excesses(start)).collect();
+    fn take_values<'a>(&mut self, starts: impl Iterator<Item = &'a [f64]>) {
+        self.values = vec![0.0; self.count()];
+        let mut all = Vec::from_iter(starts.map(|start| self.excesses(start)));
         all.sort_by(|a, b| a[0].total_cmp(&b[0]));
         self.values = all[all.len() / 2].clone();
         self.are_scattered = all
             .iter()
-            .any(|values| crate::state::points::distance(values, &self.values) > SHARED);
+            .any(|values| distance(values, &self.values) > SHARED);
     }
 
     pub fn count(&self) -> usize {

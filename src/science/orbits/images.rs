@@ -1,5 +1,6 @@
 //! Symmetries that turn one orbit into a guess for another.
 
+use super::geometry::Geometry;
 use crate::expr::Formulas;
 use crate::state::symmetry::{Group, Symmetry};
 use crate::system::{System, probes};
@@ -9,6 +10,7 @@ const MAX_VARIABLES_FOR_SIGNS: usize = 8;
 const MAX_DECLARED: usize = 64;
 
 /// A symmetry, followed by half a turn of one angle or of the forcing.
+#[derive(PartialEq)]
 pub struct Image {
     symmetry: Symmetry,
     shift: Option<(usize, f64)>,
@@ -39,13 +41,12 @@ impl Image {
 }
 
 /// The `declared` symmetries, and the changes of sign that the equations have at `states`, though none declared them.
-pub fn all(
-    system: &dyn System,
-    equations: &Formulas,
-    declared: Option<&Group>,
-    states: &[Vec<f64>],
-) -> Vec<Image> {
-    let dimension = system.dimension();
+/// A relative orbit needs none, since it stands for its images.
+pub fn all(geometry: &Geometry, declared: Option<&Group>, states: &[&[f64]]) -> Vec<Image> {
+    let system = geometry.system;
+    if geometry.group.order() > 1 || geometry.has_shifts() {
+        return Vec::new();
+    }
     let own = system.own_dimension();
     let patterns = if own <= MAX_VARIABLES_FOR_SIGNS {
         1 << own
@@ -53,14 +54,10 @@ pub fn all(
         1
     };
     let signs = (0..patterns).map(|bits: usize| {
+        let is_negated = |index: usize| index < MAX_VARIABLES_FOR_SIGNS && bits >> index & 1 == 1;
         Symmetry(
-            (0..dimension)
-                .map(|index| {
-                    (
-                        index,
-                        index < MAX_VARIABLES_FOR_SIGNS && bits >> index & 1 == 1,
-                    )
-                })
+            (0..system.dimension())
+                .map(|index| (index, is_negated(index)))
                 .collect(),
         )
     });
@@ -72,29 +69,29 @@ pub fn all(
             .closed()
             .map(|angle| Some((angle.variable, angle.turn / 2.0)));
         for shift in [None].into_iter().chain(half_turns) {
-            images.push(Image {
-                symmetry: symmetry.clone(),
-                shift,
-            });
+            let symmetry = symmetry.clone();
+            images.push(Image { symmetry, shift });
         }
     }
-    images.retain(|image| image.holds(system, equations, &states[..24]));
+    // The first is the identity.
+    images.remove(0);
+    let probes = Vec::from_iter(states[..24].iter().map(|state| state.to_vec()));
+    images.retain(|image| {
+        system
+            .equations()
+            .is_some_and(|equations| image.holds(system, equations, &probes))
+    });
 
-    let elements = declared
+    for symmetry in declared
         .iter()
-        .flat_map(|group| &group.elements)
-        .take(MAX_DECLARED);
-    for symmetry in elements {
-        if images
-            .iter()
-            .all(|image| image.symmetry != *symmetry || image.shift.is_some())
-        {
-            images.push(Image {
-                symmetry: symmetry.clone(),
-                shift: None,
-            });
+        .flat_map(|group| &group.elements[1..])
+        .take(MAX_DECLARED)
+    {
+        let (symmetry, shift) = (symmetry.clone(), None);
+        let image = Image { symmetry, shift };
+        if !images.contains(&image) {
+            images.push(image);
         }
     }
-    images.retain(|image| image.shift.is_some() || image.symmetry != Symmetry::identity(dimension));
     images
 }

@@ -1,43 +1,110 @@
-//! Against published orbits.
+//! Orbits that close up to a symmetry, and those of large systems.
 
 use std::sync::Arc;
 
-use super::Search;
-use crate::expr::{Formulas, Scope};
+use super::{by_section, run, settings, typed};
+use crate::integrators::Time;
 use crate::members::Member;
 use crate::models::model;
-use crate::numerics::random::Stream;
+use crate::orbits::search::{Goal, Search};
 use crate::state::symmetry::{Group, Symmetry};
 use crate::state::translation::Translation;
-use crate::state::variables::Variables;
 use crate::system::System;
 
+fn relative(group: Group, goal: Goal, guesses: Option<usize>) -> Search {
+    Search {
+        guesses,
+        symmetry: Some(Arc::new(group)),
+        is_relative: true,
+        ..settings(goal, 0.05)
+    }
+}
+
 fn find(system: &dyn System, group: Group, max_period: f64, guesses: Option<usize>) -> Vec<Member> {
-    let search = Search {
+    let goal = Goal::Period {
         max_period,
         count: 1000,
-        guesses,
-        step: 0.05,
-        transient: 200.0,
-        group: Arc::new(group),
     };
-    let members = search
-        .run(system, &mut Stream::new(0, "orbits", 0))
+    let members = run(system, &relative(group, goal, guesses))
         .unwrap()
         .members;
     assert!(members.iter().all(|member| member.residual.unwrap() < 1e-8));
     members
 }
 
+fn half_turn(dimension: usize) -> Group {
+    let turn = Symmetry(
+        (0..dimension)
+            .map(|variable| (variable, variable < 2))
+            .collect(),
+    );
+    Group::generated(dimension, &[("turn".into(), turn)], None).unwrap()
+}
+
+#[test]
+fn a_section_counts_the_length_of_relative_orbits_unless_the_symmetries_move_it() {
+    let system = model("lorenz63", &[]);
+    let search = |section| {
+        run(
+            &*system,
+            &relative(half_turn(3), by_section(&*system, section, 6), None),
+        )
+    };
+    // All binary necklaces, in whether each turn changes sides, but for the one that never does.
+    let members = search("z - 27").unwrap().members;
+    let counts = (1..=6).map(|length| {
+        members
+            .iter()
+            .filter(|member| member.length == Some(length))
+            .count()
+    });
+    assert_eq!(Vec::from_iter(counts), [1, 1, 2, 3, 6, 9]);
+    assert!(
+        search("x")
+            .unwrap_err()
+            .to_string()
+            .contains("move the section")
+    );
+}
+
+#[test]
+fn relative_orbits_keep_a_conserved_quantity_with_either_solver() {
+    // Lorenz's ρ is the conserved r − z. The further ones only follow x², and make the system large.
+    for followers in [0, 61] {
+        let names = Vec::from_iter(
+            ["x", "y", "z", "r"]
+                .map(String::from)
+                .into_iter()
+                .chain((0..followers).map(|index| format!("u{index}"))),
+        );
+        let own = [
+            "10*(y - x)",
+            "(r - 2*z)*x - y",
+            "x*y - 8/3*z",
+            "x*y - 8/3*z",
+        ];
+        let texts = own
+            .map(String::from)
+            .into_iter()
+            .chain((0..followers).map(|index| format!("x^2 - 30*u{index}")));
+        let mut system = typed(&names, &Vec::from_iter(texts), Time::Continuous, [1.0, 2.0]);
+        (system.initial[2], system.initial[3]) = ([1.0; 2], [29.0; 2]);
+
+        let members = find(&*system, half_turn(names.len()), 1.0, Some(16));
+        assert_eq!(members.len(), 1);
+        assert!((members[0].duration - 1.558_652_210_7 / 2.0).abs() < 1e-9);
+        assert!(
+            members[0]
+                .multipliers
+                .iter()
+                .all(|one| one.exponent.abs() > 0.9)
+        );
+    }
+}
+
 #[test]
 fn lorenz_orbits_close_after_half_a_turn_and_stand_for_their_mirror_images() {
-    let turn = Symmetry(vec![(0, true), (1, true), (2, false)]);
-    let members = find(
-        &*model("lorenz63", &[]),
-        Group::generated(3, &[("turn".into(), turn)], None).unwrap(),
-        2.35,
-        Some(96),
-    );
+    let members = find(&*model("lorenz63", &[]), half_turn(3), 2.35, Some(96));
 
     // Viswanath (2003): half of AB, half of AABB, half of AAABBB, and AAB, which is ABB's image.
     let expected = [
@@ -81,14 +148,7 @@ fn a_map_of_many_variables_has_the_cycles_of_the_henon_map_that_drives_it() {
         .into_iter()
         .chain(driven)
         .collect();
-    let system: Box<dyn System> = Box::new(crate::system::FormulaSystem {
-        equations: Formulas::parse(&texts, &Scope::new(&names)).unwrap(),
-        setup: crate::system::Setup::new(
-            Variables::single(&names),
-            crate::integrators::Time::Discrete,
-            vec![[-0.1, 0.1]; 80],
-        ),
-    });
+    let system = typed(&names, &texts, Time::Discrete, [-0.1, 0.1]);
 
     let members = find(
         &*system,

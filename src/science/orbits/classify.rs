@@ -1,0 +1,325 @@
+//! Closes guesses and judges them: whether each is an orbit, a prime one, a new one, and on the attractor.
+
+use serde::{Deserialize, Serialize};
+
+use super::failure::Failure;
+use super::flow_map::{Cycle, FlowMap};
+use super::novelty::Signature;
+use super::recurrence::Pilot;
+use super::shooting::{Shooting, Shot, Solver};
+use super::stability;
+use super::track::{Stretch, Track};
+use crate::members::Multiplier;
+use crate::numerics::solvers::basis::Basis;
+use crate::numerics::stats::dot;
+use crate::state::points::norm;
+use crate::system::Accuracy;
+
+/// States nearer than this are the same, and so are periods that differ by this share: once closed, and closed roughly.
+const SAME: f64 = 1e-6;
+const ROUGHLY_SAME: f64 = 1e-4;
+/// A loop that never gets this far from its start is at rest, or only drifts along a symmetry.
+const AT_REST: f64 = 2e-3;
+/// With a multiplier this near to 1, rounding leaves the place of an orbit uncertain, and it counts as a family's.
+const LOOSE: f64 = 0.01;
+/// Such orbits are of one family if their signatures are this near.
+const FAMILY: f64 = 0.05;
+const MAX_REPEATS: usize = 512;
+/// Two flows are compared at so many places.
+const PROBES: usize = 5;
+/// For its multipliers, each piece of an orbit is cut into so many.
+pub const SHORT_PIECES: usize = 8;
+
+/// A prime orbit.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Orbit {
+    pub cycle: Cycle,
+    pub residual: f64,
+    /// Its crossings of the section, or its iterations.
+    pub length: Option<usize>,
+    pub is_on_attractor: bool,
+    /// Without Jacobians they cost too much to be found before it is known to be wanted.
+    pub multipliers: Option<Vec<Multiplier>>,
+}
+
+impl Orbit {
+    /// How near its multipliers come to 1.
+    pub fn margin(&self) -> f64 {
+        let period = self.cycle.period();
+        let distances = self
+            .multipliers
+            .iter()
+            .flatten()
+            .map(|one| one.distance_from_one(period));
+        distances.fold(f64::INFINITY, f64::min)
+    }
+
+    /// What the search limits.
+    pub fn extent(&self) -> f64 {
+        self.length
+            .map_or(self.cycle.period(), |length| length as f64)
+    }
+}
+
+/// The orbits that have been met, whether or not they are wanted.
+#[derive(Default)]
+pub struct Known<'a> {
+    pub orbits: Vec<Orbit>,
+    pub tracks: Vec<Track<'a>>,
+    /// Each with whether its orbit is one of a family.
+    pub signatures: Vec<(Signature, bool)>,
+}
+
+impl<'a> Known<'a> {
+    pub fn push(&mut self, orbit: Orbit, track: Track<'a>) {
+        self.signatures.push((
+            track.signature(0, track.len() as f64),
+            orbit.margin() < LOOSE,
+        ));
+        self.tracks.push(track);
+        self.orbits.push(orbit);
+    }
+
+    /// Fails if a loop with this `track` runs round one of the orbits from the `first` on, once or several times.
+    ///
+    /// Mirror images and the orbits of a forced system share their periods, so states decide. Once a flow is closed, most
+    /// probes must agree: two orbits can come very near at one place, and at a spike the search for a state can fail.
+    pub fn check_is_new(
+        &self,
+        flow: &mut FlowMap,
+        track: &Track,
+        first: usize,
+    ) -> Result<(), Failure> {
+        let is_map = flow.geometry.system.is_map();
+        let is_rough = flow.accuracy == Accuracy::Rough;
+        let same = tolerance(flow, if is_rough { ROUGHLY_SAME } else { SAME });
+        let probes = if is_map { track.len() } else { PROBES };
+        let may_miss = if is_map || is_rough { 0 } else { PROBES / 2 };
+        let signature = track.signature(0, track.len() as f64);
+
+        for (index, (known, is_family)) in self.signatures.iter().enumerate().skip(first) {
+            let is_near = |tolerance, reach| {
+                signature
+                    .unlikeness(known, tolerance)
+                    .is_some_and(|apart| apart < reach)
+            };
+            let is_repeat = signature.duration > 1.5 * known.duration;
+            let misses = (0..probes).filter(|probe| {
+                !self.passes(flow, index, track, probe * track.len() / probes, same)
+            });
+            if (*is_family && !is_repeat && is_near(FAMILY, FAMILY))
+                || (is_near(same, if is_map { 1e-3 } else { 0.3 })
+                    && misses.take(may_miss + 1).count() <= may_miss)
+            {
+                return Err(if is_repeat {
+                    Failure::Repeat
+                } else {
+                    Failure::Known
+                });
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the orbit with this index passes within `reach` of a station of `track`.
+    fn passes(
+        &self,
+        flow: &mut FlowMap,
+        index: usize,
+        track: &Track,
+        station: usize,
+        reach: f64,
+    ) -> bool {
+        const STRANDS: usize = 4;
+        let (geometry, own) = (flow.geometry, &self.tracks[index]);
+        let squares = own.squares(&track.probe(station), 0.3);
+        if geometry.system.is_map() {
+            return squares.iter().any(|&square| square < reach * reach);
+        }
+
+        // From the nearest station of each strand, slide along the flow to the foot of the perpendicular.
+        let count = squares.len();
+        let is_nearest = |&at: &usize| {
+            [1, count - 1]
+                .iter()
+                .all(|step| squares[at] <= squares[(at + step) % count])
+        };
+        let mut nearest = Vec::from_iter((0..count).filter(is_nearest));
+        nearest.sort_by(|&a, &b| squares[a].total_cmp(&squares[b]));
+        let mut times =
+            Vec::from_iter(nearest.iter().take(STRANDS).map(|&at| at as f64 * own.step));
+        let state = track.state(station);
+        for _ in 0..6 {
+            let feet = flow
+                .states_at(&self.orbits[index].cycle, times.iter().copied())
+                .unwrap_or_default();
+            let velocities = geometry.in_units(flow.velocities(&feet));
+            let feet = feet.chunks(state.len()).zip(velocities.chunks(state.len()));
+            for (time, (foot, velocity)) in times.iter_mut().zip(feet) {
+                let offset = geometry.offset(foot, &state);
+                if norm(&offset) < reach {
+                    return true;
+                }
+                let shifts = geometry
+                    .slopes(foot, 0)
+                    .into_iter()
+                    .map(|slope| geometry.in_units(slope));
+                let velocity = Basis::spanning(shifts).outside(velocity.to_vec());
+                let delay =
+                    dot(&offset, &velocity) / (dot(&velocity, &velocity) + f64::MIN_POSITIVE);
+                *time += delay.clamp(-own.step, own.step);
+            }
+        }
+        false
+    }
+}
+
+/// No less than the error by which an orbit of a flow depends on how its period is cut into steps.
+fn tolerance(flow: &FlowMap, wanted: f64) -> f64 {
+    let system = flow.geometry.system;
+    if system.is_map() {
+        wanted
+    } else {
+        wanted.max(system.precision().truncation)
+    }
+}
+
+pub struct Classifier<'a, 'b> {
+    pub pilot: &'b Pilot<'a>,
+    pub known: &'b Known<'a>,
+    /// The time between the stored points of an orbit, on which its crossings are counted.
+    pub step: f64,
+}
+
+impl<'a> Classifier<'a, '_> {
+    pub fn track(&self, flow: &mut FlowMap, cycle: &Cycle) -> Result<Track<'a>, Failure> {
+        let Pilot {
+            geometry,
+            marks,
+            step,
+            ..
+        } = self.pilot;
+        let stations = flow.in_steps(cycle, 0.0, step.min(cycle.period() / 24.0))?;
+        Ok(Track::new(
+            geometry,
+            marks,
+            stations.points(),
+            stations.durations[0],
+            stations.turn,
+        ))
+    }
+
+    /// The new orbit that each guess leads to. Most lead to known ones, and those are closed only roughly.
+    pub fn orbits_from(
+        &self,
+        shooting: &mut Shooting,
+        guesses: Vec<Result<Cycle, Failure>>,
+    ) -> Vec<Result<Orbit, Failure>> {
+        let rough = shooting.close(guesses, Accuracy::Rough).into_iter();
+        let new = rough.map(|shot| {
+            shot.and_then(|shot| {
+                self.track_if_new(&mut shooting.flow, &shot)
+                    .map(|_| shot.cycle)
+            })
+        });
+        let new = Vec::from_iter(new);
+        let closed = shooting.close(new, Accuracy::Best).into_iter();
+        closed.map(|shot| self.orbit(shooting, shot?)).collect()
+    }
+
+    fn track_if_new(&self, flow: &mut FlowMap, shot: &Shot) -> Result<Track<'a>, Failure> {
+        let track = self.track(flow, &shot.cycle)?;
+        let is_at_rest = || {
+            track
+                .squares(&track.probe(0), AT_REST)
+                .iter()
+                .all(|&square| square < AT_REST * AT_REST)
+        };
+        if !flow.geometry.system.is_map() && is_at_rest() {
+            return Err(if flow.geometry.has_shifts() {
+                Failure::TravellingWave
+            } else {
+                Failure::Equilibrium
+            });
+        }
+        self.known.check_is_new(flow, &track, 0).map(|()| track)
+    }
+
+    fn orbit(&self, shooting: &mut Shooting, shot: Shot) -> Result<Orbit, Failure> {
+        let flow = &mut shooting.flow;
+        let track = self.track_if_new(flow, &shot)?;
+        if let Some(rounds) = rounds(flow, &shot.cycle, track.len())? {
+            let span = track.len() as f64 / rounds as f64;
+            let shorter = shooting.guess_along(
+                [(
+                    &track,
+                    Stretch {
+                        track: 0,
+                        first: 0,
+                        span,
+                    },
+                )],
+                None,
+            );
+            let shot = shooting.close(vec![shorter], Accuracy::Best).remove(0)?;
+            return self.orbit(shooting, shot);
+        }
+
+        let marks = &self.pilot.marks;
+        let length = match marks.section {
+            Some(_) => marks
+                .crossings(&flow.in_steps(&shot.cycle, 0.0, self.step)?.points())
+                .pop()
+                .map(|count| count as usize),
+            None => flow.geometry.system.is_map().then_some(track.len()),
+        };
+        let is_on_attractor = self.pilot.is_on_attractor(&track);
+        let is_cheap = is_on_attractor && shooting.solver == Solver::Dense;
+        let multipliers =
+            is_cheap.then(|| stability::multipliers(shooting, &shot.cycle, SHORT_PIECES));
+        Ok(Orbit {
+            multipliers: multipliers.transpose()?,
+            residual: shot.residual(),
+            cycle: shot.cycle,
+            length,
+            is_on_attractor,
+        })
+    }
+}
+
+/// If a loop goes round a shorter one several times, a prime factor of that number.
+fn rounds(flow: &mut FlowMap, cycle: &Cycle, stations: usize) -> Result<Option<usize>, Failure> {
+    let (geometry, period) = (flow.geometry, cycle.period());
+    let (is_map, same) = (geometry.system.is_map(), tolerance(flow, ROUGHLY_SAME));
+    let is_prime =
+        |number: usize| (2..=number.isqrt()).all(|factor| !number.is_multiple_of(factor));
+    let fits = |rounds: usize| {
+        if is_map {
+            stations.is_multiple_of(rounds)
+        } else {
+            rounds <= stations / 4
+        }
+    };
+    let mut candidates = Vec::from_iter(
+        (2..=MAX_REPEATS.min(stations)).filter(|&rounds| fits(rounds) && is_prime(rounds)),
+    );
+
+    // A long orbit can shadow a short one for a while, so all probes must return.
+    for probe in 0..PROBES {
+        let time = geometry
+            .system
+            .time
+            .nearest(period * probe as f64 / (PROBES as f64 + 0.3));
+        let later = candidates
+            .iter()
+            .map(|&rounds| time + period / rounds as f64);
+        let states = flow.states_at(cycle, [time].into_iter().chain(later))?;
+        let (start, ends) = states.split_at(geometry.dimension());
+        let mut ends = ends.chunks(start.len());
+        candidates.retain(|_| {
+            ends.next()
+                .is_some_and(|end| norm(&geometry.offset(start, end)) < same)
+        });
+    }
+    Ok(candidates.pop())
+}

@@ -1,0 +1,227 @@
+//! How the states of one system are compared: in units of the attractor's size, and up to a group of symmetries.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::kernel::shifts::{Aligner, Spectra, Spectrum};
+use crate::numerics::stats::Moments;
+use crate::state::points::Points;
+use crate::state::scales::{Chart, Metric, Scales};
+use crate::state::symmetry::{Group, Symmetry};
+use crate::state::translation::Shifter;
+use crate::system::System;
+
+/// An element of the group, and then a shift in cells. The default changes nothing.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Turn {
+    pub element: usize,
+    pub shift: Vec<f64>,
+}
+
+pub struct Geometry<'a> {
+    pub system: &'a dyn System,
+    pub group: Arc<Group>,
+    /// In it, states lie about 1 from their mean. Its scales are the units of the variables, which the group keeps.
+    pub chart: Chart,
+    /// In this time a state changes a good deal.
+    pub time_scale: f64,
+    inverses: Vec<Symmetry>,
+    shifter: Option<Shifter>,
+    aligner: Aligner,
+}
+
+/// States that are ready to be compared with probes: as their modes under shifts, and else as points of the chart.
+#[derive(Default)]
+pub struct Placed {
+    points: Points,
+    spectra: Spectra,
+}
+
+/// The images of a state under each element, in the same two forms.
+#[derive(Default)]
+pub struct Probe {
+    points: Vec<Vec<f64>>,
+    spectra: Vec<Spectrum>,
+}
+
+/// With one scale for the variables that the group mixes.
+fn chart(system: &dyn System, group: &Group, survey: &[Points]) -> Chart {
+    let metric = Metric {
+        angles: system.angles.clone(),
+        ..Scales::Auto.into()
+    };
+    let mut chart = metric.over(survey);
+    let mut squares: Vec<f64> = chart.scales.iter().map(|scale| scale * scale).collect();
+    for field in group.translation.iter().flat_map(|shifts| &shifts.fields) {
+        let mean = Moments::of(&squares[field.numbers()], None).mean;
+        squares[field.numbers()].fill(mean);
+    }
+    for (variable, scale) in chart.scales.iter_mut().enumerate() {
+        // Sorted, so that the variables that are mixed round alike.
+        let mixed = group
+            .elements
+            .iter()
+            .map(|element| squares[element.0[variable].0]);
+        let mut mixed = Vec::from_iter(mixed);
+        mixed.sort_by(f64::total_cmp);
+        *scale = (Moments::of(&mixed, None).mean * squares.len() as f64)
+            .sqrt()
+            .max(1e-100);
+    }
+    chart
+}
+
+impl<'a> Geometry<'a> {
+    /// For states like those of the `survey`.
+    pub fn new(
+        system: &'a dyn System,
+        group: Arc<Group>,
+        survey: &[Points],
+        time_scale: f64,
+    ) -> Self {
+        let chart = chart(system, &group, survey);
+        Self {
+            system,
+            time_scale,
+            inverses: group.elements.iter().map(Symmetry::inverse).collect(),
+            shifter: group.translation.as_ref().map(Shifter::new),
+            aligner: Aligner::new(chart.clone(), group.clone(), survey),
+            chart,
+            group,
+        }
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.chart.scales.len()
+    }
+
+    pub fn has_shifts(&self) -> bool {
+        self.shifter.is_some()
+    }
+
+    /// Of vectors that lie one after another.
+    pub fn in_units(&self, mut vectors: Vec<f64>) -> Vec<f64> {
+        let values = vectors.iter_mut().zip(self.chart.scales.iter().cycle());
+        values.for_each(|(value, unit)| *value /= unit);
+        vectors
+    }
+
+    pub fn turned(&self, state: &[f64], turn: &Turn) -> Vec<f64> {
+        let image = self.group.elements[turn.element].of_state(state);
+        match self.shifter.as_ref().filter(|_| !turn.shift.is_empty()) {
+            Some(shifter) => shifter.shifted(&image, &turn.shift),
+            None => image,
+        }
+    }
+
+    /// Undoes a turn, in each of the states or vectors that lie one after another.
+    pub fn turn_back(&self, vectors: &mut [f64], turn: &Turn) {
+        let back = Turn {
+            element: 0,
+            shift: turn.shift.iter().map(|cells| -cells).collect(),
+        };
+        for vector in vectors
+            .chunks_mut(self.dimension())
+            .filter(|_| *turn != Turn::default())
+        {
+            vector.copy_from_slice(
+                &self.inverses[turn.element].of_state(&self.turned(vector, &back)),
+            );
+        }
+    }
+
+    /// The turn that takes `from` nearest to `to`: among all, or among those with one element.
+    pub fn turn_between(&self, from: &[f64], to: &[f64], element: Option<usize>) -> Turn {
+        let found = match element {
+            _ if self.group.order() == 1 && !self.has_shifts() => return Turn::default(),
+            Some(element) => self.aligner.between_by(to, from, element),
+            None => self.aligner.between(to, from),
+        };
+        Turn {
+            element: found.element,
+            shift: found.shift,
+        }
+    }
+
+    /// In units: the way from `from` to the nearest image of `to`.
+    pub fn offset(&self, from: &[f64], to: &[f64]) -> Vec<f64> {
+        let image = self.turned(to, &self.turn_between(to, from, None));
+        self.in_units(self.system.angles.difference(&image, from))
+    }
+
+    /// How a state changes with a shift along each axis, if the shift is made between `element` and its inverse.
+    pub fn slopes(&self, state: &[f64], element: usize) -> Vec<Vec<f64>> {
+        let along_axes = |shifter: &Shifter| {
+            let image = self.group.elements[element].of_state(state);
+            let slope = |axis| self.inverses[element].of_state(&shifter.slope(&image, axis));
+            (0..shifter.fourier.lengths.len()).map(slope).collect()
+        };
+        self.shifter.as_ref().map(along_axes).unwrap_or_default()
+    }
+
+    pub fn place(&self, states: &Points) -> Placed {
+        let mut placed = Placed::default();
+        match self.has_shifts() {
+            true => placed.spectra = self.aligner.spectra(std::slice::from_ref(states)),
+            false => placed.points = self.chart.place(states).into_owned(),
+        }
+        placed
+    }
+
+    pub fn probe(&self, state: &[f64]) -> Probe {
+        let image = |element: &Symmetry| self.chart.of_state(&element.of_state(state));
+        let mut probe = Probe::default();
+        match self.has_shifts() {
+            true => probe.spectra = self.aligner.images(state),
+            false => probe.points = self.group.elements.iter().map(image).collect(),
+        }
+        probe
+    }
+
+    /// The squared distance of a probe from each state in `range`. Beyond `exact_within` it may come out too large, by
+    /// as much as a grid of shifts misses.
+    pub fn squares(
+        &self,
+        placed: &Placed,
+        range: Range<usize>,
+        probe: &Probe,
+        exact_within: f64,
+    ) -> Vec<f64> {
+        if self.has_shifts() {
+            let images = &probe.spectra;
+            let bounds = self.aligner.bounds(&placed.spectra, range.clone(), images);
+            let square = |(state, bounds): (usize, &[[f64; 2]])| {
+                let rough = bounds
+                    .iter()
+                    .fold(f64::INFINITY, |least, [_, upper]| least.min(*upper));
+                let exact = || {
+                    self.aligner
+                        .nearest_of(&placed.spectra, state, bounds, images, exact_within)
+                };
+                let nearest = (exact_within > 0.0).then(exact).flatten();
+                nearest.map_or(rough, |nearest| nearest.square).max(0.0)
+            };
+            return range.zip(bounds.chunks(images.len())).map(square).collect();
+        }
+
+        let from_image = |image: &Vec<f64>| {
+            let mut squares = vec![0.0; range.len()];
+            for (column, own) in placed.points.columns.iter().zip(image) {
+                for (square, value) in squares.iter_mut().zip(&column[range.clone()]) {
+                    *square += (value - own) * (value - own);
+                }
+            }
+            squares
+        };
+        let least =
+            |a: Vec<f64>, b: Vec<f64>| a.into_iter().zip(b).map(|(a, b)| a.min(b)).collect();
+        probe
+            .points
+            .iter()
+            .map(from_image)
+            .reduce(least)
+            .unwrap_or_default()
+    }
+}

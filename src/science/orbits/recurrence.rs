@@ -1,0 +1,298 @@
+//! Long trajectories on the attractor, which give a search its units, its first guesses and its bounds.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::flow_map::FlowMap;
+use super::geometry::{Geometry, Probe, Turn};
+use super::novelty::{FEATURES, LEVELS};
+use super::track::{Marks, PIECE_STATIONS, Stretch, Track};
+use crate::error::{Error, Result};
+use crate::expr::Formulas;
+use crate::numerics::random::Stream;
+use crate::state::points::{Points, norm};
+use crate::state::symmetry::Group;
+use crate::system::{Accuracy, Sampler, System};
+
+pub const RUNS: usize = 16;
+/// The samples of each run in the first look at the attractor. As many go before, while variables die away.
+const SURVEY: usize = 256;
+/// The numbers in each run, and its least and most stations.
+const NUMBERS: usize = 1 << 19;
+const STATIONS: [usize; 2] = [1024, 32_768];
+/// The typical distance between stations.
+const SPACING: f64 = 0.14;
+/// A run is at least this many times as long as the longest orbit.
+const LONGEST_ORBITS: f64 = 8.0;
+/// The most seconds to spend on comparing stations, by [`Pilot::seconds_to_scan`].
+const SCAN: f64 = 10.0;
+/// Each run gives so many returns.
+pub const RETURNS: usize = 8192;
+
+/// In each run of a system with so many variables.
+pub fn stations(dimension: usize) -> usize {
+    (NUMBERS / dimension).clamp(STATIONS[0], STATIONS[1])
+}
+
+/// The first look at the attractor.
+pub struct Survey<'a> {
+    pub geometry: Geometry<'a>,
+    /// The initial states, one after another.
+    pub starts: Vec<f64>,
+    /// Some hundreds from all runs. The last of each comes first.
+    pub states: Vec<f64>,
+    transient: f64,
+}
+
+impl<'a> Survey<'a> {
+    /// In the `interval`, a state changes a good deal.
+    pub fn new(
+        system: &'a dyn System,
+        group: Arc<Group>,
+        [transient, interval]: [f64; 2],
+        random: &mut Stream,
+    ) -> Result<Self> {
+        let starts = Vec::from_iter((0..RUNS).flat_map(|_| system.random_state(random)));
+        let mut sampler = Sampler::new(system, starts.clone(), transient, interval)?;
+        let mut runs = vec![Points::empty(system.dimension()); RUNS];
+        sampler.extend(&mut [], SURVEY)?;
+        sampler.extend(&mut runs, SURVEY)?;
+        let rows = (0..SURVEY).rev().step_by(8);
+        Ok(Self {
+            states: rows
+                .flat_map(|row| runs.iter().flat_map(move |run| run.state(row)))
+                .collect(),
+            geometry: Geometry::new(system, group, &runs, interval),
+            starts,
+            transient,
+        })
+    }
+}
+
+pub struct Pilot<'a> {
+    pub geometry: &'a Geometry<'a>,
+    pub marks: Marks,
+    pub tracks: Vec<Track<'a>>,
+    /// The time between stations.
+    pub step: f64,
+    /// Of the rough stepper in a unit of time, for the slowest of a batch of pieces: on average, and at most.
+    pub steps: [f64; 2],
+    /// A state of the attractor has a station within this distance.
+    resolution: f64,
+}
+
+impl<'a> Pilot<'a> {
+    pub fn new(
+        survey: &'a Survey<'a>,
+        section: Option<&Formulas>,
+        longest_period: Option<f64>,
+    ) -> Result<Self> {
+        let Survey {
+            geometry, states, ..
+        } = survey;
+        let (system, dimension) = (geometry.system, geometry.dimension());
+        let count = stations(dimension);
+        let mut flow = FlowMap::new(geometry, f64::INFINITY);
+        flow.accuracy = Accuracy::Rough;
+        let (mut step, mut steps) = (1.0, [1.0; 2]);
+        if !system.is_map() {
+            let speed = norm(&geometry.in_units(flow.velocities(states)))
+                / ((states.len() / dimension) as f64).sqrt();
+            step = longest_period.map_or(SPACING / speed, |longest| {
+                (SPACING / speed)
+                    .min(longest / 32.0)
+                    .max(LONGEST_ORBITS * longest / count as f64)
+            });
+            let piece = PIECE_STATIONS as f64 * step;
+            let rates = Vec::from_iter(states.chunks(RUNS * dimension).map(|batch| {
+                flow.advance(&mut batch.to_vec(), &[piece; RUNS], 0);
+                flow.last_steps as f64 / piece
+            }));
+            steps = [
+                rates.iter().sum::<f64>() / rates.len() as f64,
+                rates.into_iter().fold(0.0, f64::max),
+            ];
+        }
+
+        // After a `stop` every new start needs the transient.
+        let transient = if system.stop.is_some() {
+            survey.transient
+        } else {
+            0.0
+        };
+        let mut runs = vec![Points::empty(dimension); RUNS];
+        Sampler::new(system, states[..RUNS * dimension].to_vec(), transient, step)?
+            .extend(&mut runs, count)?;
+
+        let marks = Marks {
+            landmarks: states
+                .chunks(dimension)
+                .take(FEATURES)
+                .map(|state| geometry.probe(state))
+                .collect(),
+            section: section.cloned(),
+        };
+        check_section(geometry, &marks, &runs[0])?;
+        let track = |run| Track::new(geometry, &marks, run, step, Turn::default());
+        let mut pilot = Self {
+            tracks: runs.into_par_iter().map(track).collect(),
+            geometry,
+            marks,
+            step,
+            steps,
+            resolution: 0.0,
+        };
+        pilot.resolution = (5.0 * pilot.loneliest()).max(0.01);
+        Ok(pilot)
+    }
+
+    /// The greatest distance of `probes` from the first `stations` of all runs, or `floor` if that is greater.
+    fn farthest(&self, probes: impl Iterator<Item = Probe>, stations: usize, floor: f64) -> f64 {
+        const CHUNK: usize = 128;
+        let chunks = RUNS * stations.div_ceil(CHUNK);
+        // Along an orbit, the chunk that was near to one probe is often near to the next.
+        let mut chunk = 0;
+        let square = probes.fold(floor * floor, |floor, probe| {
+            let mut least = f64::INFINITY;
+            for _ in 0..chunks {
+                let (track, first) = (&self.tracks[chunk % RUNS], chunk / RUNS * CHUNK);
+                let squares = self.geometry.squares(
+                    &track.placed,
+                    first..stations.min(first + CHUNK),
+                    &probe,
+                    0.0,
+                );
+                least = squares
+                    .into_iter()
+                    .fold(least, |least, own| if own < least { own } else { least });
+                if least <= floor {
+                    return floor;
+                }
+                chunk = (chunk + 1) % chunks;
+            }
+            least
+        });
+        square.sqrt()
+    }
+
+    /// How far a probe from the end of a run can be from the stations before the probes. It measures how densely these lie.
+    fn loneliest(&self) -> f64 {
+        const PROBES: usize = 25;
+        let known = self.tracks[0].len() * 15 / 16;
+        let stations = (known + known / 30..self.tracks[0].len()).step_by(known / 30 / PROBES);
+        self.farthest(
+            stations.flat_map(|station| self.tracks.iter().map(move |track| track.probe(station))),
+            known,
+            0.0,
+        )
+    }
+
+    pub fn is_on_attractor(&self, orbit: &Track) -> bool {
+        let probes = (0..orbit.len()).map(|station| orbit.probe(station));
+        self.farthest(probes, self.tracks[0].len(), self.resolution) < 1.001 * self.resolution
+    }
+
+    /// The stations that it takes on average to reach a `length`, as the search limits it.
+    pub fn stations_in(&self, length: f64) -> f64 {
+        let stations = self.tracks[0].len() as f64 - 1.0;
+        let total: f64 = self
+            .tracks
+            .iter()
+            .map(|track| track.length(0, stations))
+            .sum();
+        length * stations * RUNS as f64 / total
+    }
+
+    /// Roughly, for the returns of one run within `window`, if they are sought from every `stride`-th station.
+    pub fn seconds_to_scan(&self, window: usize, stride: usize) -> f64 {
+        let per_number = if self.geometry.has_shifts() {
+            3e-9
+        } else {
+            5e-10
+        };
+        let numbers = self.geometry.dimension() * self.geometry.group.order();
+        per_number * (self.tracks[0].len() / stride * window * numbers) as f64
+    }
+
+    /// Along a flow, neighbouring starts give the same guess.
+    pub fn stride(&self, window: usize) -> usize {
+        let affordable = (RUNS as f64 * self.seconds_to_scan(window, 1) / SCAN).ceil() as usize;
+        affordable.max(if self.geometry.system.is_map() {
+            1
+        } else {
+            (window / 30).max(3)
+        })
+    }
+
+    /// The closest returns of a run with their gaps. Of those that are alike there is one.
+    pub fn returns(&self, index: usize, window: usize, longest: f64) -> Vec<(Stretch, f64)> {
+        let track = &self.tracks[index];
+        let best = |closest: &FxHashMap<u64, (Stretch, f64)>| {
+            let mut returns = Vec::from_iter(closest.values().copied());
+            returns.sort_unstable_by_key(|(stretch, gap)| {
+                (gap.to_bits(), stretch.first, stretch.span.to_bits())
+            });
+            returns[..RETURNS.min(returns.len())].to_vec()
+        };
+        let mut closest = FxHashMap::default();
+        let mut widest = f64::INFINITY;
+        for first in (0..track.len() - window - 2).step_by(self.stride(window)) {
+            for (span, gap) in track.returns(first, window, &track.probe(first)) {
+                if gap < widest
+                    && (f64::MIN_POSITIVE..=longest).contains(&track.length(first, span))
+                {
+                    let found = (
+                        Stretch {
+                            track: index,
+                            first,
+                            span,
+                        },
+                        gap,
+                    );
+                    let known = closest
+                        .entry(track.signature(first, span).cell(LEVELS - 1))
+                        .or_insert(found);
+                    *known = if gap < known.1 { found } else { *known };
+                }
+            }
+            if closest.len() >= 3 * RETURNS {
+                widest = best(&closest)[RETURNS - 1].1;
+                closest.retain(|_, (_, gap)| *gap <= widest);
+            }
+        }
+        best(&closest)
+    }
+}
+
+/// A relative orbit stands for all its images, so these must cross the section as often as it does.
+fn check_section(geometry: &Geometry, marks: &Marks, run: &Points) -> Result<()> {
+    let states = run
+        .view()
+        .select(&Vec::from_iter((0..run.len()).step_by(run.len() / 256)));
+    let axes = geometry.slopes(&states.state(0), 0).len();
+    let heights = marks.heights(&states);
+    for element in (0..geometry.group.order()).filter(|_| marks.section.is_some()) {
+        let turn = Turn {
+            element,
+            shift: vec![1.0; axes],
+        };
+        let mut images = Points::empty(geometry.dimension());
+        states
+            .view()
+            .for_each_state(|_, state| images.push(&geometry.turned(state, &turn)));
+        if marks
+            .heights(&images)
+            .iter()
+            .zip(&heights)
+            .any(|(image, own)| image * own < 0.0)
+        {
+            return Err(Error::failed(
+                "the symmetries move the section, so the images of a relative orbit would differ in length; choose a \
+                 `section` that they keep, or give `max_period`",
+            ));
+        }
+    }
+    Ok(())
+}
