@@ -26,7 +26,7 @@ fn finished(results: &Path) -> Result<Vec<(String, Ledger)>> {
     for folder in entries(results)? {
         match Manifest::read(&folder)? {
             Some(manifest) => ledgers.push((file_name(&folder).into(), manifest.stages)),
-            None if folder.join("summary.parquet").exists() => {
+            None if super::ownership::has_summary_table(&folder) => {
                 let folder = folder.display();
                 return Err(Error::failed(format!(
                     "the manifest of {folder} is missing or damaged; run its spec again, or delete it"

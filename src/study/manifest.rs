@@ -50,7 +50,9 @@ impl Manifest {
             return Ok(None);
         };
         check_format(format, &path)?;
-        Ok(serde_json::from_value(value).ok())
+        // Other programs write manifests with a `format` too.
+        let is_ours = value.get("stages").is_some();
+        Ok(serde_json::from_value(value).ok().filter(|_| is_ours))
     }
 
     /// The results of a spec that has been run.

@@ -8,13 +8,22 @@ use std::path::{Path, PathBuf};
 use super::manifest::{self, Manifest};
 use crate::engine::Session;
 use crate::engine::files::{self, file_name};
-use crate::tables::folder::is_part_name;
+use crate::tables::folder::{is_part_name, part_name};
 use crate::tables::schema;
 use science::error::{Error, IoContext, Result};
 use science::key::Key;
 
 /// Holds the checksum of each file that `report` or `estimate` drew after the run, by its path in the folder.
 const DRAWN: &str = ".drawn.json";
+
+/// The sign of results whose manifest is lost, in the folder or in a case of a sweep. Anyone might name a file
+/// `summary.parquet`.
+pub fn has_summary_table(folder: &Path) -> bool {
+    let mut cases = files::entries(folder).unwrap_or_default();
+    cases.retain(|path| file_name(path).starts_with("case-"));
+    let part = Path::new(schema::SUMMARY.name).join(part_name(1));
+    folder.join(&part).is_file() || cases.iter().any(|case| case.join(&part).is_file())
+}
 
 /// Refuses to take over a folder that something else has filled.
 pub fn check_ownership(folder: &Path, has_manifest: bool) -> Result<()> {
@@ -25,7 +34,7 @@ pub fn check_ownership(folder: &Path, has_manifest: bool) -> Result<()> {
         )));
     }
 
-    let has_results = has_manifest || folder.join("summary.parquet").exists();
+    let has_results = has_manifest || has_summary_table(folder);
     if !has_results && !files::entries(folder)?.is_empty() {
         return Err(Error::input(format!(
             "{} holds files that are not birkhoff's results; change `name` or --results",
@@ -94,8 +103,11 @@ pub fn carry_over(session: &Session, old: &Path, new: &Path) -> Result<()> {
         let target = new.join(path.strip_prefix(old).unwrap_or(&path));
         let is_from_run = match &listed {
             Some(listed) => listed.contains_key(&place),
-            // The manifest is lost. An old part must still go, or its rows would join the new table.
-            None => target.is_file() || is_table_part(&place),
+            // The manifest is lost, so only a file that is there anew is sure to be no loss. An old part must still
+            // go, or its rows would join the new table.
+            None => {
+                is_table_part(&place) || (target.is_file() && checksum(&path) == checksum(&target))
+            }
         };
         let is_drawn = drawn
             .get(&place)

@@ -74,9 +74,27 @@ fn without_a_manifest_old_parts_go_and_users_files_stay() {
     let tables = project.tables("study");
     project.write("results/study/weights/part-000009.parquet", "stale");
     project.write("results/study/figures/mine.png", "mine");
+    project.write("results/study/summary.csv", "edited");
     std::fs::remove_file(project.path("results/study/manifest.json")).unwrap();
 
     project.run(&[]);
     assert_eq!(project.tables("study"), tables);
     assert_eq!(project.read("results/study/figures/mine.png"), "mine");
+    assert_eq!(project.read("results/study/summary.csv.kept"), "edited");
+    assert!(!project.path("results/study/summary.md.kept").exists());
+}
+
+#[test]
+fn a_folder_of_the_users_is_refused_whatever_its_files_are_called() {
+    let project = Project::new(SMALL);
+    let names = ["summary.parquet", "summary.csv", "report.html"];
+    for name in names {
+        project.write(&format!("results/study/{name}"), name);
+    }
+    project.with("run", &[]).fails(2, &["not birkhoff's"]);
+    project.write("results/study/manifest.json", r#"{"format": 1}"#);
+    project.with("run", &[]).fails(2, &["not birkhoff's"]);
+    for name in names {
+        assert_eq!(project.read(&format!("results/study/{name}")), name);
+    }
 }
