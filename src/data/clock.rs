@@ -1,5 +1,7 @@
 //! The times of a record's rows: their unit, their pauses, and whether they are even.
 
+use science::numerics::stats::round_to_digits;
+
 /// Steps that differ from their mean by less than this share are even, and only rounded in the file.
 const EVEN: f64 = 1e-3;
 /// A step is a pause if it is this many times the upper quartile of the steps around it…
@@ -30,6 +32,43 @@ pub fn is_uneven(times: &[f64]) -> bool {
             .any(|pair| (pair[1] - pair[0] - mean).abs() > EVEN * mean)
     };
     mean_step(times).is_some_and(deviates)
+}
+
+/// The index of the time after the most uneven step, unless the samples may all weigh the same. They may if the steps
+/// differ by little more than the clock's rounding, or if every time is near its place on an even grid, as when a
+/// solver writes at the first of its own steps past each.
+pub fn worst_step(times: &[f64]) -> Option<usize> {
+    /// Both in shares of the mean step.
+    const STEP_TOLERANCE: f64 = 0.01;
+    const GRID_TOLERANCE: f64 = 0.1;
+
+    let mean = mean_step(times).filter(|_| is_uneven(times))?;
+    let rounding = resolution(times).min(mean / 2.0);
+    let deviation = |row: usize| (times[row] - times[row - 1] - mean).abs();
+    let is_near_grid = |row: usize| {
+        (times[row] - times[0] - row as f64 * mean).abs() <= GRID_TOLERANCE * mean + rounding
+    };
+    let worst = (1..times.len()).max_by(|&a, &b| deviation(a).total_cmp(&deviation(b)))?;
+    let is_even =
+        deviation(worst) <= STEP_TOLERANCE * mean + rounding || (0..times.len()).all(is_near_grid);
+    (!is_even).then_some(worst)
+}
+
+/// The last digit of a clock that is printed short, or else that of single precision.
+fn resolution(times: &[f64]) -> f64 {
+    let largest = times
+        .iter()
+        .fold(0.0, |largest, time| time.abs().max(largest));
+    let is_enough = |&digits: &usize| {
+        times
+            .iter()
+            .all(|&time| round_to_digits(time, digits) == time)
+    };
+    let last_digit = |digits: usize| 10f64.powf(largest.log10().floor() + 1.0 - digits as f64);
+    (1..=7)
+        .find(is_enough)
+        .map_or(0.0, last_digit)
+        .max(largest * f64::from(f32::EPSILON))
 }
 
 /// The index of the first time that is not later than the one before.

@@ -23,6 +23,6 @@ pub use encoding::decode;
 pub use files::{Files, describe};
 pub use formats::Axis;
 pub use inspection::Inspection;
-pub use record::{Embedding, Record};
+pub use record::{Embedding, Record, Stamp, stamp};
 pub use selection::Selection;
 pub use survey::Survey;

@@ -63,11 +63,14 @@ pub struct Record {
     pub(super) choice: Choice,
     pub(super) timeline: Timeline,
     embedding: Embedding,
-    /// The size and time of the file when it was hashed, to notice an edit during a run.
-    stamp: Option<(u64, SystemTime)>,
+    /// Of the file when it was hashed, to notice an edit during a run.
+    stamp: Stamp,
 }
 
-fn stamp(path: &Path) -> Option<(u64, SystemTime)> {
+/// A file's size and time, which any edit changes. None if it is gone.
+pub type Stamp = Option<(u64, SystemTime)>;
+
+pub fn stamp(path: &Path) -> Stamp {
     let metadata = path.metadata().ok()?;
     Some((metadata.len(), metadata.modified().ok()?))
 }
@@ -164,6 +167,26 @@ impl Record {
     /// The mean time between two rows, if the file has times.
     pub fn step(&self) -> Option<f64> {
         clock::mean_step(self.times()?)
+    }
+
+    /// Where the first `rows` rows are not evenly spaced in time, and how, if they are not.
+    pub fn unevenness(&self, rows: usize) -> Option<String> {
+        let last = self.timeline.file_row(rows - 1);
+        if let Some(row) = self
+            .timeline
+            .resumptions
+            .first()
+            .filter(|&&row| row <= last)
+        {
+            return Some(format!("the clock jumps before state {}", row + 1));
+        }
+        let times = &self.times()?[..rows];
+        let row = clock::worst_step(times)?;
+        let steps = (times[row] - times[row - 1]) / clock::mean_step(times)?;
+        Some(format!(
+            "the step before state {} is {steps:.2} times the mean step",
+            row + 1
+        ))
     }
 
     /// The states in some rows, finite or not.

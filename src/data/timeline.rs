@@ -19,7 +19,7 @@ pub struct Timeline {
     /// The rows that are kept, each run with the number of samples before it.
     runs: Vec<(usize, Range<usize>)>,
     /// The file's rows that follow a pause.
-    resumptions: Vec<usize>,
+    pub resumptions: Vec<usize>,
     pub times: Option<Vec<f64>>,
     pub is_uneven: bool,
     pub has_dates: bool,

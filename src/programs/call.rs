@@ -9,6 +9,7 @@ use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
 use super::children::Child;
+use super::input::Input;
 use crate::engine::files;
 use crate::engine::slurm::quote;
 use science::error::{Error, IoContext, Result};
@@ -51,6 +52,7 @@ impl Drop for Workspace {
 
 pub struct Call {
     pub(super) words: Vec<String>,
+    pub(super) inputs: Vec<Input>,
     pub(super) folder: PathBuf,
     pub(super) timeout: Option<Duration>,
 }
@@ -66,6 +68,11 @@ impl fmt::Display for Call {
 impl Call {
     /// Runs the program, and then `read` on what it has left. Any failure names the command and its log.
     pub fn run<T>(&self, workspace: &Workspace, read: impl FnOnce() -> Result<T>) -> Result<T> {
+        let inputs = self
+            .inputs
+            .iter()
+            .map(Input::confirmed)
+            .collect::<Result<Vec<_>>>()?;
         let path = &workspace.log;
         path.parent().map_or(Ok(()), files::create_folder)?;
         std::fs::write(path, format!("{self}\n")).cannot("write", path)?;
@@ -75,7 +82,11 @@ impl Call {
             .cannot("write", path)?;
 
         let mut last_words = String::new();
-        self.execute(log, &mut last_words)
+        let outcome = self.execute(log, &mut last_words);
+        inputs
+            .iter()
+            .try_for_each(Input::check_untouched)
+            .and(outcome)
             .and_then(|()| read())
             .map_err(|error| {
                 let mut message = format!("{error}\n  command: {self}\n  log: {}", path.display());

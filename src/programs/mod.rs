@@ -2,6 +2,7 @@
 
 mod call;
 pub mod children;
+mod input;
 mod program;
 
 pub use call::{Call, Workspace};

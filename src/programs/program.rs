@@ -7,12 +7,12 @@ use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::call::Call;
+use super::input::Input;
 use crate::data::Files;
 use crate::settings::forms::Argument;
 use crate::settings::{Blame, Problem, require};
 use science::error::{IoContext, suggestion};
 use science::expr::is_identifier;
-use science::key::Key;
 
 /// A year.
 const LONGEST_TIMEOUT: f64 = 3.2e7;
@@ -29,8 +29,7 @@ pub struct ProgramKeys<'a> {
 pub struct Program {
     /// With the parameters filled in, so that those which it does not take do not count.
     command: Vec<Vec<Piece>>,
-    /// The checksum of each file.
-    inputs: Vec<String>,
+    inputs: Vec<Input>,
     #[serde(skip)]
     folder: PathBuf,
     #[serde(skip)]
@@ -118,10 +117,9 @@ impl Program {
         for pattern in keys.inputs {
             paths.extend(files.matching(pattern).blame("inputs")?);
         }
-        let checksum = |path: &PathBuf| Ok(Key::of_file(path).cannot("read", path)?.to_string());
         let inputs = paths
             .iter()
-            .map(checksum)
+            .map(|path| Input::new(path))
             .collect::<crate::Result<_>>()
             .blame("inputs")?;
 
@@ -167,6 +165,7 @@ impl Program {
                 .iter()
                 .map(|pieces| pieces.iter().map(text).collect())
                 .collect(),
+            inputs: self.inputs.clone(),
             folder: self.folder.clone(),
             timeout: self.timeout,
         }

@@ -153,6 +153,14 @@ fn a_failed_call_is_explained_and_leaves_the_others() {
             "(echo t x y; awk '{print NR / 2, $0}' states.txt) > t; mv t states.txt",
             "0.5 apart",
         ),
+        (
+            "(echo t x y; awk '{print NR + NR % 2 * 0.7, $0}' states.txt) > t; mv t states.txt",
+            "times the mean step",
+        ),
+        (
+            "(echo t x y; awk '{print NR + 9 * (NR > 70), $0}' states.txt) > t; mv t states.txt",
+            "jumps before state 71",
+        ),
     ] {
         let project = project(&second_call(fault));
         let arguments = [
@@ -179,6 +187,24 @@ fn a_failed_call_is_explained_and_leaves_the_others() {
     project("")
         .with("run", &["system.command=[no such program]"])
         .fails(1, &["cannot start", "item of the list"]);
+}
+
+#[test]
+fn samples_of_an_edited_solver_are_not_kept_for_the_original() {
+    let arguments = ["run", "study.yaml", "--threads=1", "--set=libraries={}"];
+    // The second call edits the file, and may undo that before it ends.
+    for edit in ["echo 1 > model", "echo 1 > model; echo 0 > model"] {
+        let project = project(&format!("if [ $(wc -l < calls) = 2 ]; then {edit}; fi"));
+        project.write("study.yaml", SPEC.replace("inputs: [", "inputs: [model, "));
+        project.write("model", "0\n");
+        project
+            .call(&arguments)
+            .fails(1, &["seed 2", "model changed during the run"]);
+
+        project.write("model", "0\n");
+        project.call(&arguments).ok();
+        assert_eq!(calls(&project).len(), 4, "{edit}");
+    }
 }
 
 #[test]

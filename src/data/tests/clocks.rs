@@ -184,3 +184,21 @@ fn missing_rows_and_the_transient_are_left_out_and_counted() {
         ]
     );
 }
+
+#[test]
+fn a_clock_is_even_if_it_is_only_rounded_or_keeps_to_its_grid() {
+    let worst = |time: fn(f64) -> f64| {
+        let times: Vec<f64> = (0..1000).map(|row| time(f64::from(row))).collect();
+        crate::data::clock::worst_step(&times)
+    };
+    // Printed with six digits, in single precision, and at the first step of 0.03 past each time.
+    assert_eq!(
+        worst(|row| format!("{:.1}", 2e4 + 0.25 * row).parse().unwrap()),
+        None
+    );
+    assert_eq!(worst(|row| f64::from((1e5 + 0.03 * row) as f32)), None);
+    assert_eq!(worst(|row| 0.03 * (row / 0.03).ceil()), None);
+    // One state is lacking, and steps that are 5 % longer for a long while.
+    assert_eq!(worst(|row| row + f64::from(row >= 40.0)), Some(40));
+    assert!(worst(|row| row + (row / 20.0).sin()).is_some());
+}

@@ -359,7 +359,12 @@ impl Calls {
                 )));
             }
         }
-        Ok(())
+        record.unevenness(self.count).map_or(Ok(()), |how| {
+            Err(Error::failed(format!(
+                "the command must give evenly spaced states, but {how}; let it interpolate them, or read its \
+                 files with `trajectories.files`, which weighs states by their steps"
+            )))
+        })
     }
 }
 
