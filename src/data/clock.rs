@@ -35,40 +35,42 @@ pub fn is_uneven(times: &[f64]) -> bool {
 }
 
 /// The index of the time after the most uneven step, unless the samples may all weigh the same. They may if the steps
-/// differ by little more than the clock's rounding, or if every time is near its place on an even grid, as when a
-/// solver writes at the first of its own steps past each.
+/// hardly differ, or if every time is near its place on an even grid, as when a solver prints few digits, or writes at
+/// the first of its own steps past each.
 pub fn worst_step(times: &[f64]) -> Option<usize> {
     /// Both in shares of the mean step.
     const STEP_TOLERANCE: f64 = 0.01;
     const GRID_TOLERANCE: f64 = 0.1;
 
     let mean = mean_step(times).filter(|_| is_uneven(times))?;
-    let rounding = resolution(times).min(mean / 2.0);
+    let largest = times[0].abs().max(times[times.len() - 1].abs());
+    // A clock that is summed in single precision leaves its grid, but one that is only printed short does not.
+    let [single, printed] = [
+        largest * f64::from(f32::EPSILON),
+        last_digit(times, largest),
+    ]
+    .map(|rounding| rounding.min(mean / 2.0));
     let deviation = |row: usize| (times[row] - times[row - 1] - mean).abs();
     let is_near_grid = |row: usize| {
-        (times[row] - times[0] - row as f64 * mean).abs() <= GRID_TOLERANCE * mean + rounding
+        let offset = times[row] - times[0] - row as f64 * mean;
+        offset.abs() <= GRID_TOLERANCE * mean + single.max(printed)
     };
     let worst = (1..times.len()).max_by(|&a, &b| deviation(a).total_cmp(&deviation(b)))?;
     let is_even =
-        deviation(worst) <= STEP_TOLERANCE * mean + rounding || (0..times.len()).all(is_near_grid);
+        deviation(worst) <= STEP_TOLERANCE * mean + single || (0..times.len()).all(is_near_grid);
     (!is_even).then_some(worst)
 }
 
-/// The last digit of a clock that is printed short, or else that of single precision.
-fn resolution(times: &[f64]) -> f64 {
-    let largest = times
-        .iter()
-        .fold(0.0, |largest, time| time.abs().max(largest));
+/// The value of the last digit of a clock that is printed short, and else 0.
+fn last_digit(times: &[f64], largest: f64) -> f64 {
     let is_enough = |&digits: &usize| {
         times
             .iter()
             .all(|&time| round_to_digits(time, digits) == time)
     };
-    let last_digit = |digits: usize| 10f64.powf(largest.log10().floor() + 1.0 - digits as f64);
-    (1..=7)
-        .find(is_enough)
-        .map_or(0.0, last_digit)
-        .max(largest * f64::from(f32::EPSILON))
+    (1..=7).find(is_enough).map_or(0.0, |digits| {
+        10f64.powf(largest.log10().floor() + 1.0 - digits as f64)
+    })
 }
 
 /// The index of the first time that is not later than the one before.

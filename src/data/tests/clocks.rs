@@ -198,7 +198,9 @@ fn a_clock_is_even_if_it_is_only_rounded_or_keeps_to_its_grid() {
     );
     assert_eq!(worst(|row| f64::from((1e5 + 0.03 * row) as f32)), None);
     assert_eq!(worst(|row| 0.03 * (row / 0.03).ceil()), None);
-    // One state is lacking, and steps that are 5 % longer for a long while.
+    // One state is lacking, and steps that are up to 5 % longer for a long while.
     assert_eq!(worst(|row| row + f64::from(row >= 40.0)), Some(40));
     assert!(worst(|row| row + (row / 20.0).sin()).is_some());
+    // Steps of 1 and then of 3 are no rounded steps of 2.
+    assert!(worst(|row| row + 2.0 * (row - 500.0).max(0.0)).is_some());
 }
