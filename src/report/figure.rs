@@ -133,11 +133,13 @@ impl Series {
     }
 }
 
+/// The ranges of x and y, and the value.
+pub type Cell = ([f64; 2], [f64; 2], f64);
+
 /// Coloured rectangles.
 pub struct Image {
     pub label: String,
-    /// The ranges of x and y, and the value.
-    pub cells: Vec<([f64; 2], [f64; 2], f64)>,
+    pub cells: Vec<Cell>,
     /// The value with the strongest colour.
     pub limit: f64,
     /// Whether values run from −`limit` (blue) to `limit` (red), not from zero.

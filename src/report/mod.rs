@@ -3,13 +3,16 @@
 mod about;
 mod attractor;
 mod axis;
+mod curve;
 mod density;
 mod distributions;
 mod draw;
 mod errors;
+mod fields;
 mod figure;
 mod kernel;
 mod means;
+mod members;
 mod notes;
 mod page;
 mod results;
@@ -32,6 +35,8 @@ pub use variation::variation;
 use crate::tables::{Table, schema};
 use draw::File;
 use figure::Figure;
+use members::Ranking;
+use notes::Notes;
 use results::Results;
 use science::error::Result;
 
@@ -45,7 +50,7 @@ pub fn for_terminal(folder: &Path, about: &About) -> Result<(String, Vec<String>
             about.name,
             table.abridged(24).plain()
         ),
-        notes::all(&results)?,
+        Notes::new(&results)?.all(),
     ))
 }
 
@@ -58,15 +63,19 @@ pub fn files(folder: &Path, about: &About) -> Result<Vec<File>> {
         .iter()
         .map(|chosen| chosen.for_densities(&weights, about))
         .collect::<Result<Vec<_>>>()?;
+    let rankings = chosen
+        .iter()
+        .map(|weights| Ranking::new(&results, weights))
+        .collect::<Result<Vec<_>>>()?;
     let previews = results.table(&schema::GLIMPSES)?;
     let mut opening = vec![
-        attractor::figure(&results, &chosen, &previews)?,
+        attractor::figure(&results, &rankings, &previews)?,
         distributions::figure(&results, &for_densities, &previews)?,
     ];
     opening.retain(|figure| !figure.panels.is_empty());
     let content = page::Content {
         means: means::table(&results, &chosen)?,
-        chosen,
+        rankings,
         opening,
         figures: figures(&results, &weights)?,
     };

@@ -1,6 +1,7 @@
 //! What a reader of the results should know before trusting them.
 
-use super::about::About;
+use serde::Serialize;
+
 use super::results::Results;
 use super::summary::{Summary, ZERO};
 use crate::tables::{column, parquet, schema};
@@ -107,36 +108,56 @@ fn lifetime(results: &Results) -> Result<Vec<String>> {
     Ok(notes)
 }
 
-pub fn all(results: &Results) -> Result<Vec<String>> {
-    let About { spec, cases, .. } = results.about;
-    let mut notes = [searches(results)?, lifetime(results)?, reference(results)?].concat();
-    for case in cases.iter().filter(|case| case.error.is_none()) {
+#[derive(Serialize)]
+pub struct Notes {
+    /// What became of each search's guesses.
+    searches: Vec<String>,
+    lifetimes: Vec<String>,
+    /// Why the table of errors may mislead.
+    caveats: Vec<String>,
+}
+
+impl Notes {
+    pub fn new(results: &Results) -> Result<Self> {
+        let mut caveats = of_every_case(results, reference)?;
+        let labels = results.about.spec["methods"]
+            .as_object()
+            .into_iter()
+            .flat_map(|methods| methods.keys());
+        let absent =
+            labels.filter(|label| results.summary.rows.iter().all(|row| row.method != **label));
+        caveats.extend(
+            absent
+                .map(|label| format!("the method {label} gave no rows; `birkhoff plan` says why")),
+        );
+        Ok(Self {
+            searches: of_every_case(results, searches)?,
+            lifetimes: of_every_case(results, lifetime)?,
+            caveats,
+        })
+    }
+
+    pub fn all(self) -> Vec<String> {
+        [self.searches, self.lifetimes, self.caveats].concat()
+    }
+}
+
+/// The notes on some results, and on each of their cases.
+fn of_every_case(
+    results: &Results,
+    notes_on: fn(&Results) -> Result<Vec<String>>,
+) -> Result<Vec<String>> {
+    let mut notes = notes_on(results)?;
+    let cases = results.about.cases.iter();
+    for case in cases.filter(|case| case.error.is_none()) {
         let folder = &results.folder.join(&case.folder);
         let results = Results {
             folder,
             about: results.about,
             summary: Summary::new(&parquet::read(&folder.join("summary.parquet"))?, false)?,
         };
-        notes.extend(
-            [
-                searches(&results)?,
-                lifetime(&results)?,
-                reference(&results)?,
-            ]
-            .concat()
-            .iter()
-            .map(|note| format!("{}: {note}", case.folder)),
-        );
+        let within = |note| format!("{}: {note}", case.folder);
+        notes.extend(notes_on(&results)?.into_iter().map(within));
     }
-
-    let labels = spec["methods"]
-        .as_object()
-        .into_iter()
-        .flat_map(|methods| methods.keys());
-    let absent =
-        labels.filter(|label| results.summary.rows.iter().all(|row| row.method != **label));
-    notes.extend(
-        absent.map(|label| format!("the method {label} gave no rows; `birkhoff plan` says why")),
-    );
     Ok(notes)
 }

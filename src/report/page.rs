@@ -2,11 +2,12 @@
 
 use serde_json::{Value, json};
 
+use super::draw;
 use super::figure::Figure;
+use super::members::Ranking;
+use super::notes::Notes;
 use super::results::Results;
-use super::stored_weights::Weights;
 use super::text_table::TextTable;
-use super::{draw, notes};
 use science::error::{Error, Result};
 
 /// The spec in YAML's block style, as far down as that helps. Text is quoted unless it is plainly safe.
@@ -48,13 +49,47 @@ fn yaml(value: &Value, depth: usize) -> String {
     }
 }
 
-pub struct Content {
+pub struct Content<'a> {
     pub means: TextTable,
     /// The weights behind the means and the opening figures.
-    pub chosen: Vec<Weights>,
+    pub rankings: Vec<Ranking<'a>>,
     pub opening: Vec<Figure>,
     /// Those of the errors and of the method.
     pub figures: Vec<Figure>,
+}
+
+/// The template's name turns on HTML escaping for everything that is not marked safe.
+fn fill(template: &str, context: Value) -> Result<String> {
+    minijinja::Environment::new()
+        .render_named_str("report.html", template, minijinja::value::Serde(context))
+        .map_err(|error| Error::failed(format!("cannot fill the report: {error}")))
+}
+
+/// Nothing if it has no rows.
+fn html_table(table: &TextTable) -> Result<String> {
+    if table.rows.is_empty() {
+        return Ok(String::new());
+    }
+    let context = json!({"table": table, "spans": table.spans()});
+    fill(include_str!("table.html"), context)
+}
+
+/// A library's heaviest members, and more of them to unfold.
+fn listed(ranking: &Ranking) -> Result<Value> {
+    const FIRST: usize = 8;
+    const MORE: usize = 500;
+    let mut first = ranking.table();
+    let mut more = first.clone();
+    more.rows = first.rows.split_off(first.rows.len().min(FIRST));
+    let count = more.rows.len();
+    more.rows.truncate(MORE);
+    Ok(json!({
+        "caption": ranking.caption(),
+        "first": html_table(&first)?,
+        "more": html_table(&more)?,
+        "count": count,
+        "unlisted": count - more.rows.len(),
+    }))
 }
 
 pub fn html(
@@ -78,24 +113,17 @@ pub fn html(
         "format": crate::engine::FORMAT,
         "seconds": format!("{:.1}", results.about.seconds),
         "caption": caption,
-        "table": table.clone().abridged(200),
-        "spans": table.spans(),
-        "notes": notes::all(results)?,
+        "table": html_table(&table.clone().abridged(200))?,
+        "notes": Notes::new(results)?,
         "judge": judge(&results.about.spec),
-        "means": content.means.clone().abridged(40),
-        "chosen": content.chosen.iter().map(|weights| &weights.description).collect::<Vec<_>>(),
+        "means": html_table(&content.means.clone().abridged(40))?,
+        "chosen": content.rankings.iter().map(|ranking| &ranking.weights.description).collect::<Vec<_>>(),
+        "libraries": content.rankings.iter().map(listed).collect::<Result<Vec<_>>>()?,
         "opening": content.opening.iter().map(drawn).collect::<Result<Vec<_>>>()?,
         "figures": content.figures.iter().map(drawn).collect::<Result<Vec<_>>>()?,
         "spec": yaml(&results.about.spec, 0).trim_start(),
     });
-
-    // The template's name turns on HTML escaping for everything that is not marked safe.
-    let page = minijinja::Environment::new().render_named_str(
-        "report.html",
-        include_str!("report.html"),
-        minijinja::value::Serde(context),
-    );
-    page.map_err(|error| Error::failed(format!("cannot fill the report: {error}")))
+    fill(include_str!("report.html"), context)
 }
 
 /// What the errors are measured against.

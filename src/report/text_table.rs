@@ -82,6 +82,18 @@ impl TextTable {
         self
     }
 
+    /// For a table without groups.
+    pub fn without_empty_columns(mut self) -> Self {
+        for column in (0..self.header.len()).rev() {
+            if self.rows.iter().all(|row| row[column].is_empty()) {
+                for line in self.rows.iter_mut().chain([&mut self.header]) {
+                    line.remove(column);
+                }
+            }
+        }
+        self
+    }
+
     /// Each group's label, and how many columns it spans.
     pub fn spans(&self) -> Vec<(&str, usize)> {
         self.groups

@@ -104,7 +104,7 @@ pub fn default_observables(
         .collect()
 }
 
-/// The first few `observables` that vary. If the state is no field, also its first and last variable.
+/// The first few `observables` that vary. If the state is no field, also its first three variables and its last.
 pub fn shown(
     observables: &Observables,
     scope: &Scope,
@@ -118,10 +118,9 @@ pub fn shown(
         .zip(roots)
         .filter(|(_, root)| graph.value(**root).is_none());
     let mut texts: Vec<String> = varying.take(MOST).map(|(text, _)| text.clone()).collect();
-    let ends = [scope.variables().first(), scope.variables().last()];
+    let variables = scope.variables();
     texts.extend(
-        ends.into_iter()
-            .flatten()
+        (variables.iter().take(3).chain(variables.last()))
             .filter(|name| !is_field && !is_shorthand(name))
             .cloned(),
     );

@@ -1,0 +1,131 @@
+//! The members of a library with their weights, heaviest first.
+
+use super::axis::short;
+use super::results::Results;
+use super::stored_weights::Weights;
+use super::text_table::TextTable;
+use crate::tables::{Table, column, folder, schema};
+use science::error::{Error, Result};
+use science::numerics::stats::{round_to_digits, sum};
+use science::state::points::Points;
+use science::state::variables::Variables;
+
+pub struct Member {
+    /// From 1.
+    number: i64,
+    label: String,
+    weight: f64,
+    pub duration: f64,
+    exponent: f64,
+    /// Whether its last point leads back to its first.
+    pub is_closed: bool,
+}
+
+/// A member with its states.
+pub struct Drawn<'a> {
+    pub member: &'a Member,
+    pub times: Vec<f64>,
+    pub points: Points,
+}
+
+/// The weighed members of one library, by the size of their weights.
+pub struct Ranking<'a> {
+    pub weights: &'a Weights,
+    members: Vec<Member>,
+}
+
+fn rounded(value: f64, digits: usize) -> String {
+    match value.is_finite() {
+        true => short(round_to_digits(value, digits)),
+        false => String::new(),
+    }
+}
+
+impl Member {
+    pub fn title(&self) -> String {
+        format!("{}, weight {}", self.label, rounded(self.weight, 2))
+    }
+}
+
+impl<'a> Ranking<'a> {
+    pub fn new(results: &Results, weights: &'a Weights) -> Result<Self> {
+        let all = results.table(&schema::MEMBERS)?;
+        let own = all.matching(column::LIBRARY, &weights.library)?;
+        let table = schema::completed(Table {
+            columns: own.columns.into_iter().skip(1).collect(),
+        });
+        let member = |(&row, weight): (&usize, f64)| {
+            if row >= table.rows() {
+                return Err(Error::failed("the table `members` lacks a weighed member"));
+            }
+            Ok(Member {
+                number: row as i64 + 1,
+                label: table.texts(column::LABEL)?.get(row).into(),
+                weight,
+                duration: table.floats(column::DURATION)?[row],
+                exponent: table.floats(column::FLOQUET_EXPONENT)?[row],
+                is_closed: table.floats(column::RESIDUAL)?[row].is_finite()
+                    && table.texts(column::SYMMETRY)?.is_null(row),
+            })
+        };
+        let members = weights.members.iter().zip(weights.mean()).map(member);
+        let mut members = members.collect::<Result<Vec<_>>>()?;
+        members.sort_by(|a, b| b.weight.abs().total_cmp(&a.weight.abs()));
+        Ok(Self { weights, members })
+    }
+
+    /// Which weights these are, their sum, and how far they cancel.
+    pub fn caption(&self) -> String {
+        let weights: Vec<f64> = self.members.iter().map(|member| member.weight).collect();
+        let sizes: Vec<f64> = weights.iter().map(|weight| weight.abs()).collect();
+        format!(
+            "The {}. Σw = {}, and Σ|w| = {}.",
+            self.weights.description,
+            rounded(sum(&weights), 4),
+            rounded(sum(&sizes), 4)
+        )
+    }
+
+    /// Without the columns that no member has.
+    pub fn table(&self) -> TextTable {
+        let cells = |member: &Member| {
+            let duration = Some(member.duration).filter(|duration| *duration > 0.0);
+            vec![
+                member.label.clone(),
+                member.number.to_string(),
+                duration.map_or(String::new(), |duration| rounded(duration, 5)),
+                rounded(member.exponent, 3),
+                rounded(member.weight, 3),
+            ]
+        };
+        let header = ["label", "member", "duration", "exponent", "weight"];
+        TextTable::new(&header, self.members.iter().map(cells).collect()).without_empty_columns()
+    }
+
+    /// The first `count` with their states.
+    pub fn heaviest(&self, results: &Results, count: usize) -> Result<(Variables, Vec<Drawn<'_>>)> {
+        let members = &self.members[..count.min(self.members.len())];
+        let is_wanted = |[number]: [i64; 1]| members.iter().any(|member| member.number == number);
+        let states = folder::read_where(
+            results.folder,
+            &schema::LIBRARIES,
+            [column::MEMBER],
+            is_wanted,
+        )?
+        .matching(column::LIBRARY, &self.weights.library)?;
+        let mut points = Vec::new();
+        states.extend_members(&mut points)?;
+
+        let owners = states.ints(column::MEMBER)?;
+        let times = states.floats(column::TIME)?;
+        let drawn = members.iter().filter_map(|member| {
+            let rows = (0..times.len()).filter(|&row| owners[row] == member.number);
+            Some(Drawn {
+                member,
+                times: rows.map(|row| times[row]).collect(),
+                points: std::mem::take(points.get_mut(member.number as usize - 1)?),
+            })
+        });
+        Ok((states.variables(&results.about.fields), drawn.collect()))
+    }
+}
