@@ -124,3 +124,45 @@ fn coloured_alike(name: &str, pictures: Vec<Vec<Cell>>) -> Vec<Image> {
     };
     pictures.into_iter().map(image).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use science::state::points::Points;
+
+    use super::super::members::Member;
+    use super::*;
+
+    #[test]
+    fn a_map_is_one_state_on_the_two_longest_axes() {
+        let field = Field {
+            name: "u".into(),
+            first: 1,
+            shape: vec![4, 3, 5],
+        };
+        // Each value spells its time and its indices from 1, after a variable that is no part of the field.
+        let value = |number, time: usize| {
+            let digits = field.indices(number).into_iter().map(|index| index + 1);
+            -(digits.fold(time, |value, digit| 10 * value + digit) as f64)
+        };
+        let columns =
+            (field.numbers()).map(|number| [1, 2, 3].map(|time| value(number, time)).into());
+        let drawn = Drawn {
+            member: &Member::default(),
+            times: vec![0.0, 1.0, 2.0],
+            points: Points {
+                columns: [vec![0.0; 3]].into_iter().chain(columns).collect(),
+                weights: None,
+            },
+        };
+
+        let (panels, _) = pictures("snippets", &field, &[drawn]);
+        let image = panels[0].image.as_ref().unwrap();
+        let labels = [&panels[0].x.label, &panels[0].y.label, &image.label];
+        assert_eq!(labels, ["point k", "point i", "u + 2273"]);
+        assert_eq!(image.cells.len(), 20);
+        for (xs, ys, value) in &image.cells {
+            let [k, i] = [xs[0] + 0.5, ys[0] + 0.5];
+            assert_eq!(2273.0 - value, 2020.0 + 100.0 * i + k);
+        }
+    }
+}

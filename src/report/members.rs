@@ -10,6 +10,7 @@ use science::numerics::stats::{round_to_digits, sum};
 use science::state::points::Points;
 use science::state::variables::Variables;
 
+#[derive(Default)]
 pub struct Member {
     /// From 1.
     number: i64,
@@ -35,10 +36,21 @@ pub struct Ranking<'a> {
 }
 
 fn rounded(value: f64, digits: usize) -> String {
-    match value.is_finite() {
-        true => short(round_to_digits(value, digits)),
-        false => String::new(),
-    }
+    short(round_to_digits(value, digits))
+}
+
+/// All with the decimals that give the largest five digits. NaN is left blank.
+fn aligned(values: Vec<f64>) -> Vec<String> {
+    let largest = (values.iter()).fold(0.0, |largest, value| value.abs().max(largest));
+    let text = |value: f64| match largest {
+        _ if !value.is_finite() => String::new(),
+        1e-3..1e5 => {
+            let decimals = (4.0 - largest.log10().floor()) as usize;
+            format!("{value:.decimals$}").replace('-', "−")
+        }
+        _ => rounded(value, 4),
+    };
+    values.into_iter().map(text).collect()
 }
 
 impl Member {
@@ -88,18 +100,28 @@ impl<'a> Ranking<'a> {
 
     /// Without the columns that no member has.
     pub fn table(&self) -> TextTable {
-        let cells = |member: &Member| {
-            let duration = Some(member.duration).filter(|duration| *duration > 0.0);
-            vec![
-                member.label.clone(),
-                member.number.to_string(),
-                duration.map_or(String::new(), |duration| rounded(duration, 5)),
-                rounded(member.exponent, 3),
-                rounded(member.weight, 3),
+        let column = |value: fn(&Member) -> f64| aligned(self.members.iter().map(value).collect());
+        let weights = column(|member| member.weight);
+        let exponents = column(|member| member.exponent);
+        let durations = column(|member| match member.duration {
+            0.0 => f64::NAN,
+            duration => duration,
+        });
+        let cells = |(row, member): (usize, &Member)| {
+            let number = member.number.to_string();
+            [
+                &member.label,
+                &weights[row],
+                &number,
+                &durations[row],
+                &exponents[row],
             ]
+            .map(String::clone)
+            .into()
         };
-        let header = ["label", "member", "duration", "exponent", "weight"];
-        TextTable::new(&header, self.members.iter().map(cells).collect()).without_empty_columns()
+        let header = ["label", "weight", "member", "duration", "exponent"];
+        let rows = self.members.iter().enumerate().map(cells).collect();
+        TextTable::new(&header, rows).without_empty_columns()
     }
 
     /// The first `count` with their states.

@@ -264,6 +264,7 @@ fn the_report_opens_with_the_means_the_heaviest_members_and_the_distributions() 
         let places = [
             "<h2>Means",
             " ± ",
+            "<h2>Members",
             "id=\"attractor\"",
             "id=\"distributions\"",
             "<h2>Summary",

@@ -107,3 +107,65 @@ fn png_text_is_drawn_with_the_built_in_font() {
     };
     assert!(picture("aaa") != picture("bbb"));
 }
+
+/// The text of the cells of each row in the first table after a `heading`.
+fn table_after(page: &str, heading: &str) -> Vec<Vec<String>> {
+    let table = page.split_once(heading).unwrap().1;
+    let table = table.split_once("</table>").unwrap().0;
+    let cells = |row: &str| {
+        let opened = row.split("<t").skip(1);
+        let texts = opened.map(|cell| cell.split(['>', '<']).nth(1).unwrap().replace('−', "-"));
+        texts.collect()
+    };
+    let rows = table.split("<tr>").skip(1);
+    rows.map(|row| cells(row.split_once("</tr>").unwrap().0))
+        .collect()
+}
+
+#[test]
+fn the_members_are_listed_with_their_weights_heaviest_first() {
+    let project = Project::new(SMALL);
+    project.run(&[]);
+    let listed = table_after(&project.read("results/study/report.html"), "<h2>Members");
+    assert_eq!(
+        listed[0],
+        ["label", "weight", "member", "duration", "exponent"]
+    );
+    assert_eq!(listed.len(), 7);
+
+    let (members, mut weights) = (project.rows("members"), project.rows("weights"));
+    weights.retain(|row| {
+        row["method"] == "lsw" && row["P"] == 6 && row["N"] == 400 && row["permutation"] == 1
+    });
+    let mut last = f64::INFINITY;
+    for row in &listed[1..] {
+        let [weight, member] = [1, 2].map(|column| row[column].parse::<f64>().unwrap());
+        let own = weights.iter().filter(|row| row["member"] == member);
+        let mean = own.map(|row| row["weight"].as_f64().unwrap()).sum::<f64>() / 3.0;
+        let decimals = row[1].split_once('.').unwrap().1.len();
+        assert_eq!(row[1], format!("{mean:.decimals$}"));
+        assert!(weight.abs() <= last);
+        assert_eq!(members[member as usize - 1]["label"], row[0]);
+        last = weight.abs();
+    }
+}
+
+#[test]
+fn rossler_is_seen_from_above_and_its_search_is_no_warning() {
+    let project = Project::new(
+        "system: {model: rossler}
+trajectories: {interval: 5}
+libraries: {orbits: {max_period: 20, count: 3, step: 0.3}}
+methods: [lsw]
+seeds: 2
+grid: {N: 1000}
+observables: [z]",
+    );
+    project.run(&[]);
+    let picture = project.read("results/study/figures/attractor.svg");
+    assert!(picture.contains(">\ny\n</text>") && !picture.contains(">\nz\n</text>"));
+
+    let page = project.read("results/study/report.html");
+    let search = page.lines().find(|line| line.contains(" guesses, "));
+    assert!(search.unwrap().starts_with("<li>"));
+}
