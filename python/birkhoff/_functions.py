@@ -31,7 +31,13 @@ def mean_of(function: Observable, source: Mapping[str, Any]) -> dict[str, Any]:
     points = points.filter(points["member"].is_in(members.tolist()))
     name = getattr(function, "__name__", repr(function))
 
+    manifest = read_manifest(folder)
+
     def checked(states: Array) -> Array:
+        states = states.copy()
+        for angle in manifest.get("circles", {}).get("angles", []):
+            values = states[:, angle["variable"]]
+            values -= angle["turn"] * np.floor((values - angle["low"]) / angle["turn"])
         found = np.asarray(function(states))
         if found.shape != (len(states),) or np.iscomplexobj(found) or not np.isfinite(found).all():
             raise Error(
@@ -39,7 +45,7 @@ def mean_of(function: Observable, source: Mapping[str, Any]) -> dict[str, Any]:
             )
         return found.astype(float)
 
-    group = read_manifest(folder)["symmetry"] or {}
+    group = manifest["symmetry"] or {}
     images = _images(states_of(points), group, folder)
     values = np.mean([_over_shifts(checked, image, group.get("translation")) for image in images], 0)
 

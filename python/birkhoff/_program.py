@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,22 @@ def to_yaml(value: object) -> str:
     return json.dumps(value, default=plain, ensure_ascii=False, indent=1)
 
 
-def call(arguments: Sequence[str], text: str, folder: Path, quiet: bool) -> Any:
+@dataclass(frozen=True)
+class Program:
+    """The program, with one spec. It holds only data, so that a `Study` can be pickled."""
+
+    flags: tuple[str, ...]
+    path: str
+    text: str
+    """The spec, where `path` is `-`."""
+    folder: Path
+
+    def __call__(self, command: str, options: Sequence[str], operands: Sequence[str], quiet: bool) -> Any:
+        arguments = [command, *self.flags, *options, "--", self.path, *operands]
+        return _call(arguments, self.text, self.folder, quiet)
+
+
+def _call(arguments: Sequence[str], text: str, folder: Path, quiet: bool) -> Any:
     """The program's answer in JSON. `text` is its standard input, and its notes and progress go to our standard error."""
     package = str(Path(__file__).parent.parent)
     search_path = {} if package.endswith("-packages") else {"PYTHONPATH": package}

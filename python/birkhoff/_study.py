@@ -6,13 +6,13 @@ import base64
 import hashlib
 import html
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ._functions import Observable, mean_of
 from ._native import Error
-from ._program import call, to_yaml
+from ._program import Program, to_yaml
 from ._tables import read_manifest, read_table
 from ._warnings import warn
 
@@ -65,11 +65,7 @@ def start(
     chosen = {"results": Path(results).absolute(), "threads": threads, "max-memory": max_memory}
     flags += _flags(chosen)
     path = "-" if isinstance(spec, Mapping) else os.fspath(spec)
-    folder = Path.cwd()
-
-    def program(command: str, options: list[str], operands: list[str], quiet: bool) -> Any:
-        return call([command, *flags, *options, "--", path, *operands], text, folder, quiet)
-
+    program = Program(tuple(flags), path, text, Path.cwd())
     return Study(Path(program("run", [], [], quiet)["results"][0]), program)
 
 
@@ -86,7 +82,7 @@ class Study:
         warnings: The `code` and `text` of each reason to doubt the numbers.
     """
 
-    def __init__(self, folder: Path, program: Callable[[str, list[str], list[str], bool], Any]) -> None:
+    def __init__(self, folder: Path, program: Program) -> None:
         self.folder = folder
         self._program = program
         self._manifest = read_manifest(folder)

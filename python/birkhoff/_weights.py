@@ -1,5 +1,6 @@
 """Weights from arrays."""
 
+import itertools
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -32,7 +33,8 @@ def weights(
         members: Orbits or snippets, each with a row for each state. The states of one weigh the same, so
             they should be evenly spaced in time, without the row that closes an orbit.
         samples: A row for each state of a long trajectory, in the order of time. Arrays and data frames
-            both work. If all have column names, those are matched.
+            both work. Columns are matched by name where both have names, and else by position. Leave out
+            the time.
         method: `lsw`, `lsw_gls`, `lsw_sparse`, `lsw_dense`, `markov` or `uniform`.
         theta: The width θ of the kernel exp(−d²/(4θ)).
         kernel: `gaussian`, `matern` or `imq`.
@@ -42,6 +44,9 @@ def weights(
     """
     names = _column_names(samples)
     states = _states(samples, "samples", None)
+    members = list(members)
+    if names is None:
+        _check_one_order(members)
     library = [_states(member, f"members[{index}]", names) for index, member in enumerate(members)]
     if not library:
         raise Error("give at least one member")
@@ -73,6 +78,30 @@ def _column_names(table: Any) -> list[str] | None:
     return names if names and all(isinstance(name, str) for name in names) else None
 
 
+def _check_one_order(members: Sequence[Any]) -> None:
+    """Samples without names cannot say which of two orders is theirs."""
+    named = [(index, names) for index, member in enumerate(members) if (names := _column_names(member))]
+    for (first, expected), (index, names) in itertools.pairwise(named):
+        if names != expected:
+            raise Error(
+                f"members[{index}] has the columns {names}, and members[{first}] {expected}; "
+                "give the samples column names too, or all members the samples' order"
+            )
+
+
+def _refuse_times(values: Any, name: str) -> None:
+    """NumPy and polars would turn dates and durations into large numbers, which then decide every distance."""
+    if hasattr(values, "columns") and hasattr(values, "dtypes"):
+        types = {
+            f"the column `{column}`": kind for column, kind in zip(values.columns, values.dtypes, strict=True)
+        }
+    else:
+        types = {"it": getattr(values, "dtype", None)}
+    for place, kind in types.items():
+        if kind.is_temporal() if hasattr(kind, "is_temporal") else getattr(kind, "kind", "") in ("m", "M"):
+            raise Error(f"{name}: {place} holds dates or times, which are no part of a state; leave it out")
+
+
 def _numbers(values: Any, name: str) -> NDArray[np.float64]:
     """Without a copy, if they are doubles already."""
     try:
@@ -86,6 +115,7 @@ def _numbers(values: Any, name: str) -> NDArray[np.float64]:
 
 
 def _states(values: Any, name: str, order: list[str] | None) -> NDArray[np.float64]:
+    _refuse_times(values, name)
     names = _column_names(values)
     if names and order and names != order:
         if sorted(names) != sorted(order):

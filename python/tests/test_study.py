@@ -1,4 +1,5 @@
 import json
+import pickle
 import signal
 import subprocess
 import sys
@@ -39,6 +40,23 @@ def test_a_function_gives_what_its_expression_gives(spec, symmetries, method):
 
     with pytest.raises(birkhoff.Error, match="for each of the"):
         study.estimate(lambda states: states[0])
+
+
+def test_a_function_sees_angles_within_one_turn():
+    system = {"equations": {"x": "v", "v": "-v/2 - sin(x) + 1.2*cos(2*t/3)"}}
+    library = {"orbits": {"max_period": 20, "count": 4}}
+    study = birkhoff.run(
+        {"system": system, "libraries": library, "methods": ["uniform"], "allow": ["poor-library"]}
+    )
+    assert study.table("libraries")["x"].abs().max() > 4
+    table = study.estimate("x^2", lambda states: states[:, 0] ** 2)
+    assert table.row(1)[1:] == pytest.approx(table.row(0)[1:])
+
+
+def test_a_study_can_be_pickled(spec, monkeypatch):
+    study = birkhoff.run(spec)
+    monkeypatch.chdir("results")
+    assert pickle.loads(pickle.dumps(study)).estimate("z").equals(study.estimate("z"))
 
 
 def test_estimates_take_the_options_of_the_program(spec):

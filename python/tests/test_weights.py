@@ -11,6 +11,7 @@ import pytest
 RANDOM = np.random.default_rng(1)
 MEMBERS = [RANDOM.normal(size=(30, 2)) * 0.7 + RANDOM.normal(size=2) * 0.7 for _ in range(8)]
 SAMPLES = RANDOM.normal(size=(2000, 2))
+DATES = np.arange(2000).astype("datetime64[ms]")
 
 
 def mean_kernel(first, second, theta=0.5):
@@ -61,6 +62,13 @@ def test_the_four_point_example_takes_plain_lists():
         ({"samples": SAMPLES * 1j}, "imaginary"),
         ({"samples": np.ma.masked_greater(SAMPLES, 2)}, "masked"),
         ({"samples": [["a", "b"]]}, "array of numbers"),
+        ({"samples": pl.DataFrame({"when": DATES, "x": SAMPLES[:, 0]})}, "column `when` holds dates"),
+        ({"members": [pd.DataFrame({"x": SAMPLES[:, 0], "t": DATES - DATES[0]})]}, r"members\[0\]: .*`t`"),
+        ({"samples": np.c_[DATES, DATES]}, "holds dates"),
+        (
+            {"members": [pl.DataFrame(MEMBERS[0], schema=list(names)) for names in ("xy", "xy", "yx")]},
+            r"members\[2\] has the columns \['y', 'x'\]",
+        ),
         ({"samples": np.empty((0, 2))}, "at least one"),
         ({"members": []}, "at least one member"),
         ({"method": "lws"}, "did you mean `lsw`"),

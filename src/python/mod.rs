@@ -20,10 +20,8 @@ pyo3::create_exception!(
     "What went wrong and where, in the program's words."
 );
 
-impl From<Failure> for PyErr {
-    fn from(failure: Failure) -> Self {
-        Error::new_err(failure.to_string())
-    }
+fn raised(failure: Failure) -> PyErr {
+    Error::new_err(failure.to_string())
 }
 
 /// The one copy of an array of states by rows.
@@ -93,7 +91,8 @@ fn weights(
         &theta,
         scales,
         has_automatic_scales,
-    )?;
+    )
+    .map_err(raised)?;
 
     let mut interruption = None;
     let outcome = python.detach(|| {
@@ -110,7 +109,7 @@ fn weights(
     if let Some(interruption) = interruption {
         return Err(interruption);
     }
-    let (weights, warnings) = outcome?;
+    let (weights, warnings) = outcome.map_err(raised)?;
     Ok((
         weights,
         warnings
