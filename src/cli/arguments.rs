@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand};
 
 use crate::settings::forms::count;
-use crate::study::estimate::{Binning, Variation};
+use crate::study::estimate::{Binning, Cases, Variation};
 
 /// Long-time averages of chaotic systems from a few periodic orbits or trajectory snippets.
 #[derive(Parser)]
@@ -62,7 +62,7 @@ pub enum Command {
     },
     /// Draw the figures and the report again from stored tables
     Report { spec: PathBuf },
-    /// Print the means or distributions of new observables from stored weights, as CSV
+    /// Print the means or distributions of new observables with their error bars, as CSV
     Estimate(Estimate),
     /// Write a commented spec to start from
     Init {
@@ -103,10 +103,10 @@ pub struct Estimate {
     /// Expressions of the variables. Put `--` before the first that starts with a minus
     #[arg(required = true, value_name = "EXPR")]
     pub expressions: Vec<String>,
-    /// Sweep a parameter of the expressions, and plot the result
+    /// Run a parameter of the expressions through a range, and plot the result. For one of the equations, use `sweep`
     #[arg(long, value_name = "NAME=FROM:TO:COUNT")]
     pub vary: Option<Variation>,
-    /// Add the column `bias`: the error that the library leaves. May take another pass over the samples
+    /// Add the column `bias`: the part of `error_bar` that is owed to the library
     #[arg(long)]
     pub bias: bool,
     /// Print and plot the density of each expression, in COUNT bins or in FROM:TO:COUNT
@@ -115,7 +115,7 @@ pub struct Estimate {
     /// [default: the first]
     #[arg(long)]
     pub library: Option<String>,
-    /// [default: the first of kind lsw or lsw_gls]
+    /// `direct` is the plain mean of the samples [default: the first of kind lsw or lsw_gls; without a library, direct]
     #[arg(long)]
     pub method: Option<String>,
     /// How many members [default: the most]
@@ -124,9 +124,12 @@ pub struct Estimate {
     /// How many samples [default: the most]
     #[arg(short = 'N', value_name = "N", value_parser = count)]
     pub samples: Option<u64>,
-    /// The case of a sweep, from 1
+    /// The case of a sweep, from 1; or `all`, which also plots the means against the swept keys
     #[arg(long)]
-    pub case: Option<usize>,
+    pub case: Option<Cases>,
+    /// How Python hands over the values of functions, which the expressions name. It may change in any release
+    #[arg(long, hide = true, conflicts_with_all = ["vary", "histogram"])]
+    pub tabulated: Option<PathBuf>,
 }
 
 #[derive(Subcommand)]

@@ -194,10 +194,10 @@ impl Context<'_> {
             size,
             samples,
             case,
+            tabulated,
         }: Estimate,
     ) -> Result<()> {
         let choice = Choice {
-            case,
             library,
             method,
             size,
@@ -205,18 +205,15 @@ impl Context<'_> {
         };
 
         let request = Request {
+            cases: case,
+            tabulated,
             choice,
             expressions,
             variation: vary,
             wants_bias: bias,
             binning: histogram,
         };
-        let estimates = estimate::estimate(
-            &self.document(&spec)?,
-            &self.options,
-            &self.progress,
-            &request,
-        )?;
+        let estimates = estimate::estimate(&self.document(&spec)?, &self.options, &request)?;
         estimates
             .notes
             .iter()

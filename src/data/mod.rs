@@ -24,5 +24,5 @@ pub use files::{Files, describe};
 pub use formats::Axis;
 pub use inspection::Inspection;
 pub use record::{Embedding, Record, Stamp, stamp};
-pub use selection::Selection;
+pub use selection::{Selection, without_keys};
 pub use survey::Survey;

@@ -280,6 +280,12 @@ impl Record {
         place(&self.contents, series, self.timeline.file_row(row))
     }
 
+    /// The file's own spelling of a column, in any case, even if it was left out as an index.
+    pub fn column_named(&self, name: &str) -> Option<&String> {
+        let mut names = self.contents.arrays.iter().flat_map(|array| &array.name);
+        names.find(|own| own.eq_ignore_ascii_case(name))
+    }
+
     /// A single number stored beside the states, or a column that repeats one.
     pub fn scalar(&self, name: &str) -> Result<f64> {
         let arrays = &self.contents.arrays;

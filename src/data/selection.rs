@@ -1,7 +1,7 @@
 //! What the user says of a file. Whatever is left open is found from its content.
 
 use super::formats::{Array, Axis, Keys};
-use science::error::{Error, Result};
+use science::error::{Error, ErrorKind, Result};
 
 #[derive(Clone, Debug, Default)]
 pub struct Selection {
@@ -53,5 +53,25 @@ impl Selection {
             word.parse().map_err(refusal)
         };
         self.missing.iter().map(value).collect()
+    }
+}
+
+/// Takes from a reader's error its advice of a key, for the files that have no keys: a program's answer, and `values`.
+pub fn without_keys(error: Error) -> Error {
+    const ADVICE: [&str; 6] = [
+        "`missing:",
+        "with `names`",
+        "with `columns`",
+        "with `dataset`",
+        "with `skip`",
+        "say `",
+    ];
+    let message = error.to_string();
+    let advice = ADVICE.iter().filter_map(|words| message.find(words)).min();
+    let clause = advice.and_then(|at| message[..at].rfind("; ").max(message[..at].rfind(". ")));
+    let cause = &message[..clause.unwrap_or(message.len())];
+    match error.kind() {
+        ErrorKind::Input => Error::input(cause),
+        _ => Error::failed(cause),
     }
 }

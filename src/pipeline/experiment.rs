@@ -1,6 +1,6 @@
 //! Walks an experiment, and has each stage add its tasks.
 
-use crate::pipeline::core::builder::{Builder, Tasks};
+use crate::pipeline::core::builder::{Builder, PerSeed, Tasks};
 use crate::pipeline::core::handle::Handle;
 
 use crate::engine::TaskId;
@@ -17,7 +17,9 @@ use crate::pipeline::library::permutations;
 use crate::pipeline::samples::density;
 use crate::pipeline::samples::moments;
 use crate::pipeline::samples::previews;
+use crate::pipeline::samples::probes;
 use crate::pipeline::samples::profiles;
+use crate::pipeline::samples::seed_means;
 use crate::pipeline::samples::symmetry;
 use crate::pipeline::samples::trajectories;
 use crate::pipeline::samples::trajectories::Trajectories;
@@ -31,31 +33,27 @@ use crate::kinds::sources::Purpose;
 use crate::spec::{Experiment, Library, Order, Weighting};
 use crate::tables::column::{LIBRARY, METHOD};
 
-pub fn add_experiment(graph: &mut Pipeline, experiment: &Experiment) -> Tasks {
+/// A case of a sweep `is_swept`.
+pub fn add_experiment(graph: &mut Pipeline, experiment: &Experiment, is_swept: bool) -> Tasks {
     let mut builder = Builder::new(graph, experiment);
     for library in &experiment.libraries {
         let handle = libraries::add(&mut builder, library);
         builder.tasks.libraries.push(handle);
     }
 
-    let trajectories = trajectories::add(&mut builder, Purpose::Training, &experiment.seeds);
-    builder.publish(&trajectories.tasks, &[]);
-    let moments = moments::add(&mut builder, &trajectories, &experiment.observables, "");
-    let judges = reference::add_judges(&mut builder);
-    let reference = reference::add(&mut builder, &moments, judges.as_ref());
-    if experiment.samples.data().is_none() || experiment.invariants.is_some() {
-        builder.tasks.profiles = profiles::add(&mut builder, &trajectories);
-    }
-    if let Some(dynamics) = experiment.samples.dynamics() {
-        motion::add(&mut builder, dynamics);
-    }
-
+    let samples = add_samples(&mut builder);
     for (library, handle) in experiment
         .libraries
         .iter()
         .zip(builder.tasks.libraries.clone())
     {
-        add_library(&mut builder, library, &handle, &trajectories, reference);
+        add_library(
+            &mut builder,
+            library,
+            &handle,
+            &samples.trajectories,
+            samples.reference,
+        );
     }
 
     for weighting in experiment
@@ -63,20 +61,86 @@ pub fn add_experiment(graph: &mut Pipeline, experiment: &Experiment) -> Tasks {
         .iter()
         .filter(|weighting| !weighs_members(weighting))
     {
-        let labels = [(LIBRARY, "trajectory"), (METHOD, &weighting.label)];
-        let errors = errors::add_direct(&mut builder, &weighting.label, &moments, reference);
-        builder.publish(&errors.tasks, &labels);
-        summary::add(&mut builder, &errors, &labels, Vec::new());
+        add_direct(&mut builder, &samples, &weighting.label);
     }
 
-    if let Some(previews) = previews::add(&mut builder, judges.as_ref().unwrap_or(&trajectories)) {
+    if let Some(previews) = previews::add(&mut builder, samples.judges()) {
         for handle in builder.tasks.libraries.clone() {
             previews::add_distributions(&mut builder, &handle, &previews);
         }
     }
     symmetry::add(&mut builder);
-    density::add(&mut builder, &trajectories);
+    density::add(&mut builder, &samples.trajectories);
+
+    let mut tasks = builder.tasks;
+    if is_swept && !tasks.libraries.is_empty() && experiment.samples.dynamics().is_some() {
+        let fallback = without_libraries(graph, experiment);
+        tasks.all.extend(&fallback.all);
+        tasks.without_libraries = Some(Box::new(fallback));
+    }
+    tasks
+}
+
+/// All but the errors of `direct` are tasks that the experiment has anyway.
+fn without_libraries(graph: &mut Pipeline, experiment: &Experiment) -> Tasks {
+    let mut builder = Builder::new(graph, experiment);
+    let samples = add_samples(&mut builder);
+    let direct = experiment
+        .methods
+        .iter()
+        .find(|weighting| !weighs_members(weighting));
+    add_direct(
+        &mut builder,
+        &samples,
+        direct.map_or("direct", |direct| &direct.label),
+    );
+    previews::add(&mut builder, samples.judges());
+    symmetry::add(&mut builder);
     builder.tasks
+}
+
+/// What needs no library.
+struct SampleTasks {
+    trajectories: Trajectories,
+    independent: Option<Trajectories>,
+    moments: PerSeed,
+    reference: TaskId,
+}
+
+impl SampleTasks {
+    fn judges(&self) -> &Trajectories {
+        self.independent.as_ref().unwrap_or(&self.trajectories)
+    }
+}
+
+fn add_samples(builder: &mut Builder) -> SampleTasks {
+    let experiment = builder.experiment;
+    let trajectories = trajectories::add(builder, Purpose::Training, &experiment.seeds);
+    builder.publish(&trajectories.tasks, &[]);
+    let moments = moments::add(builder, &trajectories, &experiment.observables, "");
+    let independent = reference::add_judges(builder);
+    let reference = reference::add(builder, &moments, independent.as_ref());
+    seed_means::add(builder, &moments);
+    builder.tasks.probes = probes::add(builder, &trajectories);
+    if experiment.samples.data().is_none() || experiment.invariants.is_some() {
+        builder.tasks.profiles = profiles::add(builder, &trajectories);
+    }
+    if let Some(dynamics) = experiment.samples.dynamics() {
+        motion::add(builder, dynamics);
+    }
+    SampleTasks {
+        trajectories,
+        independent,
+        moments,
+        reference,
+    }
+}
+
+fn add_direct(builder: &mut Builder, samples: &SampleTasks, label: &str) {
+    let labels = [(LIBRARY, "trajectory"), (METHOD, label)];
+    let errors = errors::add_direct(builder, label, &samples.moments, samples.reference);
+    builder.publish(&errors.tasks, &labels);
+    summary::add(builder, &errors, &labels, Vec::new());
 }
 
 /// About how many tasks an experiment has, known before any is made.

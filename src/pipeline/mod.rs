@@ -17,8 +17,8 @@ mod weights;
 
 pub use self::core::builder::{Output, Tasks};
 pub use self::core::work::{Pipeline, Run, Work};
-pub use errors::evidence::{Evidence, EvidenceTasks};
 pub use experiment::{add_experiment, expected_tasks};
 pub use job::{call, footprint, is_early, work};
 pub use samples::symmetry::elements_of;
+pub use warnings::motion::{Stretching, is_regular};
 pub use warnings::samples::warnings;

@@ -53,7 +53,12 @@ impl About {
         }
     }
 
-    pub(super) fn is_map(&self) -> bool {
+    /// Whether the samples are those of files, of which there are no more to be had.
+    pub fn has_record(&self) -> bool {
+        !self.spec["trajectories"]["files"].is_null()
+    }
+
+    pub fn is_map(&self) -> bool {
         self.spec["system"]["map"].is_object() || self.spec["system"]["model"] == "henon"
     }
 

@@ -121,12 +121,12 @@ pub fn histogram(table: &Table, title: &str) -> Result<Vec<File>> {
             .zip(rows.floats(column::RIGHT)?)
             .map(|(&left, &right)| [left, right]);
         let errors = rows
-            .floats(column::STANDARD_ERROR)?
+            .floats(column::ERROR_BAR)?
             .iter()
-            .map(|&error| Some(error).filter(|error| error.is_finite()));
+            .map(|&bar| Some(bar / 2.0).filter(|error| error.is_finite()));
         let estimates = rows.floats(column::DENSITY)?.iter().copied().zip(errors);
         let series = vec![steps(
-            "± 2 standard errors",
+            "± error bar (95 %)",
             Style::numbered(0),
             edges.zip(estimates),
         )];

@@ -18,6 +18,7 @@ mod page;
 mod results;
 mod stored_weights;
 mod summary;
+mod terminal;
 mod text_table;
 mod variation;
 mod weights;
@@ -28,6 +29,7 @@ use rayon::prelude::*;
 
 pub use about::{About, CaseNote};
 pub use distributions::histogram;
+pub use means::with_error;
 pub use stored_weights::{Choice, Weights};
 pub use text_table::TextTable;
 pub use variation::variation;
@@ -40,13 +42,14 @@ use notes::Notes;
 use results::Results;
 use science::error::Result;
 
-/// The summary table as plain text, and the notes.
+/// The means and the summary table as plain text, and the notes.
 pub fn for_terminal(folder: &Path, about: &About) -> Result<(String, Vec<String>)> {
     let results = Results::open(folder, about)?;
     let (caption, table) = results.headline();
     Ok((
         format!(
-            "{}: {caption}\n\n{}\n",
+            "{}{}: {caption}\n\n{}\n",
+            terminal::means(&results)?,
             about.name,
             table.abridged(24).plain()
         ),

@@ -45,11 +45,15 @@ fn reference(results: &Results) -> Result<Vec<String>> {
         .map(|row| names.get(row))
         .collect();
     let mut notes = Vec::new();
+    let (more, several) = match results.about.has_record() {
+        true => ("a longer record", "`trajectories.blocks`"),
+        false => ("more seeds", "more seeds"),
+    };
     if !noisy.is_empty() {
-        notes.push(format!("the reference's own standard error is as large as the least errors shown for {}; take more seeds", listed(&noisy)));
+        notes.push(format!("the reference's own standard error is as large as the least errors shown for {}; take {more}", listed(&noisy)));
     }
     if (0..table.rows()).any(|row| errors[row].is_nan() && !exact[row]) {
-        notes.push("the reference is the mean of one trajectory, so the errors leave out its sampling noise; take more seeds or `blocks`".into());
+        notes.push(format!("the reference is the mean of one trajectory, so the errors leave out its sampling noise; take {several}"));
     }
     Ok(notes)
 }

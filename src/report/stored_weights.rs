@@ -7,12 +7,12 @@ use super::about::About;
 use crate::tables::column::{self, Ints};
 use crate::tables::{self, NULL, Table, schema};
 use science::error::{Error, Result, suggestion};
-use science::numerics::stats::{Moments, dot, standard_error};
+use science::ids::Seed;
+use science::numerics::stats::{Moments, dot, standard_error, sum};
 
 /// Which weights to use. What is left open takes its default.
 #[derive(Clone, Debug, Default)]
 pub struct Choice {
-    pub case: Option<usize>,
     pub library: Option<String>,
     pub method: Option<String>,
     pub size: Option<u64>,
@@ -27,6 +27,9 @@ pub struct Weights {
     pub members: Vec<usize>,
     /// None if the method needs no samples.
     pub samples: Option<i64>,
+    /// Empty if it needs none.
+    pub seeds: Vec<Seed>,
+    /// As the table has them, whatever they sum to.
     pub by_seed: Vec<Vec<f64>>,
 }
 
@@ -39,9 +42,21 @@ fn choose<'a>(what: &str, wanted: Option<&'a str>, known: &[&'a str]) -> Result<
         ))),
         (None, Some(first)) => Ok(first),
         (_, None) => Err(Error::input(
-            "no weights are stored; run the spec with a library, and `keep.weights` above 0",
+            "no weights are stored; run the spec with a library, and `keep.weights` above 0, or take `--method direct`",
         )),
     }
+}
+
+/// Of a library's methods, the first with the least of these is the default.
+pub(super) fn preference(about: &About, label: &str) -> usize {
+    let kind = about.kind(label);
+    // Of these two, the one that the spec names first.
+    let kind = if kind == "lsw_gls" { "lsw" } else { kind };
+    let kinds = ["lsw", "lsw_sparse", "lsw_dense", "fit", "markov"];
+    kinds
+        .iter()
+        .position(|known| *known == kind)
+        .unwrap_or(kinds.len())
 }
 
 /// The rows with the wanted value of a column, or else with its largest.
@@ -76,30 +91,30 @@ impl Weights {
             .collect()
     }
 
-    /// The mean over the seeds of the weighted `values`, which go by position, and its standard error.
+    /// The mean over the seeds of the weighted `values`, which go by position, and its standard error. Each seed's
+    /// weights are scaled to sum to 1.
     pub fn estimate(&self, values: impl Fn(usize) -> f64) -> (f64, Option<f64>) {
         let values: Vec<f64> = (0..self.members.len()).map(values).collect();
         let by_seed: Vec<f64> = self
             .by_seed
             .iter()
-            .map(|weights| dot(weights, &values))
+            .map(|weights| match sum(weights) {
+                0.0 => 0.0,
+                total => dot(weights, &values) / total,
+            })
             .collect();
         (Moments::of(&by_seed, None).mean, standard_error(&by_seed))
     }
 
     /// The stored weights of each library's own order.
-    pub(super) fn table(folder: &Path) -> Result<Table> {
+    pub fn table(folder: &Path) -> Result<Table> {
         tables::folder::read_where(folder, &schema::WEIGHTS, [column::PERMUTATION], |key| {
             key[0] == 1
         })
     }
 
-    pub fn read(folder: &Path, about: &About, choice: &Choice) -> Result<Self> {
-        Self::among(&Self::table(folder)?, about, choice)
-    }
-
     /// The default of each library in a [`Self::table`].
-    pub(super) fn of_each_library(all: &Table, about: &About) -> Result<Vec<Self>> {
+    pub fn of_each_library(all: &Table, about: &About) -> Result<Vec<Self>> {
         let of_library = |label: &str| {
             Self::among(
                 all,
@@ -141,7 +156,7 @@ impl Weights {
         Self::among(&of_library, about, &choice)
     }
 
-    fn among(all: &Table, about: &About, choice: &Choice) -> Result<Self> {
+    pub fn among(all: &Table, about: &About, choice: &Choice) -> Result<Self> {
         let library = choose(
             "library",
             choice.library.as_deref(),
@@ -149,17 +164,7 @@ impl Weights {
         )?;
         let of_library = all.matching(column::LIBRARY, library)?;
         let mut methods = of_library.texts(column::METHOD)?.distinct();
-
-        let preference = |label: &&str| {
-            let kind = about.kind(label);
-            // Of these two, the one that the spec names first.
-            let kind = if kind == "lsw_gls" { "lsw" } else { kind };
-            ["lsw", "lsw_sparse", "lsw_dense", "fit", "markov"]
-                .iter()
-                .position(|known| *known == kind)
-        };
-
-        methods.sort_by_key(|label| preference(label).unwrap_or(usize::MAX));
+        methods.sort_by_key(|label| preference(about, label));
         let method = choose("method", choice.method.as_deref(), &methods)?;
         let (rows, samples) = narrow(
             &of_library.matching(column::METHOD, method)?,
@@ -177,6 +182,7 @@ impl Weights {
             .map(|member| member.index())
             .collect();
 
+        let seeds = rows.ints(column::SEED)?.iter().step_by(size as usize);
         let sampling = if samples == NULL {
             String::new()
         } else {
@@ -189,6 +195,10 @@ impl Weights {
             description: format!("{method} weights of {library}, P = {size}{sampling}"),
             members,
             samples: Some(samples).filter(|&samples| samples != NULL),
+            seeds: seeds
+                .filter(|&&seed| seed != NULL)
+                .map(|&seed| Seed(seed as u64))
+                .collect(),
             by_seed,
         })
     }

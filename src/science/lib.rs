@@ -5,6 +5,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod averages;
 pub mod error;
 pub mod expr;
 pub mod ids;

@@ -39,6 +39,14 @@ pub enum Code {
     CoarseShifts,
     /// A histogram falls below zero.
     NegativeDensity,
+    /// Large weights of both signs cancel.
+    CancellingWeights,
+    /// A weighted mean and the samples' own differ by more than their bars.
+    Disagrees,
+    /// An estimate lies outside the values of its observable.
+    OutOfRange,
+    /// A record is too short for its correlation time.
+    CorrelatedBlocks,
 }
 
 impl Code {
@@ -58,6 +66,10 @@ impl Code {
             Self::SameSeeds => "same-seeds",
             Self::CoarseShifts => "coarse-shifts",
             Self::NegativeDensity => "negative-density",
+            Self::CancellingWeights => "cancelling-weights",
+            Self::Disagrees => "disagrees",
+            Self::OutOfRange => "out-of-range",
+            Self::CorrelatedBlocks => "correlated-blocks",
         }
     }
 

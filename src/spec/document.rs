@@ -79,6 +79,18 @@ impl Document {
         Key::of_text(&text.unwrap_or_default()).to_string()
     }
 
+    /// Whether the `system` uses a name, other than to give a parameter its value.
+    pub fn system_uses(&self, name: &str) -> bool {
+        let mut system = tree::take(&mut self.tree().unwrap_or_default(), "system");
+        if let Some(parameters) = system.get_mut("parameters") {
+            tree::take(parameters, name);
+        }
+        let is_separator = |letter: char| !letter.is_alphanumeric() && letter != '_';
+        tree::to_text(&system)
+            .split(is_separator)
+            .any(|word| word == name)
+    }
+
     pub fn study(&self) -> Result<Study> {
         let whole = self.tree()?;
         let name = self.name_in(&whole)?;

@@ -59,7 +59,7 @@ pub struct Spec {
 #[derive(Clone, Debug, Default, Deserialize, Serialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct EveryLibrary {
-    /// A file with a row for each member, whose named columns can be observables.
+    /// A file with a row for each member, whose named columns can be observables. A column `member` says whose each row is.
     pub values: Option<String>,
     pub order: Order,
 }

@@ -8,10 +8,11 @@ use super::entries::{entries, spelled_out};
 use super::experiment::Library;
 use super::keys::{EveryLibrary, Order};
 use super::tree;
-use crate::data::{Files, Selection};
+use crate::data::{Files, Selection, without_keys};
 use crate::kinds::libraries::{Context, KINDS};
 use crate::kinds::sources::Samples;
 use crate::settings::{Blame, Problem, read, require};
+use crate::tables::column::MEMBER;
 use science::error::{Error, Result};
 use science::expr::Scope;
 use science::state::scales::Metric;
@@ -85,6 +86,7 @@ pub fn resolve(
 
         let values = match &shared.values {
             Some(path) => values(path, plan.size, setting.scope, files)
+                .map_err(without_keys)
                 .blame(&format!("{}.values", entry.key))?,
             None => Vec::new(),
         };
@@ -118,7 +120,7 @@ fn find_matched(libraries: &[Library], label: &str, key: &str) -> Result<usize, 
         })
 }
 
-/// The named columns of a file with a row for each of at most `size` members.
+/// The named columns of a file with a row for each of at most `size` members: in their order, or with a column `member`.
 fn values(
     path: &str,
     size: Option<usize>,
@@ -150,12 +152,39 @@ fn values(
         ));
     }
 
-    let columns = record.read(0..record.rows)?.columns;
-    Ok(record
-        .variables
-        .names()
-        .iter()
-        .cloned()
-        .zip(columns)
+    let mut rows: Vec<usize> = (0..record.rows).collect();
+    if let Some(name) = record.column_named(MEMBER.0) {
+        let selection = Selection {
+            columns: Some(vec![name.clone()]),
+            ..selection
+        };
+        let rule = format!(
+            "`{name}` must have each number from 1 to {}, as the table `members` counts them",
+            record.rows
+        );
+        let numbers = files.records(&[path.into()], &selection, None);
+        let Ok(numbers) = numbers.and_then(|own| own[0].read(0..record.rows)) else {
+            return refuse(&rule);
+        };
+        let numbers = &numbers.columns[0];
+        rows.sort_by(|&one, &other| numbers[one].total_cmp(&numbers[other]));
+        if let Some((&row, member)) = rows
+            .iter()
+            .zip(1..)
+            .find(|&(&row, member)| numbers[row] != f64::from(member))
+        {
+            return refuse(&format!(
+                "{rule}, but has {} in place of {member}",
+                numbers[row]
+            ));
+        }
+    }
+
+    let names = record.variables.names().iter().cloned();
+    let columns = record.read(0..record.rows)?.columns.into_iter();
+    let ordered = columns.map(|values| rows.iter().map(|&row| values[row]).collect());
+    Ok(names
+        .zip(ordered)
+        .filter(|(name, _)| !name.eq_ignore_ascii_case(MEMBER.0))
         .collect())
 }

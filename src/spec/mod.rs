@@ -27,5 +27,5 @@ pub use document::{Case, Document, Study};
 pub use experiment::{Experiment, Library, Observables, Weighting};
 pub use grids::Grid;
 pub use keys::{Order, Slurm, ThetaScan};
-pub use observables::default_observables;
+pub use observables::{default_observables, invariants};
 pub use schema::json_schema;

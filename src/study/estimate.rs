@@ -1,271 +1,258 @@
-//! Means of new observables from stored weights and libraries.
+//! The command `estimate`: means and densities of new observables, from stored results.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use rayon::prelude::*;
+use indexmap::IndexSet;
+use serde_json::{Value, json};
 
-use super::bias::{self, Judge};
+use super::answers::{self, Case};
+use super::estimator::Estimator;
 pub use super::histograms::Binning;
 use super::histograms::histograms;
 use super::manifest::Manifest;
-use super::observer::Observer;
 use super::options::Options;
 use super::ownership::add_drawings;
-use super::stored_library::StoredLibrary;
+use super::swept::with_swept_keys;
+pub use super::variation::Variation;
 use crate::engine::Store;
 pub use crate::report::Choice;
-use crate::report::{self, Weights};
-use crate::settings::forms;
+use crate::report::{self, CaseNote};
 use crate::spec::Document;
-use science::error::{Error, Result};
-use science::expr::{Formulas, is_identifier};
-
 use crate::tables::{Table, column};
+use science::error::{Error, Result};
 use science::warning::Warning;
 
-const MAX_VALUES: u64 = 100_000;
-
-/// A parameter of the expressions, and the values that it runs through.
-#[derive(Clone, Debug)]
-pub struct Variation {
-    name: String,
-    values: Vec<f64>,
+/// Which cases of a sweep.
+#[derive(Clone, Copy, Debug)]
+pub enum Cases {
+    /// From 1.
+    One(usize),
+    All,
 }
 
-impl std::str::FromStr for Variation {
+impl std::str::FromStr for Cases {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let parts = text
-            .split_once('=')
-            .map(|(name, range)| (name.trim(), range.split(':').collect::<Vec<_>>()));
-        let Some((name, [from, to, count])) = parts
-            .as_ref()
-            .map(|(name, range)| (*name, &range[..]))
-            .filter(|parts| is_identifier(parts.0))
-        else {
-            return Err("write it as NAME=FROM:TO:COUNT, such as g=0:1:101".into());
-        };
-
-        let from = forms::number(from)?;
-        let to = forms::number(to)?;
-        let count = forms::count(count)?;
-        if !(2..=MAX_VALUES).contains(&count) {
-            return Err(format!("the count must lie between 2 and {MAX_VALUES}"));
+        match text {
+            "all" => Ok(Self::All),
+            _ => text
+                .parse()
+                .map(Self::One)
+                .map_err(|_| "write a number from 1, or `all`".into()),
         }
-        let last = (count - 1) as f64;
-
-        Ok(Self {
-            name: name.into(),
-            values: (0..count)
-                .map(|index| (from * (last - index as f64) + to * index as f64) / last)
-                .collect(),
-        })
     }
 }
 
 /// What is asked of `estimate`.
 pub struct Request {
+    pub cases: Option<Cases>,
     pub choice: Choice,
     pub expressions: Vec<String>,
+    /// The values of functions, of which the `expressions` are then only the names.
+    pub tabulated: Option<PathBuf>,
     pub variation: Option<Variation>,
     pub wants_bias: bool,
     /// Asks for densities in place of means.
     pub binning: Option<Binning>,
 }
 
-/// The answer for one expression, at one value of the varied parameter.
-struct Answer {
-    mean: f64,
-    standard_error: Option<f64>,
-    bias: Option<f64>,
-}
-
+#[derive(Default)]
 pub struct Estimates {
     pub table: Table,
-    /// The library, method, P and N of the weights, and the folder that has them.
-    pub source: serde_json::Value,
-    /// Which weights were used, and what the standard error means.
+    /// The library, method, P and N of the weights, and the folder that has them. Null for all cases of a sweep.
+    pub source: Value,
+    /// Which weights were used, and what else a reader should know.
     pub notes: Vec<String>,
-    /// Those of the run that made the weights.
+    /// Those of the answers, and those of the run that bear on them.
     pub warnings: Vec<Warning>,
 }
 
-fn case_folder(
-    document: &Document,
-    options: &Options,
-    case: Option<usize>,
-) -> Result<(PathBuf, Manifest)> {
-    let (folder, manifest) = Manifest::of(document, options)?;
-    manifest.check_tables(&folder)?;
+pub fn estimate(document: &Document, options: &Options, request: &Request) -> Result<Estimates> {
+    let (results, manifest) = Manifest::of(document, options)?;
+    manifest.check_tables(&results)?;
     let cases = &manifest.about.cases;
-    match case.and_then(|case| cases.get(case.checked_sub(1)?)) {
-        None if case.is_none() && cases.is_empty() => Ok((folder, manifest)),
-        None if cases.is_empty() => Err(Error::input("this spec is no sweep; leave out --case")),
-        None => Err(Error::input(format!(
-            "this spec is a sweep; choose one of its cases with --case 1 to {}",
-            cases.len()
-        ))),
-        Some(note) => {
-            let folder = folder.join(&note.folder);
-            let manifest = Manifest::read(&folder)?
-                .ok_or_else(|| Error::input(format!("{} has no results", note.folder)))?;
-            Ok((folder, manifest))
-        }
-    }
-}
-
-pub fn estimate(
-    document: &Document,
-    options: &Options,
-    observer: &dyn Observer,
-    request: &Request,
-) -> Result<Estimates> {
-    let (folder, manifest) = case_folder(document, options, request.choice.case)?;
-    let weights = Weights::read(&folder, &manifest.about, &request.choice)?;
-    let library = StoredLibrary::read(&folder, &manifest, &weights.library)?;
-    let mut warnings = manifest.about.warnings.clone();
-
-    let (table, drawings) = if let Some(binning) = &request.binning {
-        let (table, doubts) = histograms(&library, &weights, &request.expressions, binning)?;
-        let allowed = manifest.about.spec["allow"]
-            .as_array()
-            .cloned()
-            .unwrap_or_default();
-        warnings.extend(
-            doubts
-                .into_iter()
-                .filter(|doubt| !allowed.contains(&doubt.code.as_str().into())),
-        );
-        let drawings = report::histogram(&table, &weights.description)?;
-        (table, drawings)
-    } else {
-        let evidence = request
-            .wants_bias
-            .then(|| bias::evidence(document, options, observer, &manifest, &weights));
-        let judge = evidence
-            .transpose()?
-            .map(|evidence| Judge::new(evidence, &library));
-        let table = means(&library, &weights, judge.as_ref(), request)?;
-        let plot = |variation: &Variation| {
-            report::variation(&table, &variation.name, &weights.description)
-        };
-        let drawings = request.variation.as_ref().map(plot).transpose()?;
-        (table, drawings.unwrap_or_default())
+    let asker = Asker {
+        document,
+        request,
+        results: &results,
+        cases,
     };
 
-    let mut notes = vec![weights.description.clone()];
-    notes.push(match weights.by_seed.len() {
-        1 => "one set of weights has no spread, so there is no standard error; that takes several seeds or `blocks`".into(),
-        _ if request.binning.is_some() => "the standard error covers the sampling noise between seeds, and not the library's bias, which grows with the number of bins".into(),
-        _ if request.wants_bias => "the bias is the likely size of the library's error, not a correction; quote bias + 2 × standard_error".into(),
-        _ => "the standard error covers the sampling noise between seeds, and not the library's bias; --bias estimates that".into(),
-    });
+    let (mut estimates, folder) = match request.cases {
+        None if cases.is_empty() => (asker.of_folder(&results, &manifest)?, results.clone()),
+        _ if cases.is_empty() => {
+            return Err(Error::input("this spec is no sweep; leave out --case"));
+        }
+        Some(Cases::All) => (asker.of_all_cases()?, results.clone()),
+        Some(Cases::One(number)) if (1..=cases.len()).contains(&number) => {
+            let case = &cases[number - 1];
+            (asker.of_case(case)?, results.join(&case.folder))
+        }
+        _ => {
+            return Err(Error::input(format!(
+                "this spec is a sweep; choose one of its cases with --case 1 to {}, or take --case all",
+                cases.len()
+            )));
+        }
+    };
     if manifest.spec_fingerprint != document.fingerprint() {
-        notes.push("the spec differs from the one that made these weights; run it to bring them up to date".into());
+        estimates.notes.push("the spec differs from the one that made these weights; run it to bring them up to date".into());
     }
 
+    let drawings = asker.drawings(&estimates)?.into_iter();
+    let drawings: Vec<_> = drawings
+        .map(|(path, bytes)| (folder.join(path), bytes))
+        .collect();
     if !drawings.is_empty() {
-        let drawings: Vec<_> = drawings
-            .into_iter()
-            .map(|(path, bytes)| (folder.join(path), bytes))
-            .collect();
-        let results = options.results.join(document.name()?);
         let saved = Store::open(&options.results)
             .and_then(|store| store.begin(std::iter::empty()))
             .and_then(|session| add_drawings(&session, &results, &drawings));
-        notes.push(match saved {
+        estimates.notes.push(match saved {
             Ok(()) => format!("plot: {}", drawings[0].0.display()),
             Err(error) => format!("no plot: {error}"),
         });
     }
-    Ok(Estimates {
-        table,
-        source: serde_json::json!({"library": weights.library, "method": weights.method, "P": weights.members.len(), "N": weights.samples, "folder": folder.to_string_lossy()}),
-        notes,
-        warnings,
-    })
+    Ok(estimates)
 }
 
-/// A row for each expression, and each value of a varied parameter.
-fn means(
-    library: &StoredLibrary,
-    weights: &Weights,
-    judge: Option<&Judge>,
-    request: &Request,
-) -> Result<Table> {
-    let texts = &request.expressions;
-    let variation = request.variation.as_ref();
-    if let Some(Variation { name, .. }) =
-        variation.filter(|variation| library.scope.variables().contains(&variation.name))
-    {
-        return Err(Error::input(format!(
-            "--vary: `{name}` is a variable; give the parameter another name"
-        )));
-    }
-    let values = variation.map_or(vec![None], |variation| {
-        variation
-            .values
+/// Puts one request to the cases of some results.
+struct Asker<'a> {
+    document: &'a Document,
+    request: &'a Request,
+    results: &'a Path,
+    cases: &'a [CaseNote],
+}
+
+impl Asker<'_> {
+    fn swept_keys(&self) -> Vec<&String> {
+        self.cases
             .iter()
-            .map(|&value| Some((variation.name.clone(), value)))
+            .take(1)
+            .flat_map(|case| case.swept.keys())
             .collect()
-    });
+    }
 
-    let answer = |&(text, parameter): &(&String, &Option<(String, f64)>)| {
-        let formulas = Formulas::parse(&[text], &library.scope.clone().with(parameter.clone()))?;
-        let averages: Vec<f64> = weights
-            .members
-            .iter()
-            .map(|&member| library.average(member, &formulas))
-            .collect();
-        let bias = judge.map(|judge| judge.bias(&formulas, &averages));
-        if !averages.iter().chain(&bias).all(|value| value.is_finite()) {
-            let at = parameter
-                .as_ref()
-                .map(|(name, value)| format!(" with {name} = {value}"))
-                .unwrap_or_default();
-            let samples = if request.wants_bias {
-                " or of the samples"
-            } else {
-                ""
-            };
-            return Err(Error::failed(format!(
-                "`{text}`{at} is undefined or too large at some state of the library{samples}"
-            )));
+    fn of_all_cases(&self) -> Result<Estimates> {
+        let mut all = Estimates::default();
+        let mut notes = Vec::new();
+        for (index, case) in self.cases.iter().enumerate() {
+            if let Some(error) = &case.error {
+                notes.push((&case.folder, format!("no rows, since it failed: {error}")));
+                continue;
+            }
+            let own = self
+                .of_case(case)
+                .map_err(|error| error.within(&case.folder))?;
+            all.table
+                .append(with_swept_keys(own.table, self.cases, index))?;
+            all.warnings.extend(
+                own.warnings
+                    .iter()
+                    .map(|warning| warning.within(&case.folder)),
+            );
+            notes.extend(own.notes.into_iter().map(|note| (&case.folder, note)));
         }
-        let (mean, standard_error) = weights.estimate(|position| averages[position]);
-        Ok(Answer {
-            mean,
-            standard_error,
-            bias,
-        })
-    };
-    let rows: Vec<_> = texts
-        .iter()
-        .flat_map(|text| values.iter().map(move |value| (text, value)))
-        .collect();
-    let answers = rows
-        .par_iter()
-        .map(answer)
-        .collect::<Vec<_>>()
-        .into_iter()
-        .collect::<Result<Vec<_>>>()?;
 
-    let mut table = Table::default().text(column::OBSERVABLE, rows.iter().map(|row| row.0));
-    if let Some(variation) = variation {
-        table = table.float(
-            column::Floats(&variation.name),
-            variation.values.repeat(texts.len()),
-        );
+        // What holds for every case is said once.
+        let is_common =
+            |note: &String| notes.iter().filter(|own| own.1 == *note).count() == self.cases.len();
+        let placed = notes.iter().map(|(folder, note)| match is_common(note) {
+            true => note.clone(),
+            false => format!("{folder}: {note}"),
+        });
+        all.notes = placed.collect::<IndexSet<_>>().into_iter().collect();
+        Ok(all)
     }
-    table = table
-        .float(column::ESTIMATE, answers.iter().map(|answer| answer.mean))
-        .optional(
-            column::STANDARD_ERROR,
-            answers.iter().map(|answer| answer.standard_error),
-        );
-    if request.wants_bias {
-        table = table.optional(column::BIAS, answers.iter().map(|answer| answer.bias));
+
+    fn of_case(&self, case: &CaseNote) -> Result<Estimates> {
+        let folder = self.results.join(&case.folder);
+        let missing = || Error::input(format!("{} has no results", case.folder));
+        self.of_folder(&folder, &Manifest::read(&folder)?.ok_or_else(missing)?)
     }
-    Ok(table)
+
+    fn of_folder(&self, folder: &Path, manifest: &Manifest) -> Result<Estimates> {
+        let (request, about) = (self.request, &manifest.about);
+        let case = Case::open(folder, manifest)?;
+        let weights = Estimator::weights(&case, &request.choice)?;
+        let estimator = Estimator::new(&case, weights.as_slice())?;
+        let texts = &request.expressions;
+
+        let mut notes = Vec::new();
+        let mut warnings = answers::of_run(about, weights.as_ref().map(|own| own.library.as_str()));
+        let (table, found) = match &request.binning {
+            Some(binning) => histograms(&estimator, texts, binning, &mut warnings)?,
+            None => {
+                let variation = request.variation.as_ref();
+                if let Some(variation) = variation {
+                    variation.check(self.document, about, &self.swept_keys(), estimator.names())?;
+                }
+                let (names, found) = match &request.tabulated {
+                    Some(path) => (texts.clone(), estimator.of_functions(path, texts)?),
+                    None => estimator.of_expressions(texts, variation)?,
+                };
+                warnings.extend(answers::doubts(about, estimator.weighing(), &names, &found));
+                notes = estimator.remarks(&names, &found);
+                (self.means(&found), found)
+            }
+        };
+        warnings.retain(|warning| !answers::allowed(about, warning));
+        notes.insert(0, estimator.description(&found));
+
+        let source = match &weights {
+            Some(own) => {
+                json!({"library": own.library, "method": own.method, "P": own.members.len(), "N": own.samples})
+            }
+            None => {
+                json!({"library": answers::TRAJECTORY, "method": answers::DIRECT, "P": null, "N": null})
+            }
+        };
+        let mut estimates = Estimates {
+            table,
+            source,
+            notes,
+            warnings,
+        };
+        estimates.source["folder"] = folder.to_string_lossy().into();
+        Ok(estimates)
+    }
+
+    /// A row for each expression, and each value of a varied parameter.
+    fn means(&self, found: &[answers::Answer]) -> Table {
+        let texts = &self.request.expressions;
+        let repeats = found.len() / texts.len();
+        let mut table = Table::default().text(
+            column::OBSERVABLE,
+            (0..found.len()).map(|row| &texts[row / repeats]),
+        );
+        if let Some(Variation { name, values }) = &self.request.variation {
+            table = table.float(column::Floats(name), values.repeat(texts.len()));
+        }
+        table = table
+            .float(column::ESTIMATE, found.iter().map(|answer| answer.estimate))
+            .optional(
+                column::STANDARD_ERROR,
+                found.iter().map(|answer| answer.standard_error),
+            );
+        if self.request.wants_bias {
+            table = table.optional(column::BIAS, found.iter().map(answers::Answer::bias));
+        }
+        table.optional(
+            column::ERROR_BAR,
+            found.iter().map(|answer| answer.error_bar),
+        )
+    }
+
+    fn drawings(&self, estimates: &Estimates) -> Result<Vec<(String, Vec<u8>)>> {
+        let table = &estimates.table;
+        let are_all = matches!(self.request.cases, Some(Cases::All));
+        let title = if are_all { "" } else { &estimates.notes[0] };
+        let mut keys: Vec<&String> = self.request.variation.iter().map(|own| &own.name).collect();
+        keys.extend(self.swept_keys().into_iter().filter(|_| are_all));
+        match &self.request.binning {
+            Some(_) if !are_all => report::histogram(table, title),
+            None if !keys.is_empty() => report::variation(table, &keys, title),
+            _ => Ok(Vec::new()),
+        }
+    }
 }

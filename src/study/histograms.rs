@@ -1,13 +1,10 @@
-//! `estimate --histogram`: the density of each expression under the stored weights.
+//! `estimate --histogram`: the density of each expression under the stored weights, or in the samples.
 
-use rayon::prelude::*;
-
-use super::stored_library::StoredLibrary;
-use crate::report::Weights;
+use super::answers::{Answer, Densities};
+use super::estimator::Estimator;
 use crate::settings::forms;
 use crate::tables::{Table, column};
-use science::error::{Error, Result};
-use science::expr::Formulas;
+use science::error::Result;
 use science::numerics::histogram::Bins;
 use science::numerics::stats::round_to_digits;
 use science::warning::{Code, Warning};
@@ -46,91 +43,63 @@ impl std::str::FromStr for Binning {
     }
 }
 
-/// The table, and a warning for each density that falls below zero.
+/// The table, and the answer for each of its rows. A density that falls below zero adds to the `warnings`.
 pub fn histograms(
-    library: &StoredLibrary,
-    weights: &Weights,
+    estimator: &Estimator,
     texts: &[String],
     binning: &Binning,
-) -> Result<(Table, Vec<Warning>)> {
-    let mut all = Table::default();
-    let mut warnings = Vec::new();
-    for text in texts {
-        let formulas = Formulas::parse(&[text], &library.scope)?;
-        let extremes = weights
-            .members
-            .par_iter()
-            .map(|&member| extremes(library, member, &formulas));
-        let extremes = extremes.collect::<Option<Vec<_>>>().ok_or_else(|| {
-            Error::failed(format!(
-                "`{text}` is undefined or too large at some state of the library"
-            ))
-        })?;
-        let count = binning.count;
+    warnings: &mut Vec<Warning>,
+) -> Result<(Table, Vec<Answer>)> {
+    let mut table = Table::default();
+    let mut all = Vec::new();
+    let count = binning.count;
+    for (text, mean) in texts.iter().zip(estimator.of_expressions(texts, None)?.1) {
         let bins = binning.ends.map_or_else(
-            || Bins::spanning(extremes.as_flattened(), count),
+            || Bins::spanning(&[mean.own_range.low, mean.own_range.high], count),
             |[low, high]| Bins { low, high, count },
         );
-
-        let of_member = |&member: &usize| {
-            let mut densities = vec![0.0; count];
-            library.measure(member, |part| {
-                formulas.outcomes(part, |_, row, values| {
-                    bins.add(values, part.weight(row), &mut densities)
-                });
-            });
-            densities
+        let mut expressions = estimator.expressions()?;
+        expressions.push(text, None)?;
+        let densities = Densities {
+            space: &estimator.case.space,
+            expression: expressions.formulas(0),
+            bins,
         };
-        let of_members: Vec<Vec<f64>> = weights.members.par_iter().map(of_member).collect();
-        let estimates: Vec<_> = (0..count)
-            .map(|bin| weights.estimate(|position| of_members[position][bin]))
-            .collect();
+        let found = estimator.of(
+            &densities,
+            estimator.reading(),
+            expressions.is_of_members(0),
+        )?;
 
         let width = (bins.high - bins.low) / count as f64;
-        let negative: Vec<f64> = estimates
+        let negative: Vec<f64> = found
             .iter()
-            .map(|(density, _)| density * width)
+            .map(|density| density.estimate * width)
             .filter(|&share| share < -NEGLIGIBLE)
             .collect();
-        if !negative.is_empty() {
+        if let Some(weighing) = estimator.weighing().filter(|_| !negative.is_empty()) {
             warnings.push(Code::NegativeDensity.warn(format!(
                 "the density of `{text}` is negative in {} of {count} bins, with a probability of {:?} in all, because {} \
-                 gives some members negative weights. Take fewer bins, or one of the methods that cannot: lsw_sparse, \
-                 lsw_dense, markov and uniform",
+                 gives some members negative weights. Take fewer bins, or one of the methods that cannot: direct, \
+                 lsw_sparse, lsw_dense, markov and uniform",
                 negative.len(),
                 round_to_digits(negative.iter().sum(), 2),
-                weights.method
+                weighing.weights.method
             )));
         }
-        all.append(
+        table.append(
             Table::default()
                 .text(column::OBSERVABLE, vec![text; count])
                 .float(column::LEFT, (0..count).map(|bin| bins.edges(bin)[0]))
                 .float(column::RIGHT, (0..count).map(|bin| bins.edges(bin)[1]))
-                .float(
-                    column::DENSITY,
-                    estimates.iter().map(|(density, _)| *density),
-                )
+                .float(column::DENSITY, found.iter().map(|bin| bin.estimate))
                 .optional(
                     column::STANDARD_ERROR,
-                    estimates.iter().map(|(_, error)| *error),
-                ),
+                    found.iter().map(|bin| bin.standard_error),
+                )
+                .optional(column::ERROR_BAR, found.iter().map(|bin| bin.error_bar)),
         )?;
+        all.extend(found);
     }
-    Ok((all, warnings))
-}
-
-/// The least and the greatest value on a member. None unless all are finite.
-fn extremes(library: &StoredLibrary, member: usize, formulas: &Formulas) -> Option<[f64; 2]> {
-    let mut extremes = Some([f64::INFINITY, f64::NEG_INFINITY]);
-    library.measure(member, |part| {
-        formulas.outcomes(part, |_, _, values| {
-            for &value in values {
-                extremes = extremes
-                    .filter(|_| value.abs() < 1e300)
-                    .map(|[low, high]| [low.min(value), high.max(value)]);
-            }
-        });
-    });
-    extremes
+    Ok((table, all))
 }

@@ -11,6 +11,7 @@ use super::options::Options;
 
 use crate::engine::explain::Ledger;
 use crate::engine::{check_format, files};
+use crate::pipeline::Stretching;
 use crate::report;
 use crate::spec::Document;
 use science::error::{Error, IoContext, Result};
@@ -31,6 +32,9 @@ pub struct Manifest {
     pub fingerprint: String,
     /// Where there are fields, its elements are in the table `symmetries` instead.
     pub symmetry: Option<Group>,
+    /// What a weighted `lyapunov` is held against.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stretching: Option<Stretching>,
     pub stages: Ledger,
     /// The checksum of each file, by its path in the folder.
     pub files: BTreeMap<String, String>,

@@ -1,10 +1,11 @@
 //! What the commands do: from specs to a graph, through the cache, to a results folder.
 
-mod bias;
+mod answers;
 pub mod cache;
 pub mod cluster;
 mod compute;
 pub mod estimate;
+mod estimator;
 mod histograms;
 mod inspect;
 mod manifest;
@@ -16,11 +17,12 @@ mod publish;
 mod redraw;
 mod result_tables;
 mod run;
-mod stored_library;
+mod swept;
 
 pub mod templates;
 #[cfg(test)]
 mod tests;
+mod variation;
 mod workload;
 
 pub use inspect::inspect;

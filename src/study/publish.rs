@@ -5,33 +5,34 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
+use super::answers;
 use super::manifest::Manifest;
 use super::ownership::{carry_over, relative};
-use super::result_tables::{write_summary, write_tables};
+use super::result_tables::{write_means, write_summary, write_tables};
+use super::swept::with_swept_keys;
 use super::workload::Part;
 use crate::engine::explain::Ledger;
 use crate::engine::{FORMAT, TaskId, files};
-use crate::pipeline::{self, Run};
+use crate::pipeline::{self, Run, Stretching, Tasks};
 use crate::report::{self, About, CaseNote};
-use crate::settings::forms::number;
 use crate::spec::Case;
-use crate::tables::{Table, Text, Values, column};
+use crate::tables::Table;
 use science::error::{Error, IoContext, Result};
 use science::key::Key;
 use science::state::symmetry::Group;
 
-/// Publishes the cases of `part` that have no failure as `target`.
+/// Publishes as `target` the cases of `part` that have `outcomes`: the tasks to show, or why there are none.
 pub fn publish(
     run: &Run,
     part: &Part,
-    failures: &[Option<Error>],
+    outcomes: &[Result<&Tasks>],
     target: &Path,
     seconds: f64,
 ) -> Result<Manifest> {
     let folder = run.session.aside();
     let cases = &part.study.cases;
     let is_sweep = !cases[0].swept.is_empty();
-    let notes = case_notes(cases, failures);
+    let notes = case_notes(cases, outcomes);
     let mut manifest = Manifest {
         format: FORMAT,
         about: About::now(&part.study.name, seconds),
@@ -41,12 +42,15 @@ pub fn publish(
 
     let mut all_summaries = Table::default();
     let mut all_warnings = Vec::new();
-    for index in (0..cases.len()).filter(|&index| failures[index].is_none()) {
+    let mut all_means = Table::default();
+    for (index, outcome) in outcomes.iter().enumerate() {
+        let Ok(tasks) = outcome else { continue };
         let experiment = &cases[index].experiment;
         let folder = folder.join(&notes[index].folder);
-        let summary = write_tables(run, &part.cases[index], &folder)?;
+        let summary = write_tables(run, tasks, &folder)?;
         manifest.about.spec = experiment.spec.to_json();
-        manifest.about.warnings = pipeline::warnings(run, experiment, &part.cases[index])?;
+        manifest.about.warnings = pipeline::warnings(run, experiment, tasks)?;
+        manifest.stretching = Stretching::read(run, experiment, tasks)?;
         manifest.about.fields = experiment.samples.variables().shapes();
         manifest.symmetry =
             experiment
@@ -60,6 +64,11 @@ pub fn publish(
                     },
                 });
         manifest.about.angles = experiment.kernel.metric.angles.clone();
+
+        let (means, doubts) = answers::means(&folder, &manifest)?;
+        write_means(&folder, &means)?;
+        manifest.about.warnings.extend(doubts);
+        manifest.about.warnings.sort_by(|a, b| a.code.cmp(&b.code));
         if is_sweep {
             write_report(&folder, &manifest.about)?;
             manifest.write(&folder)?;
@@ -70,11 +79,14 @@ pub fn publish(
                     .iter()
                     .map(|warning| warning.within(&notes[index].folder)),
             );
-            all_summaries.append(with_swept_keys(summary, cases, index, &notes[index]))?;
+            all_summaries.append(with_swept_keys(summary, &notes, index))?;
+            all_means.append(with_swept_keys(means, &notes, index))?;
         }
     }
     if is_sweep {
         write_summary(&folder, &all_summaries)?;
+        write_means(&folder, &all_means)?;
+        manifest.stretching = None;
         manifest.about.cases = notes;
         manifest.about.warnings = all_warnings;
     }
@@ -84,7 +96,7 @@ pub fn publish(
     let has_result = |&task: &TaskId| run.entry(task).is_some() || !run.graph.tasks[task].stored;
     let tasks: Vec<TaskId> = part.tasks.iter().copied().filter(has_result).collect();
     manifest.stages = Ledger::new(run.graph, &tasks);
-    if failures.iter().all(Option::is_none) {
+    if tasks.len() == part.tasks.len() && outcomes.iter().all(Result::is_ok) {
         manifest.fingerprint = part.fingerprint(run.graph);
     }
     manifest.files = seal(&folder)?;
@@ -98,7 +110,7 @@ pub fn publish(
     Ok(manifest)
 }
 
-fn case_notes(cases: &[Case], failures: &[Option<Error>]) -> Vec<CaseNote> {
+fn case_notes(cases: &[Case], outcomes: &[Result<&Tasks>]) -> Vec<CaseNote> {
     let note = |(index, case): (usize, &Case)| CaseNote {
         folder: if case.swept.is_empty() {
             String::new()
@@ -106,29 +118,9 @@ fn case_notes(cases: &[Case], failures: &[Option<Error>]) -> Vec<CaseNote> {
             format!("case-{:03}", index + 1)
         },
         swept: case.swept.iter().cloned().collect(),
-        error: failures[index].as_ref().map(Error::to_string),
+        error: outcomes[index].as_ref().err().map(Error::to_string),
     };
     cases.iter().enumerate().map(note).collect()
-}
-
-/// Adds a column for each swept key, of numbers if all its values are, and one for the case's folder.
-fn with_swept_keys(mut summary: Table, cases: &[Case], index: usize, note: &CaseNote) -> Table {
-    let rows = summary.rows();
-    for (axis, (key, value)) in cases[index].swept.iter().enumerate() {
-        let numbers: Result<Vec<f64>, _> = cases
-            .iter()
-            .map(|case| number(&case.swept[axis].1))
-            .collect();
-        let values = match numbers {
-            Ok(numbers) => Values::Float(vec![numbers[index]; rows]),
-            Err(_) => Values::Text(Text::repeat(value, rows)),
-        };
-        summary.columns.push((key.clone(), values));
-    }
-
-    let folders = Values::Text(Text::repeat(&note.folder, rows));
-    summary.columns.push((column::CASE.0.into(), folders));
-    summary
 }
 
 fn write_report(folder: &Path, about: &About) -> Result<()> {

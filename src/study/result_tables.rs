@@ -57,6 +57,12 @@ pub fn write_summary(folder: &Path, summary: &Table) -> Result<()> {
     parquet::write(&folder.join("summary.parquet"), summary)
 }
 
+pub fn write_means(folder: &Path, means: &Table) -> Result<()> {
+    let folder = folder.join(schema::MEANS.name);
+    files::create_folder(&folder)?;
+    parquet::write(&folder.join(part_name(1)), means)
+}
+
 /// By the sizes of the cached files, so that the parts are the same for any thread count.
 fn split_into_parts<'a>(run: &Run, outputs: &'a [&'a Output]) -> Vec<&'a [&'a Output]> {
     let mut parts = Vec::new();

@@ -15,7 +15,7 @@ use super::workload::{Part, Workload};
 use crate::engine::execute::Execution;
 use crate::engine::explain::Ledger;
 use crate::engine::{Session, files};
-use crate::pipeline::Run;
+use crate::pipeline::{self, Run, Tasks};
 use science::error::{Error, Result};
 use science::key::Key;
 
@@ -135,11 +135,11 @@ fn conclude(
 
     for (part, current) in workload.parts.iter().zip(&plan.current) {
         let name = &part.study.name;
-        let failures: Vec<Option<Error>> = (0..part.cases.len())
-            .map(|case| failure(run, part, case))
+        let shown: Vec<Result<&Tasks>> = (0..part.cases.len())
+            .map(|case| to_show(run, part, case))
             .collect();
-        for (case, failure) in part.study.cases.iter().zip(&failures) {
-            let Some(error) = failure else { continue };
+        for (case, shown) in part.study.cases.iter().zip(&shown) {
+            let Err(error) = shown else { continue };
             let swept = case
                 .swept
                 .iter()
@@ -147,25 +147,32 @@ fn conclude(
             let swept: String = swept.collect();
             outcome.failures.push(format!("{name}{swept}: {error}"));
         }
-        if failures.iter().all(Option::is_some) {
+        if shown.iter().all(Result::is_err) {
             continue;
         }
 
         let folder = part.folder(options);
         let manifest = match current {
             Some(manifest) => manifest.clone(),
-            None => publish(
-                run,
-                part,
-                &failures,
-                &folder,
-                started.elapsed().as_secs_f64(),
-            )?,
+            None => publish(run, part, &shown, &folder, started.elapsed().as_secs_f64())?,
         };
         outcome.results.push((folder, manifest));
         let _ = std::fs::remove_file(plan.store.pending(name));
     }
     Ok(outcome)
+}
+
+/// The tasks whose tables a case has. Regular motion may give no library, and has its plain means all the same.
+fn to_show<'a>(run: &Run, part: &'a Part, case: usize) -> Result<&'a Tasks> {
+    let tasks = &part.cases[case];
+    let Some(error) = failure(run, part, case) else {
+        return Ok(tasks);
+    };
+    let is_whole = |tasks: &&Tasks| tasks.all.iter().all(|&task| run.failure(task).is_none());
+    let fallback = tasks.without_libraries.as_deref().filter(is_whole);
+    fallback
+        .filter(|tasks| pipeline::is_regular(run, tasks))
+        .ok_or(error)
 }
 
 /// The first reason why a case has no results.

@@ -46,8 +46,10 @@ impl Part {
             )));
         }
 
-        let cases: Vec<Tasks> = experiments()
-            .map(|experiment| pipeline::add_experiment(graph, experiment))
+        let cases: Vec<Tasks> = study
+            .cases
+            .iter()
+            .map(|case| pipeline::add_experiment(graph, &case.experiment, !case.swept.is_empty()))
             .collect();
         let tasks: BTreeSet<TaskId> = cases.iter().flat_map(|case| &case.all).copied().collect();
         Ok(Self {

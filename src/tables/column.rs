@@ -75,6 +75,7 @@ pub const STD: Floats = Floats("std");
 pub const STANDARD_ERROR: Floats = Floats("standard_error");
 pub const EXACT: Flags = Flags("exact");
 pub const ESTIMATE: Floats = Floats("estimate");
+pub const ERROR_BAR: Floats = Floats("error_bar");
 pub const BIAS: Floats = Floats("bias");
 pub const ERROR: Floats = Floats("error");
 pub const Q25: Floats = Floats("q25");

@@ -22,7 +22,7 @@ pub fn is_part_name(name: &str) -> bool {
 }
 
 /// The files of a table, in order. A missing folder has none.
-fn parts(results: &Path, schema: &Schema) -> Vec<PathBuf> {
+pub fn parts(results: &Path, schema: &Schema) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(results.join(schema.name));
     let mut parts: Vec<PathBuf> = entries
         .into_iter()

@@ -44,10 +44,12 @@ tables! {
     FEATURES = "features" [MEMBER, FEATURE, VALUE];
     COVARIANCE = "covariance" [VALUE];
     FEATURE_MEANS = "feature_means" [SAMPLES, BATCH, WEIGHT, VALUE];
-    PROBES = "probes" [] + states;
+    PROBES = "probes" [SEED, WEIGHT] + states;
     ANSWERS = "answers" [WEIGHT];
     VISITS = "visits" [COUNT];
     MOMENTS = "moments" [SAMPLES, WEIGHT, MEAN, VARIANCE];
+    SEED_MEANS = "seed_means" [SEED, OBSERVABLE, WEIGHT, MEAN];
+    MEANS = "means" [OBSERVABLE, ESTIMATE, ERROR_BAR];
     PROFILES = "profiles" [WEIGHT, MEAN, VARIANCE];
     AVERAGES = "averages" [MEMBER, OBSERVABLE, VALUE];
     LYAPUNOV = "lyapunov" [EXPONENT];

@@ -63,7 +63,7 @@ impl Table {
             .skip(1)
     }
 
-    /// Of a table of `libraries`, whose fields have these `shapes`.
+    /// Of a table of `libraries` or `probes`, whose fields have these `shapes`.
     pub fn variables(&self, shapes: &Shapes) -> Variables {
         let names: Vec<String> = self.state_columns().map(|(name, _)| name.clone()).collect();
         Variables::with_shapes(&names, shapes)

@@ -10,7 +10,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use super::integrated::Sampling;
 use super::names;
 use super::source::{Block, Consumer, Feed, Purpose, Samples, Source, check_variables};
-use crate::data::{Aligned, Axis, Files, Record, Selection};
+use crate::data::{Aligned, Axis, Files, Record, Selection, without_keys};
 use crate::engine::files;
 use crate::programs::{Call, Program, ProgramKeys, Workspace};
 use crate::settings::forms::{Argument, Constant, Form, Paths, Word, Words, count, form, spelled};
@@ -366,15 +366,6 @@ impl Calls {
             )))
         })
     }
-}
-
-/// The readers advise keys of data files, which a solver does not have.
-fn without_keys(error: Error) -> Error {
-    let message = error.to_string();
-    let advice = ["; `missing", "; match them with `names`"]
-        .iter()
-        .find_map(|start| message.find(start));
-    Error::failed(&message[..advice.unwrap_or(message.len())])
 }
 
 impl Feed for Calls {

@@ -335,7 +335,8 @@ impl Feed for IntegratedFeed {
         };
         let initial = seeds.iter().flat_map(start).collect();
         let mut sampler = Sampler::new(system, initial, self.dynamics.transient, self.interval)
-            .map_err(blamed)?;
+            .map_err(blamed)?
+            .allowing_rest();
 
         let mut blocks = vec![Points::empty(system.dimension()); seeds.len()];
         for first in (0..self.count).step_by(rows) {

@@ -13,7 +13,7 @@ use crate::tables::column::{OBSERVABLE, Texts};
 use crate::tables::schema::{self, Schema};
 
 /// The tasks of one experiment.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Tasks {
     pub all: BTreeSet<TaskId>,
     pub outputs: Vec<Output>,
@@ -23,8 +23,12 @@ pub struct Tasks {
     pub kernels: Vec<KernelTasks>,
     /// Of each seed, unless the samples come from files, which are surveyed whole.
     pub profiles: PerSeed,
+    /// Of the first seeds.
+    pub probes: PerSeed,
     /// How neighbours part, if there is a system.
     pub finite_time_exponents: Option<TaskId>,
+    /// What a case of a sweep has to show if its motion is regular, and no library can be made or weighed.
+    pub without_libraries: Option<Box<Tasks>>,
 }
 
 #[derive(Clone)]

@@ -6,5 +6,6 @@ pub mod pass;
 pub mod previews;
 pub mod probes;
 pub mod profiles;
+pub mod seed_means;
 pub mod symmetry;
 pub mod trajectories;

@@ -1,6 +1,6 @@
 //! The stages `parting` and `lifetime`, and the warnings about how a system moves and which orbits it gave.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::engine::TaskId;
 use crate::pipeline::core::builder::{Builder, Tasks, heading, table_cost};
@@ -11,7 +11,8 @@ use crate::tables::{Table, schema};
 use science::error::Result;
 use science::lyapunov::{FiniteTimeExponents, Tangents};
 use science::members::search::{CUT_SHORT, NOT_ISOLATED, OTHER_LEVELS};
-use science::numerics::stats::{quantile, round_to_digits};
+use science::numerics::profile::{PARTS, Profile};
+use science::numerics::stats::{Moments, quantile, round_to_digits};
 use science::state::angles::Angle;
 use science::system::{Dynamics, Sampler, System};
 use science::warning::{Code, Warning};
@@ -121,13 +122,18 @@ impl Stage for Lifetime {
     }
 }
 
-pub fn warnings(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Vec<Warning>> {
+pub fn warnings(
+    run: &Run,
+    experiment: &Experiment,
+    tasks: &Tasks,
+    profiles: &[Profile],
+) -> Result<Vec<Warning>> {
     let mut warnings = Vec::new();
     if let Some(dynamics) = experiment.samples.dynamics() {
         warnings.extend(aliasing(experiment, dynamics.system()));
     }
     if let Some(task) = tasks.finite_time_exponents {
-        warnings.extend(regularity(&run.table(task)?)?);
+        warnings.extend(at_rest(experiment, profiles).or(regularity(&run.table(task)?)?));
     }
     for (library, handle) in experiment.libraries.iter().zip(&tasks.libraries) {
         if let Some(search) = handle.search {
@@ -189,6 +195,63 @@ fn aliasing(experiment: &Experiment, system: &dyn System) -> Option<Warning> {
     })
 }
 
+/// The largest Lyapunov exponent, as the trajectories that are watched for chaos give it.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Stretching {
+    pub duration: f64,
+    pub exponents: Vec<f64>,
+}
+
+impl Stretching {
+    /// None with a `stop`: the time in which a trajectory ends would count, and its growth would not.
+    pub fn read(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Option<Self>> {
+        let dynamics = experiment.samples.dynamics();
+        let goes_on = dynamics.is_some_and(|dynamics| dynamics.system().stop.is_none());
+        let Some(task) = tasks.finite_time_exponents.filter(|_| goes_on) else {
+            return Ok(None);
+        };
+        let table = run.table(task)?;
+        let exponents = table.floats(EXPONENT)?.to_vec();
+        let is_sound = exponents.iter().all(|exponent| exponent.is_finite());
+        let duration = table.floats(DURATION)?.first().filter(|_| is_sound);
+        Ok(duration.map(|&duration| Self {
+            duration,
+            exponents,
+        }))
+    }
+}
+
+/// Whether the motion was found to be no chaos.
+pub fn is_regular(run: &Run, tasks: &Tasks) -> bool {
+    let table = tasks
+        .finite_time_exponents
+        .and_then(|task| run.table(task).ok());
+    table.is_some_and(|table| matches!(regularity(&table), Ok(Some(_))))
+}
+
+/// The first of the seeds with these `profiles` that has ceased to move, beside the others or its own past.
+fn at_rest(experiment: &Experiment, profiles: &[Profile]) -> Option<Warning> {
+    const STILL: f64 = 1e-7;
+    let size = |variable: usize| {
+        let all = profiles.iter().map(|profile| profile.overall(variable));
+        let all = all.fold(Moments::default(), Moments::merge);
+        // A variable far from its zero moves by little of its size.
+        all.variance.sqrt().max(1e-6 * all.mean.abs())
+    };
+    let sizes: Vec<f64> = (0..profiles.first()?.parts.len()).map(size).collect();
+    let rests = |profile: &Profile| {
+        profile.parts.iter().zip(&sizes).all(|(parts, size)| {
+            let end = parts[PARTS - 2].merge(parts[PARTS - 1]);
+            end.weight >= 2.0 && end.variance.sqrt() <= STILL * size
+        })
+    };
+    let seed = experiment.seeds[profiles.iter().position(rests)?];
+    Some(Code::NotChaotic.warn(format!(
+        "seed {seed} comes to rest at a fixed point, or meets one phase of a cycle at every sample, so its mean is no mean \
+         over chaos. Check the parameters and `system.initial`; if the chaos is transient, give `system.stop`"
+    )))
+}
+
 fn regularity(table: &Table) -> Result<Option<Warning>> {
     let exponents = table.floats(EXPONENT)?;
     let Some(&duration) = table.floats(DURATION)?.first() else {
@@ -203,7 +266,7 @@ fn regularity(table: &Table) -> Result<Option<Warning>> {
     };
     Ok(measured.is_regular().then(|| {
         Code::NotChaotic.warn(format!(
-            "the motion is periodic or quasi-periodic: over a time of {:?}, neighbouring trajectories part at a rate of \
+            "the motion is steady, periodic or quasi-periodic: over a time of {:?}, neighbouring trajectories part at a rate of \
              only {:?}. Unstable orbits say nothing of such motion; check the parameters and `system.initial`",
             round_to_digits(duration, 2),
             round_to_digits(quantile(&mut exponents.to_vec(), 0.5), 2)

@@ -10,6 +10,7 @@ use crate::pipeline::core::work::Run;
 use crate::pipeline::kernel::features::{read_gram, shortfall};
 use crate::pipeline::kernel::matrix as kernel;
 use crate::pipeline::samples::profiles::watched_numbers;
+use crate::pipeline::samples::symmetry::Symmetries;
 use crate::settings::forms::Auto;
 use crate::spec::Experiment;
 use crate::tables::column::VALUE;
@@ -21,10 +22,12 @@ use science::state::points::{Points, extent};
 use science::state::scales::pooled_moments;
 use science::state::variables::Field;
 use science::warning::{Code, Warning};
-use science::weights::reach::{self, BLIND, FEW_VARIABLES, MAX_MEMBERS, POOR};
+use science::weights::reach::{self, BLIND, FEW_VARIABLES, MAX_MEMBERS, OUTSIDE};
 
-/// A library reaches beyond its points by this share of their range.
-const MARGIN: f64 = 0.25;
+/// Fewer samples say little of where the others lie.
+const FEWEST_SAMPLES: usize = 30;
+/// Of the probes, about so many numbers are looked at.
+const PROBED_NUMBERS: usize = 1 << 20;
 /// Σw is found from the b of so many seeds.
 const SEEDS: usize = 16;
 
@@ -46,6 +49,7 @@ pub fn warnings(
         return Ok(Vec::new());
     }
 
+    let samples = probed(run, experiment, tasks)?;
     let mut warnings = Vec::new();
     let mut blindness = None;
     for (handle, kernel) in tasks.libraries.iter().zip(&tasks.kernels) {
@@ -65,13 +69,17 @@ pub fn warnings(
                 &members,
             )?);
         }
-        let evidence = match (beyond_range(experiment, &members, profiles, names), system) {
+        let outside = samples.as_ref().and_then(|samples| {
+            beyond_range(experiment, &members, samples, names)
+                .or_else(|| far_from_members(experiment, &members, samples))
+        });
+        let evidence = match (outside, system) {
             (None, Some(system)) => unmatched_weight(run, system, members.len())?,
             (evidence, _) => evidence,
         };
         warnings.extend(evidence.map(|evidence| {
             Code::PoorLibrary.warn(format!(
-                "{}: {evidence}. Take more or longer members, from where the samples are and after any transient",
+                "{}: {evidence}. Take more or longer members, from where the samples are and after any transient; or take the plain mean, with `--method direct`",
                 handle.label
             ))
         }));
@@ -86,16 +94,48 @@ pub fn warnings(
     Ok(warnings)
 }
 
-/// The share of the samples that lie beyond the library in some variable, with each part taken as Gaussian.
+/// Some samples, if they can be compared with members as they stand. Under shifts they cannot.
+fn probed(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Option<Points>> {
+    let variables = experiment.samples.variables();
+    let mut samples = Points::empty(variables.width());
+    for &task in tasks
+        .probes
+        .iter()
+        .filter(|_| experiment.invariants.is_none())
+    {
+        if samples.len() * variables.width() < PROBED_NUMBERS {
+            samples.append(&run.table(task)?.into_states(variables)?.view());
+        }
+    }
+    Ok((samples.len() >= FEWEST_SAMPLES).then_some(samples))
+}
+
+fn far_from_members(
+    experiment: &Experiment,
+    members: &[Points],
+    samples: &Points,
+) -> Option<String> {
+    if samples.columns.len() > FEW_VARIABLES {
+        return None;
+    }
+    let chart = experiment.kernel.metric.over(members);
+    let images = Symmetries::of(experiment).symmetrised(members);
+    let share = reach::share_far(&chart.place_all(&images), &chart.place(samples));
+    (share > OUTSIDE).then(|| {
+        format!(
+            "about {:.0} % of the samples lie far from every member",
+            100.0 * share
+        )
+    })
+}
+
+/// The share of the samples that lie beyond the library in some variable.
 fn beyond_range(
     experiment: &Experiment,
     members: &[Points],
-    profiles: &[Profile],
+    samples: &Points,
     names: &[String],
 ) -> Option<String> {
-    if experiment.invariants.is_some() {
-        return None;
-    }
     let variables = watched_numbers(experiment);
     let mut ranges: Vec<(f64, f64)> = variables
         .iter()
@@ -116,33 +156,24 @@ fn beyond_range(
             .iter()
             .position(|&variable| variable == angle.variable)
         {
-            ranges[index] = (angle.low, angle.low + angle.turn);
+            ranges[index] = (f64::NEG_INFINITY, f64::INFINITY);
         }
     }
 
-    let share_beyond = |(index, &(low, high)): (usize, &(f64, f64))| {
-        let margin = MARGIN * (high - low) + 1e-6 * low.abs().max(high.abs()) + 1e-12;
-        let beyond = |part: &Moments| {
-            let width = (2.0 * part.variance).sqrt().max(f64::MIN_POSITIVE);
-            0.5 * (libm::erfc((part.mean - low + margin) / width)
-                + libm::erfc((high + margin - part.mean) / width))
-        };
-        let parts = || profiles.iter().flat_map(|profile| &profile.parts[index]);
-        let total: f64 = parts().map(|part| part.weight).sum();
+    let share_beyond = |(index, &range): (usize, &(f64, f64))| {
         (
             index,
-            parts().map(|part| part.weight * beyond(part)).sum::<f64>() / total,
+            reach::share_beyond(&samples.columns[variables[index]], range),
         )
     };
-
     let (index, share) = ranges
         .iter()
         .enumerate()
         .map(share_beyond)
         .max_by(|a, b| a.1.total_cmp(&b.1))?;
-    (share > POOR).then(|| {
+    (share > OUTSIDE).then(|| {
         format!(
-            "the members span {} from {:?} to {:?}, and about {:.0} % of the samples lie well beyond that",
+            "the members span {} from {:?} to {:?}, and about {:.0} % of the samples lie beyond that",
             names[index],
             round_to_digits(ranges[index].0, 3),
             round_to_digits(ranges[index].1, 3),

@@ -40,7 +40,7 @@ pub fn warnings(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Vec
         warnings.extend(Survey::without_drift(record)?.warnings);
     }
 
-    warnings.extend(motion::warnings(run, experiment, tasks)?);
+    warnings.extend(motion::warnings(run, experiment, tasks, &profiles)?);
 
     // A stray value spoils every mean and variance, so nothing more can be judged before it is dealt with.
     let is_allowed = |code: &str| {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use crate::data::{Record, Selection};
+use crate::data::{Record, Selection, without_keys};
 use crate::engine::memory::Footprint;
 use crate::engine::{Batch, Heading, Instance, TaskId};
 use crate::pipeline::core::builder::{Builder, LinearSystem, PerSeed, heading, table_cost};
@@ -150,8 +150,8 @@ fn read_answer(path: &Path) -> Result<HashMap<AnswerIndex, f64>> {
         is_plain: true,
         ..Selection::default()
     };
-    let record = Record::open(path, &selection, None)?;
-    let columns = record.read(0..record.rows)?.columns;
+    let record = Record::open(path, &selection, None).map_err(without_keys)?;
+    let columns = record.read(0..record.rows).map_err(without_keys)?.columns;
 
     let mut weights = HashMap::with_capacity(record.rows);
     for (row, &weight) in columns[5].iter().enumerate() {

@@ -75,6 +75,13 @@ impl Formulas {
         Evaluator::new(self).at(state)
     }
 
+    /// Whether none of them depends on the state.
+    pub fn is_constant(&self) -> bool {
+        self.roots
+            .iter()
+            .all(|&root| self.graph.value(root).is_some())
+    }
+
     /// Whether any of them depends on this variable.
     pub fn uses(&self, variable: usize) -> bool {
         let bodies = self.terms.all.iter().filter_map(|term| {
@@ -131,15 +138,19 @@ impl Formulas {
         }
     }
 
-    /// The first expression at each of `points`, averaged over any shifts.
-    pub fn values(&self, points: &View) -> Vec<f64> {
-        let mut all = Vec::with_capacity(points.len());
-        self.outcomes(points, |root, _, values| {
-            all.extend(
-                (root == 0).then(|| crate::numerics::stats::sum(values) / values.len() as f64),
-            );
-        });
-        all
+    /// The first expression at each of `points`, unless it is one of fields, which has [`Self::outcomes`].
+    pub fn single_values(&self, points: &View) -> Option<Vec<f64>> {
+        self.terms.is_empty().then(|| {
+            let mut all = Vec::with_capacity(points.len());
+            let mut evaluator = Evaluator::new(self);
+            for chunk in points.chunks(evaluator.capacity()) {
+                evaluator.run(chunk.len(), |variable, values| {
+                    values.copy_from_slice(chunk.columns[variable])
+                });
+                all.extend_from_slice(evaluator.values(0));
+            }
+            all
+        })
     }
 
     /// The weighted mean and variance of each expression over `points`.

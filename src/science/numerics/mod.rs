@@ -6,3 +6,4 @@ pub mod profile;
 pub mod random;
 pub mod simd;
 pub mod stats;
+pub mod student;

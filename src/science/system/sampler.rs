@@ -20,6 +20,7 @@ pub struct Sampler<'a> {
 
     ends: usize,
     watch: StiffnessWatch,
+    may_rest: bool,
 }
 
 impl<'a> Sampler<'a> {
@@ -43,11 +44,20 @@ impl<'a> Sampler<'a> {
             time: 0.0,
             ends: 0,
             watch: StiffnessWatch::default(),
+            may_rest: false,
         };
         sampler.states = sampler.after_transient(initial)?;
         sampler.restart()?;
         sampler.ends = 0;
         Ok(sampler)
+    }
+
+    /// Takes coming to rest for no breakdown: a fixed point has a mean too.
+    pub fn allowing_rest(self) -> Self {
+        Self {
+            may_rest: true,
+            ..self
+        }
     }
 
     /// In pieces that do not depend on the interval, each short enough for the limit on steps.
@@ -173,6 +183,9 @@ impl<'a> Sampler<'a> {
             {
                 return Err(self.breakdown(state, Cause::Rounded));
             }
+        }
+        if self.may_rest {
+            return Ok(());
         }
         match health::at_rest(system, &mut *self.stepper, &self.states, self.interval) {
             Some(state) => Err(self.breakdown(state, Cause::Collapsed)),

@@ -1,6 +1,5 @@
 //! The numerics around weights that no one method owns.
 
-pub mod bias;
 pub mod fixtures;
 pub mod gram;
 pub mod greedy;

@@ -1,0 +1,229 @@
+//! The results of one case, and the answers that they give.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::sync::OnceLock;
+
+use super::library::{Averages, StoredLibrary};
+use super::observables::{Observables, OfState, WavesOf};
+use super::samples::{Reading, StoredSamples};
+use super::space::Space;
+use crate::report::Weights;
+use crate::study::manifest::Manifest;
+use crate::tables::{folder, schema};
+use science::averages::misfit::{Waves, misfit};
+use science::averages::plain::Plain;
+use science::averages::values::Range;
+use science::averages::weighted::{Bars, Mixture, Setting};
+use science::error::{Error, Result};
+
+pub struct Case<'a> {
+    pub folder: &'a Path,
+    pub manifest: &'a Manifest,
+    pub space: Space,
+    pub samples: Option<StoredSamples>,
+    tests: Option<Tests>,
+}
+
+/// What the misfit of every library is measured with.
+struct Tests {
+    waves: WavesOf,
+    /// Of the samples, once a library asks.
+    means: OnceLock<Vec<Plain>>,
+    /// The longest correlation time of a coordinate, in seeds.
+    memory: f64,
+    is_moving: bool,
+}
+
+/// Some weights, ready to answer.
+pub struct Weighing<'a> {
+    pub weights: &'a Weights,
+    pub mixture: Mixture,
+    /// None if no samples are kept.
+    setting: Option<Setting>,
+}
+
+pub struct Answer {
+    pub estimate: f64,
+    pub standard_error: Option<f64>,
+    pub error_bar: Option<f64>,
+    /// Of a weighted mean.
+    pub bars: Option<Bars>,
+    /// The samples' own mean, where they have one.
+    pub plain: Option<Plain>,
+    pub is_of_members: bool,
+    /// Of the observable, on the members and the samples.
+    pub range: Range,
+    /// On those of the two that give the estimate.
+    pub own_range: Range,
+}
+
+impl Answer {
+    /// The part of the error bar that is owed to the library.
+    pub fn bias(&self) -> Option<f64> {
+        self.error_bar
+            .map(|_| self.bars.map_or(0.0, |bars| bars.whole - bars.noise))
+    }
+
+    /// Frees the memory that only the bars needed.
+    pub fn without_seeds(mut self) -> Self {
+        self.plain
+            .iter_mut()
+            .for_each(|plain| plain.by_seed = Vec::new());
+        self
+    }
+}
+
+impl From<Plain> for Answer {
+    fn from(plain: Plain) -> Self {
+        Self {
+            estimate: plain.mean,
+            standard_error: plain.noise.map(|noise| noise.standard_error),
+            error_bar: plain.error_bar(),
+            bars: None,
+            is_of_members: false,
+            range: plain.range,
+            own_range: plain.range,
+            plain: Some(plain),
+        }
+    }
+}
+
+impl<'a> Case<'a> {
+    pub fn open(folder: &'a Path, manifest: &'a Manifest) -> Result<Self> {
+        let space = Space::read(folder, manifest)?;
+        let mut case = Self {
+            samples: StoredSamples::open(folder, &manifest.about, &space.variables)?,
+            folder,
+            manifest,
+            space,
+            tests: None,
+        };
+        if case.samples.is_some() {
+            let coordinates = case.space.coordinates()?;
+            let means = case.plain(
+                &OfState(coordinates.iter().collect(), None),
+                Reading::Probes,
+            )?;
+            let means: Vec<Plain> = means.into_iter().flatten().collect();
+            case.tests = Some(Tests {
+                memory: means.iter().map(|mean| mean.memory).fold(0.0, f64::max),
+                is_moving: means.iter().any(Plain::varies),
+                means: OnceLock::new(),
+                waves: WavesOf {
+                    waves: Waves::new(&means),
+                    coordinates,
+                    symmetry: case.space.symmetry.clone(),
+                },
+            });
+        }
+        Ok(case)
+    }
+
+    pub fn has_libraries(&self) -> bool {
+        !folder::parts(self.folder, &schema::MEMBERS).is_empty()
+    }
+
+    /// The samples' own means, if any samples are kept.
+    pub fn plain(
+        &self,
+        observables: &dyn Observables,
+        reading: Reading,
+    ) -> Result<Vec<Option<Plain>>> {
+        let Some(samples) = &self.samples else {
+            return Ok(vec![None; observables.count()]);
+        };
+        // At rest, nothing is left unseen.
+        let unseen = f64::from(self.tests.as_ref().is_some_and(|tests| tests.is_moving));
+        let tallies = samples.tally(observables, reading)?.into_iter().enumerate();
+        Ok(tallies
+            .map(|(index, tally)| tally.mean(samples.runs, unseen * observables.jump(index)))
+            .collect())
+    }
+
+    /// The library of some `weights`, with the members that any of them weigh.
+    pub fn library(&self, weights: &[Weights]) -> Result<StoredLibrary> {
+        let wanted: BTreeSet<usize> = weights
+            .iter()
+            .flat_map(|own| &own.members)
+            .copied()
+            .collect();
+        StoredLibrary::read(self.folder, &self.space, &weights[0].library, &wanted)
+    }
+
+    /// For each of the `weights` of one `library`: itself made ready, or why it can give no mean.
+    pub fn weighings<'w>(
+        &self,
+        library: &StoredLibrary,
+        weights: &'w [Weights],
+    ) -> Result<Vec<Result<Weighing<'w>>>> {
+        let tests = self.tests.as_ref().zip(self.samples.as_ref());
+        let of_members = tests.map(|(tests, _)| library.averages(&tests.waves));
+        if let Some((tests, _)) = tests.filter(|(tests, _)| tests.means.get().is_none()) {
+            let means = self.plain(&tests.waves, Reading::Probes)?;
+            tests
+                .means
+                .get_or_init(|| means.into_iter().flatten().collect());
+        }
+
+        let weighing = |weights: &'w Weights| {
+            let mixture = Mixture::new(&weights.by_seed, weights.seeds.clone()).ok_or_else(|| {
+                Error::failed(format!(
+                    "the {} sum to 0, and so give no mean; raise `kernel.theta`, or take `--method direct`",
+                    weights.description
+                ))
+            })?;
+            let setting =
+                tests
+                    .zip(of_members.as_ref())
+                    .and_then(|((tests, samples), averages)| {
+                        let plain = tests.means.get()?;
+                        let of_wave = |wave| mixture.mean(&averages.of(wave, &weights.members));
+                        let weighted: Vec<_> = (0..plain.len()).map(of_wave).collect();
+                        Some(Setting {
+                            misfit: misfit(&weighted, plain, samples.runs),
+                            runs: samples.runs,
+                            memory: tests.memory,
+                            has_curves: !self.manifest.about.is_map(),
+                        })
+                    });
+            Ok(Weighing {
+                weights,
+                mixture,
+                setting,
+            })
+        };
+        Ok(weights.iter().map(weighing).collect())
+    }
+}
+
+impl Weighing<'_> {
+    /// For the observable at `index` among the `averages`.
+    pub fn answer(
+        &self,
+        averages: &Averages,
+        index: usize,
+        plain: Option<Plain>,
+        is_of_members: bool,
+    ) -> Answer {
+        let averages = averages.of(index, &self.weights.members);
+        let weighted = self.mixture.mean(&averages);
+        let ranges = averages.iter().map(|average| average.range);
+        let own_range = ranges.fold(Range::default(), Range::join);
+        let range = plain
+            .as_ref()
+            .map_or(own_range, |plain| own_range.join(plain.range));
+        let bars = self.setting.filter(|_| range.is_bounded());
+        let bars = bars.and_then(|setting| weighted.bars(setting, plain.as_ref(), is_of_members));
+        Answer {
+            estimate: weighted.mean,
+            standard_error: weighted.standard_error,
+            error_bar: bars.map(|bars| bars.whole),
+            bars,
+            plain,
+            is_of_members,
+            range,
+            own_range,
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! The answers for expressions, which may name what only members have.
+
+use super::case::{Answer, Case, Weighing};
+use super::library::{Averages, LYAPUNOV, StoredLibrary};
+use super::observables::{Observables, OfState, Place};
+use super::samples::Reading;
+use crate::tables::{column, folder, schema};
+use science::averages::noise::Noise;
+use science::averages::plain::Plain;
+use science::averages::values::Values;
+use science::error::Result;
+use science::expr::{Formulas, Scope};
+use science::numerics::stats::{Moments, standard_error};
+use science::state::points::View;
+
+/// With so many seeds or blocks, their means tell the noise without a second reading of the trajectories.
+const ENOUGH_SEEDS: usize = 8;
+/// A tangent vector may gain or lose so many factors of e while it aligns.
+const ALIGNMENT: f64 = 2.0;
+/// The degrees of freedom of the exponent in the table `reference`.
+const REFERENCE_FREEDOM: usize = 15;
+
+struct Expression {
+    /// None if a varied parameter gives it another meaning than in the spec.
+    text: Option<String>,
+    formulas: Formulas,
+    is_of_members: bool,
+}
+
+pub struct Expressions<'a> {
+    case: &'a Case<'a>,
+    scope: Scope,
+    /// How many names stand for what only members have.
+    given: usize,
+    all: Vec<Expression>,
+}
+
+impl<'a> Expressions<'a> {
+    /// Without a `library`, only the exponent can be named beside the state, and only if the run has measured it.
+    pub fn new(case: &'a Case, library: Option<&StoredLibrary>) -> Result<Self> {
+        let is_free = !case
+            .space
+            .variables
+            .names()
+            .iter()
+            .any(|name| name == LYAPUNOV);
+        let names: Vec<String> = match library {
+            Some(library) => library.given.keys().cloned().collect(),
+            None => Vec::from_iter(exponent(case)?.filter(|_| is_free).map(|_| LYAPUNOV.into())),
+        };
+        Ok(Self {
+            case,
+            given: names.len(),
+            scope: case.space.scope.clone().with_extras(names),
+            all: Vec::new(),
+        })
+    }
+
+    pub fn push(&mut self, text: &str, parameter: Option<(String, f64)>) -> Result<()> {
+        let is_varied = parameter.is_some();
+        let formulas = match parameter {
+            Some(parameter) => Formulas::parse(&[text], &self.scope.clone().with([parameter]))?,
+            None => Formulas::parse(&[text], &self.scope)?,
+        };
+        let first = self.case.space.variables.width();
+        self.all.push(Expression {
+            text: (!is_varied).then(|| text.trim().into()),
+            is_of_members: (first..first + self.given).any(|variable| formulas.uses(variable)),
+            formulas,
+        });
+        Ok(())
+    }
+
+    pub fn formulas(&self, index: usize) -> &Formulas {
+        &self.all[index].formulas
+    }
+
+    pub fn is_of_members(&self, index: usize) -> bool {
+        self.all[index].is_of_members
+    }
+
+    /// The samples' own means. Those of the spec's observables are over all samples, and the others over those read.
+    pub fn plain(&self, reading: Reading) -> Result<Vec<Option<Plain>>> {
+        let samples = self.case.samples.as_ref();
+        let seed_means = |own: &Expression| samples?.seed_means(own.text.as_ref()?);
+        let needed = |own: &Expression| match seed_means(own) {
+            _ if own.is_of_members => None,
+            Some(seeds) if seeds.len() >= ENOUGH_SEEDS => Some(Reading::Probes),
+            Some(_) => Some(Reading::Quick),
+            None => Some(reading),
+        };
+
+        let mut means = vec![None; self.all.len()];
+        for reading in [Reading::Probes, Reading::Quick, Reading::All] {
+            let places =
+                (0..self.all.len()).filter(|&index| needed(&self.all[index]) == Some(reading));
+            let formulas = places.clone().map(|index| self.formulas(index)).collect();
+            let found = self.case.plain(
+                &OfState(formulas, self.case.space.symmetry.as_ref()),
+                reading,
+            )?;
+            places
+                .zip(found)
+                .for_each(|(index, mean)| means[index] = mean);
+        }
+        for (own, mean) in self.all.iter().zip(&mut means) {
+            if own.is_of_members && own.text.as_deref() == Some(LYAPUNOV) {
+                *mean = exponent(self.case)?;
+            } else if let Some((seeds, samples)) = seed_means(own).zip(samples) {
+                *mean = mean
+                    .take()
+                    .map(|mean| mean.completed(seeds.clone(), samples.runs));
+            }
+        }
+        Ok(means)
+    }
+
+    /// From their `averages` over a library, and their `plain` means.
+    pub fn answers(
+        &self,
+        weighing: &Weighing,
+        averages: &Averages,
+        plain: &[Option<Plain>],
+    ) -> Vec<Answer> {
+        let answer = |(index, plain): (usize, &Option<Plain>)| {
+            weighing.answer(averages, index, plain.clone(), self.is_of_members(index))
+        };
+        plain.iter().enumerate().map(answer).collect()
+    }
+}
+
+impl Observables for Expressions<'_> {
+    fn count(&self) -> usize {
+        self.all.len()
+    }
+
+    fn at(&self, place: Place, states: &View) -> Vec<Values> {
+        let formulas: Vec<&Formulas> = self.all.iter().map(|own| &own.formulas).collect();
+        Values::of(
+            &formulas,
+            self.case.space.symmetry.as_ref(),
+            states,
+            place.given(),
+        )
+    }
+}
+
+/// The largest Lyapunov exponent, from tangent vectors: the reference's if it was measured, or else a rough one.
+fn exponent(case: &Case) -> Result<Option<Plain>> {
+    let Some(stretching) = &case.manifest.stretching else {
+        return Ok(None);
+    };
+    let reference =
+        folder::read(case.folder, &schema::REFERENCE)?.matching(column::OBSERVABLE, LYAPUNOV)?;
+    if reference.flags(column::EXACT)? == [false] {
+        let noise = Noise {
+            standard_error: reference.floats(column::STANDARD_ERROR)?[0],
+            freedom: REFERENCE_FREEDOM,
+        };
+        return Ok(Some(Plain::measured(
+            reference.floats(column::MEAN)?[0],
+            noise,
+            0.0,
+        )));
+    }
+
+    let exponents = &stretching.exponents;
+    Ok(standard_error(exponents).map(|standard_error| {
+        let freedom = exponents.len() - 1;
+        let noise = Noise {
+            standard_error,
+            freedom,
+        };
+        Plain::measured(
+            Moments::of(exponents, None).mean,
+            noise,
+            ALIGNMENT / stretching.duration,
+        )
+    }))
+}

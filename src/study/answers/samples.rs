@@ -1,0 +1,181 @@
+//! The samples that a results folder keeps: the probes, and perhaps whole trajectories.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use rayon::prelude::*;
+
+use super::observables::{Observables, Place};
+use crate::report::About;
+use crate::tables::column::{MEAN, OBSERVABLE, SEED, WEIGHT};
+use crate::tables::folder;
+use crate::tables::parquet::Reader;
+use crate::tables::schema::{self, Schema};
+use science::averages::plain::{Runs, Stretch, Tally};
+use science::error::Result;
+use science::ids::Seed;
+use science::numerics::stats::Moments;
+use science::state::variables::Variables;
+
+/// No further trajectory is read for a comparison once it has so many numbers.
+const ENOUGH_NUMBERS: usize = 20_000_000;
+/// So many values are held at once.
+const HELD_VALUES: usize = 1 << 21;
+
+/// How much is read.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reading {
+    Probes,
+    /// As many samples as a second or so allows.
+    Quick,
+    All,
+}
+
+/// One seed's file.
+struct Part {
+    seed: Seed,
+    reader: Reader,
+}
+
+pub struct StoredSamples {
+    pub runs: Runs,
+    variables: Variables,
+    probes: Vec<Part>,
+    /// Empty if the samples have weights, which only the probes keep.
+    trajectories: Vec<Part>,
+    /// For each of the spec's observables, by its text without spaces.
+    seed_means: HashMap<String, Vec<(Seed, Moments)>>,
+}
+
+fn parts(results: &Path, schema: &Schema) -> Result<Vec<Part>> {
+    let open = |path: std::path::PathBuf| {
+        let reader = Reader::open(&path)?;
+        let seed = reader.read(Some(&[SEED.0.into()]), 0..1)?.ints(SEED)?[0];
+        let seed = Seed(seed as u64);
+        Ok(Part { seed, reader })
+    };
+    // More would only take files and time.
+    const MOST: usize = 1024;
+    folder::parts(results, schema)
+        .into_iter()
+        .take(MOST)
+        .map(open)
+        .collect()
+}
+
+fn unspaced(text: &str) -> String {
+    text.split_whitespace().collect()
+}
+
+fn rows(parts: &[Part]) -> usize {
+    parts.iter().map(|part| part.reader.rows()).sum()
+}
+
+impl StoredSamples {
+    /// None for results of a release that kept no probes.
+    pub fn open(results: &Path, about: &About, variables: &Variables) -> Result<Option<Self>> {
+        let probes = parts(results, &schema::PROBES)?;
+        if probes.is_empty() {
+            return Ok(None);
+        }
+        let mut is_even = true;
+        for Part { reader, .. } in &probes {
+            let table = reader.read(Some(&[WEIGHT.0.into()]), 0..reader.rows())?;
+            let weights = table.floats(WEIGHT)?;
+            is_even &= weights.iter().all(|&weight| weight == weights[0].round());
+        }
+
+        let table = folder::read(results, &schema::SEED_MEANS)?;
+        let (texts, seeds) = (table.texts(OBSERVABLE)?, table.ints(SEED)?);
+        let (weights, means) = (table.floats(WEIGHT)?, table.floats(MEAN)?);
+        let mut seed_means = HashMap::<String, Vec<(Seed, Moments)>>::new();
+        for row in 0..table.rows() {
+            let seed = Seed(seeds[row] as u64);
+            let own = seed_means.entry(unspaced(texts.get(row))).or_default();
+            if own.last().is_none_or(|last| last.0 != seed) {
+                own.push((
+                    seed,
+                    Moments::of(&means[row..=row], Some(&weights[row..=row])),
+                ));
+            }
+        }
+
+        let blocks = about.spec["trajectories"]["blocks"].as_u64().unwrap_or(1) as usize;
+        Ok(Some(Self {
+            runs: Runs { blocks },
+            variables: variables.clone(),
+            probes,
+            trajectories: if is_even {
+                parts(results, &schema::TRAJECTORIES)?
+            } else {
+                Vec::new()
+            },
+            seed_means,
+        }))
+    }
+
+    /// Over all the samples, if the spec has this observable.
+    pub fn seed_means(&self, text: &str) -> Option<&Vec<(Seed, Moments)>> {
+        self.seed_means.get(&unspaced(text))
+    }
+
+    /// How many the run had.
+    pub fn count(&self) -> usize {
+        let seeds = self.seed_means.values().next().into_iter().flatten();
+        seeds.map(|seed| seed.1.weight).sum::<f64>().round() as usize
+    }
+
+    /// The files to read, and whether they are the probes.
+    fn source(&self, reading: Reading) -> (&[Part], bool) {
+        let is_within = |&count: &usize| {
+            rows(&self.trajectories[..count]) * self.variables.width() < ENOUGH_NUMBERS
+        };
+        let count = match reading {
+            Reading::Probes => 0,
+            Reading::Quick => (0..self.trajectories.len()).take_while(is_within).count(),
+            Reading::All => self.trajectories.len(),
+        };
+        match rows(&self.trajectories[..count]) > rows(&self.probes) {
+            true => (&self.trajectories[..count], false),
+            false => (&self.probes, true),
+        }
+    }
+
+    pub fn tally(&self, observables: &dyn Observables, reading: Reading) -> Result<Vec<Tally>> {
+        let mut tallies = vec![Tally::default(); observables.count()];
+        if tallies.is_empty() {
+            return Ok(tallies);
+        }
+        let (parts, are_probes) = self.source(reading);
+        let seeds: Vec<Seed> = parts.iter().map(|part| part.seed).collect();
+        let batches = self.runs.batches(&seeds);
+        // A power of two, so that a batch's sum seldom depends on how many observables are asked for.
+        let piece = (HELD_VALUES / tallies.len()).next_power_of_two().min(4096);
+
+        let mut earlier = 0;
+        for Part { seed, reader } in parts {
+            for slice in reader.slices() {
+                let table = reader.read(None, slice.clone())?;
+                let weights = are_probes.then(|| table.floats(WEIGHT).map(<[f64]>::to_vec));
+                let weights = weights.transpose()?;
+                let mut states = table.into_states(&self.variables)?;
+                states.weights = weights;
+
+                for (states, first) in states.view().chunks(piece).zip(slice.step_by(piece)) {
+                    let stretch = Stretch {
+                        seed: *seed,
+                        first,
+                        rows: reader.rows(),
+                        batches,
+                        weights: states.weights,
+                    };
+                    let values = observables.at(Place::Samples(earlier + first), &states);
+                    let pairs = tallies.par_iter_mut().zip(values);
+                    pairs.for_each(|(tally, values)| tally.add(&values, stretch));
+                }
+            }
+            earlier += reader.rows();
+        }
+        Ok(tallies)
+    }
+}
