@@ -1,9 +1,9 @@
-"""Means of Python functions from stored results: what the program does for an expression."""
+"""The values of Python functions at stored states, from which the program takes means as it does of expressions."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,20 +17,36 @@ Array = NDArray[np.float64]
 Observable = Callable[[Array], ArrayLike]
 
 
-def mean_of(function: Observable, source: Mapping[str, Any]) -> dict[str, Any]:
-    """`source` says which weights the program would use."""
+def name_of(function: Observable) -> str:
+    return getattr(function, "__name__", repr(function))
+
+
+def tabulate(functions: Sequence[Observable], source: Mapping[str, Any], path: Path) -> None:
+    """Writes the table of `estimate --tabulated`. `source` says which weights the program will use."""
+    import polars as pl
+
     folder = Path(source["folder"])
-    weights = read_table(folder, "weights").filter(
-        permutation=1, **{key: source[key] for key in ("library", "method", "P")}
-    )
-    if source["N"] is not None:
-        weights = weights.filter(N=source["N"])
-    members = weights["member"].to_numpy()[: source["P"]]
+    parts = []
+    owners: list[int | None] = []
+    if source["P"] is not None:
+        chosen = {key: source[key] for key in ("library", "method", "P")}
+        members = read_table(folder, "weights").filter(permutation=1, **chosen)["member"].unique()
+        points = read_table(folder, "libraries").filter(library=source["library"])
+        parts.append(points.filter(pl.col("member").is_in(members.to_list())))
+        owners += parts[-1]["member"].to_list()
+    if (folder / "probes").is_dir():
+        parts.append(read_table(folder, "probes"))
+        owners += [None] * len(parts[-1])
 
-    points = read_table(folder, "libraries").filter(library=source["library"])
-    points = points.filter(points["member"].is_in(members.tolist()))
-    name = getattr(function, "__name__", repr(function))
+    states = np.vstack([states_of(part) for part in parts])
+    columns = {
+        str(index): pl.Series(_values(function, states, folder)) for index, function in enumerate(functions)
+    }
+    pl.DataFrame({"member": pl.Series(owners, dtype=pl.Int64), **columns}).write_parquet(path)
 
+
+def _values(function: Observable, states: Array, folder: Path) -> Array:
+    """Averaged over the symmetries, and with each angle within its turn."""
     manifest = read_manifest(folder)
 
     def checked(states: Array) -> Array:
@@ -41,18 +57,15 @@ def mean_of(function: Observable, source: Mapping[str, Any]) -> dict[str, Any]:
         found = np.asarray(function(states))
         if found.shape != (len(states),) or np.iscomplexobj(found) or not np.isfinite(found).all():
             raise Error(
-                f"`{name}` must return a finite real number for each of the {len(states)} rows of its argument"
+                f"`{name_of(function)}` must return a finite real number for each of the {len(states)} rows of its argument"
             )
         return found.astype(float)
 
     group = manifest["symmetry"] or {}
-    images = _images(states_of(points), group, folder)
-    values = np.mean([_over_shifts(checked, image, group.get("translation")) for image in images], 0)
-
-    averages = np.bincount(points["member"].to_numpy(), points["weight"].to_numpy() * values)[members]
-    by_seed = weights["weight"].to_numpy().reshape(-1, len(members)) @ averages
-    error = by_seed.std(ddof=1) / np.sqrt(len(by_seed)) if len(by_seed) > 1 else None
-    return {"observable": name, "estimate": by_seed.mean(), "standard_error": error}
+    images = _images(states, group, folder)
+    return np.asarray(
+        np.mean([_over_shifts(checked, image, group.get("translation")) for image in images], 0)
+    )
 
 
 def _images(states: Array, group: Mapping[str, Any], folder: Path) -> Iterator[Array]:

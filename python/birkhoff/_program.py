@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,11 @@ def to_yaml(value: object) -> str:
         raise Error(f"a spec cannot hold {other!r}")
 
     return json.dumps(value, default=plain, ensure_ascii=False, indent=1)
+
+
+def flags_of(values: Mapping[str, object]) -> list[str]:
+    dashes = {True: "-", False: "--"}
+    return [f"{dashes[len(name) == 1]}{name}={value}" for name, value in values.items() if value is not None]
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,15 @@ import base64
 import hashlib
 import html
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from ._functions import Observable, mean_of
+from ._estimates import Question, frame_of
+from ._functions import Observable
 from ._native import Error
-from ._program import Program, to_yaml
+from ._program import Program, flags_of, to_yaml
 from ._tables import read_manifest, read_table
 from ._warnings import warn
 
@@ -63,19 +65,14 @@ def start(
         text = to_yaml({"name": f"study-{digest[:8]}", **spec})
 
     chosen = {"results": Path(results).absolute(), "threads": threads, "max-memory": max_memory}
-    flags += _flags(chosen)
+    flags += flags_of(chosen)
     path = "-" if isinstance(spec, Mapping) else os.fspath(spec)
     program = Program(tuple(flags), path, text, Path.cwd())
     return Study(Path(program("run", [], [], quiet)["results"][0]), program)
 
 
-def _flags(values: Mapping[str, object]) -> list[str]:
-    dashes = {True: "-", False: "--"}
-    return [f"{dashes[len(name) == 1]}{name}={value}" for name, value in values.items() if value is not None]
-
-
 class Study:
-    """The results of a spec, as `run` returns them. A notebook shows their summary and figures.
+    """The results of a spec, as `run` returns them. A notebook shows their means, summary and figures.
 
     Attributes:
         folder: Where the tables, the figures and `report.html` are.
@@ -97,7 +94,7 @@ class Study:
         )
 
     def table(self, name: str) -> pl.DataFrame:
-        """A table of the results, such as `summary`, `weights` or `errors`.
+        """A table of the results, such as `means`, `weights` or `summary`.
 
         Of a sweep, it has the rows of all cases, with the column `case`. `.to_pandas()` converts it.
         """
@@ -108,7 +105,7 @@ class Study:
             raise Error(f"there is no table `{name}`; choose from {', '.join(self.tables)}")
         if name == "summary":
             return pl.read_parquet(self.folder / "summary.parquet", glob=False)
-        if not self._cases():
+        if f"{name}/part-000001.parquet" in self._manifest["files"]:
             return read_table(self.folder, name)
         having = [case for case in sorted(self._cases()) if (self.folder / case / name).is_dir()]
         tables = [read_table(self.folder / case, name).with_columns(case=pl.lit(case)) for case in having]
@@ -121,46 +118,37 @@ class Study:
         method: str | None = None,
         P: int | None = None,
         N: int | None = None,
-        case: int | None = None,
+        case: int | Literal["all"] | None = None,
         vary: str | None = None,
         bias: bool = False,
+        quiet: bool = False,
     ) -> pl.DataFrame:
-        """Long-time means from the stored weights: `observable`, `estimate` and `standard_error`.
+        """Long-time means: `observable`, `estimate`, `standard_error` and `error_bar`.
+
+        Quote `estimate` ± `error_bar`, which is a 95 % interval. The standard error is only the seeds' scatter.
 
         Args:
             observables: Expressions such as "z^3", or functions that take an array with a row for each
                 state and return a number for each. The points of fields follow one another in a row.
-            library, method, P, N, case: Which weights. Default: the first library, its first `lsw` or
-                `lsw_gls`, and the largest P and N. The cases of a sweep count from 1.
-            vary: Runs a parameter of the expressions through a range, as in "g=0:1:101".
-            bias: Adds the column `bias`, the size of the library's error. The standard error leaves that
-                out. This and `vary` are for expressions only.
+            library, method, P, N: Which weights. Default: the first library, its first `lsw` or `lsw_gls`,
+                and the largest P and N. The method `direct` is the plain mean of the samples, and the
+                default where there is no library.
+            case: Of a sweep, from 1; or "all", which adds the swept keys and `case` as columns.
+            vary: Runs a parameter of the expressions through a range, as in "g=0:1:101". Not for functions.
+            bias: Adds the column `bias`: the part of the error bar that is owed to the library.
+            quiet: Leaves out the notes, which say where the answers come from and why a bar is missing.
         """
-        import polars as pl
-
         self._check_unchanged()
-        expressions = [observable for observable in observables if isinstance(observable, str)]
         if not observables:
             raise Error("give an expression or a function")
-        if (bias or vary) and len(expressions) < len(observables):
-            raise Error("`bias` and `vary` take expressions, and no functions")
+        if vary and not all(isinstance(observable, str) for observable in observables):
+            raise Error("`vary` takes expressions; give a function for each value instead")
 
-        choice = {"library": library, "method": method, "P": P, "N": N, "case": case, "vary": vary}
-        answer = self._program("estimate", _flags(choice) + ["--bias"] * bias, expressions or ["1"], True)
-        warn(answer["warnings"])
-
-        rows = answer["estimates"]
-        if len(expressions) < len(observables):
-            of_expressions = iter(rows)
-            rows = [
-                next(of_expressions)
-                if isinstance(observable, str)
-                else mean_of(observable, answer["weights"])
-                for observable in observables
-            ]
-        return pl.DataFrame(
-            rows, schema={name: pl.String if name == "observable" else pl.Float64 for name in rows[0]}
-        )
+        flags = flags_of({"library": library, "method": method, "P": P, "N": N, "vary": vary})
+        question = Question(self._program, flags + ["--bias"] * bias, quiet)
+        table = question.answer(observables, case)
+        warn(question.warnings)
+        return table
 
     def histogram(
         self,
@@ -171,22 +159,20 @@ class Study:
         method: str | None = None,
         P: int | None = None,
         N: int | None = None,
-        case: int | None = None,
+        case: int | Literal["all"] | None = None,
     ) -> pl.DataFrame:
-        """Densities from the stored weights: `observable`, `left`, `right`, `density` and `standard_error`.
+        """Densities: `observable`, `left`, `right`, `density`, `standard_error` and `error_bar`.
 
         Args:
             bins, range: How many bins, and their ends. Default: those of the members' values.
             library, method, P, N, case: Which weights, as for `estimate`.
         """
-        import polars as pl
-
         self._check_unchanged()
         binning = ":".join(map(str, [*(range or ()), bins]))
         choice = {"library": library, "method": method, "P": P, "N": N, "case": case, "histogram": binning}
-        answer = self._program("estimate", _flags(choice), list(expressions), True)
+        answer = self._program("estimate", flags_of(choice), list(expressions), True)
         warn(answer["warnings"])
-        return pl.DataFrame(answer["estimates"]).cast({"standard_error": pl.Float64})
+        return frame_of(answer["estimates"])
 
     def __repr__(self) -> str:
         return f"<birkhoff.Study in {self.folder}>"
@@ -197,6 +183,8 @@ class Study:
             f"<p><b>{html.escape(doubt['code'])}</b>: {html.escape(doubt['text'])}</p>"
             for doubt in self.warnings
         ]
+        report = (self.folder / "report.html").read_text("utf-8")
+        parts += re.findall(r'<p class="verdict.*?</p>|<section id="means">.*?</section>', report, re.DOTALL)
         parts.append(f"<pre>{html.escape((self.folder / 'summary.md').read_text('utf-8'))}</pre>")
         for path in sorted((self.folder / "figures").glob("*.png")):
             data = base64.b64encode(path.read_bytes()).decode()

@@ -32,7 +32,7 @@ def read_table(folder: Path, name: str) -> pl.DataFrame:
 
 
 def states_of(points: pl.DataFrame) -> NDArray[np.float64]:
-    """A row for each row of the table `libraries`, with the points of the fields one after another."""
-    columns = points.drop("library", "member", "time", "weight").get_columns()
+    """A row for each row of the table `libraries` or `probes`, with the points of the fields one after another."""
+    columns = points.get_columns()[points.columns.index("weight") + 1 :]
     flat = (column.explode() if column.dtype.is_nested() else column for column in columns)
     return np.hstack([column.to_numpy().reshape(len(points), -1) for column in flat])
