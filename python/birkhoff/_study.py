@@ -184,7 +184,7 @@ class Study:
             for doubt in self.warnings
         ]
         report = (self.folder / "report.html").read_text("utf-8")
-        parts += re.findall(r'<p class="verdict.*?</p>|<section id="means">.*?</section>', report, re.DOTALL)
+        parts += re.findall(r'<p class="verdict.*?</p>|<section id="answer">.*?</section>', report, re.DOTALL)
         parts.append(f"<pre>{html.escape((self.folder / 'summary.md').read_text('utf-8'))}</pre>")
         for path in sorted((self.folder / "figures").glob("*.png")):
             data = base64.b64encode(path.read_bytes()).decode()

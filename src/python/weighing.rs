@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use crate::kinds::methods::{BATCHES, Given, KINDS, Method, Needs};
 use crate::settings::forms::Auto;
 use crate::settings::{Problem, find_kind, read};
+use science::averages::weighted::{CANCELLING, Mixture};
 use science::error::{Error, Result};
 use science::ids::MemberId;
 use science::kernel::landmarks::{self, Features, Pool, Rank};
@@ -130,20 +131,39 @@ impl Request {
             ));
         }
 
-        let poor = question
-            .total_weight
-            .and_then(|total| reach::unmatched(total, members.len()));
-        let poor = poor.map(|evidence| {
+        let weights = weights.col_as_slice(0).to_vec();
+        let evidence = self
+            .far_from_members(members, samples)
+            .or_else(|| reach::unmatched(question.total_weight?, members.len()));
+        let poor = evidence.map(|evidence| {
             Code::PoorLibrary.warn(format!(
                 "{evidence}. Take more or longer members, from where the samples are"
             ))
         });
-        Ok((
-            weights.col_as_slice(0).to_vec(),
-            poor.into_iter()
-                .chain(self.blind_spot(members, samples))
-                .collect(),
-        ))
+        let warnings = [
+            cancelling(&weights),
+            poor,
+            self.blind_spot(members, samples),
+        ];
+        Ok((weights, warnings.into_iter().flatten().collect()))
+    }
+
+    fn far_from_members(&self, members: &[Points], samples: &View) -> Option<String> {
+        const FEWEST: usize = 30;
+        const LOOKED_AT: usize = 1500;
+        if samples.columns.len() > reach::FEW_VARIABLES || samples.len() < FEWEST {
+            return None;
+        }
+        let rows = (0..samples.len()).step_by(samples.len().div_ceil(LOOKED_AT));
+        let samples = samples.select(&rows.collect::<Vec<_>>());
+        let chart = self.kernel.metric.over(members);
+        let share = reach::share_far(&chart.place_all(members), &chart.place(&samples));
+        (share > reach::OUTSIDE).then(|| {
+            format!(
+                "about {:.0} % of the samples lie far from every member",
+                100.0 * share
+            )
+        })
     }
 
     fn theta(&self, members: &[Points]) -> Result<f64> {
@@ -287,6 +307,16 @@ impl Request {
             Code::Scales.warn(format!("one variable varies {ratio:.0} times less than another, so distances all but ignore it. Say scales=\"auto\""))
         })
     }
+}
+
+fn cancelling(weights: &[f64]) -> Option<Warning> {
+    let size = Mixture::new(&[weights.to_vec()], Vec::new())?.cancellation();
+    (size > CANCELLING).then(|| {
+        Code::CancellingWeights.warn(format!(
+            "the weights have Σ|w| = {size:.0}, so they magnify whatever the kernel does not see, such as a rough \
+             observable or an exponent. Say method=\"lsw_sparse\", whose weights cannot cancel"
+        ))
+    })
 }
 
 impl Question {

@@ -18,9 +18,9 @@ mod page;
 mod results;
 mod stored_weights;
 mod summary;
-mod terminal;
 mod text_table;
 mod variation;
+mod verdict;
 mod weights;
 
 use std::path::Path;
@@ -33,10 +33,12 @@ pub use means::with_error;
 pub use stored_weights::{Choice, Weights};
 pub use text_table::TextTable;
 pub use variation::variation;
+pub use verdict::SHARPER;
 
 use crate::tables::{Table, schema};
 use draw::File;
 use figure::Figure;
+use means::Means;
 use members::Ranking;
 use notes::Notes;
 use results::Results;
@@ -45,16 +47,27 @@ use science::error::Result;
 /// The means and the summary table as plain text, and the notes.
 pub fn for_terminal(folder: &Path, about: &About) -> Result<(String, Vec<String>)> {
     let results = Results::open(folder, about)?;
-    let (caption, table) = results.headline();
-    Ok((
-        format!(
-            "{}{}: {caption}\n\n{}\n",
-            terminal::means(&results)?,
-            about.name,
-            table.abridged(24).plain()
+    let means = Means::read(&results)?;
+    let (caption, errors) = results.headline();
+    let tables = [
+        (
+            "long-time means, with 95 % error bars",
+            means.table(&means.defaults),
         ),
-        Notes::new(&results)?.all(),
-    ))
+        (&caption, errors),
+    ];
+    let texts: Vec<String> = tables
+        .into_iter()
+        .filter(|(_, table)| !table.rows.is_empty())
+        .map(|(caption, table)| {
+            format!(
+                "{}: {caption}\n\n{}\n",
+                about.name,
+                table.abridged(24).plain()
+            )
+        })
+        .collect();
+    Ok((texts.join("\n"), Notes::new(&results)?.all()))
 }
 
 /// The figures, the table in Markdown and LaTeX, and `report.html`.
@@ -71,13 +84,15 @@ pub fn files(folder: &Path, about: &About) -> Result<Vec<File>> {
         .map(|weights| Ranking::new(&results, weights))
         .collect::<Result<Vec<_>>>()?;
     let previews = results.table(&schema::GLIMPSES)?;
+    let means = Means::read(&results)?;
     let mut opening = vec![
+        means.figure()?,
         attractor::figure(&results, &rankings, &previews)?,
         distributions::figure(&results, &for_densities, &previews)?,
     ];
     opening.retain(|figure| !figure.panels.is_empty());
     let content = page::Content {
-        means: means::table(&results, &chosen)?,
+        means,
         rankings,
         opening,
         figures: figures(&results, &weights)?,

@@ -2,13 +2,19 @@
 
 use serde_json::{Value, json};
 
+use super::about::About;
+use super::axis::short;
 use super::draw;
 use super::figure::Figure;
+use super::means::{Means, samples_of_plain_mean};
 use super::members::Ranking;
 use super::notes::Notes;
 use super::results::Results;
 use super::text_table::TextTable;
+use super::verdict::Verdict;
+use crate::tables::{column, schema};
 use science::error::{Error, Result};
+use science::numerics::stats::round_to_digits;
 
 /// The spec in YAML's block style, as far down as that helps. Text is quoted unless it is plainly safe.
 fn yaml(value: &Value, depth: usize) -> String {
@@ -50,7 +56,7 @@ fn yaml(value: &Value, depth: usize) -> String {
 }
 
 pub struct Content<'a> {
-    pub means: TextTable,
+    pub means: Means<'a>,
     /// The weights behind the means and the opening figures.
     pub rankings: Vec<Ranking<'a>>,
     pub opening: Vec<Figure>,
@@ -108,6 +114,7 @@ pub fn html(
         Ok(json!({"name": figure.name, "caption": figure.caption, "panels": panels}))
     };
 
+    let means = &content.means;
     let context = json!({
         "about": results.about,
         "format": crate::engine::FORMAT,
@@ -115,9 +122,13 @@ pub fn html(
         "caption": caption,
         "table": html_table(&table.clone().abridged(200))?,
         "notes": Notes::new(results)?,
-        "judge": judge(&results.about.spec),
-        "means": html_table(&content.means.clone().abridged(40))?,
-        "chosen": content.rankings.iter().map(|ranking| &ranking.weights.description).collect::<Vec<_>>(),
+        "judge": judge(results.about),
+        "reference": html_table(&reference(results)?.abridged(200))?,
+        "verdict": Verdict::new(results.about, means),
+        "means": html_table(&means.table(&means.defaults).abridged(40))?,
+        "other_means": html_table(&means.table(&means.others()).abridged(40))?,
+        "samples": samples_of_plain_mean(results)?,
+        "has_plain_exponent": means.shown().any(|mean| mean.column.is_plain() && mean.observable == "lyapunov"),
         "libraries": content.rankings.iter().map(listed).collect::<Result<Vec<_>>>()?,
         "opening": content.opening.iter().map(drawn).collect::<Result<Vec<_>>>()?,
         "figures": content.figures.iter().map(drawn).collect::<Result<Vec<_>>>()?,
@@ -126,10 +137,33 @@ pub fn html(
     fill(include_str!("report.html"), context)
 }
 
+/// The means that the errors are measured against.
+fn reference(results: &Results) -> Result<TextTable> {
+    let table = results.table(&schema::REFERENCE)?;
+    let names = table.texts(column::OBSERVABLE)?;
+    let (means, spreads) = (table.floats(column::MEAN)?, table.floats(column::STD)?);
+    let errors = table.floats(column::STANDARD_ERROR)?;
+    let are_exact = table.flags(column::EXACT)?;
+    let cells = |row: usize| {
+        let error = match errors[row] {
+            _ if are_exact[row] => "given".into(),
+            error if error.is_nan() => String::new(),
+            error => short(round_to_digits(error, 2)),
+        };
+        let spread = short(round_to_digits(spreads[row], 3));
+        vec![names.get(row).into(), short(means[row]), error, spread]
+    };
+    let header = ["observable", "mean", "standard error", "unit of the errors"];
+    Ok(TextTable::new(
+        &header,
+        (0..table.rows()).map(cells).collect(),
+    ))
+}
+
 /// What the errors are measured against.
-fn judge(spec: &serde_json::Value) -> String {
-    let is_data = !spec["trajectories"]["files"].is_null();
-    let sampled = match (spec["reference"]["independent"].as_u64(), is_data) {
+fn judge(about: &About) -> String {
+    let independent = about.spec["reference"]["independent"].as_u64();
+    let sampled = match (independent, about.has_record()) {
         (Some(count), true) => {
             format!("the last {count} block(s) of the data, which trained nothing")
         }

@@ -1,18 +1,47 @@
-//! The figure of `birkhoff estimate --vary` and of `--case all`.
+//! Means against a parameter: for `estimate --vary` and `--case all`, and the report of a sweep.
 
 use indexmap::IndexMap;
 
 use super::axis::{Axis, short};
+use super::curve::bounds;
 use super::draw::{self, File};
 use super::figure::{Figure, Panel, Series, Style};
 use crate::tables::{Table, column};
 use science::error::Result;
+use science::numerics::stats::quantile;
 
 const MOST_PANELS: usize = 24;
 
-/// Estimates against the first of the `keys` that has numbers, or else against the case, as SVG and PNG. Each
-/// observable has a panel, with a line for each value of the other keys.
+/// The [`panels`] as SVG and PNG.
 pub fn variation(estimates: &Table, keys: &[&String], title: &str) -> Result<Vec<File>> {
+    let name = match estimates.texts(column::CASE) {
+        Ok(_) => "cases",
+        Err(_) => keys[0],
+    };
+    let panels = panels(estimates, keys, title, &[])?;
+    draw::files(&Figure::new(&format!("estimate_{name}"), "", panels))
+}
+
+/// Logarithmic if most values would crowd at the low end of a linear one.
+fn axis(name: &str, values: &[f64]) -> Axis {
+    let [low, high] = bounds(values.iter().copied());
+    match low > 0.0 && quantile(&mut values.to_vec(), 0.5) < 0.15 * high {
+        true => Axis::log(name, low),
+        false => Axis::linear(name),
+    }
+}
+
+/// Estimates against the first of the `keys` that has numbers, or else against the case. Each observable has a panel,
+/// with a line for each value of the other keys, and for each of the rows' `sources` if they have any.
+pub(super) fn panels(
+    estimates: &Table,
+    keys: &[&String],
+    title: &str,
+    sources: &[String],
+) -> Result<Vec<Panel>> {
+    if estimates.rows() == 0 {
+        return Ok(Vec::new());
+    }
     let numbers = |key: &str| estimates.floats(column::Floats(key)).ok();
     let along = keys
         .iter()
@@ -36,8 +65,12 @@ pub fn variation(estimates: &Table, keys: &[&String], title: &str) -> Result<Vec
     let mut lines = IndexMap::<&str, IndexMap<String, Vec<(f64, [f64; 3])>>>::new();
     for row in 0..estimates.rows() {
         let others = keys.iter().filter(|key| along.is_some() && **key != name);
-        let label: Vec<String> = others
-            .map(|key| format!("{key} = {}", cell(key, row)))
+        let others = others.map(|key| format!("{key} = {}", cell(key, row)));
+        let label: Vec<String> = sources
+            .get(row)
+            .cloned()
+            .into_iter()
+            .chain(others)
             .collect();
         let band = [-1.0, 0.0, 1.0].map(|sign| means[row] + sign * bars[row].max(0.0));
         let of_observable = lines.entry(observables.get(row)).or_default();
@@ -50,7 +83,7 @@ pub fn variation(estimates: &Table, keys: &[&String], title: &str) -> Result<Vec
     let panel = |(observable, lines): (&str, IndexMap<String, Vec<(f64, [f64; 3])>>)| {
         let mut panel = Panel::new(
             title,
-            Axis::linear(name),
+            along.map_or(Axis::linear(name), |(_, values)| axis(name, values)),
             Axis::linear(&format!("mean of {observable}")),
         );
         for (index, (label, mut points)) in lines.into_iter().enumerate() {
@@ -66,11 +99,5 @@ pub fn variation(estimates: &Table, keys: &[&String], title: &str) -> Result<Vec
         }
         panel
     };
-    let panels = lines.into_iter().take(MOST_PANELS).map(panel).collect();
-    let file = if estimates.texts(column::CASE).is_ok() {
-        "cases"
-    } else {
-        name
-    };
-    draw::files(&Figure::new(&format!("estimate_{file}"), "", panels))
+    Ok(lines.into_iter().take(MOST_PANELS).map(panel).collect())
 }

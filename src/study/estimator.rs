@@ -6,13 +6,11 @@ use super::answers::{
     self, Answer, Case, Expressions, Observables, Reading, StoredLibrary, Tabulated, Weighing,
 };
 use super::variation::Variation;
-use crate::report::{Choice, Weights, with_error};
+use crate::report::{Choice, SHARPER, Weights, with_error};
 use science::error::{Error, Result};
 
 /// So many expressions share one reading of the samples.
 const AT_ONCE: usize = 512;
-/// The plain mean is named as the better answer if its bar is so many times narrower.
-const SHARPER: f64 = 1.5;
 
 pub struct Estimator<'a> {
     pub case: &'a Case<'a>,
@@ -242,7 +240,7 @@ impl<'a> Estimator<'a> {
             let plain = answer.plain.as_ref()?;
             let bar = plain.error_bar()?;
             (SHARPER * bar + 1e-12 * answer.range.size() < answer.error_bar?).then(|| {
-                let mean = with_error(plain.mean, Some(bar));
+                let mean = with_error(plain.mean, bar);
                 format!("the plain mean is the better answer for `{name}`: {mean}, with `--method direct`")
             })
         };

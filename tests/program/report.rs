@@ -1,4 +1,4 @@
-use crate::project::{Project, SMALL};
+use crate::project::{Project, Row, SMALL};
 
 #[test]
 fn users_names_stay_text_in_every_format() {
@@ -168,4 +168,101 @@ observables: [z]",
     let page = project.read("results/study/report.html");
     let search = page.lines().find(|line| line.contains(" guesses, "));
     assert!(search.unwrap().starts_with("<li>"));
+}
+
+fn verdict(project: &Project) -> String {
+    let page = project.read("results/study/report.html");
+    let first = page.split_once("</h1>").unwrap().1.trim_start();
+    assert!(first.starts_with("<p class=\"verdict"));
+    first.split(['>', '<']).nth(2).unwrap().into()
+}
+
+/// Whether `shown`, as `23.55 ± 0.12`, is a row of the table `means` to its last digit.
+fn is_shown(row: &Row, shown: &str) -> bool {
+    let decimals = shown.rsplit_once('.').map_or(0, |parts| parts.1.len());
+    let [estimate, bar] = ["estimate", "error_bar"].map(|name| row[name].as_f64().unwrap());
+    shown == format!("{estimate:.decimals$} ± {bar:.decimals$}")
+}
+
+#[test]
+fn the_report_shows_the_table_of_means_and_names_its_samples() {
+    let project = Project::new(SMALL);
+    project.run(&["observables=[1, z, x^2]", "reference.independent=5"]);
+    let page = project.read("results/study/report.html");
+    assert!(page.contains("the 1200 samples of 3 trajectories") && page.contains("not among them"));
+
+    let shown = table_after(&page, "<h2>Means");
+    assert_eq!(shown[0], ["observable", "orbits, lsw", "plain mean"]);
+    assert_eq!(shown.len(), 3);
+    let means = project.rows("means");
+    for cells in &shown[1..] {
+        for (method, cell) in ["lsw", "direct"].into_iter().zip(&cells[1..]) {
+            let is_own = |row: &&Row| row["method"] == method && row["observable"] == cells[0];
+            assert!(is_shown(means.iter().find(is_own).unwrap(), cell), "{cell}");
+        }
+    }
+    let others = table_after(&page, "other methods");
+    assert_eq!(others[0], ["observable", "orbits, pot", "orbits, markov"]);
+}
+
+#[test]
+fn the_verdict_names_the_doubts_or_else_the_sharpest_answer() {
+    let project = Project::new(SMALL);
+    let many = ["seeds=8", "permutations=1", "observables=[z]"];
+    let run = |more: &[&str]| {
+        project.run(&[&many, more].concat());
+        verdict(&project)
+    };
+
+    let orbits = "libraries.orbits.max_length=6";
+    let sharp = run(&[orbits, "grid={N: 2000}", "methods=[lsw_gls]"]);
+    assert!(
+        sharp.starts_with("No check doubts these means; the lsw_gls weights of orbits"),
+        "{sharp}"
+    );
+    let blunt = run(&["grid={N: 2000}", "methods=[uniform]", "allow=[disagrees]"]);
+    assert!(
+        blunt.contains("silences disagrees; the plain mean is the better"),
+        "{blunt}"
+    );
+
+    let poor = run(&["kernel.theta=0.001"]);
+    assert!(
+        poor.starts_with("Before you quote") && poor.contains("poor-library"),
+        "{poor}"
+    );
+    let alone = run(&["libraries={}", "methods=[direct]", "grid={N: 400}"]);
+    assert_eq!(alone, "No check doubts these means.");
+}
+
+#[test]
+fn a_sweep_plots_its_means_against_the_swept_keys() {
+    let project = Project::new(
+        "system: {model: lorenz63}
+trajectories: {interval: 2}
+seeds: 8
+grid: {N: 200}
+observables: [z]
+sweep: {system.parameters.rho: [45, 28, 35], system.parameters.sigma: [10, 12]}",
+    );
+    project.run(&[]);
+    let page = project.read("results/study/report.html");
+    let shown = table_after(&page, "<h2>Means");
+    assert_eq!(shown[4][..3], ["z", "28", "12"]);
+    assert!(is_shown(&project.rows("case-004/means")[0], &shown[4][3]));
+    assert!(page.contains("id=\"means\""));
+
+    // Each σ has a line, on which z rises with ρ. The picture's y points down.
+    let picture = project.read("results/study/figures/means.svg");
+    assert!(picture.contains("plain mean, system.parameters.sigma = 12"));
+    let corners = |line: &str| -> Vec<i32> {
+        let points = line.split_once("points=\"").unwrap().1.split([',', ' ']);
+        points.map_while(|number| number.parse().ok()).collect()
+    };
+    let lines = picture.lines().filter(|line| line.starts_with("<polyline"));
+    let lines: Vec<_> = lines.map(corners).filter(|line| line.len() == 6).collect();
+    assert_eq!(lines.len(), 2);
+    for line in lines {
+        assert!(line[0] < line[2] && line[2] < line[4] && line[1] > line[3] && line[3] > line[5]);
+    }
 }

@@ -22,6 +22,9 @@ pub struct Setting {
     pub has_curves: bool,
 }
 
+/// From this Σ|w| on, a difference of a thousandth between members moves an estimate by a fifth of their size.
+pub const CANCELLING: f64 = 200.0;
+
 /// Weights that sum to 1, so that no mean depends on where a unit has its zero.
 #[derive(Clone)]
 pub struct Mixture {

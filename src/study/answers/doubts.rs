@@ -2,12 +2,11 @@
 
 use super::case::{Answer, Weighing};
 use crate::report::{About, with_error};
+use science::averages::weighted::CANCELLING;
 use science::numerics::stats::round_to_digits;
 use science::numerics::student::NORMAL_95;
 use science::warning::{Code, Warning};
 
-/// From this Σ|w| on, a difference of a thousandth between members moves an estimate by a fifth of their size.
-const CANCELLING: f64 = 200.0;
 /// A bias above this share of an observable's spread is never taken for a library's due.
 const TOLERABLE_BIAS: f64 = 0.05;
 /// So rarely may chance make any of some answers disagree.
@@ -109,8 +108,8 @@ fn disagreement(method: &str, name: &str, answer: &Answer, count: usize) -> Opti
         format!(
             "{method} gives {} for `{name}`, and the trajectories themselves {}. The error bar includes the gap. Take \
              `--method direct`, or more members",
-            with_error(answer.estimate, Some(expected)),
-            with_error(plain.mean, Some(of_samples))
+            with_error(answer.estimate, expected),
+            with_error(plain.mean, of_samples)
         )
     })
 }
