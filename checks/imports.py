@@ -53,7 +53,11 @@ def layers() -> dict[Module, int]:
     """The row of each folder in the table of layers."""
     text = (ROOT / "docs/architecture.md").read_text()
     rows = [line.split("|")[1] for line in text.split("\n## ")[0].splitlines() if line.startswith("| `")]
-    return {tuple(name.split("/")): row for row, cell in enumerate(rows) for name in re.findall(r"`([\w/]+)`", cell)}
+    return {
+        tuple(name.split("/")): row
+        for row, cell in enumerate(rows)
+        for name in re.findall(r"`([\w/]+)`", cell)
+    }
 
 
 def main() -> None:
@@ -62,7 +66,11 @@ def main() -> None:
     rows = layers()
     row = {module: rows.get(module[:2], rows.get(module[:1])) for module in known}
 
-    faults = [f"{'::'.join(module)} is in no layer" for module in known if row[module] is None and module != ("kinds",)]
+    faults = [
+        f"{'::'.join(module)} is in no layer"
+        for module in known
+        if row[module] is None and module != ("kinds",)
+    ]
     faults += [f"the layer {'/'.join(layer)} does not exist" for layer in rows.keys() - known.keys()]
     for module, targets in graph.items():
         for target in targets:

@@ -29,12 +29,15 @@ def test_the_installed_program_runs_its_own_template():
     assert subprocess.run(["birkhoff", "run", "none.yaml"]).returncode == 2
 
 
+@pytest.mark.filterwarnings("ignore:disagrees")
 @pytest.mark.parametrize("method", ["lsw", "uniform"])
 @pytest.mark.parametrize("symmetries", [[], [{"x": "-x", "y": "-y"}]])
 def test_a_function_gives_what_its_expression_gives(spec, symmetries, method):
     changes = {"system.symmetries": symmetries, "libraries.orbits.order": "greedy", "grid.P": [4, 12]}
     study = birkhoff.run(spec, changes)
-    table = study.estimate("-x + z^3", lambda states: states[:, 2] ** 3 - states[:, 0], method=method, P=4)
+    table = study.estimate(
+        "-x + z^3", lambda states: states[:, 2] ** 3 - states[:, 0], method=method, P=4, bias=True
+    )
     assert table["observable"].to_list() == ["-x + z^3", "<lambda>"]
     assert table.row(1)[1:] == pytest.approx(table.row(0)[1:], abs=1e-8)
 
@@ -46,7 +49,12 @@ def test_a_function_sees_angles_within_one_turn():
     system = {"equations": {"x": "v", "v": "-v/2 - sin(x) + 1.2*cos(2*t/3)"}}
     library = {"orbits": {"max_period": 20, "count": 4}}
     study = birkhoff.run(
-        {"system": system, "libraries": library, "methods": ["uniform"], "allow": ["poor-library"]}
+        {
+            "system": system,
+            "libraries": library,
+            "methods": ["uniform"],
+            "allow": ["poor-library", "disagrees"],
+        }
     )
     assert study.table("libraries")["x"].abs().max() > 4
     table = study.estimate("x^2", lambda states: states[:, 0] ** 2)
@@ -61,8 +69,11 @@ def test_a_study_can_be_pickled(spec, monkeypatch):
 
 def test_estimates_take_the_options_of_the_program(spec):
     study = birkhoff.run(spec | {"sweep": {"kernel.theta": [50, 100]}})
-    table = study.estimate("cos(g*x)", vary="g=0:1:3", bias=True, case=2)
-    assert table.columns == ["observable", "g", "estimate", "standard_error", "bias"] and len(table) == 3
+    # No wave so short is in reach of so wide a kernel.
+    with pytest.warns(birkhoff.ResultWarning, match="disagrees.*g = 1"):
+        table = study.estimate("cos(g*x)", vary="g=0:1:3", bias=True, case=2)
+    assert table.columns == ["observable", "g", "estimate", "standard_error", "bias", "error_bar"]
+    assert len(table) == 3
     assert study.table("weights")["case"].unique().sort().to_list() == ["case-001", "case-002"]
     with pytest.raises(birkhoff.Error, match="--case"):
         study.estimate("x")
@@ -95,6 +106,7 @@ def test_warnings_are_raised_and_shown_as_text(spec):
         f"{doubt['code']}: {doubt['text']}" for doubt in study.warnings
     ]
     page = study._repr_html_()
+    assert "Before you quote" in page and " ± " in page
     assert "poor-library</b>: &lt;b&gt;" in page and "data:image/png" in page and "lsw" in page
 
 

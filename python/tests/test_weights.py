@@ -84,8 +84,9 @@ def test_bad_input_is_named(change, message):
 
 
 def test_doubts_are_warnings():
-    with pytest.warns(birkhoff.ResultWarning, match="^poor-library"):
+    with pytest.warns(birkhoff.ResultWarning) as caught:
         birkhoff.weights(MEMBERS, SAMPLES + 10)
+    assert "poor-library" in [warning.message.code for warning in caught]
 
     stretched = [member * [1, 1e3] for member in MEMBERS], SAMPLES * [1, 1e3]
     with pytest.warns(birkhoff.ResultWarning) as caught:
@@ -108,3 +109,17 @@ def test_another_thread_runs_meanwhile_and_can_interrupt():
     threading.Thread(target=interrupt).start()
     with pytest.raises(KeyboardInterrupt):
         birkhoff.weights(members, samples, theta=1)
+
+
+def test_weights_that_cancel_are_a_warning():
+    # The samples lie beside two members that are nearly the same, so the weights extrapolate from their difference.
+    members = [SAMPLES, SAMPLES + 0.001]
+    with pytest.warns(birkhoff.ResultWarning, match="cancelling-weights"):
+        assert np.abs(birkhoff.weights(members, SAMPLES + 0.3, theta=2)).sum() > 200
+    birkhoff.weights(members, SAMPLES + 0.3, "lsw_sparse", theta=2)
+
+
+def test_a_third_of_the_samples_beyond_the_members_is_a_warning():
+    samples = SAMPLES + 12 * (np.arange(2000) > 1333)[:, None]
+    with pytest.warns(birkhoff.ResultWarning, match=r"poor-library: about 3\d %"):
+        birkhoff.weights(MEMBERS, samples, "markov")

@@ -234,10 +234,10 @@ pub fn samples_of_plain_mean(results: &Results) -> Result<String> {
 
     let libraries = about.spec["libraries"].as_object();
     if libraries.is_some_and(|libraries| !libraries.is_empty()) {
-        text += ", to which the weights were fitted too";
+        text += ". The weights were made from no others";
     }
     if !about.spec["reference"]["independent"].is_null() {
-        text += "; those of `reference.independent` are not among them";
+        text += ". Those that judge the errors below are not among them";
     }
     Ok(text)
 }

@@ -58,10 +58,10 @@ fn doubts(about: &About, means: &Means) -> Vec<String> {
         ("mean", unbounded.count(), "without an error bar".into()),
     ]
     .into_iter()
-    .filter_map(|(noun, count, which)| match (noun, count) {
-        (_, 0) => None,
-        (_, 1) => Some(format!("the {noun} {which}")),
-        _ => Some(format!("the {count} {noun}s {which}")),
+    .filter_map(|(noun, count, which)| match count {
+        0 => None,
+        1 => Some(format!("the {noun} {which}")),
+        _ => Some(format!("the {noun}s {which}")),
     })
     .collect()
 }
