@@ -12,6 +12,9 @@ use science::numerics::stats::quantile;
 
 const MOST_PANELS: usize = 24;
 
+/// The points of each line with their bands, by its label.
+type Lines = IndexMap<String, Vec<(f64, [f64; 3])>>;
+
 /// The [`panels`] as SVG and PNG.
 pub fn variation(estimates: &Table, keys: &[&String], title: &str) -> Result<Vec<File>> {
     let name = match estimates.texts(column::CASE) {
@@ -62,7 +65,7 @@ pub(super) fn panels(
     let observables = estimates.texts(column::OBSERVABLE)?;
     let means = estimates.floats(column::ESTIMATE)?;
     let bars = estimates.floats(column::ERROR_BAR)?;
-    let mut lines = IndexMap::<&str, IndexMap<String, Vec<(f64, [f64; 3])>>>::new();
+    let mut lines = IndexMap::<&str, Lines>::new();
     for row in 0..estimates.rows() {
         let others = keys.iter().filter(|key| along.is_some() && **key != name);
         let others = others.map(|key| format!("{key} = {}", cell(key, row)));
@@ -80,7 +83,7 @@ pub(super) fn panels(
             .push((place(row), band));
     }
 
-    let panel = |(observable, lines): (&str, IndexMap<String, Vec<(f64, [f64; 3])>>)| {
+    let panel = |(observable, lines): (&str, Lines)| {
         let mut panel = Panel::new(
             title,
             along.map_or(Axis::linear(name), |(_, values)| axis(name, values)),
