@@ -58,7 +58,7 @@ def test_a_function_sees_angles_within_one_turn():
     )
     assert study.table("libraries")["x"].abs().max() > 4
     table = study.estimate("x^2", lambda states: states[:, 0] ** 2)
-    assert table.row(1)[1:] == pytest.approx(table.row(0)[1:])
+    assert table["estimate"][1] == pytest.approx(table["estimate"][0])
 
 
 def test_a_study_can_be_pickled(spec, monkeypatch):
