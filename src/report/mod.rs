@@ -3,13 +3,16 @@
 mod about;
 mod attractor;
 mod axis;
+mod curve;
 mod density;
 mod distributions;
 mod draw;
 mod errors;
+mod fields;
 mod figure;
 mod kernel;
 mod means;
+mod members;
 mod notes;
 mod page;
 mod results;
@@ -17,6 +20,7 @@ mod stored_weights;
 mod summary;
 mod text_table;
 mod variation;
+mod verdict;
 mod weights;
 
 use std::path::Path;
@@ -25,28 +29,45 @@ use rayon::prelude::*;
 
 pub use about::{About, CaseNote};
 pub use distributions::histogram;
+pub use means::with_error;
 pub use stored_weights::{Choice, Weights};
 pub use text_table::TextTable;
 pub use variation::variation;
+pub use verdict::SHARPER;
 
 use crate::tables::{Table, schema};
 use draw::File;
 use figure::Figure;
+use means::Means;
+use members::Ranking;
+use notes::Notes;
 use results::Results;
 use science::error::Result;
 
-/// The summary table as plain text, and the notes.
+/// The means and the summary table as plain text, and the notes.
 pub fn for_terminal(folder: &Path, about: &About) -> Result<(String, Vec<String>)> {
     let results = Results::open(folder, about)?;
-    let (caption, table) = results.headline();
-    Ok((
-        format!(
-            "{}: {caption}\n\n{}\n",
-            about.name,
-            table.abridged(24).plain()
+    let means = Means::read(&results)?;
+    let (caption, errors) = results.headline();
+    let tables = [
+        (
+            "long-time means, with 95 % error bars",
+            means.table(&means.defaults),
         ),
-        notes::all(&results)?,
-    ))
+        (&caption, errors),
+    ];
+    let texts: Vec<String> = tables
+        .into_iter()
+        .filter(|(_, table)| !table.rows.is_empty())
+        .map(|(caption, table)| {
+            format!(
+                "{}: {caption}\n\n{}\n",
+                about.name,
+                table.abridged(24).plain()
+            )
+        })
+        .collect();
+    Ok((texts.join("\n"), Notes::new(&results)?.all()))
 }
 
 /// The figures, the table in Markdown and LaTeX, and `report.html`.
@@ -58,15 +79,21 @@ pub fn files(folder: &Path, about: &About) -> Result<Vec<File>> {
         .iter()
         .map(|chosen| chosen.for_densities(&weights, about))
         .collect::<Result<Vec<_>>>()?;
+    let rankings = chosen
+        .iter()
+        .map(|weights| Ranking::new(&results, weights))
+        .collect::<Result<Vec<_>>>()?;
     let previews = results.table(&schema::GLIMPSES)?;
+    let means = Means::read(&results)?;
     let mut opening = vec![
-        attractor::figure(&results, &chosen, &previews)?,
+        means.figure()?,
+        attractor::figure(&results, &rankings, &previews)?,
         distributions::figure(&results, &for_densities, &previews)?,
     ];
     opening.retain(|figure| !figure.panels.is_empty());
     let content = page::Content {
-        means: means::table(&results, &chosen)?,
-        chosen,
+        means,
+        rankings,
         opening,
         figures: figures(&results, &weights)?,
     };

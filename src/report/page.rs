@@ -2,12 +2,19 @@
 
 use serde_json::{Value, json};
 
+use super::about::About;
+use super::axis::short;
+use super::draw;
 use super::figure::Figure;
+use super::means::{Means, samples_of_plain_mean};
+use super::members::Ranking;
+use super::notes::Notes;
 use super::results::Results;
-use super::stored_weights::Weights;
 use super::text_table::TextTable;
-use super::{draw, notes};
+use super::verdict::Verdict;
+use crate::tables::{column, schema};
 use science::error::{Error, Result};
+use science::numerics::stats::round_to_digits;
 
 /// The spec in YAML's block style, as far down as that helps. Text is quoted unless it is plainly safe.
 fn yaml(value: &Value, depth: usize) -> String {
@@ -48,13 +55,47 @@ fn yaml(value: &Value, depth: usize) -> String {
     }
 }
 
-pub struct Content {
-    pub means: TextTable,
+pub struct Content<'a> {
+    pub means: Means<'a>,
     /// The weights behind the means and the opening figures.
-    pub chosen: Vec<Weights>,
+    pub rankings: Vec<Ranking<'a>>,
     pub opening: Vec<Figure>,
     /// Those of the errors and of the method.
     pub figures: Vec<Figure>,
+}
+
+/// The template's name turns on HTML escaping for everything that is not marked safe.
+fn fill(template: &str, context: Value) -> Result<String> {
+    minijinja::Environment::new()
+        .render_named_str("report.html", template, minijinja::value::Serde(context))
+        .map_err(|error| Error::failed(format!("cannot fill the report: {error}")))
+}
+
+/// Nothing if it has no rows.
+fn html_table(table: &TextTable) -> Result<String> {
+    if table.rows.is_empty() {
+        return Ok(String::new());
+    }
+    let context = json!({"table": table, "spans": table.spans()});
+    fill(include_str!("table.html"), context)
+}
+
+/// A library's heaviest members, and more of them to unfold.
+fn listed(ranking: &Ranking) -> Result<Value> {
+    const FIRST: usize = 8;
+    const MORE: usize = 500;
+    let mut first = ranking.table();
+    let mut more = first.clone();
+    more.rows = first.rows.split_off(first.rows.len().min(FIRST));
+    let count = more.rows.len();
+    more.rows.truncate(MORE);
+    Ok(json!({
+        "caption": ranking.caption(),
+        "first": html_table(&first)?,
+        "more": html_table(&more)?,
+        "count": count,
+        "unlisted": count - more.rows.len(),
+    }))
 }
 
 pub fn html(
@@ -73,35 +114,56 @@ pub fn html(
         Ok(json!({"name": figure.name, "caption": figure.caption, "panels": panels}))
     };
 
+    let means = &content.means;
     let context = json!({
         "about": results.about,
         "format": crate::engine::FORMAT,
         "seconds": format!("{:.1}", results.about.seconds),
         "caption": caption,
-        "table": table.clone().abridged(200),
-        "spans": table.spans(),
-        "notes": notes::all(results)?,
-        "judge": judge(&results.about.spec),
-        "means": content.means.clone().abridged(40),
-        "chosen": content.chosen.iter().map(|weights| &weights.description).collect::<Vec<_>>(),
+        "table": html_table(&table.clone().abridged(200))?,
+        "notes": Notes::new(results)?,
+        "judge": judge(results.about),
+        "reference": html_table(&reference(results)?.abridged(200))?,
+        "verdict": Verdict::new(results.about, means),
+        "means": html_table(&means.table(&means.defaults).abridged(40))?,
+        "other_means": html_table(&means.table(&means.others()).abridged(40))?,
+        "samples": samples_of_plain_mean(results)?,
+        "has_plain_exponent": means.shown().any(|mean| mean.column.is_plain() && mean.observable == "lyapunov"),
+        "libraries": content.rankings.iter().map(listed).collect::<Result<Vec<_>>>()?,
         "opening": content.opening.iter().map(drawn).collect::<Result<Vec<_>>>()?,
         "figures": content.figures.iter().map(drawn).collect::<Result<Vec<_>>>()?,
         "spec": yaml(&results.about.spec, 0).trim_start(),
     });
+    fill(include_str!("report.html"), context)
+}
 
-    // The template's name turns on HTML escaping for everything that is not marked safe.
-    let page = minijinja::Environment::new().render_named_str(
-        "report.html",
-        include_str!("report.html"),
-        minijinja::value::Serde(context),
-    );
-    page.map_err(|error| Error::failed(format!("cannot fill the report: {error}")))
+/// The means that the errors are measured against.
+fn reference(results: &Results) -> Result<TextTable> {
+    let table = results.table(&schema::REFERENCE)?;
+    let names = table.texts(column::OBSERVABLE)?;
+    let (means, spreads) = (table.floats(column::MEAN)?, table.floats(column::STD)?);
+    let errors = table.floats(column::STANDARD_ERROR)?;
+    let are_exact = table.flags(column::EXACT)?;
+    let cells = |row: usize| {
+        let error = match errors[row] {
+            _ if are_exact[row] => "given".into(),
+            error if error.is_nan() => String::new(),
+            error => short(round_to_digits(error, 2)),
+        };
+        let spread = short(round_to_digits(spreads[row], 3));
+        vec![names.get(row).into(), short(means[row]), error, spread]
+    };
+    let header = ["observable", "mean", "standard error", "unit of the errors"];
+    Ok(TextTable::new(
+        &header,
+        (0..table.rows()).map(cells).collect(),
+    ))
 }
 
 /// What the errors are measured against.
-fn judge(spec: &serde_json::Value) -> String {
-    let is_data = !spec["trajectories"]["files"].is_null();
-    let sampled = match (spec["reference"]["independent"].as_u64(), is_data) {
+fn judge(about: &About) -> String {
+    let independent = about.spec["reference"]["independent"].as_u64();
+    let sampled = match (independent, about.has_record()) {
         (Some(count), true) => {
             format!("the last {count} block(s) of the data, which trained nothing")
         }

@@ -7,3 +7,4 @@ pub mod random;
 pub mod simd;
 pub mod solvers;
 pub mod stats;
+pub mod student;
