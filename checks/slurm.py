@@ -101,6 +101,21 @@ def check_cancel_and_kill(folder: Path) -> None:
     check_same_as_local(folder, *SLOW)
 
 
+def check_search_is_shared(folder: Path) -> None:
+    """Both nodes take part in one search for orbits, which ends as it does in one process."""
+    search = "{orbits: {max_length: 16, section: x, step: 0.5, guesses: 1400}}"
+    changes = settings(
+        "system={model: rossler}", f"libraries={search}", "methods=[uniform]", "grid={P: 3, N: 100}", "sweep={}"
+    )
+    call(folder, "submit", "study.yaml", "--wait", *changes)
+    logs = [log.read_text() for log in Path(folder, status(folder)["logs"]).glob("step-1-*")]
+    shares = [re.search(r"on node (node\d).*computed (\d+) of the (\d+) batches", log, re.DOTALL) for log in logs]
+    taking_part = {share[1] for share in shares if share and 0 < int(share[2]) < int(share[3])}
+    assert taking_part == {"node1", "node2"}, logs
+    assert status(folder)["stages"]["libraries"]["done"] == 1
+    check_same_as_local(folder, *changes)
+
+
 def check_failures(folder: Path) -> None:
     assert "nvalid partition" in call(folder, "submit", "study.yaml", "--partition=none", status=1).stderr
     # An sbatch that accepts the first array and rejects the second, as a limit on jobs would.
@@ -193,8 +208,8 @@ def check_from_within_another_job(folder: Path) -> None:
 
 
 def main() -> None:
-    checks = (check_sweep, check_cancel_and_kill, check_failures, check_from_within_another_job)
-    for check in (*checks, check_solver_from_the_wheel):
+    checks = (check_sweep, check_cancel_and_kill, check_search_is_shared, check_failures)
+    for check in (*checks, check_from_within_another_job, check_solver_from_the_wheel):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name, "a \"b\" 'c' $(d) %a")
             folder.mkdir()

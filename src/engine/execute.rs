@@ -31,6 +31,8 @@ pub struct Execution<'a, W> {
     pub progress: &'a (dyn Fn(f64) + Sync),
     /// Told in a few words how far a long task has come, and with none that it has ended.
     pub status: &'a (dyn Fn(&str) + Sync),
+    /// Told of what the user should hear.
+    pub note: &'a (dyn Fn(&str) + Sync),
     /// For each task that several processes share: the place of this one, and their number.
     pub stripes: HashMap<TaskId, (usize, usize)>,
     /// The bytes that running jobs may take together.
@@ -59,6 +61,7 @@ impl<'a, W: Sync> Execution<'a, W> {
             session,
             progress,
             status: &|_| {},
+            note: &|_| {},
             stripes: HashMap::new(),
             memory,
             entries,

@@ -68,6 +68,7 @@ pub fn run(
 
     let progress = |seconds| observer.advance(seconds);
     let status = |status: &str| observer.status(status);
+    let note = |note: &str| observer.warn(note);
     let mut run = Execution::new(
         &workload.graph,
         &session,
@@ -75,7 +76,7 @@ pub fn run(
         options.memory(),
         &progress,
     );
-    run.status = &status;
+    (run.status, run.note) = (&status, &note);
     run.inherit(known_failures);
     let computation = Computation {
         workload,

@@ -1,6 +1,9 @@
 //! The orbit finder on systems that were typed with no tuning.
 
+use std::collections::BTreeSet;
 use std::f64::consts::TAU;
+use std::path::PathBuf;
+use std::time::Duration;
 
 use serde_json::json;
 
@@ -98,4 +101,53 @@ fn too_few_orbits_are_warned_of() {
     let (project, codes) = search("{model: henon}", "{max_period: 4, count: 10}");
     assert_eq!(periods(&project), [1.0, 2.0, 4.0]);
     assert_eq!(codes, ["few-orbits"]);
+}
+
+#[test]
+fn a_search_that_is_killed_or_damaged_goes_on_from_its_batches_to_the_same_tables() {
+    let text = "system: {model: rossler}\nlibraries: {orbits: {max_length: 16, section: x, step: 0.5, guesses: 150}}\n\
+                methods: [uniform]\nseeds: 2\ngrid: {P: 3, N: 200}";
+    let project = Project::new(text);
+    let batches = || {
+        let mut files = project.files("results/.cache/batches");
+        files.retain(|name, _| name.ends_with(".parquet"));
+        let with_time = |path: PathBuf| (path.metadata().unwrap().modified().unwrap(), path);
+        BTreeSet::from_iter(files.into_values().map(with_time))
+    };
+
+    let mut child = project.command(&["run", "study.yaml", "--quiet"]).spawn().unwrap();
+    while batches().len() < 2 && child.try_wait().unwrap().is_none() {
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    child.kill().and_then(|()| child.wait()).unwrap();
+    // Those of an interrupted run are in use.
+    project.call(&["cache", "gc"]).ok();
+    let mut kept = batches();
+    assert!(kept.len() >= 2 && !project.path("results/study").exists());
+    std::fs::write(kept.pop_first().unwrap().1, "damaged").unwrap();
+
+    project.run(&["libraries.orbits.guesses=100"]);
+    let fewer = batches();
+    project.run(&[]);
+    assert!(kept.is_subset(&fewer) && fewer.is_subset(&batches()));
+    project.call(&["cache", "verify"]).ok();
+
+    let cold = Project::new(text);
+    cold.call(&["run", "study.yaml", "--threads", "1"]).ok();
+    assert!(project.tables("study") == cold.tables("study"));
+    // Only the last batch of the smaller search was of no use to the larger.
+    assert!(batches().len() <= cold.files("results/.cache/batches").len());
+
+    std::fs::remove_dir_all(project.path("results/study")).unwrap();
+    project.call(&["cache", "gc"]).ok();
+    assert!(project.files("results/.cache/batches").is_empty());
+}
+
+#[test]
+fn effort_bounds_a_search_and_is_said_to_have_done_so() {
+    let (project, codes) = search("{model: henon}", "{max_length: 16, effort: 2e4}");
+    assert!((20..300).contains(&periods(&project).len()));
+    assert!(codes.contains(&"few-orbits".into()));
+    let refusal = project.with("run", &["libraries.orbits.effort=0"]);
+    refusal.fails(2, &["effort", "positive"]);
 }

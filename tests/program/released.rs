@@ -1,6 +1,6 @@
 //! Results and caches written in each released format must open whole in this program.
 //!
-//! `tests/released/format-N` holds specs with the results folder that they gave. It also pins the cache
+//! Each folder of `tests/released` holds specs with the results that a release made of them. It also pins the cache
 //! keys: only a stage whose version has risen, to correct its results, may be computed again.
 
 use std::collections::BTreeMap;
@@ -13,10 +13,10 @@ use crate::project::{Project, Row, read_rows};
 /// rounding of another instruction set, amplified by the solve.
 const TOLERANCE: f64 = 1e-7;
 
-/// A project with the specs of format 1, and with their results if `with_results`.
-fn format_1(with_results: bool) -> Project {
+/// A project with the specs of a folder in `tests/released`, and with their results if `with_results`.
+fn example(name: &str, with_results: bool) -> Project {
     let project = Project::new("");
-    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released/format-1");
+    let folder = &format!("{}/tests/released/{name}", env!("CARGO_MANIFEST_DIR"));
     for (name, path) in project.files(folder) {
         if with_results || !name.starts_with("results") {
             project.write(&name, std::fs::read(path).unwrap());
@@ -64,7 +64,7 @@ fn assert_kept(released: &BTreeMap<String, Vec<Row>>, current: &BTreeMap<String,
 
 #[test]
 fn format_1_opens_whole() {
-    let project = format_1(true);
+    let project = example("format-1", true);
     project.call(&["cache", "verify"]).ok();
     assert_eq!(
         project.call(&["cache", "gc", "--json"]).ok().json()["files"],
@@ -96,7 +96,7 @@ fn format_1_opens_whole() {
 
 #[test]
 fn a_format_1_cache_is_served_except_for_its_lorenz_orbits() {
-    let project = format_1(true);
+    let project = example("format-1", true);
     let released = tables(&project, "study");
 
     // Their key left out `system.step`, so they may be those of another step.
@@ -115,10 +115,36 @@ fn a_format_1_cache_is_served_except_for_its_lorenz_orbits() {
 
 #[test]
 fn an_empty_cache_gives_the_values_of_format_1() {
-    let released = format_1(true);
-    let fresh = format_1(false);
+    let released = example("format-1", true);
+    let fresh = example("format-1", false);
     for name in ["study", "wide"] {
         fresh.call(&["run", &format!("{name}.yaml")]).ok();
         assert_kept(&tables(&released, name), &tables(&fresh, name));
+    }
+}
+
+#[test]
+fn what_f6ca3af_stored_opens_whole_and_only_its_orbits_are_searched_for_again() {
+    let project = example("f6ca3af", true);
+    project.call(&["cache", "verify"]).ok();
+    assert_eq!(project.call(&["cache", "gc", "--json"]).ok().json()["files"], 0);
+
+    for (name, observable) in [("study", "x"), ("relative", "z")] {
+        let spec = &format!("{name}.yaml");
+        let mut released = tables(&project, name);
+        project.call(&["report", spec]).ok();
+        let estimate = project.call(&["estimate", spec, observable, "--library", "orbits", "--json"]);
+        assert!(estimate.ok().json()["estimates"][0]["estimate"].is_f64());
+        assert_eq!(tables(&project, name), released);
+
+        let computed = project.call(&["run", spec, "--json"]).ok().computed();
+        assert_eq!(computed["libraries"], 1);
+        assert!(!computed.contains_key("trajectories") && !computed.contains_key("reference"));
+        // Other guesses lead to the same orbits. Relative ones are now stored from other points.
+        released.retain(|table, _| match name {
+            "study" => table != "search",
+            _ => ["members", "multipliers", "trajectories", "reference"].contains(&table.as_str()),
+        });
+        assert_kept(&released, &tables(&project, name));
     }
 }

@@ -1,5 +1,7 @@
 //! Runs a construction that works in batches: on threads of its own, with each batch in the cache.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use crate::engine::TaskId;
 use crate::engine::parts::Parts;
 use crate::kinds::libraries::Division;
@@ -17,17 +19,21 @@ struct Cached<'a> {
     run: &'a Run<'a>,
     task: TaskId,
     parts: Parts<'a>,
+    /// The batches that were read, and those that were computed.
+    counts: [AtomicUsize; 2],
 }
 
 impl Host for Cached<'_> {
     fn load(&self, key: Key) -> Option<Vec<u8>> {
         let table = parquet::read(&self.parts.find(key)?).ok()?;
         let (&length, words) = table.ints(WORD).ok()?.split_first()?;
+        self.counts[0].fetch_add(1, Ordering::Relaxed);
         let bytes = words.iter().flat_map(|word| word.to_le_bytes());
         Some(bytes.take(length as usize).collect())
     }
 
     fn save(&self, key: Key, mut bytes: Vec<u8>) -> Result<()> {
+        self.counts[1].fetch_add(1, Ordering::Relaxed);
         let length = bytes.len();
         bytes.resize(length.next_multiple_of(8), 0);
         let words = bytes.as_chunks().0.iter().copied().map(i64::from_le_bytes);
@@ -68,9 +74,15 @@ pub fn with_host<T: Send>(
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(threads(run, division))
         .build();
-    let outcome = pool
-        .map_err(Error::failed)?
-        .install(|| work(&Cached { run, task, parts }));
+    let counts = Default::default();
+    let host = Cached { run, task, parts, counts };
+    let outcome = pool.map_err(Error::failed)?.install(|| work(&host));
+
     (run.status)("");
+    let [read, computed] = host.counts.map(AtomicUsize::into_inner);
+    if read > 0 {
+        let (label, all) = (&run.graph.recipe_of(task).scope, read + computed);
+        (run.note)(&format!("{label}: computed {computed} of the {all} batches of its search; the others were cached"));
+    }
     outcome
 }

@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 use super::model::{MAX_VARIABLES, Model, Parameters, numbered};
 use crate::error::{Error, Result};
 use crate::integrators::{Breakdown, Cause, DIVERGED, Stepper, Time};
-use crate::numerics::simd::{Arch, Simd, Wide, dispatch, vectorized};
+use crate::numerics::simd::{Simd, Wide, dispatch, vectorized};
 use crate::state::variables::Variables;
 use crate::system::{Accuracy, Setup, System};
 
@@ -63,10 +63,12 @@ impl System for KuramotoSivashinsky {
         self.tangent_stepper(accuracy, 0)
     }
 
-    fn tangent_stepper(&self, _: Accuracy, tangents: usize) -> Box<dyn Stepper> {
+    fn tangent_stepper(&self, accuracy: Accuracy, tangents: usize) -> Box<dyn Stepper> {
         let setup = &self.setup;
         let step = setup.step.unwrap_or(STEP);
-        spectral_stepper(setup.arch, self.length, setup.dimension(), step, tangents)
+        // Pairing rounds differently, and stored exponents rest on every bit.
+        let is_paired = tangents == 1 && accuracy != Accuracy::Given;
+        spectral_stepper(setup, self.length, step, tangents, is_paired)
     }
 
     fn default_step(&self) -> Option<f64> {
@@ -86,12 +88,13 @@ impl System for KuramotoSivashinsky {
 type ComplexLanes<S> = [Wide<S>; 2];
 
 fn spectral_stepper(
-    arch: Arch,
+    setup: &Setup,
     length: f64,
-    points: usize,
     step: f64,
     tangents: usize,
+    is_paired: bool,
 ) -> Box<dyn Stepper> {
+    let points = setup.dimension();
     // The two-thirds rule: products of the kept modes do not alias onto them.
     let wavenumbers: Vec<f64> = (1..=(points - 1) / 3)
         .map(|mode| TAU * mode as f64 / length)
@@ -101,7 +104,7 @@ fn spectral_stepper(
         .map(|index| [libm::cos(angle(index)), libm::sin(angle(index))])
         .collect();
 
-    dispatch!(arch, |simd| {
+    dispatch!(setup.arch, |simd| {
         let grid = vec![vec![[Wide::splat(simd, 0.0); 2]; points]; 1 + tangents];
         let scheme = Vec::new();
         let scheme_step = f64::NAN;
@@ -113,6 +116,7 @@ fn spectral_stepper(
             grid,
             scheme,
             scheme_step,
+            is_paired,
             steps: 0,
         }) as Box<dyn Stepper>
     })
@@ -170,6 +174,8 @@ struct Spectral<S: Simd> {
     grid: Vec<Vec<ComplexLanes<S>>>,
     scheme: Vec<Coefficients>,
     scheme_step: f64,
+    /// Whether u and its one tangent field share their transforms.
+    is_paired: bool,
     steps: u64,
 }
 
@@ -238,6 +244,9 @@ impl<S: Simd> Spectral<S> {
     /// The modes of −(u²/2)_x, and of −(u δ)_x for each tangent field δ.
     #[inline(always)]
     fn nonlinear(&mut self, modes: &[ComplexLanes<S>], out: &mut [ComplexLanes<S>]) {
+        if self.is_paired {
+            return self.paired_nonlinear(modes, out);
+        }
         self.synthesise(modes);
         let zero = Wide::splat(self.simd, 0.0);
         let points = self.grid[0].len();
@@ -263,6 +272,32 @@ impl<S: Simd> Spectral<S> {
                     mode[0] * zero.constant(-share * wavenumber),
                 ];
             }
+        }
+    }
+
+    /// The same with half the transforms: that of u + iδ, and that of u² + 2iuδ.
+    #[inline(always)]
+    fn paired_nonlinear(&mut self, modes: &[ComplexLanes<S>], out: &mut [ComplexLanes<S>]) {
+        let zero = Wide::splat(self.simd, 0.0);
+        let grid = &mut self.grid[0];
+        let (points, kept) = (grid.len(), self.wavenumbers.len());
+        grid.fill([zero; 2]);
+        for (mode, (u, delta)) in (1..).zip(modes.iter().zip(&modes[kept..])) {
+            grid[mode] = [u[0] + delta[1], delta[0] - u[1]];
+            grid[points - mode] = [u[0] - delta[1], delta[0] + u[1]];
+        }
+        transform(grid, &self.twiddles);
+        for [u, delta] in grid.iter_mut() {
+            (*u, *delta) = (*u * *u, *u * (*delta + *delta));
+        }
+        transform(grid, &self.twiddles);
+
+        // The modes of a real field at k and −k are conjugates, which tells the two apart.
+        for (mode, wavenumber) in (1..).zip(&self.wavenumbers) {
+            let (own, mirror) = (grid[mode], grid[points - mode]);
+            let factor = zero.constant(0.25 * wavenumber / points as f64);
+            out[mode - 1] = [(own[1] - mirror[1]) * factor, (zero - own[0] - mirror[0]) * factor];
+            out[kept + mode - 1] = [(mirror[0] - own[0]) * factor, (zero - own[1] - mirror[1]) * factor];
         }
     }
 

@@ -6,7 +6,7 @@ use super::failure::Failure;
 use super::flow_map::{Cycle, FlowMap};
 use super::novelty::Signature;
 use super::recurrence::Pilot;
-use super::shooting::{Shooting, Shot, Solver};
+use super::shooting::{ROUGH, Shooting, Shot, Solver};
 use super::stability;
 use super::track::{Stretch, Track};
 use crate::members::Multiplier;
@@ -15,9 +15,8 @@ use crate::numerics::stats::dot;
 use crate::state::points::norm;
 use crate::system::Accuracy;
 
-/// States nearer than this are the same, and so are periods that differ by this share: once closed, and closed roughly.
+/// States nearer than this are the same, and so are periods that differ by this share.
 const SAME: f64 = 1e-6;
-const ROUGHLY_SAME: f64 = 1e-4;
 /// A loop that never gets this far from its start is at rest, or only drifts along a symmetry.
 const AT_REST: f64 = 2e-3;
 /// With a multiplier this near to 1, rounding leaves the place of an orbit uncertain, and it counts as a family's.
@@ -26,7 +25,7 @@ const LOOSE: f64 = 0.01;
 const FAMILY: f64 = 0.05;
 const MAX_REPEATS: usize = 512;
 /// Two flows are compared at so many places.
-const PROBES: usize = 5;
+const PROBES: usize = 8;
 /// For its multipliers, each piece of an orbit is cut into so many.
 pub const SHORT_PIECES: usize = 8;
 
@@ -82,8 +81,8 @@ impl<'a> Known<'a> {
 
     /// Fails if a loop with this `track` runs round one of the orbits from the `first` on, once or several times.
     ///
-    /// Mirror images and the orbits of a forced system share their periods, so states decide. Once a flow is closed, most
-    /// probes must agree: two orbits can come very near at one place, and at a spike the search for a state can fail.
+    /// Mirror images and the orbits of a forced system share their periods, so states decide. Nearly all probes must
+    /// agree: two orbits can run together for most of their periods, but at a spike the search for a state can fail.
     pub fn check_is_new(
         &self,
         flow: &mut FlowMap,
@@ -92,9 +91,12 @@ impl<'a> Known<'a> {
     ) -> Result<(), Failure> {
         let is_map = flow.geometry.system.is_map();
         let is_rough = flow.accuracy == Accuracy::Rough;
-        let same = tolerance(flow, if is_rough { ROUGHLY_SAME } else { SAME });
-        let probes = if is_map { track.len() } else { PROBES };
-        let may_miss = if is_map || is_rough { 0 } else { PROBES / 2 };
+        let same = flow.geometry.system.resolution(if is_rough { ROUGH } else { SAME });
+        let (probes, may_miss) = match (is_map, is_rough) {
+            (true, _) => (track.len(), 0),
+            (false, true) => (PROBES, 0),
+            (false, false) => (2 * PROBES, 3),
+        };
         let signature = track.signature(0, track.len() as f64);
 
         for (index, (known, is_family)) in self.signatures.iter().enumerate().skip(first) {
@@ -130,32 +132,29 @@ impl<'a> Known<'a> {
         station: usize,
         reach: f64,
     ) -> bool {
-        const STRANDS: usize = 4;
         let (geometry, own) = (flow.geometry, &self.tracks[index]);
-        let squares = own.squares(&track.probe(station), 0.3);
+        let probe = track.probe(station);
+        let squares = own.squares(&probe, 0.3);
         if geometry.system.is_map() {
             return squares.iter().any(|&square| square < reach * reach);
         }
 
-        // From the nearest station of each strand, slide along the flow to the foot of the perpendicular.
+        // On each strand that comes about as near as any, slide along the flow to the foot of the perpendicular.
         let count = squares.len();
-        let is_nearest = |&at: &usize| {
-            [1, count - 1]
-                .iter()
-                .all(|step| squares[at] <= squares[(at + step) % count])
-        };
-        let mut nearest = Vec::from_iter((0..count).filter(is_nearest));
-        nearest.sort_by(|&a, &b| squares[a].total_cmp(&squares[b]));
-        let mut times =
-            Vec::from_iter(nearest.iter().take(STRANDS).map(|&at| at as f64 * own.step));
+        let is_nearest = |&at: &usize| squares[at % count] <= squares[at - 1].min(squares[(at + 1) % count]);
+        let strands = (1..=count).filter(is_nearest).map(|at| (at as f64, own.nearest_about(at, &probe)));
+        let strands = Vec::from_iter(strands);
+        let least = strands.iter().fold(f64::INFINITY, |least, (_, (_, gap))| gap.min(least));
+        let near = strands.iter().filter(|(_, (_, gap))| *gap < 2.0 * least + 0.05);
+        let mut times = Vec::from_iter(near.map(|(at, (offset, _))| (at + offset) * own.step));
         let state = track.state(station);
-        for _ in 0..6 {
+        for _ in 0..8 {
             let feet = flow
                 .states_at(&self.orbits[index].cycle, times.iter().copied())
                 .unwrap_or_default();
             let velocities = geometry.in_units(flow.velocities(&feet));
             let feet = feet.chunks(state.len()).zip(velocities.chunks(state.len()));
-            for (time, (foot, velocity)) in times.iter_mut().zip(feet) {
+            for (time, (foot, velocity)) in std::mem::take(&mut times).into_iter().zip(feet) {
                 let offset = geometry.offset(foot, &state);
                 if norm(&offset) < reach {
                     return true;
@@ -167,20 +166,12 @@ impl<'a> Known<'a> {
                 let velocity = Basis::spanning(shifts).outside(velocity.to_vec());
                 let delay =
                     dot(&offset, &velocity) / (dot(&velocity, &velocity) + f64::MIN_POSITIVE);
-                *time += delay.clamp(-own.step, own.step);
+                if delay.abs() * norm(&velocity) > 0.01 * norm(&offset) {
+                    times.push(time + delay.clamp(-own.step, own.step));
+                }
             }
         }
         false
-    }
-}
-
-/// No less than the error by which an orbit of a flow depends on how its period is cut into steps.
-fn tolerance(flow: &FlowMap, wanted: f64) -> f64 {
-    let system = flow.geometry.system;
-    if system.is_map() {
-        wanted
-    } else {
-        wanted.max(system.precision().truncation)
     }
 }
 
@@ -290,7 +281,7 @@ impl<'a> Classifier<'a, '_> {
 /// If a loop goes round a shorter one several times, a prime factor of that number.
 fn rounds(flow: &mut FlowMap, cycle: &Cycle, stations: usize) -> Result<Option<usize>, Failure> {
     let (geometry, period) = (flow.geometry, cycle.period());
-    let (is_map, same) = (geometry.system.is_map(), tolerance(flow, ROUGHLY_SAME));
+    let (is_map, same) = (geometry.system.is_map(), flow.geometry.system.resolution(ROUGH));
     let is_prime =
         |number: usize| (2..=number.isqrt()).all(|factor| !number.is_multiple_of(factor));
     let fits = |rounds: usize| {

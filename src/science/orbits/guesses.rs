@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 use serde::Serialize;
 
 use super::classify::Known;
+use super::failure::Failure;
 use super::novelty::{ByNovelty, Guess, LEVELS, Seen};
 use super::recurrence::{Pilot, RUNS};
 use super::track::{Stretch, Track};
@@ -20,7 +21,7 @@ const CLOSE: f64 = 0.1;
 const BETWEEN_STATIONS: f64 = 0.12;
 /// So many splices are tried for each join that is drawn, and those are kept whose two gaps add up to less than this.
 const SPLICES_PER_JOIN: usize = 8;
-const MAX_JOINED_GAP: f64 = 0.5;
+const MAX_JOINED_GAP: f64 = 1.0;
 /// No source gets less than this share of the best one's turns.
 const LEAST_SHARE: f64 = 0.1;
 
@@ -91,7 +92,7 @@ impl<'a, 'b> Tracks<'a, 'b> {
         let (tolerance, reach) = if is_map {
             (1e-9, reach + 1e-6)
         } else {
-            (0.02, reach + BETWEEN_STATIONS)
+            (crate::knob!("FT",0.02), reach + crate::knob!("BS",0.12))
         };
         let unlike = self
             .known
@@ -114,7 +115,8 @@ impl<'a, 'b> Tracks<'a, 'b> {
             .all(|ahead| {
                 let squares = orbit.squares(&self.get(track).probe(first + ahead), reach);
                 let theirs = (ahead as f64 * pace).round() as usize;
-                starts.retain(|start| squares[(start + theirs) % squares.len()] < reach * reach);
+                if crate::knob!("NP",0)>0.0 {return squares.iter().any(|&s|s<reach*reach);} //DBG
+            starts.retain(|start| squares[(start + theirs) % squares.len()] < reach * reach);
                 !starts.is_empty()
             })
     }
@@ -138,8 +140,8 @@ pub struct Supply {
     images: Vec<Recipe>,
     /// The tracks of the orbits that guesses are made from.
     orbits: Vec<usize>,
-    /// Of each source lately: the guesses tried, and the orbits found.
-    yields: [[f64; 2]; SOURCES.len()],
+    /// Of each source lately: the guesses tried, the orbits found, and the guesses that led to known ones.
+    yields: [[f64; 3]; SOURCES.len()],
     random: Stream,
 }
 
@@ -185,20 +187,22 @@ impl Supply {
         self.orbits.push(RUNS + orbit);
     }
 
-    pub fn record(&mut self, recipe: Recipe, is_new: bool) {
+    pub fn record(&mut self, recipe: Recipe, outcome: Result<(), Failure>) {
         if let Recipe::Path(source, ..) = recipe {
-            self.yields[source as usize][0] += 1.0;
-            self.yields[source as usize][1] += f64::from(is_new);
+            let [tried, found, known] = &mut self.yields[source as usize];
+            *tried += 1.0;
+            *found += f64::from(outcome.is_ok());
+            *known += f64::from(matches!(outcome, Err(Failure::Known | Failure::Repeat)));
         }
     }
 
     /// The next `count` guesses that are no longer than `longest`.
     pub fn next(&mut self, tracks: Tracks, count: usize, longest: f64) -> Vec<Recipe> {
-        let rates = self
-            .yields
-            .map(|[tried, found]| (found + 0.5) / (tried + 10.0));
+        // With no finds to go by, a source that leads to known orbits is nearer to its end than one that fails.
+        let hope = |tried: f64, known: f64| 1.0 - crate::knob!("HO",1.0)*known / (tried + 1.0);
+        let rates = (self.yields).map(|[tried, found, known]| (found + hope(tried, known)) / (tried + 10.0));
         let mut shares =
-            rates.map(|rate| rate.max(LEAST_SHARE * rates.into_iter().fold(0.0, f64::max)));
+            rates.map(|rate| rate.max(crate::knob!("LS",0.1) * rates.into_iter().fold(0.0, f64::max)));
         self.yields = self.yields.map(|counts| counts.map(|count| 0.8 * count));
 
         let mut recipes = self
@@ -262,7 +266,7 @@ impl Supply {
             _ => std::iter::from_fn(|| {
                 self.by_novelty[source as usize].next(&mut self.seen, longest)
             })
-            .find(|guess| !tracks.follows_known(guess, guess.gap.min(CLOSE))),
+            .find(|guess| !tracks.follows_known(guess, guess.gap.min(crate::knob!("RM",0.1)))),
         }?;
         Some(Recipe::Path(source, guess.stretch, guess.second, None))
     }
@@ -277,11 +281,15 @@ impl Supply {
         };
         let (one, other) = (any_orbit()?, any_orbit()?);
         let [own, theirs] = [one, other].map(|track| tracks.get(track));
-        let leading = Stretch {
+        let mut leading = Stretch {
             track: one,
             first: self.random.below(own.len()),
             span: (duration * self.random.uniform(0.2, 0.7) / own.step).ceil(),
         };
+        // Two orbits that come near at one place only can be joined only after whole rounds.
+        if self.random.below(2) == 0 {
+            leading.span = (leading.span as usize / own.len()).max(1) as f64 * own.len() as f64;
+        }
         let end = own.probe(leading.first + leading.span as usize);
         let (first, square) = least(theirs.squares(&end, 0.0));
         let gap = match tracks.pilot.geometry.system.is_map() {

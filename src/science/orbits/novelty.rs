@@ -45,7 +45,7 @@ impl Signature {
 
     /// A hash of the cell in which it lies.
     pub fn cell(&self, level: usize) -> u64 {
-        let cells = f64::from(1 << level) / COARSEST;
+        let cells = f64::from(1 << level) / crate::knob!("CO",0.2);
         // The bits of a number are nearly its logarithm.
         let octaves = self.duration.to_bits() as f64 / 2f64.powi(52);
         FxBuildHasher.hash_one((

@@ -28,8 +28,9 @@ const SPACING: f64 = 0.14;
 const LONGEST_ORBITS: f64 = 8.0;
 /// The most seconds to spend on comparing stations, by [`Pilot::seconds_to_scan`].
 const SCAN: f64 = 10.0;
-/// Each run gives so many returns.
-pub const RETURNS: usize = 8192;
+/// Each run gives so many returns for each of so many octaves of their length.
+pub const RETURNS: usize = 6000;
+pub const OCTAVES: usize = 4;
 
 /// In each run of a system with so many variables.
 pub fn stations(dimension: usize) -> usize {
@@ -148,33 +149,23 @@ impl<'a> Pilot<'a> {
         Ok(pilot)
     }
 
-    /// The greatest distance of `probes` from the first `stations` of all runs, or `floor` if that is greater.
-    fn farthest(&self, probes: impl Iterator<Item = Probe>, stations: usize, floor: f64) -> f64 {
+    /// The distance of a probe from the first `stations` of all runs, or `floor` if that is greater.
+    ///
+    /// It begins at `chunk`, and leaves that where it ended: along an orbit, what was near to one probe is to the next.
+    fn distance(&self, probe: &Probe, stations: usize, floor: f64, chunk: &mut usize) -> f64 {
         const CHUNK: usize = 128;
         let chunks = RUNS * stations.div_ceil(CHUNK);
-        // Along an orbit, the chunk that was near to one probe is often near to the next.
-        let mut chunk = 0;
-        let square = probes.fold(floor * floor, |floor, probe| {
-            let mut least = f64::INFINITY;
-            for _ in 0..chunks {
-                let (track, first) = (&self.tracks[chunk % RUNS], chunk / RUNS * CHUNK);
-                let squares = self.geometry.squares(
-                    &track.placed,
-                    first..stations.min(first + CHUNK),
-                    &probe,
-                    0.0,
-                );
-                least = squares
-                    .into_iter()
-                    .fold(least, |least, own| if own < least { own } else { least });
-                if least <= floor {
-                    return floor;
-                }
-                chunk = (chunk + 1) % chunks;
+        let mut least = f64::INFINITY;
+        for _ in 0..chunks {
+            let (track, first) = (&self.tracks[*chunk % RUNS], *chunk / RUNS * CHUNK);
+            let squares = self.geometry.squares(&track.placed, first..stations.min(first + CHUNK), probe, 0.0);
+            least = squares.into_iter().fold(least, |least, own| if own < least { own } else { least });
+            if least <= floor * floor {
+                return floor;
             }
-            least
-        });
-        square.sqrt()
+            *chunk = (*chunk + 1) % chunks;
+        }
+        least.sqrt()
     }
 
     /// How far a probe from the end of a run can be from the stations before the probes. It measures how densely these lie.
@@ -182,16 +173,14 @@ impl<'a> Pilot<'a> {
         const PROBES: usize = 25;
         let known = self.tracks[0].len() * 15 / 16;
         let stations = (known + known / 30..self.tracks[0].len()).step_by(known / 30 / PROBES);
-        self.farthest(
-            stations.flat_map(|station| self.tracks.iter().map(move |track| track.probe(station))),
-            known,
-            0.0,
-        )
+        let probes = stations.flat_map(|station| self.tracks.iter().map(move |track| track.probe(station)));
+        probes.fold(0.0, |floor, probe| self.distance(&probe, known, floor, &mut 0))
     }
 
     pub fn is_on_attractor(&self, orbit: &Track) -> bool {
-        let probes = (0..orbit.len()).map(|station| orbit.probe(station));
-        self.farthest(probes, self.tracks[0].len(), self.resolution) < 1.001 * self.resolution
+        let (stations, mut chunk) = (self.tracks[0].len(), 0);
+        let mut probes = (0..orbit.len()).map(|station| orbit.probe(station));
+        probes.all(|probe| self.distance(&probe, stations, self.resolution, &mut chunk) == self.resolution)
     }
 
     /// The stations that it takes on average to reach a `length`, as the search limits it.
@@ -231,38 +220,29 @@ impl<'a> Pilot<'a> {
         let track = &self.tracks[index];
         let best = |closest: &FxHashMap<u64, (Stretch, f64)>| {
             let mut returns = Vec::from_iter(closest.values().copied());
-            returns.sort_unstable_by_key(|(stretch, gap)| {
-                (gap.to_bits(), stretch.first, stretch.span.to_bits())
-            });
+            returns.sort_unstable_by_key(|(stretch, gap)| (gap.to_bits(), stretch.first, stretch.span.to_bits()));
             returns[..RETURNS.min(returns.len())].to_vec()
         };
-        let mut closest = FxHashMap::default();
-        let mut widest = f64::INFINITY;
+        // Long returns are the most, and would crowd out the short. Each octave has the widest gap that it still takes.
+        let mut octaves = vec![(FxHashMap::default(), f64::INFINITY); OCTAVES];
         for first in (0..track.len() - window - 2).step_by(self.stride(window)) {
             for (span, gap) in track.returns(first, window, &track.probe(first)) {
-                if gap < widest
-                    && (f64::MIN_POSITIVE..=longest).contains(&track.length(first, span))
-                {
-                    let found = (
-                        Stretch {
-                            track: index,
-                            first,
-                            span,
-                        },
-                        gap,
-                    );
-                    let known = closest
-                        .entry(track.signature(first, span).cell(LEVELS - 1))
-                        .or_insert(found);
-                    *known = if gap < known.1 { found } else { *known };
+                let length = track.length(first, span);
+                let octave = ((longest / length) as u32).checked_ilog2().filter(|_| length > 0.0);
+                let own = octave.map(|octave| &mut octaves[(octave as usize).min(OCTAVES - 1)]);
+                let Some((closest, widest)) = own.filter(|(_, widest)| gap < *widest) else {
+                    continue;
+                };
+                let found = (Stretch { track: index, first, span }, gap);
+                let known = closest.entry(track.signature(first, span).cell(LEVELS - 1)).or_insert(found);
+                *known = if gap < known.1 { found } else { *known };
+                if closest.len() == 3 * RETURNS {
+                    *widest = best(closest)[RETURNS - 1].1;
+                    closest.retain(|_, (_, gap)| gap <= widest);
                 }
             }
-            if closest.len() >= 3 * RETURNS {
-                widest = best(&closest)[RETURNS - 1].1;
-                closest.retain(|_, (_, gap)| *gap <= widest);
-            }
         }
-        best(&closest)
+        octaves.iter().flat_map(|(closest, _)| best(closest)).collect()
     }
 }
 

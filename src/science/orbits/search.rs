@@ -15,7 +15,7 @@ use super::guesses::{Recipe, Supply, Tracks};
 use super::images::{self, Image};
 use super::invariants::Invariants;
 use super::library::{self, CUT_SHORT, FOUND, NOT_ISOLATED, OTHER_LEVELS};
-use super::recurrence::{self, Pilot, RETURNS, RUNS, Survey};
+use super::recurrence::{self, OCTAVES, Pilot, RETURNS, RUNS, Survey};
 use super::shooting::{Shooting, Solver};
 use super::stability;
 use super::track::PIECE_STATIONS;
@@ -28,7 +28,7 @@ use crate::state::symmetry::Group;
 use crate::system::{Accuracy, System};
 
 /// The search ends after so many guesses in a row with no new orbit, or as many as came before them.
-const BARREN: usize = 400;
+const BARREN: usize = 1000;
 /// The same, while it has fewer orbits than were asked for.
 const BARREN_WHILE_SHORT: usize = 2000;
 /// With Jacobians, the default effort does not end it before so many guesses, unless it has all that was asked for.
@@ -93,7 +93,7 @@ impl Search {
         let dimension = system.dimension();
         // Each station has its state, its place in the chart or its modes, and its features.
         let pilot =
-            8 * RUNS * recurrence::stations(dimension) * (3 * dimension + 8) + 300 * RUNS * RETURNS;
+            8 * RUNS * recurrence::stations(dimension) * (3 * dimension + 8) + 300 * RUNS * OCTAVES * RETURNS;
         let thread = match self.solver(system) {
             Solver::Dense => {
                 8 * Solver::Dense.group() * 256 * 6 * dimension * dimension + (1 << 24)
@@ -232,7 +232,7 @@ impl<'a> Rounds<'a, '_> {
         {
             Some(Some(_)) if !system.is_map() => 3e-9,
             Some(None) => 9e-9,
-            _ => 8e-10,
+            _ => 5e-10,
         };
         let piece = if system.is_map() {
             1.0
@@ -241,7 +241,7 @@ impl<'a> Rounds<'a, '_> {
         };
         let (algebra, vectors) = match self.search.solver(system) {
             Solver::Dense => (1e-7 + 2e-9 * size * size, 10.0 * (2.0 + size)),
-            Solver::Krylov => (4e-8 * (size + 30.0), 30.0 * size.min(25.0)),
+            Solver::Krylov => (2.6e-8 * (size + 30.0), 30.0 * size.min(25.0)),
         };
         let per_effort = per_term * terms * pilot.steps[0] + algebra / piece;
         [
@@ -409,7 +409,8 @@ impl<'a> Rounds<'a, '_> {
             for (recipe, outcome) in recipes.into_iter().zip(outcomes) {
                 let outcome =
                     outcome.and_then(|orbit| self.admit(&mut supply, orbit, known_before));
-                supply.record(recipe, outcome.is_ok());
+                supply.record(recipe, outcome);
+if std::env::var("DBG").is_ok() { if let Recipe::Path(s,..)=recipe { eprintln!("G {} {} {:?}",tried,s as usize,outcome.err().map_or("New".into(),|e|format!("{e:?}")));} } //DBG
                 tried += 1;
                 last_find = if outcome.is_ok() { tried } else { last_find };
                 *self

@@ -21,11 +21,8 @@ const KRYLOV_PIECES: usize = 16;
 const MAX_STRETCH: f64 = 2.5;
 /// Krylov spaces grow until this share of the residual is all that lies outside them.
 const UNMET: f64 = 0.01;
-/// This near to an orbit, it can be told from others.
-const ROUGH: Tolerance = Tolerance {
-    enough: 1e-5,
-    acceptable: 1e-4,
-};
+/// An orbit that is closed roughly lies within this of its true place, and so can be told from others.
+pub const ROUGH: f64 = 1e-4;
 
 /// How Newton's linear equations are solved.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,7 +54,7 @@ impl Solver {
     pub fn default_seconds(self) -> f64 {
         match self {
             Self::Dense => 10.0,
-            Self::Krylov => 100.0,
+            Self::Krylov => 250.0,
         }
     }
 }
@@ -66,6 +63,8 @@ pub struct Shooting<'a> {
     pub flow: FlowMap<'a>,
     pub solver: Solver,
     pub invariants: Invariants,
+    /// See [`Tolerance::patience`]. A search has other guesses to turn to.
+    pub patience: usize,
 }
 
 /// A cycle with the ends of its pieces.
@@ -109,6 +108,7 @@ impl<'a> Shooting<'a> {
             flow: FlowMap::new(geometry, usual_steps),
             solver: Solver::of(geometry.system, geometry.has_shifts()),
             invariants: Invariants::default(),
+            patience: crate::knob!("PN",5) as usize,
         }
     }
 
@@ -127,7 +127,7 @@ impl<'a> Shooting<'a> {
         if self.solver == Solver::Dense || geometry.system.is_map() {
             return Ok(guess);
         }
-        let count = guess.pieces().next_multiple_of(KRYLOV_PIECES);
+        let count = guess.pieces().next_multiple_of(crate::knob!("KP",16) as usize);
         let step = guess.period() / count as f64;
         guess.starts = self
             .flow
@@ -142,12 +142,13 @@ impl<'a> Shooting<'a> {
         guesses: Vec<Result<Cycle, Failure>>,
         accuracy: Accuracy,
     ) -> Vec<Result<Shot, Failure>> {
-        let noise = self.flow.geometry.system.precision().noise;
-        let best = Tolerance {
-            enough: 30.0 * noise,
-            acceptable: (1e3 * noise).max(1e-9),
-        };
-        let is_rough = accuracy == Accuracy::Rough && best.acceptable < ROUGH.enough;
+        let system = self.flow.geometry.system;
+        let noise = system.precision().noise;
+        let best = [30.0 * noise, (1e3 * noise).max(1e-9)];
+        let rough = [0.1, 1.0].map(|share| share * system.resolution(ROUGH));
+        let is_rough = accuracy == Accuracy::Rough && best[1] < rough[0];
+        let [enough, acceptable] = if is_rough { rough } else { best };
+        let tolerance = Tolerance { enough, acceptable, patience: self.patience };
         self.flow.accuracy = accuracy;
 
         let failures = Vec::from_iter(guesses.iter().map(|guess| guess.as_ref().err().copied()));
@@ -156,7 +157,7 @@ impl<'a> Shooting<'a> {
             .flatten()
             .map(|cycle| (cycle.period(), cycle));
         let mut solved =
-            newton::solve(self, cycles.collect(), if is_rough { ROUGH } else { best }).into_iter();
+            newton::solve(self, cycles.collect(), tolerance).into_iter();
         let outcome = |failure: Option<Failure>| match failure {
             Some(failure) => Some(Err(failure)),
             None => Some(solved.next()?.map_err(Failure::from)),

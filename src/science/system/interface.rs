@@ -174,6 +174,11 @@ impl dyn System + '_ {
         !self.is_map() && self.precision().truncation == 0.0
     }
 
+    /// `wanted`, but no less than the error by which an orbit of a flow depends on how its period is cut into steps.
+    pub fn resolution(&self, wanted: f64) -> f64 {
+        if self.is_map() { wanted } else { wanted.max(self.precision().truncation) }
+    }
+
     /// The same system with one parameter at another value, and with all that follows from it.
     pub fn with_parameter(&self, name: &str, value: f64) -> Result<Box<dyn System>> {
         let family = self.family.as_ref();

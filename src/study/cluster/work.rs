@@ -116,8 +116,9 @@ fn compute(
     let session = store.begin(wanted.iter().map(|&task| graph.tasks[task].key))?;
     let progress = |seconds| observer.advance(seconds);
     let status = |status: &str| observer.status(status);
+    let note = |note: &str| observer.warn(note);
     let mut run = Execution::new(graph, &session, &survey, options.memory(), &progress);
-    (run.status, run.stripes) = (&status, stripes);
+    (run.status, run.note, run.stripes) = (&status, &note, stripes);
     run.inherit(&known_failures(folder)?);
     let computation = Computation {
         workload,

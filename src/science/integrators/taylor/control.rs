@@ -7,6 +7,8 @@ use crate::numerics::simd::{Simd, Vectors, Wide};
 const STEPS_ACROSS: f64 = 16.0;
 /// A variable at rest is judged as if it moved at this share of the fastest one's rate.
 const AT_REST: f64 = 1e-40;
+/// A state that moves by less than this share of its size stands still.
+const ROUNDING: f64 = 1e-13;
 
 /// What the error of a variable is measured against.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -92,11 +94,15 @@ impl Control {
         remaining: Wide<S>,
     ) -> Wide<S> {
         let zero = remaining.constant(0.0);
-        let mut fastest = zero;
+        let [mut size, mut fastest, mut bend] = [zero; 3];
         for terms in series.chunks_exact(length) {
+            size = size.max(terms[0].abs());
             fastest = fastest.max(terms[1].abs());
+            bend = bend.max(terms[2].abs());
         }
-        let floor = fastest * zero.constant(AT_REST);
+        // The motion reaches about fastest²/bend. At a fixed point that is rounding, and a rate of 0 is like any other.
+        let stillness = size * bend * zero.constant(ROUNDING) - fastest * fastest;
+        let floor = (fastest * zero.constant(AT_REST)).max(fastest.min(stillness * zero.constant(1e200)));
 
         let mut last = [zero; 2];
         for terms in series.chunks_exact(length) {

@@ -186,10 +186,13 @@ impl Program {
     fn integrate_unrolled<S: Simd>(&self, simd: S, series: &mut [Wide<S>], count: usize) {
         const UNROLLED: usize = 12;
         macro_rules! orders {
-            ($($k:literal)*) => { $(self.next_order(simd, series, count, $k, Summation::Paired);)* };
+            ($($k:literal)*) => { $(
+                if $k + 1 < self.stride {
+                    self.next_order(simd, series, count, $k, Summation::Paired);
+                }
+            )* };
         }
 
-        assert!(self.stride > UNROLLED);
         vectorized!(simd, {
             orders!(0 1 2 3 4 5 6 7 8 9 10 11);
             for k in UNROLLED..self.stride - 1 {

@@ -9,8 +9,8 @@ const FIRST_FACTOR: f64 = 0.01;
 const LEAST_DAMPING: f64 = 1e-13;
 const MAX_TRIALS: usize = 6;
 const MAX_ITERATIONS: usize = 80;
-/// The residual must shrink to this share within so many iterations.
-const PROGRESS: (f64, usize) = (0.7, 3);
+/// The residual must shrink to this share within [`Tolerance::patience`].
+const PROGRESS: f64 = 0.7;
 
 /// The change x that minimises |r + Jx|² + damping·|x|².
 pub struct Correction {
@@ -47,6 +47,8 @@ pub struct Tolerance {
     pub enough: f64,
     /// Below this, it ends once a step gains less than a digit, since noise has been reached.
     pub acceptable: f64,
+    /// The iterations for which it may make little progress.
+    pub patience: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,10 +119,10 @@ impl<P: Problem> Iteration<P> {
         self.sizes.push(size);
         (self.trial, self.linearised, self.failures) = (trial, None, 0);
 
-        let earlier = self.sizes.iter().rev().nth(PROGRESS.1);
+        let earlier = self.sizes.iter().rev().nth(tolerance.patience);
         if size < tolerance.enough || (size < tolerance.acceptable && size > 0.1 * before) {
             self.outcome = Some(Ok(()));
-        } else if earlier.is_some_and(|earlier| size > PROGRESS.0 * earlier) {
+        } else if earlier.is_some_and(|earlier| size > PROGRESS * earlier) {
             self.outcome = Some(Err(Unsolved::Stalled));
         } else if self.sizes.len() > MAX_ITERATIONS {
             self.outcome = Some(Err(Unsolved::TooSlow));
@@ -141,7 +143,7 @@ pub fn solve<P: Problem>(
             trial,
             linearised: None,
             sizes: vec![size],
-            factor: FIRST_FACTOR,
+            factor: crate::knob!("FF",0.01),
             failures: 0,
             outcome: (size < tolerance.enough).then_some(Ok(())),
         }

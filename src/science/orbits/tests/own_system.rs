@@ -94,8 +94,8 @@ fn a_system_without_equations_has_samples_an_exponent_and_orbits() {
     .members;
     let expected = [
         (1.558_652_2, 0.994_650),
-        (2.305_907_3, 0.961_032),
-        (2.305_907_3, 0.961_032),
+        (2.305_907_3, 0.960_770),
+        (2.305_907_3, 0.960_770),
     ];
     assert_eq!(orbits.len(), expected.len());
     for (orbit, (period, exponent)) in orbits.iter().zip(expected) {
