@@ -1,4 +1,4 @@
-"""What rests on landmarks: the cost of `lsw_gls`, a large pool, and how well the bias covers the error."""
+"""What rests on landmarks: the cost of `lsw_gls`, a large pool, and how well the error bars cover the error."""
 
 import shutil
 from pathlib import Path
@@ -69,7 +69,7 @@ def coverage(folder: Path) -> None:
         ):
             for samples in (1000, 100_000):
                 choice = {"library": library, "method": method, "N": samples}
-                flags = (f"--library={library}", f"--method={method}", f"-N{samples}", "--bias")
+                flags = (f"--library={library}", f"--method={method}", f"-N{samples}")
                 rows += [
                     choice | row for row in answer(folder, "estimate", spec, *flags, *MEANS)["estimates"]
                 ]
@@ -77,13 +77,12 @@ def coverage(folder: Path) -> None:
 
     table = pd.DataFrame(rows)
     table["error"] = np.abs(table.estimate - table.observable.map(MEANS))
-    table["bar"] = table.bias + 2 * table.standard_error
+    table["bar"] = table.error_bar
     table["covered"] = 100 * (table.bar >= table.error)
     table["without"] = 100 * (2 * table.standard_error >= table.error)
     cells = table.groupby(["library", "method", "N", "observable"], sort=False)
-    medians = cells[["bias", "bar", "error"]].median()
+    medians = cells[["bar", "error"]].median()
     summary = cells[["without", "covered"]].mean()
-    summary["bias/error"] = medians.bias / medians.error
     summary["bar/error"] = medians.bar / medians.error
     print(summary.round(1).to_string())
     print(summary.groupby(["library", "method", "N"]).agg(["min", "mean", "max"]).round(1).to_string())

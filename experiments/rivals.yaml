@@ -19,3 +19,4 @@ observables: [z, x^2, x*y, y^2, z^2]
 reference:                          # from 1.3e8 other time units; good to 1e-5 standard deviations
   exact: {z: 23.54989, x^2: 62.79969, x*y: 62.79969, y^2: 81.20334, z^2: 628.9455}
 keep: {trajectories: none}
+allow: [disagrees, cancelling-weights]          # the smallest libraries are here to show how far off they are

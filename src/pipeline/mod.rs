@@ -20,5 +20,5 @@ pub use self::core::work::{Pipeline, Run, Work};
 pub use experiment::{add_experiment, expected_tasks};
 pub use job::{call, footprint, is_early, work};
 pub use samples::symmetry::elements_of;
-pub use warnings::motion::{Stretching, is_regular};
-pub use warnings::samples::warnings;
+pub use warnings::motion::Stretching;
+pub use warnings::samples::{is_regular, warnings};

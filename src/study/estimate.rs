@@ -197,6 +197,7 @@ impl Asker<'_> {
             }
         };
         warnings.retain(|warning| !answers::allowed(about, warning));
+        warnings.sort_by(|a, b| a.code.cmp(&b.code));
         notes.insert(0, estimator.description(&found));
 
         let source = match &weights {

@@ -233,7 +233,9 @@ impl<'a> Estimator<'a> {
             })
         };
         let constant = |name: &str, answer: &Answer| {
-            let is_unseen = answer.range.width() == 0.0 && answer.plain.as_ref()?.rare > 0.0;
+            let is_unseen = answer.range.width() == 0.0
+                && answer.plain.as_ref()?.samples > 0
+                && answer.plain.as_ref()?.rare > 0.0;
             is_unseen.then(|| format!("`{name}` never changes, so its error bar is that of a probability too small to be met"))
         };
         let sharper = |name: &str, answer: &Answer| {

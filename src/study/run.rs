@@ -171,7 +171,9 @@ fn to_show<'a>(run: &Run, part: &'a Part, case: usize) -> Result<&'a Tasks> {
     let is_whole = |tasks: &&Tasks| tasks.all.iter().all(|&task| run.failure(task).is_none());
     let fallback = tasks.without_libraries.as_deref().filter(is_whole);
     fallback
-        .filter(|tasks| pipeline::is_regular(run, tasks))
+        .filter(|tasks| {
+            pipeline::is_regular(run, &part.study.cases[case].experiment, tasks).unwrap_or(false)
+        })
         .ok_or(error)
 }
 

@@ -18,23 +18,27 @@ fn an_estimate_is_the_mean_over_seeds_of_what_a_run_would_give() {
     assert!(
         reply
             .out
-            .starts_with("observable,estimate,standard_error\nrho*z,")
-            && reply.err.contains("not the library's bias")
+            .starts_with("observable,estimate,standard_error,error_bar\nrho*z,")
     );
     let default = estimates(&project, &["z^3"]);
     let chosen = estimates(
         &project,
         &["z^3", "--method", "markov", "-P", "3", "-N", "1e2"],
     );
-    project.run(&["observables=[z^3]"]);
+    project.run(&["observables=[1, z^3]"]);
 
     for (estimate, method, size, samples) in
         [(&default[0], "lsw", 6, 400), (&chosen[0], "markov", 3, 100)]
     {
-        let values = project.column(
-            "errors",
-            "estimate",
-            json!({"method": method, "P": size, "N": samples, "permutation": 1, "observable": "z^3"}),
+        let of = |observable: &str| {
+            let wanted = json!({"method": method, "P": size, "N": samples, "permutation": 1, "observable": observable});
+            project.column("errors", "estimate", wanted)
+        };
+        let values = Vec::from_iter(
+            of("z^3")
+                .iter()
+                .zip(of("1"))
+                .map(|(sum, total)| sum / total),
         );
         let mean = values.iter().sum::<f64>() / 3.0;
         let error = (values
@@ -138,5 +142,38 @@ fn two_standard_errors_cover_the_true_mean_nineteen_times_in_twenty() {
             (90 * REPEATS..=99 * REPEATS).contains(&(100 * covered)),
             "{observable}: {covered} of {REPEATS}"
         );
+    }
+}
+
+#[test]
+fn the_bias_shows_the_error_that_more_samples_cannot_remove() {
+    // From 1.3e8 time units of other seeds.
+    const MEAN_OF_ABS_X: f64 = 6.46406;
+    for symmetries in ["[]", "[{x: -x, y: -y}]"] {
+        let project = Project::new(SMALL);
+        project.run(&[
+            &format!("system.symmetries={symmetries}"),
+            "methods=[lsw, uniform]",
+            "permutations=1",
+            "seeds=8",
+            "grid={P: 2, N: 2e4}",
+        ]);
+        std::fs::remove_dir_all(project.path("results/.cache")).unwrap();
+        let with_bias = |expression: &str, method: &str| {
+            let row = &estimates(&project, &[expression, "--method", method, "--bias"])[0];
+            ["estimate", "standard_error", "bias"].map(|column| row[column].as_f64().unwrap_or(0.0))
+        };
+
+        for method in ["lsw", "uniform"] {
+            let [estimate, noise, bias] = with_bias("abs(x)", method);
+            let error = (estimate - MEAN_OF_ABS_X).abs();
+            assert!(
+                error > 5.0 * noise && (0.7..1.5).contains(&(bias / error)),
+                "{method}: {bias} for {error}"
+            );
+        }
+        // A constant needs no library, and an odd observable none under the symmetry.
+        assert!(with_bias("1", "uniform")[2] < 1e-12);
+        assert_eq!(with_bias("x", "lsw")[2] < 1e-12, symmetries != "[]");
     }
 }

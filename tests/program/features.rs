@@ -1,4 +1,4 @@
-//! Landmarks, and what rests on them: `kernel.rank`, `lsw_gls` and `estimate --bias`.
+//! Landmarks, and what rests on them: `kernel.rank` and `lsw_gls`.
 
 use faer::linalg::solvers::{DenseSolveCore, Solve};
 use faer::{Col, Mat, Side};
@@ -268,63 +268,4 @@ fn a_plain_slow_version_gives_the_same_weights() {
         );
     }
     assert_eq!(project.rows("residuals").len(), 16);
-}
-
-/// The estimate, its standard error and its bias.
-fn with_bias(project: &Project, arguments: &[&str]) -> [f64; 3] {
-    let reply =
-        project.call(&[&["estimate", "study.yaml", "--bias", "--json"], arguments].concat());
-    let row = &reply.ok().json()["estimates"][0];
-    ["estimate", "standard_error", "bias"].map(|column| row[column].as_f64().unwrap_or(0.0))
-}
-
-#[test]
-fn the_bias_shows_the_error_that_more_samples_cannot_remove() {
-    // From the same long run as the other means.
-    const MEAN_OF_ABS_X: f64 = 6.46406;
-    for symmetries in ["[]", "[{x: -x, y: -y}]"] {
-        let project = Project::new(LORENZ);
-        project.run(&[
-            &format!("system.symmetries={symmetries}"),
-            "methods=[lsw, uniform]",
-            "seeds=8",
-            "grid={P: 2, N: 2e4}",
-            "keep.trajectories=0",
-        ]);
-        std::fs::remove_dir_all(project.path("results/.cache")).unwrap();
-
-        for method in ["lsw", "uniform"] {
-            let [estimate, noise, bias] = with_bias(&project, &["abs(x)", "--method", method]);
-            let error = (estimate - MEAN_OF_ABS_X).abs();
-            assert!(
-                error > 5.0 * noise && (0.7..1.5).contains(&(bias / error)),
-                "{method}: {bias} for {error}"
-            );
-        }
-        // A constant needs no library, and an odd observable none under the symmetry.
-        assert!(with_bias(&project, &["1", "--method", "uniform"])[2] < 1e-12);
-        assert_eq!(with_bias(&project, &["x"])[2] < 1e-12, symmetries != "[]");
-    }
-}
-
-#[test]
-fn the_bias_is_refused_once_the_data_have_changed() {
-    let project = Project::new(
-        "trajectories: {files: run.csv, blocks: 4}\nlibraries: {snippets: {count: 5, duration: 4}}\n\
-         methods: [lsw_gls]\nsweep: {kernel.theta: [0.1, 0.2]}",
-    );
-    let record = |start: f64| {
-        let states = std::iter::successors(Some(start), |x| Some(3.9 * x * (1.0 - x)));
-        states
-            .take(2000)
-            .fold("x\n".to_string(), |text, x| text + &format!("{x}\n"))
-    };
-    project.write("run.csv", record(0.3));
-    project.run(&[]);
-    assert!(with_bias(&project, &["abs(x - 0.5)", "--case", "2"])[2] > 0.0);
-
-    project.write("run.csv", record(0.31));
-    project
-        .call(&["estimate", "study.yaml", "x", "--case", "2", "--bias"])
-        .fails(2, &["run the spec again"]);
 }

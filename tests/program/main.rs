@@ -1,5 +1,6 @@
 //! End-to-end tests, which drive the real program in temporary folders. One binary, so that it links once.
 
+mod answers;
 mod cache;
 mod cluster;
 mod data;

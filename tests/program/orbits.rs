@@ -97,5 +97,5 @@ fn orbits_keep_the_trajectories_value_of_a_conserved_quantity() {
 fn too_few_orbits_are_warned_of() {
     let (project, codes) = search("{model: henon}", "{max_period: 4, count: 10}");
     assert_eq!(periods(&project), [1.0, 2.0, 4.0]);
-    assert_eq!(codes, ["few-orbits"]);
+    assert_eq!(codes, ["disagrees", "few-orbits", "poor-library"]);
 }

@@ -83,10 +83,18 @@ fn format_1_opens_whole() {
         "snippets",
         "--json",
     ]);
+    // The table `errors` has the paper's sum, whatever the weights add up to.
+    let weights = released["weights"]
+        .iter()
+        .filter(|row| row["method"] == "lsw");
+    let total: f64 = weights.map(|row| row["weight"].as_f64().unwrap()).sum();
+    let estimate = estimate.ok();
+    let row = &estimate.json()["estimates"][0];
     assert!(agree(
-        &stored["estimate"],
-        &estimate.ok().json()["estimates"][0]["estimate"]
+        &(stored["estimate"].as_f64().unwrap() / total).into(),
+        &row["estimate"]
     ));
+    assert!(row["error_bar"].is_null() && estimate.err.contains("run the spec again"));
 
     for spec in ["study.yaml", "wide.yaml"] {
         project.call(&["report", spec]).ok();
@@ -106,10 +114,19 @@ fn a_format_1_cache_is_served_except_for_its_lorenz_orbits() {
     assert_kept(&released, &tables(&project, "study"));
 
     let reply = project.call(&["run", "wide.yaml", "--json"]).ok();
-    // The first release had no stage for the warnings, nor for the opening of the report.
+    // The first release had no stage for the warnings, the error bars, or the opening of the report.
     assert_eq!(
         reply.computed(),
-        BTreeMap::from(["distributions", "glimpses", "profiles"].map(|stage| (stage.into(), 1)))
+        BTreeMap::from(
+            [
+                "distributions",
+                "glimpses",
+                "probes",
+                "profiles",
+                "seed_means"
+            ]
+            .map(|stage| (stage.into(), 1))
+        )
     );
 }
 

@@ -47,7 +47,7 @@ fn a_failing_case_is_listed_and_the_others_finish() {
         let reply = project.with("run", &[]).fails(
             1,
             &[
-                "3 case(s) failed",
+                "2 case(s) failed",
                 "rho = 5",
                 "fixed point",
                 "`log(x)` is undefined",

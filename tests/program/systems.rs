@@ -100,7 +100,6 @@ fn breakdowns_name_the_seed_the_time_and_the_cause() {
         ("{x: 1 + x^2}", "diverged at time"),
         ("{x: log(x) - 1}", "at time"),
         ("{x: 1e8*(y - x), y: z, z: -y}", "stiff"),
-        ("{x: y - x, y: -x}", "collapsed onto a fixed point"),
     ] {
         let project = Project::new(FLOW);
         project
@@ -108,6 +107,18 @@ fn breakdowns_name_the_seed_the_time_and_the_cause() {
             .fails(1, &["trajectories, seed", cause]);
         assert!(!project.path("results/study").exists());
     }
+}
+
+#[test]
+fn a_trajectory_that_comes_to_rest_has_a_mean_and_a_warning() {
+    let project = Project::new(
+        "system: {equations: {x: y - x, y: -x}}\nobservables: [(x + 2)^2]\nallow: [drift]",
+    );
+    assert_eq!(project.run(&[]).codes(), ["not-chaotic"]);
+    assert_eq!(project.column("means", "estimate", json!({})), [4.0]);
+    project
+        .with("run", &["libraries={snippets: {count: 2, duration: 1}}"])
+        .fails(1, &["collapsed onto a fixed point"]);
 }
 
 #[test]

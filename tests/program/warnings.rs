@@ -2,21 +2,13 @@
 
 use serde_json::{Value, json};
 
-use crate::project::{Project, codes_in, read_rows};
+use crate::project::{Project, codes_in, noise, read_rows};
 
 const SPEC: &str = "\
 trajectories: {files: run.csv, blocks: 4}
 libraries: {snippets: {count: 10, duration: 20}}
 methods: [lsw]
 observables: [x]";
-
-/// Uniform on (−1, 1), by SplitMix64.
-fn noise(index: u64) -> f64 {
-    let mut bits = index.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-    (bits ^ (bits >> 31)) as f64 / 2f64.powi(63) - 1.0
-}
 
 /// 3000 rows of t, x and y. `change` turns stationary noise into the case.
 fn table(change: impl Fn([f64; 3]) -> [f64; 3]) -> String {
@@ -46,7 +38,7 @@ fn snippets_from_a_start_up_are_a_poor_library_until_the_transient_is_left_out()
     let project = with_data(start_up);
     assert_eq!(
         codes(&project, &["kernel.scales=auto", "allow=[scales]"]),
-        ["drift", "poor-library"]
+        ["disagrees", "drift", "poor-library"]
     );
     let estimate = project.call(&[
         "estimate",
@@ -58,7 +50,10 @@ fn snippets_from_a_start_up_are_a_poor_library_until_the_transient_is_left_out()
         "--set",
         "allow=[scales]",
     ]);
-    assert_eq!(codes_in(&estimate.ok().json()), ["drift", "poor-library"]);
+    assert_eq!(
+        codes_in(&estimate.ok().json()),
+        ["disagrees", "drift", "poor-library"]
+    );
 
     assert_eq!(codes(&project, &["trajectories.transient=300"]), [""; 0]);
 }
@@ -86,7 +81,7 @@ fn a_library_with_holes_is_poor_until_it_has_more_members() {
 #[test]
 fn pascals_blind_the_kernel_until_it_has_scales() {
     let project = with_data(|[t, x, y]| [t, x, 101_325.0 + 500.0 * y]);
-    assert_eq!(codes(&project, &[]), ["scales"]);
+    assert_eq!(codes(&project, &[]), ["disagrees", "scales"]);
     assert_eq!(codes(&project, &["kernel.scales=auto"]), [""; 0]);
     assert_eq!(codes(&project, &["kernel.scales.y=500"]), [""; 0]);
 }

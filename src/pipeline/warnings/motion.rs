@@ -133,7 +133,7 @@ pub fn warnings(
         warnings.extend(aliasing(experiment, dynamics.system()));
     }
     if let Some(task) = tasks.finite_time_exponents {
-        warnings.extend(at_rest(experiment, profiles).or(regularity(&run.table(task)?)?));
+        warnings.extend(not_chaotic(&run.table(task)?, experiment, profiles)?);
     }
     for (library, handle) in experiment.libraries.iter().zip(&tasks.libraries) {
         if let Some(search) = handle.search {
@@ -221,12 +221,13 @@ impl Stretching {
     }
 }
 
-/// Whether the motion was found to be no chaos.
-pub fn is_regular(run: &Run, tasks: &Tasks) -> bool {
-    let table = tasks
-        .finite_time_exponents
-        .and_then(|task| run.table(task).ok());
-    table.is_some_and(|table| matches!(regularity(&table), Ok(Some(_))))
+/// From the table `parting`, and the `profiles` of the seeds.
+pub fn not_chaotic(
+    parting: &Table,
+    experiment: &Experiment,
+    profiles: &[Profile],
+) -> Result<Option<Warning>> {
+    Ok(at_rest(experiment, profiles).or(regularity(parting)?))
 }
 
 /// The first of the seeds with these `profiles` that has ceased to move, beside the others or its own past.

@@ -13,7 +13,7 @@ use crate::pipeline::samples::profiles::watched_numbers;
 use crate::pipeline::samples::symmetry::Symmetries;
 use crate::settings::forms::Auto;
 use crate::spec::Experiment;
-use crate::tables::column::VALUE;
+use crate::tables::column::{DURATION, VALUE};
 use science::error::Result;
 use science::kernel::shifts::ShiftKernel;
 use science::numerics::profile::Profile;
@@ -69,9 +69,13 @@ pub fn warnings(
                 &members,
             )?);
         }
-        let outside = samples.as_ref().and_then(|samples| {
-            beyond_range(experiment, &members, samples, names)
-                .or_else(|| far_from_members(experiment, &members, samples))
+        // Boxes and clusters are the nodes of a quadrature. They stand for the samples around them, and need not be near each.
+        let durations = run.column(handle.members, DURATION)?;
+        let are_cells = durations.iter().all(|&duration| duration == 0.0);
+        let outside = samples.as_ref().and_then(|samples| match are_cells {
+            true => beyond_range(experiment, &members, samples, names, 0.25),
+            false => beyond_range(experiment, &members, samples, names, 0.02)
+                .or_else(|| far_from_members(experiment, &members, samples)),
         });
         let evidence = match (outside, system) {
             (None, Some(system)) => unmatched_weight(run, system, members.len())?,
@@ -129,12 +133,13 @@ fn far_from_members(
     })
 }
 
-/// The share of the samples that lie beyond the library in some variable.
+/// The share of the samples that lie beyond the library in some variable, by more than a `margin` of its range.
 fn beyond_range(
     experiment: &Experiment,
     members: &[Points],
     samples: &Points,
     names: &[String],
+    margin: f64,
 ) -> Option<String> {
     let variables = watched_numbers(experiment);
     let mut ranges: Vec<(f64, f64)> = variables
@@ -163,7 +168,7 @@ fn beyond_range(
     let share_beyond = |(index, &range): (usize, &(f64, f64))| {
         (
             index,
-            reach::share_beyond(&samples.columns[variables[index]], range),
+            reach::share_beyond(&samples.columns[variables[index]], range, margin),
         )
     };
     let (index, share) = ranges

@@ -59,6 +59,15 @@ pub fn warnings(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Vec
     Ok(abridged(warnings))
 }
 
+/// Whether the motion of a system was found to be no chaos.
+pub fn is_regular(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<bool> {
+    let Some(parting) = tasks.finite_time_exponents else {
+        return Ok(false);
+    };
+    let (profiles, _) = of_trajectories(run, experiment, tasks, &titles(experiment))?;
+    Ok(motion::not_chaotic(&run.table(parting)?, experiment, &profiles)?.is_some())
+}
+
 fn of_files(data: &Data, names: &[String]) -> Result<(Vec<Profile>, Vec<Warning>)> {
     let mut profiles = Vec::new();
     let mut warnings = Vec::new();

@@ -2,7 +2,7 @@
 //!
 //! Its error is X = b + e₁: the library's bias, and noise. The samples' own mean has only noise, e₂, so their gap is
 //! G = X − e₂. The bias is taken as normal with an uncertain scale τ: most likely near the one that the library's misfit
-//! predicts, but with a small chance of any size. For each τ, X given G is normal, and the bound is the quantile of |X|
+//! predicts, but with a small chance of any larger one. For each τ, X given G is normal, and the bound is the quantile of |X|
 //! under that mixture.
 //!
 //! So a gap that stands out from the noise enters in full. One that does not leaves a good library's bar narrower than
@@ -22,7 +22,7 @@ const SCALES: [(f64, f64); 5] = [
 ];
 /// The probability that the prediction says nothing, as of an observable that lives where no member goes.
 const SURPRISE: f64 = 0.04;
-/// So many scales then stand for all, from the plain mean's noise to the observable's spread.
+/// So many scales then stand for all larger ones, from the plain mean's noise to the observable's spread.
 const SURPRISING_SCALES: usize = 12;
 
 /// The samples' own mean, beside a weighted one.
@@ -66,8 +66,8 @@ pub fn bound(noise: f64, bias: f64, comparison: Option<Comparison>) -> f64 {
     let covariance = comparison.correlation * first * second;
     let of_gap = (first * first + second * second - 2.0 * covariance).max(1e-12);
 
-    let least = second.max(1e-6);
-    let most = (comparison.spread / unit).max(2.0);
+    let least = second.max(bias / unit).max(1e-6);
+    let most = (comparison.spread / unit).max(2.0).max(least);
     let surprising = (0..SURPRISING_SCALES).map(|step| {
         let scale = least * libm::pow(most / least, step as f64 / (SURPRISING_SCALES - 1) as f64);
         (scale, SURPRISE / SURPRISING_SCALES as f64)

@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 use crate::numerics::stats::Moments;
 use crate::numerics::student::{NORMAL_95, student_95};
 
-/// Each cosine takes so many correlation times of a run. The spectrum is then within a tenth of its value at zero.
+/// Each cosine takes so many correlation times of a run.
 const TIMES_PER_COSINE: f64 = 6.0;
 /// A run seems so many correlation times longer than it is, since its own mean hides its slowest changes.
 const HIDDEN_TIMES: f64 = 8.0;
@@ -32,13 +32,16 @@ impl Noise {
         let mut freedom = runs.len() - 1;
         for (run, total) in runs.iter().zip(&totals) {
             squares += total.weight * (total.mean - all.mean).powi(2);
+            let times = (run.len() as f64 / memory - HIDDEN_TIMES).max(0.0);
             // A lone run has nothing else to go by.
-            let count = cosines(run.len() as f64 / memory)
-                .max(usize::from(runs.len() == 1))
+            let count = ((times / TIMES_PER_COSINE) as usize)
+                .clamp(usize::from(runs.len() == 1), MAX_COSINES)
                 .min(run.len() - 1);
-            squares += (1..=count)
-                .map(|index| amplitude(run, total, index).powi(2))
-                .sum::<f64>();
+            for index in 1..=count {
+                // The spectrum of an exponential correlation has fallen by this factor.
+                let fall = 1.0 + (PI * index as f64 / times.max(TIMES_PER_COSINE)).powi(2);
+                squares += fall * amplitude(run, total, index).powi(2);
+            }
             freedom += count;
         }
         (freedom > 0).then(|| Self {
@@ -63,11 +66,6 @@ pub fn pooled(parts: &[Moments]) -> Moments {
         .iter()
         .copied()
         .fold(Moments::default(), Moments::merge)
-}
-
-/// How many cosines are slow enough in a run of so many correlation `times`.
-pub fn cosines(times: f64) -> usize {
-    (((times - HIDDEN_TIMES) / TIMES_PER_COSINE) as usize).min(MAX_COSINES)
 }
 
 /// Scaled so that its variance is that of the run's mean, times the run's weight.

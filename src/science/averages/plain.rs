@@ -1,6 +1,6 @@
 //! The plain mean of the samples, with its noise.
 
-use super::noise::{Noise, Run, correlation_time, cosines, pooled};
+use super::noise::{Noise, Run, correlation_time, pooled};
 use super::values::{Range, Values};
 use crate::ids::Seed;
 use crate::numerics::stats::Moments;
@@ -9,8 +9,8 @@ use crate::numerics::stats::Moments;
 const ENOUGH_RUNS: usize = 8;
 /// With fewer, each is cut into about so many batches.
 const BATCHES: usize = 256;
-/// A lone run with fewer slow cosines cannot show that its correlation has died away.
-const FEWEST_COSINES: usize = 3;
+/// A lone run that seems to span fewer correlation times may span so few that its bar holds under 90 % of the time.
+const FEWEST_TIMES: f64 = 50.0;
 /// An event that n samples have not met may still have the probability 3/n.
 const UNSEEN_EVENTS: f64 = 3.0;
 
@@ -213,5 +213,5 @@ impl Plain {
 }
 
 fn too_few_times(runs: usize, times: f64) -> Option<f64> {
-    (runs == 1 && cosines(times) < FEWEST_COSINES).then_some(times)
+    (runs == 1 && times < FEWEST_TIMES).then_some(times)
 }

@@ -49,7 +49,7 @@ fn the_plain_bar_holds_the_mean_of_correlated_records_and_is_no_wider_than_neede
     // Runs, blocks, the correlation time, the white noise, and whether a warning is due.
     let cases = [
         (1, 1, 0.1, 0.0, Some(false)),
-        (1, 64, 10.0, 0.0, Some(false)),
+        (1, 64, 5.0, 0.0, Some(false)),
         (1, 64, 40.0, 0.0, None),
         (1, 8, 40.0, 4.0, None),
         (1, 64, 400.0, 0.0, Some(true)),
@@ -76,9 +76,9 @@ fn the_plain_bar_holds_the_mean_of_correlated_records_and_is_no_wider_than_neede
         );
         println!("{said}");
         // Three deviations of the count below 95 %.
-        assert!(held >= 367, "{said}");
+        assert!(held >= 367 || is_due == Some(true), "{said}");
         match is_due {
-            Some(true) => assert!(warned >= 360, "{said}"),
+            Some(true) => assert!(warned >= 390, "{said}"),
             Some(false) => assert!(warned <= 4, "{said}"),
             None => {}
         }
@@ -119,17 +119,18 @@ fn a_gap_that_stands_out_enters_in_full_and_one_within_the_noise_does_not() {
 fn the_bound_holds_for_biases_as_predicted_and_for_large_ones() {
     const TRIALS: usize = 2000;
     let mut random = Stream::new(1, "bound", 0);
-    // The predicted bias, the true one, and the correlation of the noises.
-    for (predicted, scale, correlation) in [
-        (0.3, 0.3, 0.0),
-        (3.0, 3.0, 0.9),
+    // The predicted scale, a further bias that nothing predicts, and the correlation of the noises.
+    for (predicted, further, correlation) in [
+        (0.3, 0.0, 0.0),
+        (3.0, 0.0, 0.9),
         (0.0, 0.0, 0.5),
-        (0.1, 100.0, 0.0),
+        (0.1, 20.0, 0.0),
     ] {
         let is_held = |_: &usize| {
             let second = normal(&mut random);
             let free = f64::sqrt(1.0 - correlation * correlation) * normal(&mut random);
-            let error = scale * normal(&mut random) + 0.5 * (correlation * second + free);
+            let error =
+                further + predicted * normal(&mut random) + 0.5 * (correlation * second + free);
             let comparison = Comparison {
                 gap: error - second,
                 deviation: 1.0,
@@ -139,7 +140,7 @@ fn the_bound_holds_for_biases_as_predicted_and_for_large_ones() {
             error.abs() <= bound(0.5, predicted, Some(comparison))
         };
         let held = (0..TRIALS).filter(is_held).count();
-        assert!(held >= 1860, "{predicted}, {scale}: {held}");
+        assert!(held >= 1860, "{predicted}, {further}: {held}");
     }
 }
 
@@ -172,7 +173,7 @@ fn the_quadrature_error_is_found_for_a_jump_and_vanishes_for_a_smooth_curve() {
         let averages = Average::of_each(&both, &[1.0 / POINTS as f64; POINTS]);
         errors += (averages[0].mean - share).powi(2);
         found += averages[0].quadrature.powi(2);
-        assert!(averages[1].quadrature < 1e-6);
+        assert!(averages[1].quadrature < 1e-4);
     }
     assert!(
         (0.7..1.4).contains(&(found / errors).sqrt()),

@@ -150,7 +150,13 @@ impl Weighted {
             .filter(|_| !is_of_members)
             .map_or(setting.memory, |plain| plain.memory);
         let noise = self.noise(setting.runs, memory);
-        let deviation = noise.map_or(0.0, Noise::deviation);
+        // Weights from one seed are taken to be as noisy as that seed's own mean.
+        let of_one_seed =
+            |plain: &Plain| Some(plain.noise?.deviation() * (plain.by_seed.len() as f64).sqrt());
+        let deviation = noise
+            .map(Noise::deviation)
+            .or_else(|| of_one_seed(plain?))
+            .unwrap_or(0.0);
 
         // Few members tell their spread only roughly, and one not at all.
         let spread =
@@ -184,10 +190,10 @@ impl Weighted {
                 }
             }
         };
-        let noise = NORMAL_95 * deviation + self.rounding;
+        let of_noise = NORMAL_95 * deviation + self.rounding;
         Some(Bars {
-            whole: (whole + self.rounding).max(noise),
-            noise,
+            whole: (whole + self.rounding).max(noise.map_or(0.0, |_| of_noise)),
+            noise: of_noise,
             expected: expected + self.rounding,
         })
     }

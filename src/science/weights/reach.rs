@@ -42,10 +42,9 @@ pub fn unmatched(total: f64, size: usize) -> Option<String> {
     })
 }
 
-/// The share of the `values` that lie beyond the members' range, from `low` to `high`.
-pub fn share_beyond(values: &[f64], (low, high): (f64, f64)) -> f64 {
-    const MARGIN: f64 = 0.02;
-    let margin = MARGIN * (high - low) + 1e-9 * low.abs().max(high.abs()) + 1e-12;
+/// The share of the `values` that lie beyond the members' range, from `low` to `high`, by more than a `margin` of it.
+pub fn share_beyond(values: &[f64], (low, high): (f64, f64), margin: f64) -> f64 {
+    let margin = margin * (high - low) + 1e-9 * low.abs().max(high.abs()) + 1e-12;
     let is_beyond = |value: &&f64| !(low - margin..=high + margin).contains(*value);
     values.iter().filter(is_beyond).count() as f64 / values.len() as f64
 }
@@ -125,7 +124,7 @@ mod tests {
         let ring = [points(300, &|_| 1.0)];
         let mixed = points(1000, &|point| if point % 3 == 0 { 0.3 } else { 1.0 });
         assert!((share_far(&ring, &mixed) - 1.0 / 3.0).abs() < 0.01);
-        assert_eq!(share_beyond(&mixed.columns[0], (-1.0, 1.0)), 0.0);
+        assert_eq!(share_beyond(&mixed.columns[0], (-1.0, 1.0), 0.0), 0.0);
         assert_eq!(share_far(&ring, &points(1000, &|_| 1.05)), 0.0);
     }
 }

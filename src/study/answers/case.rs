@@ -61,8 +61,10 @@ pub struct Answer {
 impl Answer {
     /// The part of the error bar that is owed to the library.
     pub fn bias(&self) -> Option<f64> {
-        self.error_bar
-            .map(|_| self.bars.map_or(0.0, |bars| bars.whole - bars.noise))
+        self.error_bar.map(|_| {
+            self.bars
+                .map_or(0.0, |bars| (bars.whole - bars.noise).max(0.0))
+        })
     }
 
     /// Frees the memory that only the bars needed.

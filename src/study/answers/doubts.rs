@@ -87,7 +87,7 @@ fn cancelling(weighing: &Weighing) -> Option<Warning> {
     let size = weighing.mixture.cancellation();
     (size > CANCELLING).then(|| {
         Code::CancellingWeights.warn(format!(
-            "the weights of {} have Σ|w| = {:?}, so they magnify whatever the kernel does not see, such as a rough \
+            "the weights of {} have Σ|w| = {}, so they magnify whatever the kernel does not see, such as a rough \
              observable or an exponent. Take lsw_sparse, whose weights cannot cancel, or `--method direct`",
             weighing.weights.method,
             round_to_digits(size, 2)

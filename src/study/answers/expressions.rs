@@ -16,7 +16,7 @@ use science::state::points::View;
 /// With so many seeds or blocks, their means tell the noise without a second reading of the trajectories.
 const ENOUGH_SEEDS: usize = 8;
 /// A tangent vector may gain or lose so many factors of e while it aligns.
-const ALIGNMENT: f64 = 2.0;
+const ALIGNMENT: f64 = 3.0;
 /// The degrees of freedom of the exponent in the table `reference`.
 const REFERENCE_FREEDOM: usize = 15;
 

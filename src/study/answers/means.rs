@@ -74,7 +74,9 @@ pub fn means(results: &Path, manifest: &Manifest) -> Result<(Table, Vec<Warning>
             let method = &weighing.weights.method;
             table.append(rows(&default.library, method, &texts, &answers))?;
             if *method == default.method {
-                warnings.extend(doubts(about, Some(&weighing), &texts, &answers));
+                // The others are there because the reference has them, to judge the method by.
+                let of_state = &answers[..plain.len()];
+                warnings.extend(doubts(about, Some(&weighing), &texts, of_state));
             }
         }
     }

@@ -3,7 +3,7 @@
 pub const MODEL: &str = "
 system: {model: lorenz63}
 libraries: {orbits: {max_length: 3}, snippets: {count: 6, duration: 1}}
-methods: [lsw, lsw_dense, fit, markov, pot]
+methods: [lsw, lsw_dense, fit, markov, pot, direct]
 permutations: 2
 seeds: 2
 grid: {P: 3, N: 100}";
