@@ -13,7 +13,7 @@ from program import answer, call, settings
 
 Array = npt.NDArray[np.float64]
 RECORDS = 200
-RED_MEMORY = 10
+MEMORIES = {"red": 10, "one series": 3, "field": 3, "lognormal": 3}
 LENGTHS = [300, 1000, 3000, 10_000, 30_000]
 
 
@@ -39,10 +39,10 @@ def main() -> None:
         folder = Path(name)
         kinds: dict[str, Callable[[int], Array]] = {
             "white": lambda rows: chance.standard_normal((rows, 3)),
-            "red": lambda rows: correlated(chance, rows, 3, RED_MEMORY),
-            "one series": lambda rows: correlated(chance, rows, 1, 3),
-            "field": lambda rows: correlated(chance, rows, 40, 3),
-            "lognormal": lambda rows: np.exp(0.7 * correlated(chance, rows, 2, 3)),
+            "red": lambda rows: correlated(chance, rows, 3, MEMORIES["red"]),
+            "one series": lambda rows: correlated(chance, rows, 1, MEMORIES["one series"]),
+            "field": lambda rows: correlated(chance, rows, 40, MEMORIES["field"]),
+            "lognormal": lambda rows: np.exp(0.7 * correlated(chance, rows, 2, MEMORIES["lognormal"])),
             "heavy tails": lambda rows: chance.standard_t(4, (rows, 2)),
             "waves": lambda rows: np.sin(np.outer(np.arange(rows), chance.uniform(0.2, 2, 3)) + 1),
             "lorenz63": lambda rows: model(folder, "lorenz63", 0.2, int(chance.integers(10**6)), rows),
@@ -55,11 +55,11 @@ def main() -> None:
             np.save(folder / "record.npy", kinds[kind](rows))
             (folder / "record.yaml").unlink(missing_ok=True)
             call(folder, "init", "--from", "record.npy")
-            warnings = answer(folder, "run", "record.yaml", *settings("grid.P=1", "observables=[x1]"))[
-                "warnings"
-            ]
+            # One member, for speed. Its mean does disagree with the samples'.
+            changes = settings("grid.P=1", "observables=[x1]", "allow=[disagrees]")
+            warnings = answer(folder, "run", "record.yaml", *changes)["warnings"]
             # The alarm is true of a record that spans so few correlation times.
-            if kind == "red" and rows <= 100 * RED_MEMORY:
+            if rows <= 100 * MEMORIES.get(kind, 0):
                 warnings = [warning for warning in warnings if warning["code"] != "correlated-blocks"]
             raised += [f"{kind}, {rows} rows: {warnings}"] if warnings else []
 

@@ -114,6 +114,11 @@ fn probed(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Option<Po
     Ok((samples.len() >= FEWEST_SAMPLES).then_some(samples))
 }
 
+/// Whether a `share` of the samples exceeds the limit by about two standard errors of a count.
+fn is_too_many(share: f64, samples: &Points) -> bool {
+    share > OUTSIDE + 1.0 / (samples.len() as f64).sqrt()
+}
+
 fn far_from_members(
     experiment: &Experiment,
     members: &[Points],
@@ -125,7 +130,7 @@ fn far_from_members(
     let chart = experiment.kernel.metric.over(members);
     let images = Symmetries::of(experiment).symmetrised(members);
     let share = reach::share_far(&chart.place_all(&images), &chart.place(samples));
-    (share > OUTSIDE).then(|| {
+    is_too_many(share, samples).then(|| {
         format!(
             "about {:.0} % of the samples lie far from every member",
             100.0 * share
@@ -176,7 +181,7 @@ fn beyond_range(
         .enumerate()
         .map(share_beyond)
         .max_by(|a, b| a.1.total_cmp(&b.1))?;
-    (share > OUTSIDE).then(|| {
+    is_too_many(share, samples).then(|| {
         format!(
             "the members span {} from {:?} to {:?}, and about {:.0} % of the samples lie beyond that",
             names[index],
