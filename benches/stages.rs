@@ -307,7 +307,7 @@ fn markov(folder: &Path, sizes: &[usize]) -> Value {
     json!({"seconds": time / 1e6, "setup_seconds": setup - time})
 }
 
-fn orbits(folder: &Path, longest: usize) -> Value {
+fn orbits(longest: usize) -> Value {
     let system = lorenz();
     let started = Instant::now();
     let words = words::prime_words(longest);

@@ -21,4 +21,3 @@ pub mod state;
 pub mod system;
 pub mod warning;
 pub mod weights;
-#[macro_export] macro_rules! knob { ($n:literal, $d:expr) => {{ static V: std::sync::OnceLock<f64> = std::sync::OnceLock::new(); *V.get_or_init(|| std::env::var($n).map_or($d as f64, |v| v.parse().unwrap())) }} } //DBG

@@ -115,7 +115,10 @@ fn a_search_that_is_killed_or_damaged_goes_on_from_its_batches_to_the_same_table
         BTreeSet::from_iter(files.into_values().map(with_time))
     };
 
-    let mut child = project.command(&["run", "study.yaml", "--quiet"]).spawn().unwrap();
+    let mut child = project
+        .command(&["run", "study.yaml", "--quiet"])
+        .spawn()
+        .unwrap();
     while batches().len() < 2 && child.try_wait().unwrap().is_none() {
         std::thread::sleep(Duration::from_millis(2));
     }

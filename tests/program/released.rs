@@ -144,13 +144,23 @@ fn an_empty_cache_gives_the_values_of_format_1() {
 fn what_f6ca3af_stored_opens_whole_and_only_its_orbits_are_searched_for_again() {
     let project = example("f6ca3af", true);
     project.call(&["cache", "verify"]).ok();
-    assert_eq!(project.call(&["cache", "gc", "--json"]).ok().json()["files"], 0);
+    assert_eq!(
+        project.call(&["cache", "gc", "--json"]).ok().json()["files"],
+        0
+    );
 
     for (name, observable) in [("study", "x"), ("relative", "z")] {
         let spec = &format!("{name}.yaml");
         let mut released = tables(&project, name);
         project.call(&["report", spec]).ok();
-        let estimate = project.call(&["estimate", spec, observable, "--library", "orbits", "--json"]);
+        let estimate = project.call(&[
+            "estimate",
+            spec,
+            observable,
+            "--library",
+            "orbits",
+            "--json",
+        ]);
         assert!(estimate.ok().json()["estimates"][0]["estimate"].is_f64());
         assert_eq!(tables(&project, name), released);
 

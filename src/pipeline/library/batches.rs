@@ -75,14 +75,21 @@ pub fn with_host<T: Send>(
         .num_threads(threads(run, division))
         .build();
     let counts = Default::default();
-    let host = Cached { run, task, parts, counts };
+    let host = Cached {
+        run,
+        task,
+        parts,
+        counts,
+    };
     let outcome = pool.map_err(Error::failed)?.install(|| work(&host));
 
     (run.status)("");
     let [read, computed] = host.counts.map(AtomicUsize::into_inner);
     if read > 0 {
         let (label, all) = (&run.graph.recipe_of(task).scope, read + computed);
-        (run.note)(&format!("{label}: computed {computed} of the {all} batches of its search; the others were cached"));
+        (run.note)(&format!(
+            "{label}: computed {computed} of the {all} batches of its search; the others were cached"
+        ));
     }
     outcome
 }

@@ -296,8 +296,14 @@ impl<S: Simd> Spectral<S> {
         for (mode, wavenumber) in (1..).zip(&self.wavenumbers) {
             let (own, mirror) = (grid[mode], grid[points - mode]);
             let factor = zero.constant(0.25 * wavenumber / points as f64);
-            out[mode - 1] = [(own[1] - mirror[1]) * factor, (zero - own[0] - mirror[0]) * factor];
-            out[kept + mode - 1] = [(mirror[0] - own[0]) * factor, (zero - own[1] - mirror[1]) * factor];
+            out[mode - 1] = [
+                (own[1] - mirror[1]) * factor,
+                (zero - own[0] - mirror[0]) * factor,
+            ];
+            out[kept + mode - 1] = [
+                (mirror[0] - own[0]) * factor,
+                (zero - own[1] - mirror[1]) * factor,
+            ];
         }
     }
 

@@ -91,7 +91,10 @@ impl<'a> Known<'a> {
     ) -> Result<(), Failure> {
         let is_map = flow.geometry.system.is_map();
         let is_rough = flow.accuracy == Accuracy::Rough;
-        let same = flow.geometry.system.resolution(if is_rough { ROUGH } else { SAME });
+        let same = flow
+            .geometry
+            .system
+            .resolution(if is_rough { ROUGH } else { SAME });
         let (probes, may_miss) = match (is_map, is_rough) {
             (true, _) => (track.len(), 0),
             (false, true) => (PROBES, 0),
@@ -141,11 +144,18 @@ impl<'a> Known<'a> {
 
         // On each strand that comes about as near as any, slide along the flow to the foot of the perpendicular.
         let count = squares.len();
-        let is_nearest = |&at: &usize| squares[at % count] <= squares[at - 1].min(squares[(at + 1) % count]);
-        let strands = (1..=count).filter(is_nearest).map(|at| (at as f64, own.nearest_about(at, &probe)));
+        let is_nearest =
+            |&at: &usize| squares[at % count] <= squares[at - 1].min(squares[(at + 1) % count]);
+        let strands = (1..=count)
+            .filter(is_nearest)
+            .map(|at| (at as f64, own.nearest_about(at, &probe)));
         let strands = Vec::from_iter(strands);
-        let least = strands.iter().fold(f64::INFINITY, |least, (_, (_, gap))| gap.min(least));
-        let near = strands.iter().filter(|(_, (_, gap))| *gap < 2.0 * least + 0.05);
+        let least = strands
+            .iter()
+            .fold(f64::INFINITY, |least, (_, (_, gap))| gap.min(least));
+        let near = strands
+            .iter()
+            .filter(|(_, (_, gap))| *gap < 2.0 * least + 0.05);
         let mut times = Vec::from_iter(near.map(|(at, (offset, _))| (at + offset) * own.step));
         let state = track.state(station);
         for _ in 0..8 {
@@ -281,7 +291,10 @@ impl<'a> Classifier<'a, '_> {
 /// If a loop goes round a shorter one several times, a prime factor of that number.
 fn rounds(flow: &mut FlowMap, cycle: &Cycle, stations: usize) -> Result<Option<usize>, Failure> {
     let (geometry, period) = (flow.geometry, cycle.period());
-    let (is_map, same) = (geometry.system.is_map(), flow.geometry.system.resolution(ROUGH));
+    let (is_map, same) = (
+        geometry.system.is_map(),
+        flow.geometry.system.resolution(ROUGH),
+    );
     let is_prime =
         |number: usize| (2..=number.isqrt()).all(|factor| !number.is_multiple_of(factor));
     let fits = |rounds: usize| {

@@ -10,7 +10,7 @@
 //! | `classify` | Whether a closed loop is an orbit, a prime one, a new one, and on the attractor |
 //! | `novelty`, `images`, `guesses` | Which guesses are tried next |
 //! | `batches` | Work that is shared among threads and processes, and cached |
-//! | `search`, `library` | The rounds of a search, and the members that it makes |
+//! | `search`, `rounds`, `library` | What a search is asked for, its course, and the members that it makes |
 
 pub mod batches;
 mod classify;
@@ -24,6 +24,7 @@ mod invariants;
 pub mod library;
 mod novelty;
 mod recurrence;
+mod rounds;
 pub mod search;
 pub mod shooting;
 pub mod stability;

@@ -14,9 +14,9 @@ use crate::state::points::distance;
 pub const FEATURES: usize = 6;
 /// Signatures are sorted into cells of this size, and of its half, its quarter and so on for so many levels.
 const COARSEST: f64 = 0.2;
-pub const LEVELS: usize = 8;
+pub const LEVELS: usize = 10;
 /// A narrower gap makes a guess no better.
-const GOOD_GAP: f64 = 0.01;
+const GOOD_GAP: f64 = 0.002;
 
 /// What tells loops apart wherever they start: the duration, and the means of a few smooth functions.
 #[derive(Clone, Copy)]
@@ -45,7 +45,7 @@ impl Signature {
 
     /// A hash of the cell in which it lies.
     pub fn cell(&self, level: usize) -> u64 {
-        let cells = f64::from(1 << level) / crate::knob!("CO",0.2);
+        let cells = f64::from(1 << level) / COARSEST;
         // The bits of a number are nearly its logarithm.
         let octaves = self.duration.to_bits() as f64 / 2f64.powi(52);
         FxBuildHasher.hash_one((
@@ -94,7 +94,7 @@ impl ByNovelty {
 
     fn queue(&mut self, place: usize, level: usize) {
         let Guess { gap, length, .. } = self.guesses[place];
-        let promise = 1.0 / (f64::from(1 << level) * (gap + GOOD_GAP) * length);
+        let promise = 1.0 / (f64::from(1 << level) * (gap + GOOD_GAP).powi(2) * length);
         self.waiting.push((promise.to_bits(), place, level));
     }
 

@@ -158,8 +158,15 @@ impl<'a> Pilot<'a> {
         let mut least = f64::INFINITY;
         for _ in 0..chunks {
             let (track, first) = (&self.tracks[*chunk % RUNS], *chunk / RUNS * CHUNK);
-            let squares = self.geometry.squares(&track.placed, first..stations.min(first + CHUNK), probe, 0.0);
-            least = squares.into_iter().fold(least, |least, own| if own < least { own } else { least });
+            let squares = self.geometry.squares(
+                &track.placed,
+                first..stations.min(first + CHUNK),
+                probe,
+                0.0,
+            );
+            least = squares
+                .into_iter()
+                .fold(least, |least, own| if own < least { own } else { least });
             if least <= floor * floor {
                 return floor;
             }
@@ -173,14 +180,19 @@ impl<'a> Pilot<'a> {
         const PROBES: usize = 25;
         let known = self.tracks[0].len() * 15 / 16;
         let stations = (known + known / 30..self.tracks[0].len()).step_by(known / 30 / PROBES);
-        let probes = stations.flat_map(|station| self.tracks.iter().map(move |track| track.probe(station)));
-        probes.fold(0.0, |floor, probe| self.distance(&probe, known, floor, &mut 0))
+        let probes =
+            stations.flat_map(|station| self.tracks.iter().map(move |track| track.probe(station)));
+        probes.fold(0.0, |floor, probe| {
+            self.distance(&probe, known, floor, &mut 0)
+        })
     }
 
     pub fn is_on_attractor(&self, orbit: &Track) -> bool {
         let (stations, mut chunk) = (self.tracks[0].len(), 0);
         let mut probes = (0..orbit.len()).map(|station| orbit.probe(station));
-        probes.all(|probe| self.distance(&probe, stations, self.resolution, &mut chunk) == self.resolution)
+        probes.all(|probe| {
+            self.distance(&probe, stations, self.resolution, &mut chunk) == self.resolution
+        })
     }
 
     /// The stations that it takes on average to reach a `length`, as the search limits it.
@@ -220,21 +232,48 @@ impl<'a> Pilot<'a> {
         let track = &self.tracks[index];
         let best = |closest: &FxHashMap<u64, (Stretch, f64)>| {
             let mut returns = Vec::from_iter(closest.values().copied());
-            returns.sort_unstable_by_key(|(stretch, gap)| (gap.to_bits(), stretch.first, stretch.span.to_bits()));
+            returns.sort_unstable_by_key(|(stretch, gap)| {
+                (gap.to_bits(), stretch.first, stretch.span.to_bits())
+            });
             returns[..RETURNS.min(returns.len())].to_vec()
         };
         // Long returns are the most, and would crowd out the short. Each octave has the widest gap that it still takes.
         let mut octaves = vec![(FxHashMap::default(), f64::INFINITY); OCTAVES];
-        for first in (0..track.len() - window - 2).step_by(self.stride(window)) {
-            for (span, gap) in track.returns(first, window, &track.probe(first)) {
+        // While a run shadows one orbit it returns from every station, and only the closest of those is of use.
+        let mut episodes: Vec<(usize, f64, f64)> = Vec::new();
+        for now in (0..track.len() - window - 2).step_by(self.stride(window)) {
+            for (span, gap) in track.returns(now, window, &track.probe(now)) {
+                match episodes
+                    .iter_mut()
+                    .find(|own| (own.1 - span).abs() < 0.02 * span)
+                {
+                    Some(own) if gap < own.2 => *own = (now, span, gap),
+                    Some(_) => {}
+                    None => episodes.push((now, span, gap)),
+                }
+            }
+            for (first, span, gap) in
+                episodes.extract_if(.., |own| (now - own.0) as f64 >= 0.3 * own.1)
+            {
                 let length = track.length(first, span);
-                let octave = ((longest / length) as u32).checked_ilog2().filter(|_| length > 0.0);
+                let octave = ((longest / length) as u32)
+                    .checked_ilog2()
+                    .filter(|_| length > 0.0);
                 let own = octave.map(|octave| &mut octaves[(octave as usize).min(OCTAVES - 1)]);
                 let Some((closest, widest)) = own.filter(|(_, widest)| gap < *widest) else {
                     continue;
                 };
-                let found = (Stretch { track: index, first, span }, gap);
-                let known = closest.entry(track.signature(first, span).cell(LEVELS - 1)).or_insert(found);
+                let found = (
+                    Stretch {
+                        track: index,
+                        first,
+                        span,
+                    },
+                    gap,
+                );
+                let known = closest
+                    .entry(track.signature(first, span).cell(LEVELS - 1))
+                    .or_insert(found);
                 *known = if gap < known.1 { found } else { *known };
                 if closest.len() == 3 * RETURNS {
                     *widest = best(closest)[RETURNS - 1].1;
@@ -242,7 +281,10 @@ impl<'a> Pilot<'a> {
                 }
             }
         }
-        octaves.iter().flat_map(|(closest, _)| best(closest)).collect()
+        octaves
+            .iter()
+            .flat_map(|(closest, _)| best(closest))
+            .collect()
     }
 }
 

@@ -108,7 +108,7 @@ impl<'a> Shooting<'a> {
             flow: FlowMap::new(geometry, usual_steps),
             solver: Solver::of(geometry.system, geometry.has_shifts()),
             invariants: Invariants::default(),
-            patience: crate::knob!("PN",5) as usize,
+            patience: 5,
         }
     }
 
@@ -127,7 +127,7 @@ impl<'a> Shooting<'a> {
         if self.solver == Solver::Dense || geometry.system.is_map() {
             return Ok(guess);
         }
-        let count = guess.pieces().next_multiple_of(crate::knob!("KP",16) as usize);
+        let count = guess.pieces().next_multiple_of(KRYLOV_PIECES);
         let step = guess.period() / count as f64;
         guess.starts = self
             .flow
@@ -148,7 +148,11 @@ impl<'a> Shooting<'a> {
         let rough = [0.1, 1.0].map(|share| share * system.resolution(ROUGH));
         let is_rough = accuracy == Accuracy::Rough && best[1] < rough[0];
         let [enough, acceptable] = if is_rough { rough } else { best };
-        let tolerance = Tolerance { enough, acceptable, patience: self.patience };
+        let tolerance = Tolerance {
+            enough,
+            acceptable,
+            patience: self.patience,
+        };
         self.flow.accuracy = accuracy;
 
         let failures = Vec::from_iter(guesses.iter().map(|guess| guess.as_ref().err().copied()));
@@ -156,8 +160,7 @@ impl<'a> Shooting<'a> {
             .into_iter()
             .flatten()
             .map(|cycle| (cycle.period(), cycle));
-        let mut solved =
-            newton::solve(self, cycles.collect(), tolerance).into_iter();
+        let mut solved = newton::solve(self, cycles.collect(), tolerance).into_iter();
         let outcome = |failure: Option<Failure>| match failure {
             Some(failure) => Some(Err(failure)),
             None => Some(solved.next()?.map_err(Failure::from)),

@@ -226,7 +226,7 @@ impl<'a> Track<'a> {
         let stations = (span as usize).max(1);
         let count = match self.geometry.system.is_map() {
             true => stations,
-            false => (stations / crate::knob!("PS",10) as usize)
+            false => (stations / PIECE_STATIONS)
                 .clamp(PIECES[0], PIECES[1])
                 .min(stations),
         };

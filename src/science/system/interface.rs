@@ -176,7 +176,11 @@ impl dyn System + '_ {
 
     /// `wanted`, but no less than the error by which an orbit of a flow depends on how its period is cut into steps.
     pub fn resolution(&self, wanted: f64) -> f64 {
-        if self.is_map() { wanted } else { wanted.max(self.precision().truncation) }
+        if self.is_map() {
+            wanted
+        } else {
+            wanted.max(self.precision().truncation)
+        }
     }
 
     /// The same system with one parameter at another value, and with all that follows from it.

@@ -102,7 +102,8 @@ impl Control {
         }
         // The motion reaches about fastest²/bend. At a fixed point that is rounding, and a rate of 0 is like any other.
         let stillness = size * bend * zero.constant(ROUNDING) - fastest * fastest;
-        let floor = (fastest * zero.constant(AT_REST)).max(fastest.min(stillness * zero.constant(1e200)));
+        let floor =
+            (fastest * zero.constant(AT_REST)).max(fastest.min(stillness * zero.constant(1e200)));
 
         let mut last = [zero; 2];
         for terms in series.chunks_exact(length) {

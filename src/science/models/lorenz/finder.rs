@@ -233,7 +233,10 @@ impl<'a> Finder<'a> {
         step: f64,
         host: &dyn Host,
     ) -> Result<Vec<Result<Member, Failure>>> {
-        let shootings = Pool::new(|| Shooting { patience: 30, ..Shooting::new(&self.geometry, 1.0 / self.pace) });
+        let shootings = Pool::new(|| Shooting {
+            patience: 30,
+            ..Shooting::new(&self.geometry, 1.0 / self.pace)
+        });
         let groups = Vec::from_iter(words.chunks(Solver::Dense.group()));
         let batches = Batches {
             host,

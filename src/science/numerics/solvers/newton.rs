@@ -143,7 +143,7 @@ pub fn solve<P: Problem>(
             trial,
             linearised: None,
             sizes: vec![size],
-            factor: crate::knob!("FF",0.01),
+            factor: FIRST_FACTOR,
             failures: 0,
             outcome: (size < tolerance.enough).then_some(Ok(())),
         }
