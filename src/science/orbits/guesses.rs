@@ -3,18 +3,19 @@
 //! Several sources take turns, and those that have lately brought new orbits get more turns. Each orbit that is found
 //! gives more guesses: its images under symmetries, and its splices with itself and with other orbits.
 
+use rustc_hash::FxHashSet;
 use serde::Serialize;
 
 use super::classify::Known;
 use super::failure::Failure;
-use super::novelty::{ByNovelty, Guess, Seen};
+use super::novelty::{ByNovelty, Guess, LEVELS, Seen};
 use super::recurrence::{Pilot, RUNS};
 use super::track::{Stretch, Track};
 use crate::numerics::random::Stream;
 
 /// Above this share of the greatest length, returns are long.
 const LONG: f64 = 0.75;
-/// A return follows an orbit if it keeps as near to that as its own gap, and no farther than this.
+/// The closest returns have gaps below this.
 const CLOSE: f64 = 0.1;
 /// A state of an orbit can be so far from its nearest station.
 const BETWEEN_STATIONS: f64 = 0.12;
@@ -31,15 +32,18 @@ pub enum Source {
     Long,
     /// Splices that come back to their start, by their novelty.
     Joins,
+    /// Signatures hardly tell apart long orbits that make the same turns in another order, so these go by the gap alone.
+    Closest,
     /// These two reach orbits that trajectories seldom come near: stretches of two orbits, and any stretch of the pilot.
     Splices,
     Stretches,
 }
 
-const SOURCES: [Source; 5] = [
+const SOURCES: [Source; 6] = [
     Source::Short,
     Source::Long,
     Source::Joins,
+    Source::Closest,
     Source::Splices,
     Source::Stretches,
 ];
@@ -81,11 +85,10 @@ impl<'a, 'b> Tracks<'a, 'b> {
         }
     }
 
-    /// Whether a guess keeps so near to the orbit that is most like it that it would only lead there again.
-    fn follows_known(self, guess: &Guess) -> bool {
+    /// Whether a guess keeps within `reach` of the orbit that is most like it, so that it would only lead there again.
+    fn follows_known(self, guess: &Guess, reach: f64) -> bool {
         const PROBES: usize = 24;
         let is_map = self.pilot.geometry.system.is_map();
-        let reach = guess.gap.min(CLOSE);
         let (tolerance, reach) = if is_map {
             (1e-9, reach + 1e-6)
         } else {
@@ -130,6 +133,8 @@ pub struct Supply {
     seen: Seen,
     /// Those of the first three sources.
     by_novelty: [ByNovelty; 3],
+    /// The best last, and the cells of those that have been taken.
+    closest: (Vec<Guess>, FxHashSet<u64>),
     /// They go before all else.
     images: Vec<Recipe>,
     /// The tracks of the orbits that guesses are made from.
@@ -142,15 +147,19 @@ pub struct Supply {
 impl Supply {
     pub fn new(tracks: Tracks, returns: Vec<(Stretch, f64)>, longest: f64, random: Stream) -> Self {
         let mut by_novelty: [ByNovelty; 3] = Default::default();
+        let mut closest = Vec::new();
         for guess in returns
             .into_iter()
             .map(|(stretch, gap)| tracks.guess(stretch, gap))
         {
             by_novelty[usize::from(guess.length > LONG * longest)].add(guess);
+            closest.extend((guess.gap < CLOSE).then_some(guess));
         }
+        closest.sort_by(|a, b| b.gap.total_cmp(&a.gap));
         Self {
             seen: Seen::default(),
             by_novelty,
+            closest: (closest, FxHashSet::default()),
             images: Vec::new(),
             orbits: Vec::new(),
             yields: Default::default(),
@@ -243,6 +252,11 @@ impl Supply {
                 following.span = whole(following.span);
                 return Some(Recipe::Path(source, leading, Some(following), None));
             }
+            Source::Closest => std::iter::from_fn(|| self.closest.0.pop()).find(|guess| {
+                guess.length <= longest
+                    && self.closest.1.insert(guess.signature.cell(LEVELS - 1))
+                    && !tracks.follows_known(guess, 3.0 * guess.gap)
+            }),
             Source::Joins => {
                 for _ in 0..SPLICES_PER_JOIN {
                     self.add_joins(tracks, most * pilot.step, longest)?;
@@ -252,7 +266,7 @@ impl Supply {
             _ => std::iter::from_fn(|| {
                 self.by_novelty[source as usize].next(&mut self.seen, longest)
             })
-            .find(|guess| !tracks.follows_known(guess)),
+            .find(|guess| !tracks.follows_known(guess, guess.gap.min(CLOSE))),
         }?;
         Some(Recipe::Path(source, guess.stretch, guess.second, None))
     }

@@ -13,8 +13,8 @@ use crate::state::points::distance;
 
 pub const FEATURES: usize = 6;
 /// Signatures are sorted into cells of this size, and of its half, its quarter and so on for so many levels.
-const COARSEST: f64 = 0.2;
-pub const LEVELS: usize = 10;
+const COARSEST: f64 = 0.05;
+pub const LEVELS: usize = 8;
 /// A narrower gap makes a guess no better.
 const GOOD_GAP: f64 = 0.002;
 
