@@ -16,6 +16,10 @@ paper:
 test:
     cargo test --release
 
+# The tests of the science whose names hold a word, without polars: just test-science orbits
+test-science *words:
+    cargo test --release --package birkhoff-science --config profile.release.package.birkhoff-science.incremental=true -- "$@"
+
 # The checks that need Python: file formats, dataframe tools, the schema
 check: build
     checks/python checks/requirements.txt checks/formats.py
@@ -47,7 +51,7 @@ test-slurm: build install-wheel
 test-arm:
     checks/aarch64
 
-# Benchmarks beside their peers: stages, table1, paper, scaling, threads, data, csv, dimension, beyond, gls, pool, bias, python, shifts, fields, ks, orbits20
+# Benchmarks beside their peers: stages, table1, paper, scaling, threads, data, csv, dimension, beyond, gls, pool, bias, python, shifts, fields, ks, searches, orbits16, orbits20
 bench *names: build install-wheel
     checks/python benches/requirements.txt benches/run.py "$@"
 

@@ -16,6 +16,7 @@ def main() -> None:
     import arrays
     import fields
     import noise
+    import searches
     import stages
     import studies
 
@@ -36,6 +37,8 @@ def main() -> None:
         "shifts": fields.shifts,
         "fields": fields.large_file,
         "ks": fields.kuramoto_orbits,
+        "searches": searches.searches,
+        "orbits16": lambda folder: stages.orbits(folder, 16),
         "orbits20": lambda folder: stages.orbits(folder, 20),
     }
     names = sys.argv[1:] or ["stages", "table1", "scaling", "threads", "data", "csv"]

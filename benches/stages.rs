@@ -386,7 +386,6 @@ fn main() {
             ],
         ),
         _ => orbits(
-            folder,
             stage
                 .strip_prefix("orbits")
                 .and_then(|length| length.parse().ok())

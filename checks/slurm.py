@@ -105,11 +105,17 @@ def check_search_is_shared(folder: Path) -> None:
     """Both nodes take part in one search for orbits, which ends as it does in one process."""
     search = "{orbits: {max_length: 16, section: x, step: 0.5, guesses: 1400}}"
     changes = settings(
-        "system={model: rossler}", f"libraries={search}", "methods=[uniform]", "grid={P: 3, N: 100}", "sweep={}"
+        "system={model: rossler}",
+        f"libraries={search}",
+        "methods=[uniform]",
+        "grid={P: 3, N: 100}",
+        "sweep={}",
     )
     call(folder, "submit", "study.yaml", "--wait", *changes)
     logs = [log.read_text() for log in Path(folder, status(folder)["logs"]).glob("step-1-*")]
-    shares = [re.search(r"on node (node\d).*computed (\d+) of the (\d+) batches", log, re.DOTALL) for log in logs]
+    shares = [
+        re.search(r"on node (node\d).*computed (\d+) of the (\d+) batches", log, re.DOTALL) for log in logs
+    ]
     taking_part = {share[1] for share in shares if share and 0 < int(share[2]) < int(share[3])}
     assert taking_part == {"node1", "node2"}, logs
     assert status(folder)["stages"]["libraries"]["done"] == 1

@@ -4,6 +4,8 @@
 //! and has no stable interface.
 
 #![forbid(unsafe_code)]
+// Nothing here is an interface for others, so it has only the methods that are used.
+#![allow(clippy::len_without_is_empty)]
 
 pub mod averages;
 pub mod error;
