@@ -14,6 +14,10 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     fold(a, b, |a, b| a * b)
 }
 
+pub fn norm(vector: &[f64]) -> f64 {
+    vector.iter().map(|x| x * x).sum::<f64>().sqrt()
+}
+
 /// Σ term(aᵢ, bᵢ) in eight interleaved parts, which the compiler can keep in vectors.
 #[inline(always)]
 fn fold(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {

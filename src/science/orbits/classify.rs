@@ -4,11 +4,11 @@ use serde::{Deserialize, Serialize};
 
 use super::failure::Failure;
 use super::flow_map::{Cycle, FlowMap};
-use super::novelty::Signature;
+use super::novelty::{Signature, Stretch};
 use super::recurrence::Pilot;
 use super::shooting::{ROUGH, Shooting, Shot, Solver};
 use super::stability;
-use super::track::{Stretch, Track};
+use super::track::Track;
 use crate::members::Multiplier;
 use crate::numerics::solvers::basis::Basis;
 use crate::numerics::stats::dot;

@@ -8,9 +8,9 @@ use serde::Serialize;
 
 use super::classify::Known;
 use super::failure::Failure;
-use super::novelty::{ByNovelty, Guess, LEVELS, Seen};
+use super::novelty::{ByNovelty, Guess, LEVELS, Seen, Stretch};
 use super::recurrence::{Pilot, RUNS};
-use super::track::{Stretch, Track};
+use super::track::Track;
 use crate::numerics::random::Stream;
 
 /// Above this share of the greatest length, returns are long.

@@ -7,8 +7,8 @@ use std::collections::BinaryHeap;
 use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashSet};
+use serde::{Deserialize, Serialize};
 
-use super::track::Stretch;
 use crate::state::points::distance;
 
 pub const FEATURES: usize = 6;
@@ -54,6 +54,15 @@ impl Signature {
             self.means.map(|mean| (mean * cells) as i32),
         ))
     }
+}
+
+/// A part of a track.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Stretch {
+    pub track: usize,
+    pub first: usize,
+    /// In stations. A flow returns between two.
+    pub span: f64,
 }
 
 #[derive(Clone, Copy)]

@@ -7,8 +7,8 @@ use rustc_hash::FxHashMap;
 
 use super::flow_map::FlowMap;
 use super::geometry::{Geometry, Probe, Turn};
-use super::novelty::{FEATURES, LEVELS};
-use super::track::{Marks, PIECE_STATIONS, Stretch, Track};
+use super::novelty::{FEATURES, LEVELS, Stretch};
+use super::track::{Marks, PIECE_STATIONS, Track};
 use crate::error::{Error, Result};
 use crate::expr::Formulas;
 use crate::numerics::random::Stream;

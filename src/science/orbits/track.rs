@@ -1,10 +1,8 @@
 //! Trajectories and orbits as stations at equal times, and the close returns among them.
 
-use serde::{Deserialize, Serialize};
-
 use super::flow_map::Cycle;
 use super::geometry::{Geometry, Placed, Probe, Turn};
-use super::novelty::{FEATURES, Signature};
+use super::novelty::{FEATURES, Signature, Stretch};
 use crate::expr::{Evaluator, Formulas};
 use crate::state::points::Points;
 
@@ -59,15 +57,6 @@ pub struct Track<'a> {
     /// Of the features, over the stations before each.
     sums: Vec<[f64; FEATURES]>,
     crossings: Vec<u32>,
-}
-
-/// A part of a track.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Stretch {
-    pub track: usize,
-    pub first: usize,
-    /// In stations. A flow returns between two.
-    pub span: f64,
 }
 
 impl<'a> Track<'a> {

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+pub use crate::numerics::stats::norm;
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Points {
     pub columns: Vec<Vec<f64>>,
@@ -148,10 +150,6 @@ pub fn distance(a: &[f64], b: &[f64]) -> f64 {
         .map(|(a, b)| (a - b) * (a - b))
         .sum::<f64>()
         .sqrt()
-}
-
-pub fn norm(vector: &[f64]) -> f64 {
-    vector.iter().map(|x| x * x).sum::<f64>().sqrt()
 }
 
 /// Trapezoid weights for increasing times: half the gap on either side.

@@ -8,8 +8,7 @@
 use super::basis::{Basis, add_multiple};
 use super::envelope::Envelope;
 use super::newton::Correction;
-use crate::numerics::stats::dot;
-use crate::state::points::norm;
+use crate::numerics::stats::{dot, norm};
 
 const MAX_VECTORS: usize = 150;
 

@@ -2,7 +2,7 @@
 
 use super::envelope::Envelope;
 use super::newton::Correction;
-use crate::state::points::norm;
+use crate::numerics::stats::norm;
 
 pub struct LeastNorm {
     residual: Vec<f64>,
