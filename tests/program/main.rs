@@ -9,6 +9,7 @@ mod estimates;
 mod features;
 mod fields;
 mod forcing;
+mod honesty;
 mod least_work;
 mod memory;
 mod method;

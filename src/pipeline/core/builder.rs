@@ -27,6 +27,7 @@ pub struct Tasks {
     pub probes: PerSeed,
     /// How neighbours part, if there is a system.
     pub finite_time_exponents: Option<TaskId>,
+    pub between: Option<TaskId>,
     /// What a case of a sweep has to show if its motion is regular, and no library can be made or weighed.
     pub without_libraries: Option<Box<Tasks>>,
 }

@@ -1,5 +1,6 @@
 //! The reasons to doubt a finished experiment.
 
+mod bands;
 pub mod motion;
 pub mod reach;
 pub mod samples;

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::bands;
 use crate::engine::TaskId;
 use crate::pipeline::core::builder::{Builder, Tasks, heading, table_cost};
 use crate::pipeline::core::work::{Run, Stage};
@@ -60,6 +61,7 @@ pub fn add(builder: &mut Builder, dynamics: &Dynamics) {
         Neighbours(trial()),
         cost(500),
     ));
+    bands::add(builder, dynamics);
     if dynamics.system().stop.is_some() {
         let task = builder.single(
             heading(&schema::LIFETIME, 1, ""),
@@ -134,6 +136,16 @@ pub fn warnings(
     }
     if let Some(task) = tasks.finite_time_exponents {
         warnings.extend(not_chaotic(&run.table(task)?, experiment, profiles)?);
+    }
+    // Either of those says already that the samples may keep to a phase.
+    if let Some(task) = tasks.between.filter(|_| warnings.is_empty()) {
+        let samples = &experiment.samples;
+        let is_map = samples.dynamics().is_some_and(|own| own.system().is_map());
+        warnings.extend(bands::warning(
+            &run.table(task)?,
+            samples.interval(),
+            is_map,
+        )?);
     }
     for (library, handle) in experiment.libraries.iter().zip(&tasks.libraries) {
         if let Some(search) = handle.search {

@@ -16,6 +16,11 @@ use science::warning::{Code, Warning};
 
 /// Of the warnings with one code about many files, so many are given.
 const PER_CODE: usize = 3;
+/// Why seeds may disagree, and the remedy.
+const SEVERAL_ATTRACTORS: &str = "There may be several attractors or a conserved quantity, and the pooled mean is then \
+                                  that of none; narrow `system.initial` to one of them";
+const ALIASED: &str =
+    "The samples are aliased, which can cause this; change `trajectories.interval` first";
 
 pub fn warnings(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Vec<Warning>> {
     let names = titles(experiment);
@@ -41,6 +46,16 @@ pub fn warnings(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Vec
     }
 
     warnings.extend(motion::warnings(run, experiment, tasks, &profiles)?);
+
+    // Seeds that keep to different bands disagree, and narrowing their start would only hide it.
+    if warnings
+        .iter()
+        .any(|warning| warning.code == Code::Aliasing.name())
+    {
+        for warning in &mut warnings {
+            warning.text = warning.text.replace(SEVERAL_ATTRACTORS, ALIASED);
+        }
+    }
 
     // A stray value spoils every mean and variance, so nothing more can be judged before it is dealt with.
     let is_allowed = |code: &str| {
@@ -110,8 +125,7 @@ fn of_trajectories(
 
     if let Some(found) = Profile::disagreement(&profiles) {
         warnings.push(Code::SeedsDisagree.warn(format!(
-            "{}. There may be several attractors or a conserved quantity, and the pooled mean is then that of none; \
-             narrow `system.initial` to one of them",
+            "{}. {SEVERAL_ATTRACTORS}",
             found.describe(names, title)
         )));
     }

@@ -1,0 +1,46 @@
+//! Means that could be wrong in silence: each has a bar that holds the truth, or a warning.
+
+use crate::project::{Project, Reply, noise};
+
+fn ask(project: &Project, arguments: &[&str]) -> Reply {
+    project.call(&[&["estimate", "study.yaml", "--json"], arguments].concat())
+}
+
+fn estimate_and_bar(reply: &Reply, row: usize) -> [f64; 2] {
+    ["estimate", "error_bar"].map(|name| reply.json()["estimates"][row][name].as_f64().unwrap())
+}
+
+#[track_caller]
+fn assert_holds(reply: &Reply, row: usize, truth: f64, widest: f64) {
+    let [estimate, bar] = estimate_and_bar(reply, row);
+    assert!(
+        (estimate - truth).abs() <= bar && bar < widest,
+        "{estimate} ± {bar}"
+    );
+}
+
+#[test]
+fn samples_that_keep_to_one_band_are_warned_of_and_the_remedy_works() {
+    let project = Project::new(
+        "system: {map: {x: 3.6*x*(1-x)}, initial: {x: [0.45, 0.55]}}\ntrajectories: {interval: 2}\n\
+         grid: {N: 2000}\nobservables: [x]",
+    );
+    let reply = project.run(&[]);
+    assert_eq!(reply.codes(), ["aliasing"]);
+    assert!(reply.out.contains("trajectories.interval"));
+
+    let wide = project.run(&["system.initial.x=[0, 1]"]);
+    assert_eq!(wide.codes(), ["aliasing", "seeds-disagree"]);
+    assert!(!wide.out.contains("narrow"));
+
+    for interval in ["trajectories.interval=3", "trajectories.interval=1"] {
+        assert!(project.run(&[interval]).codes().is_empty());
+        assert_holds(&ask(&project, &["x"]).ok(), 0, 0.64645, 0.002);
+    }
+    assert!(
+        project
+            .run(&["system.map.x=3.9*x*(1-x)"])
+            .codes()
+            .is_empty()
+    );
+}
