@@ -47,6 +47,8 @@ pub enum Code {
     OutOfRange,
     /// A record is too short for its correlation time.
     CorrelatedBlocks,
+    /// The probes miss rare values that the samples have.
+    RareValues,
 }
 
 impl Code {
@@ -70,6 +72,7 @@ impl Code {
             Self::Disagrees => "disagrees",
             Self::OutOfRange => "out-of-range",
             Self::CorrelatedBlocks => "correlated-blocks",
+            Self::RareValues => "rare-values",
         }
     }
 

@@ -35,6 +35,9 @@ pub struct Manifest {
     /// What a weighted `lyapunov` is held against.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stretching: Option<Stretching>,
+    /// Of the variables over all the samples, which the probes are held against.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub variances: BTreeMap<String, f64>,
     pub stages: Ledger,
     /// The checksum of each file, by its path in the folder.
     pub files: BTreeMap<String, String>,

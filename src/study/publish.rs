@@ -49,7 +49,7 @@ pub fn publish(
         let folder = folder.join(&notes[index].folder);
         let summary = write_tables(run, tasks, &folder)?;
         manifest.about.spec = experiment.spec.to_json();
-        manifest.about.warnings = pipeline::warnings(run, experiment, tasks)?;
+        (manifest.about.warnings, manifest.variances) = pipeline::warnings(run, experiment, tasks)?;
         manifest.stretching = Stretching::read(run, experiment, tasks)?;
         manifest.about.fields = experiment.samples.variables().shapes();
         manifest.symmetry =
@@ -87,6 +87,7 @@ pub fn publish(
         write_summary(&folder, &all_summaries)?;
         write_means(&folder, &all_means)?;
         manifest.stretching = None;
+        manifest.variances.clear();
         manifest.about.cases = notes;
         manifest.about.warnings = all_warnings;
     }

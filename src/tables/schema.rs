@@ -48,7 +48,7 @@ tables! {
     ANSWERS = "answers" [WEIGHT];
     VISITS = "visits" [COUNT];
     MOMENTS = "moments" [SAMPLES, WEIGHT, MEAN, VARIANCE];
-    SEED_MEANS = "seed_means" [SEED, OBSERVABLE, WEIGHT, MEAN];
+    SEED_MEANS = "seed_means" [SEED, OBSERVABLE, WEIGHT, MEAN, VARIANCE];
     MEANS = "means" [OBSERVABLE, ESTIMATE, ERROR_BAR];
     PROFILES = "profiles" [WEIGHT, MEAN, VARIANCE];
     AVERAGES = "averages" [MEMBER, OBSERVABLE, VALUE];

@@ -44,3 +44,30 @@ fn samples_that_keep_to_one_band_are_warned_of_and_the_remedy_works() {
             .is_empty()
     );
 }
+
+#[test]
+fn spikes_that_the_probes_miss_widen_the_bar_or_are_warned_of() {
+    const ROWS: u64 = 100_000;
+    let project = Project::new(
+        "trajectories: {files: run.csv}\nobservables: [x]\nkeep: {trajectories: none}\nallow: [missing-value]",
+    );
+    // Three spikes, where four are due.
+    let row = |row: u64| {
+        let spike = if row % 30_000 == 20_000 { 50.0 } else { 0.0 };
+        format!(
+            "{},{}\n",
+            20.0 + 0.01 * noise(2 * row) + spike,
+            noise(2 * row + 1)
+        )
+    };
+    project.write(
+        "run.csv",
+        format!("x,y\n{}", (0..ROWS).map(row).collect::<String>()),
+    );
+    project.run(&[]);
+
+    let of_all = ask(&project, &["x", "y"]).ok();
+    assert_holds(&of_all, 0, 20.0 + 4.0 * 50.0 / ROWS as f64, 0.02);
+    assert!(of_all.codes().is_empty());
+    assert_eq!(ask(&project, &["x + 0"]).ok().codes(), ["rare-values"]);
+}

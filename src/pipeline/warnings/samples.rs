@@ -1,6 +1,8 @@
 //! The warnings of a finished experiment. Those about its libraries and kernel are in `reach`, and those
 //! about its system and orbits in `motion`.
 
+use std::collections::BTreeMap;
+
 use rayon::prelude::*;
 
 use super::motion;
@@ -12,6 +14,7 @@ use crate::pipeline::samples::profiles::{profile_of, titles};
 use crate::spec::Experiment;
 use science::error::Result;
 use science::numerics::profile::{Profile, watched};
+use science::numerics::stats::Moments;
 use science::warning::{Code, Warning};
 
 /// Of the warnings with one code about many files, so many are given.
@@ -22,7 +25,12 @@ const SEVERAL_ATTRACTORS: &str = "There may be several attractors or a conserved
 const ALIASED: &str =
     "The samples are aliased, which can cause this; change `trajectories.interval` first";
 
-pub fn warnings(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Vec<Warning>> {
+/// With the variance over all the samples of each variable that is watched, by its title.
+pub fn warnings(
+    run: &Run,
+    experiment: &Experiment,
+    tasks: &Tasks,
+) -> Result<(Vec<Warning>, BTreeMap<String, f64>)> {
     let names = titles(experiment);
     let (profiles, mut warnings) = match (experiment.samples.data(), &experiment.invariants) {
         (Some(data), None) => of_files(data, &names)?,
@@ -71,7 +79,15 @@ pub fn warnings(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<Vec
     }
 
     warnings.retain(|warning| !is_allowed(&warning.code));
-    Ok(abridged(warnings))
+    let variance = |(variable, name): (usize, String)| {
+        let all = profiles.iter().map(|profile| profile.overall(variable));
+        let all = all.fold(Moments::default(), Moments::merge);
+        all.spread()
+            .filter(|spread| spread.is_finite())
+            .map(|_| (name, all.variance))
+    };
+    let variances = names.into_iter().enumerate().filter_map(variance).collect();
+    Ok((abridged(warnings), variances))
 }
 
 /// Whether the motion of a system was found to be no chaos.

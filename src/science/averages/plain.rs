@@ -13,6 +13,14 @@ const BATCHES: usize = 256;
 const FEWEST_TIMES: f64 = 50.0;
 /// An event that n samples have not met may still have the probability 3/n.
 const UNSEEN_EVENTS: f64 = 3.0;
+/// Where all samples have so many times the variance of some, those have missed rare values.
+const MISSED_VARIANCE: f64 = 2.0;
+
+/// The variance that `all` the samples have beyond those that were `seen`, if that is more than chance.
+pub fn missed_variance(all: f64, seen: Moments) -> Option<f64> {
+    let rounding = (1e-12 * seen.mean).powi(2);
+    (all > MISSED_VARIANCE * seen.variance + rounding).then_some(all - seen.variance)
+}
 
 /// Which seeds continue one another.
 #[derive(Clone, Copy)]
@@ -136,6 +144,7 @@ impl Tally {
             too_few_times: too_few_times(series.len(), times),
             samples: self.samples,
             range: self.range,
+            misses: None,
             by_seed,
         })
     }
@@ -155,6 +164,8 @@ pub struct Plain {
     pub too_few_times: Option<f64>,
     pub samples: usize,
     pub range: Range,
+    /// A variable that it reads, and whose rare values its samples have missed.
+    pub misses: Option<String>,
     pub by_seed: Vec<(Seed, Moments)>,
 }
 
@@ -170,6 +181,7 @@ impl Plain {
             too_few_times: None,
             samples: 0,
             range: Range::of(&[mean]),
+            misses: None,
             by_seed: Vec::new(),
         }
     }
@@ -181,6 +193,20 @@ impl Plain {
 
     pub fn error_bar(&self) -> Option<f64> {
         Some(self.noise?.bar() + self.rare + 4.0 * f64::EPSILON * self.mean.abs())
+    }
+
+    /// With the noise of a `variance` that these samples have missed. What fell between them may have lasted from one
+    /// to the next, so it counts as often as they do.
+    pub fn with_missed(self, variance: f64) -> Self {
+        let missed = (variance / self.samples as f64).sqrt();
+        Self {
+            noise: self.noise.map(|noise| Noise {
+                standard_error: noise.standard_error.hypot(missed),
+                ..noise
+            }),
+            spread: self.spread.hypot(variance.sqrt()),
+            ..self
+        }
     }
 
     /// The mean of all the samples, from that of each seed, where `self` has seen only some of them.
@@ -206,6 +232,7 @@ impl Plain {
             memory,
             too_few_times: too_few_times(series.len(), by_seed.len() as f64 / memory),
             samples,
+            misses: None,
             by_seed,
             ..self
         }

@@ -89,7 +89,7 @@ impl From<Vec<f64>> for Values {
 }
 
 /// Hands `take` each image of `states`, with the `extras` as further columns, and the share that it has.
-pub(super) fn for_each_image(
+pub fn for_each_image(
     group: Option<&Group>,
     states: &View,
     extras: &[f64],

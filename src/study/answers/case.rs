@@ -12,10 +12,11 @@ use crate::report::Weights;
 use crate::study::manifest::Manifest;
 use crate::tables::{folder, schema};
 use science::averages::misfit::{Waves, misfit};
-use science::averages::plain::Plain;
+use science::averages::plain::{Plain, missed_variance};
 use science::averages::values::Range;
 use science::averages::weighted::{Bars, Mixture, Setting};
 use science::error::{Error, Result};
+use science::expr::Formulas;
 
 pub struct Case<'a> {
     pub folder: &'a Path,
@@ -23,6 +24,8 @@ pub struct Case<'a> {
     pub space: Space,
     pub samples: Option<StoredSamples>,
     tests: Option<Tests>,
+    /// The titles of the variables whose rare values the probes miss.
+    missed: Vec<&'a String>,
 }
 
 /// What the misfit of every library is measured with.
@@ -100,7 +103,9 @@ impl<'a> Case<'a> {
             manifest,
             space,
             tests: None,
+            missed: Vec::new(),
         };
+        case.missed = case.missed_by_probes()?;
         if case.samples.is_some() {
             let coordinates = case.space.coordinates()?;
             let means = case.plain(
@@ -122,6 +127,25 @@ impl<'a> Case<'a> {
         Ok(case)
     }
 
+    fn missed_by_probes(&self) -> Result<Vec<&'a String>> {
+        let Some(samples) = self
+            .samples
+            .as_ref()
+            .filter(|own| own.is_thinned(Reading::Probes))
+        else {
+            return Ok(Vec::new());
+        };
+        let variances = &self.manifest.variances;
+        let parse = |title| Some((title, Formulas::parse(&[title], &self.space.scope).ok()?));
+        let watched: Vec<(&String, Formulas)> = variances.keys().filter_map(parse).collect();
+        let formulas: Vec<&Formulas> = watched.iter().map(|own| &own.1).collect();
+        let seen = samples.moments_of_probes(&formulas, None)?;
+        let titles = watched.iter().map(|own| own.0).zip(seen);
+        Ok(titles
+            .filter_map(|(title, seen)| missed_variance(variances[title], seen).map(|_| title))
+            .collect())
+    }
+
     pub fn has_libraries(&self) -> bool {
         !folder::parts(self.folder, &schema::MEMBERS).is_empty()
     }
@@ -138,8 +162,24 @@ impl<'a> Case<'a> {
         // At rest, nothing is left unseen.
         let unseen = f64::from(self.tests.as_ref().is_some_and(|tests| tests.is_moving));
         let tallies = samples.tally(observables, reading)?.into_iter().enumerate();
+        let variables = &self.space.variables;
+        let misses = |index: usize| {
+            let is_read = |title: &&String| {
+                let variable = variables.names().iter().position(|name| name == *title);
+                let variable = variable.filter(|_| !variables.has_fields());
+                variable.is_none_or(|variable| observables.reads(index, variable))
+            };
+            let missed = self.missed.iter().copied().find(is_read);
+            missed.filter(|_| samples.is_thinned(reading)).cloned()
+        };
         Ok(tallies
-            .map(|(index, tally)| tally.mean(samples.runs, unseen * observables.jump(index)))
+            .map(|(index, tally)| {
+                let mean = tally.mean(samples.runs, unseen * observables.jump(index))?;
+                Some(Plain {
+                    misses: misses(index),
+                    ..mean
+                })
+            })
             .collect())
     }
 

@@ -80,7 +80,17 @@ pub fn doubts(
     warnings.extend(first(Code::CorrelatedBlocks, &|name, answer| {
         too_short(about, name, answer)
     }));
+    warnings.extend(first(Code::RareValues, &rare_values));
     warnings
+}
+
+fn rare_values(name: &str, answer: &Answer) -> Option<String> {
+    let variable = answer.plain.as_ref()?.misses.as_ref()?;
+    Some(format!(
+        "the samples have rare values of `{variable}` that the table `probes` misses, with over half of its variance, so \
+         the mean of `{name}` and its error bar may miss them too. Add the expression to the spec's `observables`, whose \
+         means are over all samples"
+    ))
 }
 
 fn cancelling(weighing: &Weighing) -> Option<Warning> {

@@ -6,7 +6,7 @@ use super::observables::{Observables, OfState, Place};
 use super::samples::Reading;
 use crate::tables::{column, folder, schema};
 use science::averages::noise::Noise;
-use science::averages::plain::Plain;
+use science::averages::plain::{Plain, missed_variance};
 use science::averages::values::Values;
 use science::error::Result;
 use science::expr::{Formulas, Scope};
@@ -100,8 +100,23 @@ impl<'a> Expressions<'a> {
                 reading,
             )?;
             places
+                .clone()
                 .zip(found)
                 .for_each(|(index, mean)| means[index] = mean);
+
+            let Some(samples) = samples.filter(|own| own.is_thinned(reading)) else {
+                continue;
+            };
+            let known =
+                |index: usize| Some((index, samples.variance(self.all[index].text.as_ref()?)?));
+            let known: Vec<(usize, f64)> = places.filter_map(known).collect();
+            let formulas: Vec<&Formulas> = known.iter().map(|own| self.formulas(own.0)).collect();
+            let seen = samples.moments_of_probes(&formulas, self.case.space.symmetry.as_ref())?;
+            for ((index, all), seen) in known.into_iter().zip(seen) {
+                if let Some(missed) = missed_variance(all, seen) {
+                    means[index] = means[index].take().map(|mean| mean.with_missed(missed));
+                }
+            }
         }
         for (own, mean) in self.all.iter().zip(&mut means) {
             if own.is_of_members && own.text.as_deref() == Some(LYAPUNOV) {

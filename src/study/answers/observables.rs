@@ -41,6 +41,11 @@ pub trait Observables: Sync {
     fn jump(&self, _index: usize) -> f64 {
         1.0
     }
+
+    /// Whether it may depend on a variable, where none is a field.
+    fn reads(&self, _index: usize, _variable: usize) -> bool {
+        true
+    }
 }
 
 /// Expressions of the state, as they stand or averaged over a group.
@@ -57,6 +62,10 @@ impl Observables for OfState<'_> {
 
     fn jump(&self, index: usize) -> f64 {
         f64::from(!self.0[index].is_constant())
+    }
+
+    fn reads(&self, index: usize, variable: usize) -> bool {
+        self.0[index].uses(variable)
     }
 }
 

@@ -7,14 +7,17 @@ use rayon::prelude::*;
 
 use super::observables::{Observables, Place};
 use crate::report::About;
-use crate::tables::column::{MEAN, OBSERVABLE, SEED, WEIGHT};
+use crate::tables::column::{MEAN, OBSERVABLE, SEED, VARIANCE, WEIGHT};
 use crate::tables::folder;
 use crate::tables::parquet::Reader;
 use crate::tables::schema::{self, Schema};
 use science::averages::plain::{Runs, Stretch, Tally};
+use science::averages::values::for_each_image;
 use science::error::Result;
+use science::expr::Formulas;
 use science::ids::Seed;
 use science::numerics::stats::Moments;
+use science::state::symmetry::Group;
 use science::state::variables::Variables;
 
 /// No further trajectory is read for a comparison once it has so many numbers.
@@ -45,6 +48,8 @@ pub struct StoredSamples {
     trajectories: Vec<Part>,
     /// For each of the spec's observables, by its text without spaces.
     seed_means: HashMap<String, Vec<(Seed, Moments)>>,
+    /// The same over all seeds, with the variance, to which each image under the symmetries counts.
+    overall: HashMap<String, Moments>,
 }
 
 fn parts(results: &Path, schema: &Schema) -> Result<Vec<Part>> {
@@ -89,6 +94,8 @@ impl StoredSamples {
         let (texts, seeds) = (table.texts(OBSERVABLE)?, table.ints(SEED)?);
         let (weights, means) = (table.floats(WEIGHT)?, table.floats(MEAN)?);
         let mut seed_means = HashMap::<String, Vec<(Seed, Moments)>>::new();
+        let mut overall = HashMap::<String, Moments>::new();
+        let variances = table.floats(VARIANCE).ok();
         for row in 0..table.rows() {
             let seed = Seed(seeds[row] as u64);
             let own = seed_means.entry(unspaced(texts.get(row))).or_default();
@@ -97,6 +104,12 @@ impl StoredSamples {
                     seed,
                     Moments::of(&means[row..=row], Some(&weights[row..=row])),
                 ));
+                let all = overall.entry(unspaced(texts.get(row))).or_default();
+                *all = all.merge(Moments {
+                    weight: weights[row],
+                    mean: means[row],
+                    variance: variances.map_or(0.0, |variances| variances[row]),
+                });
             }
         }
 
@@ -111,12 +124,44 @@ impl StoredSamples {
                 Vec::new()
             },
             seed_means,
+            overall,
         }))
     }
 
     /// Over all the samples, if the spec has this observable.
     pub fn seed_means(&self, text: &str) -> Option<&Vec<(Seed, Moments)>> {
         self.seed_means.get(&unspaced(text))
+    }
+
+    /// Over all the samples, if the spec has this observable.
+    pub fn variance(&self, text: &str) -> Option<f64> {
+        Some(self.overall.get(&unspaced(text))?.variance)
+    }
+
+    /// Whether only the probes are read, and they are not all the samples.
+    pub fn is_thinned(&self, reading: Reading) -> bool {
+        // The weights of an uneven clock sum to the count only roughly.
+        self.source(reading).1 && (rows(&self.probes) as f64) < 0.99 * self.count() as f64
+    }
+
+    /// Of each of some expressions, over the probes and their images under a `group`.
+    pub fn moments_of_probes(
+        &self,
+        expressions: &[&Formulas],
+        group: Option<&Group>,
+    ) -> Result<Vec<Moments>> {
+        let mut totals = vec![Moments::default(); expressions.len()];
+        for Part { reader, .. } in self.probes.iter().filter(|_| !expressions.is_empty()) {
+            let table = reader.read(None, 0..reader.rows())?;
+            let weights = table.floats(WEIGHT)?.to_vec();
+            let mut states = table.into_states(&self.variables)?;
+            states.weights = Some(weights);
+            for_each_image(group, &states.view(), &[], |image, _| {
+                let pairs = totals.par_iter_mut().zip(expressions);
+                pairs.for_each(|(total, own)| *total = total.merge(own.moments(image)[0]));
+            });
+        }
+        Ok(totals)
     }
 
     /// How many the run had.
