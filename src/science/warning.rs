@@ -49,6 +49,8 @@ pub enum Code {
     CorrelatedBlocks,
     /// The probes miss rare values that the samples have.
     RareValues,
+    /// An expression is not linear in `lyapunov`.
+    Nonlinear,
 }
 
 impl Code {
@@ -73,6 +75,7 @@ impl Code {
             Self::OutOfRange => "out-of-range",
             Self::CorrelatedBlocks => "correlated-blocks",
             Self::RareValues => "rare-values",
+            Self::Nonlinear => "nonlinear",
         }
     }
 

@@ -126,10 +126,17 @@ impl<'a> Estimator<'a> {
                 .try_for_each(|&(text, parameter)| expressions.push(text, parameter.clone()))?;
             let plain = expressions.plain(self.reading())?;
             let answers = match &self.weighed {
-                Some((library, weighing)) => expressions.answers(weighing, &library.averages(&expressions), &plain),
-                None => plain.into_iter().map(|plain| plain.map(Answer::from)).collect::<Option<_>>().ok_or_else(|| {
-                    Error::input("the plain mean has `lyapunov` only by itself, and in no larger expression")
-                })?,
+                Some((library, weighing)) => {
+                    let mut answers =
+                        expressions.answers(weighing, &library.averages(&expressions), &plain);
+                    expressions.judge_exponents(library, weighing, &mut answers)?;
+                    answers
+                }
+                None => plain
+                    .into_iter()
+                    .map(|plain| plain.map(Answer::from))
+                    .collect::<Option<_>>()
+                    .ok_or_else(answers::outdated)?,
             };
             found.extend(
                 checked(answers, names)?

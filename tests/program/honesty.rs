@@ -71,3 +71,32 @@ fn spikes_that_the_probes_miss_widen_the_bar_or_are_warned_of() {
     assert!(of_all.codes().is_empty());
     assert_eq!(ask(&project, &["x + 0"]).ok().codes(), ["rare-values"]);
 }
+
+#[test]
+fn expressions_of_the_exponent_are_held_against_tangent_vectors() {
+    let project = Project::new(
+        "system: {map: {x: 4*x*(1-x)}}\nlibraries: {snippets: {count: 12, duration: 5}}\n\
+         methods: [lsw, lsw_sparse]\ngrid: {N: 2000}\nobservables: [x]",
+    );
+    project.run(&[]);
+    let exponent = std::f64::consts::LN_2;
+    for method in ["lsw", "lsw_sparse", "direct"] {
+        let linear = ask(
+            &project,
+            &["lyapunov", "2*lyapunov", "lyapunov + x", "--method", method],
+        )
+        .ok();
+        assert_holds(&linear, 1, 2.0 * exponent, 0.3);
+        assert_holds(&linear, 2, exponent + 0.5, 0.3);
+        let [alone, doubled] = [0, 1].map(|row| estimate_and_bar(&linear, row));
+        assert!((doubled[1] / alone[1] - 2.0).abs() < 1e-6);
+        assert!(!linear.codes().contains(&"nonlinear".into()));
+
+        let inverse = ask(&project, &["1/lyapunov", "--method", method]).ok();
+        assert_holds(&inverse, 0, 1.0 / exponent, 0.5);
+        assert_eq!(
+            inverse.codes().contains(&"nonlinear".into()),
+            method != "direct"
+        );
+    }
+}

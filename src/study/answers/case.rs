@@ -55,6 +55,8 @@ pub struct Answer {
     /// The samples' own mean, where they have one.
     pub plain: Option<Plain>,
     pub is_of_members: bool,
+    /// In the exponent, so that the mean over the members is not the value at the system's exponent.
+    pub is_nonlinear: bool,
     /// Of the observable, on the members and the samples.
     pub range: Range,
     /// On those of the two that give the estimate.
@@ -87,6 +89,7 @@ impl From<Plain> for Answer {
             error_bar: plain.error_bar(),
             bars: None,
             is_of_members: false,
+            is_nonlinear: false,
             range: plain.range,
             own_range: plain.range,
             plain: Some(plain),
@@ -264,6 +267,7 @@ impl Weighing<'_> {
             bars,
             plain,
             is_of_members,
+            is_nonlinear: false,
             range,
             own_range,
         }

@@ -81,7 +81,17 @@ pub fn doubts(
         too_short(about, name, answer)
     }));
     warnings.extend(first(Code::RareValues, &rare_values));
+    warnings.extend(first(Code::Nonlinear, &nonlinear));
     warnings
+}
+
+fn nonlinear(name: &str, answer: &Answer) -> Option<String> {
+    answer.is_nonlinear.then(|| {
+        format!(
+            "`{name}` is not linear in `lyapunov`, so its mean over the members, each with its own exponent, is not its \
+             value at the system's exponent. Estimate `lyapunov` by itself, and put that into the expression"
+        )
+    })
 }
 
 fn rare_values(name: &str, answer: &Answer) -> Option<String> {

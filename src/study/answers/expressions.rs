@@ -2,12 +2,12 @@
 
 use super::case::{Answer, Case, Weighing};
 use super::library::{Averages, LYAPUNOV, StoredLibrary};
-use super::observables::{Observables, OfState, Place};
+use super::observables::{AtExponents, Observables, OfState, Place};
 use super::samples::Reading;
 use crate::tables::{column, folder, schema};
 use science::averages::noise::Noise;
 use science::averages::plain::{Plain, missed_variance};
-use science::averages::values::Values;
+use science::averages::values::{Range, Values};
 use science::error::Result;
 use science::expr::{Formulas, Scope};
 use science::numerics::stats::{Moments, standard_error};
@@ -32,6 +32,8 @@ pub struct Expressions<'a> {
     scope: Scope,
     /// How many names stand for what only members have.
     given: usize,
+    /// The place of `lyapunov` among them.
+    exponent: Option<usize>,
     all: Vec<Expression>,
 }
 
@@ -51,6 +53,7 @@ impl<'a> Expressions<'a> {
         Ok(Self {
             case,
             given: names.len(),
+            exponent: names.iter().position(|name| name == LYAPUNOV),
             scope: case.space.scope.clone().with_extras(names),
             all: Vec::new(),
         })
@@ -121,6 +124,8 @@ impl<'a> Expressions<'a> {
         for (own, mean) in self.all.iter().zip(&mut means) {
             if own.is_of_members && own.text.as_deref() == Some(LYAPUNOV) {
                 *mean = exponent(self.case)?;
+            } else if self.has_exponent(own) && !self.has_values(own) {
+                *mean = self.at_measured_exponent(own, reading)?;
             } else if let Some((seeds, samples)) = seed_means(own).zip(samples) {
                 *mean = mean
                     .take()
@@ -128,6 +133,117 @@ impl<'a> Expressions<'a> {
             }
         }
         Ok(means)
+    }
+
+    fn uses_given(&self, own: &Expression, place: usize) -> bool {
+        own.formulas.uses(self.case.space.variables.width() + place)
+    }
+
+    fn has_exponent(&self, own: &Expression) -> bool {
+        self.exponent
+            .is_some_and(|place| self.uses_given(own, place))
+    }
+
+    fn has_values(&self, own: &Expression) -> bool {
+        (0..self.given).any(|place| Some(place) != self.exponent && self.uses_given(own, place))
+    }
+
+    fn at_exponents<'b>(&'b self, own: &'b Expression, exponents: [f64; 3]) -> AtExponents<'b> {
+        AtExponents {
+            formulas: &own.formulas,
+            group: self.case.space.symmetry.as_ref(),
+            given: self.given,
+            place: self.exponent.unwrap_or(0),
+            exponents,
+        }
+    }
+
+    /// The samples' own mean, with the exponent of tangent vectors and its error.
+    fn at_measured_exponent(&self, own: &Expression, reading: Reading) -> Result<Option<Plain>> {
+        let Some(measured) = exponent(self.case)? else {
+            return Ok(None);
+        };
+        let Some((noise, bar)) = measured.noise.zip(measured.error_bar()) else {
+            return Ok(None);
+        };
+        let around = [0.0, -bar, bar].map(|shift| measured.mean + shift);
+        let means = self.case.plain(&self.at_exponents(own, around), reading)?;
+        let [Some(centre), Some(below), Some(above)] = &means[..] else {
+            return Ok(None);
+        };
+        let shift = (below.mean - centre.mean)
+            .abs()
+            .max((above.mean - centre.mean).abs());
+        let slope = shift / bar.max(f64::MIN_POSITIVE);
+        let noise = Noise {
+            standard_error: slope * noise.standard_error,
+            ..noise
+        };
+        let of_state = centre
+            .error_bar()
+            .filter(|_| centre.varies())
+            .unwrap_or(0.0);
+        Ok(Some(Plain {
+            spread: slope * measured.spread + centre.spread,
+            range: centre.range,
+            misses: centre.misses.clone(),
+            ..Plain::measured(centre.mean, noise, slope * measured.rare + of_state)
+        }))
+    }
+
+    /// Marks the `answers` that are not linear in the exponent. Those that the samples cannot check, because they have
+    /// `values` too, gain the exponent's own bar.
+    pub fn judge_exponents(
+        &self,
+        library: &StoredLibrary,
+        weighing: &Weighing,
+        answers: &mut [Answer],
+    ) -> Result<()> {
+        let is_larger =
+            |own: &Expression| self.has_exponent(own) && own.text.as_deref() != Some(LYAPUNOV);
+        if !self.all.iter().any(is_larger) {
+            return Ok(());
+        }
+        let mut alone = Self::new(self.case, Some(library))?;
+        alone.push(LYAPUNOV, None)?;
+        let plain = alone.plain(Reading::Quick)?;
+        let exponent = alone
+            .answers(weighing, &library.averages(&alone), &plain)
+            .remove(0);
+        let (low, width) = (exponent.range.low, exponent.range.width());
+        if width <= 1e-6 * exponent.range.size() {
+            return Ok(());
+        }
+
+        // Unequal steps do not take an odd function for a line.
+        let exponents = [0.0, 0.4, 1.0].map(|share| low + share * width);
+        for (own, answer) in self
+            .all
+            .iter()
+            .zip(answers)
+            .filter(|pair| is_larger(pair.0))
+        {
+            let averages = library.averages(&self.at_exponents(own, exponents));
+            let at = [0, 1, 2].map(|index| averages.of(index, &weighing.weights.members));
+            let slopes = [0, 1].into_iter().flat_map(|step| {
+                let pairs = at[step].iter().zip(&at[step + 1]);
+                pairs.map(move |(one, next)| {
+                    (next.mean - one.mean) / (exponents[step + 1] - exponents[step])
+                })
+            });
+            let slopes = Range::of(&slopes.collect::<Vec<_>>());
+            let rounding = 1e-13 * answer.range.size() / width;
+            answer.is_nonlinear =
+                !slopes.is_bounded() || slopes.width() > 1e-6 * slopes.size() + rounding;
+            if let (None, Some(bar), Some(more)) =
+                (&answer.plain, &mut answer.error_bar, exponent.error_bar)
+                && exponent.plain.is_some()
+                && slopes.is_bounded()
+            {
+                *bar += slopes.size() * more;
+            }
+        }
+        Ok(())
     }
 
     /// From their `averages` over a library, and their `plain` means.

@@ -69,6 +69,36 @@ impl Observables for OfState<'_> {
     }
 }
 
+/// One expression, with each of some `exponents` in place of the members' own.
+pub struct AtExponents<'a> {
+    pub formulas: &'a Formulas,
+    pub group: Option<&'a Group>,
+    /// How many values a member has, and the exponent's place among them.
+    pub given: usize,
+    pub place: usize,
+    pub exponents: [f64; 3],
+}
+
+impl Observables for AtExponents<'_> {
+    fn count(&self) -> usize {
+        self.exponents.len()
+    }
+
+    fn at(&self, place: Place, states: &View) -> Vec<Values> {
+        let mut given = place.given().to_vec();
+        given.resize(self.given, 0.0);
+        let values = |&exponent: &f64| {
+            given[self.place] = exponent;
+            Values::of(&[self.formulas], self.group, states, &given)
+        };
+        self.exponents.iter().flat_map(values).collect()
+    }
+
+    fn reads(&self, _: usize, variable: usize) -> bool {
+        self.formulas.uses(variable)
+    }
+}
+
 /// The test functions of the misfit.
 pub struct WavesOf {
     pub waves: Waves,
