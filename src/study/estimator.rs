@@ -236,7 +236,9 @@ impl<'a> Estimator<'a> {
         };
         let unchecked = |name: &str, answer: &Answer| {
             answer.error_bar.filter(|_| answer.plain.is_none()).map(|_| {
-                format!("the samples have no `{name}`, so its error bar rests on how well the weights fit the state")
+                format!("the samples have no `{name}`, so its error bar rests on how well the weights fit the state. It can be \
+                         too narrow for a rough quantity, such as a logarithm or a probability; if that is a function of the state, \
+                         ask for it as an expression, which the samples check")
             })
         };
         let constant = |name: &str, answer: &Answer| {

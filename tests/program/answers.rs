@@ -84,7 +84,9 @@ fn bars_and_biases_stay_when_the_data_are_far_from_zero_and_values_have_them_too
         project.run(&["observables=[x]"]);
         let reply = ask(&project, &[&format!("abs(x - {zero})"), "cost", "--bias"]).ok();
         assert_holds(&reply, 0.5, 0.1);
-        assert!(reply.err.contains("the samples have no `cost`"));
+        assert!(
+            reply.err.contains("the samples have no `cost`") && reply.err.contains("too narrow")
+        );
         [column(&reply, "bias"), column(&reply, "error_bar")].concat()
     });
     assert!(largest_gap(&near, &far) < 1e-4, "{near:?} and {far:?}");
