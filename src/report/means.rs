@@ -22,12 +22,14 @@ pub fn with_error(value: f64, error: f64) -> String {
     if !error.is_finite() {
         return format!("{} ± ?", short(value));
     }
-    if error <= 1e-12 * value.abs() {
+    if error <= 16.0 * f64::EPSILON * value.abs() {
         let text = format!("{:?}", round_to_digits(value, 12) + 0.0);
         return text.trim_end_matches(".0").replace('-', "−");
     }
     let size = value.abs().max(error);
-    let power = if (1e-4..1e7).contains(&size) {
+    // A power of ten would only put zeros before such an error, and cost the last digit.
+    let is_fine = size >= 1.0 && error < 1.0 && error < 1e-9 * size;
+    let power = if is_fine || (1e-4..1e7).contains(&size) {
         0
     } else {
         size.log10().floor() as i32
@@ -256,6 +258,7 @@ mod tests {
             // Small units are no rounding.
             (3.2e-19, 1.1e-20, "(3.20 ± 0.11) × 10⁻¹⁹"),
             (-1234567.0, 1e-9, "−1234567"),
+            (9192631769.999989, 0.00011, "9192631769.99999 ± 0.00011"),
             (0.0, 0.0, "0"),
             (0.5, f64::NAN, "0.5 ± ?"),
         ] {

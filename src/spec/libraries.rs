@@ -159,7 +159,8 @@ fn values(
             ..selection
         };
         let rule = format!(
-            "`{name}` must have each number from 1 to {}, as the table `members` counts them",
+            "the file needs a row for each member, numbered as in the table `members`. With its {0} rows, `{name}` \
+             must have each number from 1 to {0}",
             record.rows
         );
         let numbers = files.records(&[path.into()], &selection, None);

@@ -199,6 +199,18 @@ impl Asker<'_> {
         warnings.retain(|warning| !answers::allowed(about, warning));
         warnings.sort_by(|a, b| a.code.cmp(&b.code));
         notes.insert(0, estimator.description(&found));
+        let Choice {
+            method, library, ..
+        } = &request.choice;
+        let wants_weights = match method {
+            Some(method) => about.kind(method) != answers::DIRECT,
+            None => library
+                .as_ref()
+                .is_some_and(|label| label != answers::TRAJECTORY),
+        };
+        if wants_weights && weights.is_none() {
+            notes.push("--method and --library are not followed: the motion is no chaos and gave no weights, so this is the plain mean".into());
+        }
 
         let source = match &weights {
             Some(own) => {

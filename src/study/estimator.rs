@@ -200,6 +200,8 @@ impl<'a> Estimator<'a> {
             .samples
             .as_ref()
             .map_or(0, |samples| samples.count());
+        let is_even = self.case.samples.as_ref().is_none_or(|own| own.is_even);
+        let roughly = if is_even { "the" } else { "about" };
         let counts = found
             .iter()
             .filter_map(|answer| Some(answer.plain.as_ref()?.samples));
@@ -207,8 +209,11 @@ impl<'a> Estimator<'a> {
             None => "the growth of tangent vectors, on trajectories of their own".into(),
             // The weights of an uneven clock sum to the count only roughly.
             Some(read) if (read as f64) < 0.99 * all as f64 => format!(
-                "the plain mean of {read} of the {all} samples; an expression in the spec's `observables` has them all"
+                "the plain mean of {read} of {roughly} {all} samples; an expression in the spec's `observables` has them all"
             ),
+            Some(_) if !is_even => {
+                "the plain mean of all the samples, each weighted by its time".into()
+            }
             Some(read) => format!("the plain mean of {read} samples"),
         }
     }

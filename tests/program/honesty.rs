@@ -100,3 +100,34 @@ fn expressions_of_the_exponent_are_held_against_tangent_vectors() {
         );
     }
 }
+
+#[test]
+fn messages_say_what_is_missing_and_what_was_done_instead() {
+    let project = Project::new(
+        "trajectories: {files: run.csv}\nlibraries: {files: {files: member*.csv, values: costs.csv}}\n\
+         kernel: {theta: 0.5}\nobservables: [x]",
+    );
+    let row = |row: u64| format!("{},{}\n", row as f64 + 0.2 * noise(row + 9000), noise(row));
+    project.write(
+        "run.csv",
+        format!("t,x\n{}", (0..500).map(row).collect::<String>()),
+    );
+    for member in 1..=3 {
+        let states = format!("x\n{}\n{}\n", noise(member), noise(member + 5));
+        project.write(&format!("member{member}.csv"), states);
+    }
+    project.write("costs.csv", "member,cost\n1,4\n3,5\n");
+    project
+        .with("run", &[])
+        .fails(2, &["a row for each member"]);
+
+    project.write("costs.csv", "member,cost\n1,4\n3,5\n2,6\n");
+    project.run(&[]);
+    ask(&project, &["lyapunov"]).fails(2, &["cost", "`floquet_exponent`"]);
+    assert!(
+        ask(&project, &["x", "--method", "direct"])
+            .ok()
+            .err
+            .contains("all the samples")
+    );
+}

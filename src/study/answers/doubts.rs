@@ -126,10 +126,11 @@ fn disagreement(method: &str, name: &str, answer: &Answer, count: usize) -> Opti
     let gap = (answer.estimate - plain.mean).abs();
     (gap > (expected + of_samples).max(caution * of_samples.hypot(bars.noise))).then(|| {
         format!(
-            "{method} gives {} for `{name}`, and the trajectories themselves {}. The error bar includes the gap. Take \
-             `--method direct`, or more members",
-            with_error(answer.estimate, expected),
-            with_error(plain.mean, of_samples)
+            "{method} gives {} for `{name}`, and the trajectories themselves {}. The error bar includes the gap, and \
+             would be {:?} without it. Take `--method direct`, or more members",
+            with_error(answer.estimate, answer.error_bar.unwrap_or(bars.whole)),
+            with_error(plain.mean, of_samples),
+            round_to_digits(expected, 2)
         )
     })
 }

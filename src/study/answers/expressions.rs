@@ -8,7 +8,7 @@ use crate::tables::{column, folder, schema};
 use science::averages::noise::Noise;
 use science::averages::plain::{Plain, missed_variance};
 use science::averages::values::{Range, Values};
-use science::error::Result;
+use science::error::{Error, Result};
 use science::expr::{Formulas, Scope};
 use science::numerics::stats::{Moments, standard_error};
 use science::state::points::View;
@@ -30,8 +30,8 @@ struct Expression {
 pub struct Expressions<'a> {
     case: &'a Case<'a>,
     scope: Scope,
-    /// How many names stand for what only members have.
-    given: usize,
+    /// The names that stand for what only members have.
+    given: Vec<String>,
     /// The place of `lyapunov` among them.
     exponent: Option<usize>,
     all: Vec<Expression>,
@@ -52,7 +52,7 @@ impl<'a> Expressions<'a> {
         };
         Ok(Self {
             case,
-            given: names.len(),
+            given: names.clone(),
             exponent: names.iter().position(|name| name == LYAPUNOV),
             scope: case.space.scope.clone().with_extras(names),
             all: Vec::new(),
@@ -62,16 +62,34 @@ impl<'a> Expressions<'a> {
     pub fn push(&mut self, text: &str, parameter: Option<(String, f64)>) -> Result<()> {
         let is_varied = parameter.is_some();
         let formulas = match parameter {
-            Some(parameter) => Formulas::parse(&[text], &self.scope.clone().with([parameter]))?,
-            None => Formulas::parse(&[text], &self.scope)?,
+            Some(parameter) => Formulas::parse(&[text], &self.scope.clone().with([parameter])),
+            None => Formulas::parse(&[text], &self.scope),
         };
+        let formulas = formulas.map_err(|error| self.with_remedy(error))?;
         let first = self.case.space.variables.width();
         self.all.push(Expression {
             text: (!is_varied).then(|| text.trim().into()),
-            is_of_members: (first..first + self.given).any(|variable| formulas.uses(variable)),
+            is_of_members: (first..first + self.given.len())
+                .any(|variable| formulas.uses(variable)),
             formulas,
         });
         Ok(())
+    }
+
+    /// The parser knows nothing of members.
+    fn with_remedy(&self, error: Error) -> Error {
+        let mut text = error.to_string();
+        if !text.contains("unknown symbol") {
+            return error;
+        }
+        if !self.given.is_empty() {
+            text += &format!(". Beside the state there is {}", self.given.join(", "));
+        }
+        if text.contains(&format!("unknown symbol `{LYAPUNOV}`")) {
+            text += ". No exponent is known here: members from files need `floquet_exponent` in their library, and the \
+                     plain mean needs a `system` without a `stop`";
+        }
+        Error::input(text)
     }
 
     pub fn formulas(&self, index: usize) -> &Formulas {
@@ -145,14 +163,15 @@ impl<'a> Expressions<'a> {
     }
 
     fn has_values(&self, own: &Expression) -> bool {
-        (0..self.given).any(|place| Some(place) != self.exponent && self.uses_given(own, place))
+        (0..self.given.len())
+            .any(|place| Some(place) != self.exponent && self.uses_given(own, place))
     }
 
     fn at_exponents<'b>(&'b self, own: &'b Expression, exponents: [f64; 3]) -> AtExponents<'b> {
         AtExponents {
             formulas: &own.formulas,
             group: self.case.space.symmetry.as_ref(),
-            given: self.given,
+            given: self.given.len(),
             place: self.exponent.unwrap_or(0),
             exponents,
         }

@@ -42,6 +42,8 @@ struct Part {
 
 pub struct StoredSamples {
     pub runs: Runs,
+    /// Whether all weigh the same. If not, their weights sum to their count only roughly.
+    pub is_even: bool,
     variables: Variables,
     probes: Vec<Part>,
     /// Empty if the samples have weights, which only the probes keep.
@@ -116,6 +118,7 @@ impl StoredSamples {
         let blocks = about.spec["trajectories"]["blocks"].as_u64().unwrap_or(1) as usize;
         Ok(Some(Self {
             runs: Runs { blocks },
+            is_even,
             variables: variables.clone(),
             probes,
             trajectories: if is_even {
