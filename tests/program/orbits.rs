@@ -153,4 +153,13 @@ fn effort_bounds_a_search_and_is_said_to_have_done_so() {
     assert!(codes.contains(&"few-orbits".into()));
     let refusal = project.with("run", &["libraries.orbits.effort=0"]);
     refusal.fails(2, &["effort", "positive"]);
+    let refusal = project.with("run", &["libraries.orbits.guesses=0"]);
+    refusal.fails(2, &["guesses", "at least 1"]);
+    let forced = [
+        "system={equations: {x: y, y: x - x^3 - y/10 + cos(t)/3}}",
+        "libraries={orbits: {max_period: 6}}",
+    ];
+    project
+        .with("run", &forced)
+        .fails(2, &["max_period", "period of 6.283"]);
 }

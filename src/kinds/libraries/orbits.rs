@@ -102,6 +102,7 @@ impl Library for Orbits {
             "effort",
             "must be positive",
         )?;
+        require(self.guesses != Some(0), "guesses", "must be at least 1")?;
         let search = Search {
             goal,
             guesses: self.guesses,
@@ -238,6 +239,13 @@ impl Orbits {
             self.complete != Some(true),
             "complete",
             "completeness is by length; use `max_length`, or the method pot_stability",
+        )?;
+        let forcing = system.angles.forcing.iter().filter(|_| !system.is_map());
+        let shortest = forcing.fold(0.0, |_, forcing| forcing.periods[0]);
+        require(
+            max_period * (1.0 + 1e-9) >= shortest,
+            "max_period",
+            format_args!("no orbit is shorter than the forcing's period of {shortest}"),
         )?;
         require(self.count != Some(0), "count", "must be at least 1")?;
 

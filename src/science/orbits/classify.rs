@@ -246,7 +246,7 @@ impl<'a> Classifier<'a, '_> {
         self.known.check_is_new(flow, &track, 0).map(|()| track)
     }
 
-    fn orbit(&self, shooting: &mut Shooting, shot: Shot) -> Result<Orbit, Failure> {
+    fn orbit(&self, shooting: &mut Shooting, mut shot: Shot) -> Result<Orbit, Failure> {
         let flow = &mut shooting.flow;
         let track = self.track_if_new(flow, &shot)?;
         if let Some(rounds) = rounds(flow, &shot.cycle, track.len())? {
@@ -264,6 +264,16 @@ impl<'a> Classifier<'a, '_> {
             );
             let shot = shooting.close(vec![shorter], Accuracy::Best).remove(0)?;
             return self.orbit(shooting, shot);
+        }
+
+        // An element that leaves each point of the orbit as it is would only change the signs of its multipliers.
+        let (geometry, start) = (flow.geometry, track.state(0));
+        let moved = geometry
+            .system
+            .angles
+            .difference(&track.state(track.len()), &start);
+        if !geometry.has_shifts() && norm(&geometry.in_units(moved)) < 1e-3 * SAME {
+            shot.cycle.turn.element = 0;
         }
 
         let marks = &self.pilot.marks;

@@ -135,7 +135,8 @@ impl<'a> Pilot<'a> {
                 .collect(),
             section: section.cloned(),
         };
-        check_section(geometry, &marks, &runs[0])?;
+        runs.iter()
+            .try_for_each(|run| check_section(geometry, &marks, run))?;
         let track = |run| Track::new(geometry, &marks, run, step, Turn::default());
         let mut pilot = Self {
             tracks: runs.into_par_iter().map(track).collect(),
@@ -288,14 +289,23 @@ impl<'a> Pilot<'a> {
     }
 }
 
-/// A relative orbit stands for all its images, so these must cross the section as often as it does.
+/// Crossings must be defined. A relative orbit stands for all its images, so these must cross as often as it does.
 fn check_section(geometry: &Geometry, marks: &Marks, run: &Points) -> Result<()> {
+    if marks.section.is_none() {
+        return Ok(());
+    }
+    if marks.heights(run).iter().any(|height| height.is_nan()) {
+        return Err(Error::failed(
+            "the section is undefined on a part of the attractor, so its crossings cannot be counted; choose another \
+             `section`",
+        ));
+    }
     let states = run
         .view()
         .select(&Vec::from_iter((0..run.len()).step_by(run.len() / 256)));
     let axes = geometry.slopes(&states.state(0), 0).len();
     let heights = marks.heights(&states);
-    for element in (0..geometry.group.order()).filter(|_| marks.section.is_some()) {
+    for element in 0..geometry.group.order() {
         let turn = Turn {
             element,
             shift: vec![1.0; axes],

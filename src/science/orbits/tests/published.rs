@@ -96,6 +96,7 @@ fn henon_has_its_published_counts_without_the_outer_fixed_point() {
 fn an_empty_search_says_why() {
     let system = model("lorenz63", &[]);
     let message = |goal| search(&*system, goal, 0.01).unwrap_err().to_string();
+    assert!(message(by_section(&*system, "log(z - 27)", 3)).contains("section is undefined"));
     assert!(message(by_section(&*system, "z + 5", 3)).contains("never rises through the section"));
     assert!(
         message(Goal::Period {

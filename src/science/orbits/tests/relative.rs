@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{by_section, run, settings, typed};
 use crate::integrators::Time;
-use crate::members::Member;
+use crate::members::{Member, Multiplier};
 use crate::models::model;
 use crate::orbits::search::{Goal, Search};
 use crate::state::symmetry::{Group, Symmetry};
@@ -65,6 +65,29 @@ fn a_section_counts_the_length_of_relative_orbits_unless_the_symmetries_move_it(
             .to_string()
             .contains("move the section")
     );
+}
+
+#[test]
+fn an_orbit_that_closes_without_a_symmetry_has_its_own_multipliers() {
+    let system = typed(
+        &["x".into()],
+        &["4*x^3 - 3*x".into()],
+        Time::Discrete,
+        [-0.9, 0.9],
+    );
+    let negate = [("negate".into(), Symmetry(vec![(0, true)]))];
+    let members = find(
+        &*system,
+        Group::generated(1, &negate, None).unwrap(),
+        1.0,
+        None,
+    );
+    let origin = members
+        .iter()
+        .find(|member| member.points.columns[0][0].abs() < 1e-12)
+        .unwrap();
+    let Multiplier { exponent, angle } = origin.multipliers[0];
+    assert!(origin.symmetry.is_none() && (exponent.exp() * angle.cos() + 3.0).abs() < 1e-12);
 }
 
 #[test]
