@@ -40,7 +40,7 @@ def test_code_blocks_run(page, monkeypatch):
         elif language == "python":
             script += code
         else:
-            assert language == "console"
+            assert language in ("console", "mermaid")
     subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", script], check=True)
 
 
