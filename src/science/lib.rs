@@ -8,6 +8,7 @@
 #![allow(clippy::len_without_is_empty)]
 
 pub mod averages;
+pub mod continuation;
 pub mod error;
 pub mod expr;
 pub mod ids;
@@ -19,6 +20,7 @@ pub mod members;
 pub mod models;
 pub mod numerics;
 pub mod orbits;
+pub mod response;
 pub mod state;
 pub mod system;
 pub mod warning;

@@ -26,6 +26,11 @@ impl Multiplier {
     }
 }
 
+/// The sum of the positive exponents.
+pub fn expansion_rate(multipliers: &[Multiplier]) -> f64 {
+    multipliers.iter().map(|one| one.exponent.max(0.0)).sum()
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Member {
     pub label: String,

@@ -190,6 +190,8 @@ pub struct Classifier<'a, 'b> {
     pub known: &'b Known<'a>,
     /// The time between the stored points of an orbit, on which its crossings are counted.
     pub step: f64,
+    /// See [`Pilot::is_on_attractor`].
+    pub may_stray: bool,
 }
 
 impl<'a> Classifier<'a, '_> {
@@ -284,7 +286,7 @@ impl<'a> Classifier<'a, '_> {
                 .map(|count| count as usize),
             None => flow.geometry.system.is_map().then_some(track.len()),
         };
-        let is_on_attractor = self.pilot.is_on_attractor(&track);
+        let is_on_attractor = self.pilot.is_on_attractor(&track, self.may_stray);
         let is_cheap = is_on_attractor && shooting.solver == Solver::Dense;
         let multipliers =
             is_cheap.then(|| stability::multipliers(shooting, &shot.cycle, SHORT_PIECES));
@@ -299,7 +301,11 @@ impl<'a> Classifier<'a, '_> {
 }
 
 /// If a loop goes round a shorter one several times, a prime factor of that number.
-fn rounds(flow: &mut FlowMap, cycle: &Cycle, stations: usize) -> Result<Option<usize>, Failure> {
+pub fn rounds(
+    flow: &mut FlowMap,
+    cycle: &Cycle,
+    stations: usize,
+) -> Result<Option<usize>, Failure> {
     let (geometry, period) = (flow.geometry, cycle.period());
     let (is_map, same) = (
         geometry.system.is_map(),

@@ -26,6 +26,8 @@ pub enum Failure {
     OutsideLimits,
     #[error("its multipliers were not found")]
     NoMultipliers,
+    #[error("it has a multiplier on the unit circle")]
+    Marginal,
     #[error("no trajectory comes near it")]
     NoGuess,
     #[error("Newton's method led to another orbit")]

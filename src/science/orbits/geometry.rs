@@ -29,7 +29,7 @@ pub struct Geometry<'a> {
     pub time_scale: f64,
     inverses: Vec<Symmetry>,
     shifter: Option<Shifter>,
-    aligner: Aligner,
+    aligner: Arc<Aligner>,
 }
 
 /// States that are ready to be compared with probes: as their modes under shifts, and else as points of the chart.
@@ -87,9 +87,22 @@ impl<'a> Geometry<'a> {
             time_scale,
             inverses: group.elements.iter().map(Symmetry::inverse).collect(),
             shifter: group.translation.as_ref().map(Shifter::new),
-            aligner: Aligner::new(chart.clone(), group.clone(), survey),
+            aligner: Aligner::new(chart.clone(), group.clone(), survey).into(),
             chart,
             group,
+        }
+    }
+
+    /// The same units for the system at another parameter.
+    pub fn of<'b>(&self, system: &'b dyn System) -> Geometry<'b> {
+        Geometry {
+            system,
+            group: self.group.clone(),
+            chart: self.chart.clone(),
+            time_scale: self.time_scale,
+            inverses: self.inverses.clone(),
+            shifter: self.shifter.clone(),
+            aligner: self.aligner.clone(),
         }
     }
 

@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 use serde::Serialize;
 
 use super::classify::Known;
+use super::cover::Reaching;
 use super::failure::Failure;
 use super::novelty::{ByNovelty, Guess, LEVELS, Seen, Stretch};
 use super::recurrence::{Pilot, RUNS};
@@ -24,6 +25,8 @@ const SPLICES_PER_JOIN: usize = 8;
 const MAX_JOINED_GAP: f64 = 1.0;
 /// No source gets less than this share of the best one's turns.
 const LEAST_SHARE: f64 = 0.1;
+/// The turns of a cover's two sources, for each of all the others.
+const COVER_SHARES: [f64; 2] = [0.5, 1.0];
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
 pub enum Source {
@@ -37,15 +40,20 @@ pub enum Source {
     /// These two reach orbits that trajectories seldom come near: stretches of two orbits, and any stretch of the pilot.
     Splices,
     Stretches,
+    /// The two of a cover: see [`Reaching`].
+    Thin,
+    Lengthened,
 }
 
-const SOURCES: [Source; 6] = [
+const SOURCES: [Source; 8] = [
     Source::Short,
     Source::Long,
     Source::Joins,
     Source::Closest,
     Source::Splices,
     Source::Stretches,
+    Source::Thin,
+    Source::Lengthened,
 ];
 
 /// How a guess is made.
@@ -75,14 +83,7 @@ impl<'a, 'b> Tracks<'a, 'b> {
     }
 
     fn guess(self, stretch: Stretch, gap: f64) -> Guess {
-        let Stretch { track, first, span } = stretch;
-        Guess {
-            length: self.get(track).length(first, span),
-            signature: self.get(track).signature(first, span),
-            second: None,
-            stretch,
-            gap,
-        }
+        self.get(stretch.track).guess(stretch, gap)
     }
 
     /// Whether a guess keeps within `reach` of the orbit that is most like it, so that it would only lead there again.
@@ -135,6 +136,7 @@ pub struct Supply {
     by_novelty: [ByNovelty; 3],
     /// The best last, and the cells of those that have been taken.
     closest: (Vec<Guess>, FxHashSet<u64>),
+    reaching: Option<Reaching>,
     /// They go before all else.
     images: Vec<Recipe>,
     /// The tracks of the orbits that guesses are made from.
@@ -145,13 +147,20 @@ pub struct Supply {
 }
 
 impl Supply {
-    pub fn new(tracks: Tracks, returns: Vec<(Stretch, f64)>, longest: f64, random: Stream) -> Self {
+    pub fn new(
+        tracks: Tracks,
+        returns: Vec<(Stretch, f64)>,
+        longest: f64,
+        mut reaching: Option<Reaching>,
+        random: Stream,
+    ) -> Self {
         let mut by_novelty: [ByNovelty; 3] = Default::default();
         let mut closest = Vec::new();
         for guess in returns
             .into_iter()
             .map(|(stretch, gap)| tracks.guess(stretch, gap))
         {
+            reaching.iter_mut().for_each(|own| own.add_return(guess));
             by_novelty[usize::from(guess.length > LONG * longest)].add(guess);
             closest.extend((guess.gap < CLOSE).then_some(guess));
         }
@@ -160,6 +169,7 @@ impl Supply {
             seen: Seen::default(),
             by_novelty,
             closest: (closest, FxHashSet::default()),
+            reaching,
             images: Vec::new(),
             orbits: Vec::new(),
             yields: Default::default(),
@@ -178,12 +188,15 @@ impl Supply {
         }
     }
 
-    /// Makes further guesses from the last known orbit, which has so many `images`.
-    pub fn go_on_from_last(&mut self, tracks: Tracks, images: usize) {
+    /// Makes further guesses from the last known orbit, which has so many `images` and this log |Λ|.
+    pub fn go_on_from_last(&mut self, tracks: Tracks, images: usize, instability: f64) {
         let orbit = tracks.known.orbits.len() - 1;
         self.images
             .extend((0..images).map(|image| Recipe::Image { orbit, image }));
         self.orbits.push(RUNS + orbit);
+        if let Some(reaching) = &mut self.reaching {
+            reaching.go_on_from(&tracks.known.tracks[orbit], RUNS + orbit, instability);
+        }
     }
 
     pub fn record(&mut self, recipe: Recipe, outcome: Result<(), Failure>) {
@@ -199,10 +212,14 @@ impl Supply {
     pub fn next(&mut self, tracks: Tracks, count: usize, longest: f64) -> Vec<Recipe> {
         // With no finds to go by, a source that leads to known orbits is nearer to its end than one that fails.
         let hope = |tried: f64, known: f64| 1.0 - known / (tried + 1.0);
-        let rates = (self.yields)
+        let mut rates = (self.yields)
             .map(|[tried, found, known]| (found + hope(tried, known)) / (tried + 10.0));
+        rates[Source::Thin as usize..].fill(0.0);
         let mut shares =
             rates.map(|rate| rate.max(LEAST_SHARE * rates.into_iter().fold(0.0, f64::max)));
+        let (usual, of_cover) = shares.split_at_mut(Source::Thin as usize);
+        let total = f64::from(self.reaching.is_some()) * usual.iter().sum::<f64>();
+        of_cover.copy_from_slice(&COVER_SHARES.map(|share| share * total));
         self.yields = self.yields.map(|counts| counts.map(|count| 0.8 * count));
 
         let mut recipes = self
@@ -257,6 +274,8 @@ impl Supply {
                     && self.closest.1.insert(guess.signature.cell(LEVELS - 1))
                     && !tracks.follows_known(guess, 3.0 * guess.gap)
             }),
+            Source::Thin => self.reaching.as_mut()?.returns.next(),
+            Source::Lengthened => self.reaching.as_mut()?.lengthened.next(),
             Source::Joins => {
                 for _ in 0..SPLICES_PER_JOIN {
                     self.add_joins(tracks, most * pilot.step, longest)?;

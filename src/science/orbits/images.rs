@@ -1,7 +1,6 @@
 //! Symmetries that turn one orbit into a guess for another.
 
 use super::geometry::Geometry;
-use crate::expr::Formulas;
 use crate::state::symmetry::{Group, Symmetry};
 use crate::system::{System, probes};
 
@@ -25,7 +24,10 @@ impl Image {
         image
     }
 
-    fn holds(&self, system: &dyn System, equations: &Formulas, states: &[Vec<f64>]) -> bool {
+    fn holds(&self, system: &dyn System, states: &[Vec<f64>]) -> bool {
+        let Some(equations) = system.equations() else {
+            return false;
+        };
         probes::always_zero(equations, states, 1e-9, |state, values| {
             let mapped = equations.at(&self.of(state));
             if system.is_map() {
@@ -40,6 +42,40 @@ impl Image {
     }
 }
 
+/// The identity comes first.
+fn sign_patterns(system: &dyn System) -> Vec<Symmetry> {
+    let own = system.own_dimension();
+    let patterns = if own <= MAX_VARIABLES_FOR_SIGNS {
+        1 << own
+    } else {
+        1
+    };
+    (0..patterns)
+        .map(|bits: usize| {
+            let is_negated =
+                |index: usize| index < MAX_VARIABLES_FOR_SIGNS && bits >> index & 1 == 1;
+            Symmetry(
+                (0..system.dimension())
+                    .map(|index| (index, is_negated(index)))
+                    .collect(),
+            )
+        })
+        .collect()
+}
+
+/// Those but the identity that the equations have at `states`.
+pub fn changes_of_sign(system: &dyn System, states: &[Vec<f64>]) -> Vec<Symmetry> {
+    let holds = |symmetry: &Symmetry| {
+        let (symmetry, shift) = (symmetry.clone(), None);
+        Image { symmetry, shift }.holds(system, states)
+    };
+    sign_patterns(system)
+        .into_iter()
+        .skip(1)
+        .filter(holds)
+        .collect()
+}
+
 /// The `declared` symmetries, and the changes of sign that the equations have at `states`, though none declared them.
 /// A relative orbit needs none, since it stands for its images.
 pub fn all(geometry: &Geometry, declared: Option<&Group>, states: &[&[f64]]) -> Vec<Image> {
@@ -47,23 +83,8 @@ pub fn all(geometry: &Geometry, declared: Option<&Group>, states: &[&[f64]]) -> 
     if geometry.group.order() > 1 || geometry.has_shifts() {
         return Vec::new();
     }
-    let own = system.own_dimension();
-    let patterns = if own <= MAX_VARIABLES_FOR_SIGNS {
-        1 << own
-    } else {
-        1
-    };
-    let signs = (0..patterns).map(|bits: usize| {
-        let is_negated = |index: usize| index < MAX_VARIABLES_FOR_SIGNS && bits >> index & 1 == 1;
-        Symmetry(
-            (0..system.dimension())
-                .map(|index| (index, is_negated(index)))
-                .collect(),
-        )
-    });
-
     let mut images = Vec::new();
-    for symmetry in signs {
+    for symmetry in sign_patterns(system) {
         let half_turns = system
             .angles
             .closed()
@@ -76,11 +97,7 @@ pub fn all(geometry: &Geometry, declared: Option<&Group>, states: &[&[f64]]) -> 
     // The first is the identity.
     images.remove(0);
     let probes = Vec::from_iter(states[..24].iter().map(|state| state.to_vec()));
-    images.retain(|image| {
-        system
-            .equations()
-            .is_some_and(|equations| image.holds(system, equations, &probes))
-    });
+    images.retain(|image| image.holds(system, &probes));
 
     for symmetry in declared
         .iter()

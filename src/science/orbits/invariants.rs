@@ -4,12 +4,11 @@
 //! The change of a polynomial along the dynamics is linear in its coefficients. So the conserved ones are the null
 //! space of a matrix with a row for each of many states.
 
-use std::f64::consts::TAU;
-
 use faer::Mat;
 
 use super::geometry::Geometry;
-use crate::expr::{Evaluator, Formulas, Graph, Id, Unary};
+use super::polynomials::{factors, monomials};
+use crate::expr::{Evaluator, Formulas, Graph};
 use crate::numerics::random::Stream;
 use crate::numerics::solvers::basis::Basis;
 use crate::numerics::stats::dot;
@@ -34,61 +33,6 @@ pub struct Invariants {
     pub are_scattered: bool,
 }
 
-/// The variables, centred and scaled, with a sine and a cosine in place of each angle.
-fn factors(graph: &mut Graph, system: &dyn System, centre: &[f64], scales: &[f64]) -> Vec<Id> {
-    let mut factors = Vec::new();
-    for index in 0..system.angles.own(scales).len() {
-        let variable = graph.variable(index);
-        match system
-            .angles
-            .periodic
-            .iter()
-            .find(|angle| angle.variable == index)
-        {
-            Some(angle) => {
-                let radians = graph.scale(TAU / angle.turn, variable);
-                factors.extend(
-                    [Unary::Cos, Unary::Sin].map(|function| graph.unary(function, radians)),
-                );
-            }
-            None => {
-                let centre = graph.constant(centre[index]);
-                let offset = graph.subtract(variable, centre);
-                factors.push(graph.scale(0.5 / scales[index], offset));
-            }
-        }
-    }
-    factors
-}
-
-/// The products of `factors` by rising degree, and how many there are up to each degree.
-fn monomials(graph: &mut Graph, factors: &[Id]) -> (Vec<Id>, Vec<usize>) {
-    let mut all = factors.to_vec();
-    let mut counts = vec![all.len()];
-    // Each with the place of its last factor, so that no product is made twice.
-    let mut highest: Vec<(Id, usize)> = factors.iter().copied().zip(0..).collect();
-    for _ in 1..MAX_DEGREE {
-        if all.len()
-            + highest
-                .iter()
-                .map(|(_, last)| factors.len() - last)
-                .sum::<usize>()
-            > MAX_MONOMIALS
-        {
-            break;
-        }
-        let pairs = highest
-            .iter()
-            .flat_map(|&(id, last)| (last..factors.len()).map(move |next| (id, next)));
-        highest = pairs
-            .map(|(id, next)| (graph.multiply(id, factors[next]), next))
-            .collect();
-        all.extend(highest.iter().map(|&(id, _)| id));
-        counts.push(all.len());
-    }
-    (all, counts)
-}
-
 impl Invariants {
     /// `states` lie on the attractor, and `starts` are the initial states of trajectories.
     pub fn find(geometry: &Geometry, states: &[&[f64]], starts: &[f64]) -> Self {
@@ -100,8 +44,9 @@ impl Invariants {
         let spread = |unit: &f64| unit / (dimension as f64).sqrt();
         let scales = &Vec::from_iter(geometry.chart.scales.iter().map(spread));
         let mut graph = Graph::default();
-        let factors = factors(&mut graph, system, states[0], scales);
-        let (mut roots, counts) = monomials(&mut graph, &factors);
+        let units = Vec::from_iter(system.angles.own(scales).iter().map(|scale| 2.0 * scale));
+        let factors = factors(&mut graph, &system.angles, states[0], &units);
+        let (mut roots, counts) = monomials(&mut graph, &factors, MAX_DEGREE, MAX_MONOMIALS);
         roots.extend(graph.differentiate(&roots, dimension, dimension));
         invariants.monomials = Some(Evaluator::new(&Formulas::new(graph, roots)));
 

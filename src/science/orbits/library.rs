@@ -158,8 +158,8 @@ pub fn canonical(geometry: &Geometry, cycle: &Cycle) -> Cycle {
     }
 }
 
-/// Keeps the `count` shortest, puts them in order of length, and numbers those of each length.
-pub fn arrange(members: &mut Vec<Member>, count: usize) {
+/// Keeps the `count` shortest, in order of length.
+pub fn keep_shortest(members: &mut Vec<Member>, count: usize) {
     let mut sort_by = |rank: fn(&Member) -> Vec<f64>, count: usize| {
         // Rounding the period lets the rest decide between mirror images.
         let rank = |member: Member| {
@@ -179,13 +179,18 @@ pub fn arrange(members: &mut Vec<Member>, count: usize) {
     // Among orbits of one period, as maps and forced systems have many of, the least unstable weigh the most.
     sort_by(|member| Vec::from_iter(member.exponent), count);
     sort_by(|member| member.points.state(0), count);
+}
 
-    for group in members.chunk_by_mut(|a, b| a.length == b.length) {
-        for (index, member) in (1..).zip(group) {
-            member.label = member.length.map_or(format!("orbit{index}"), |length| {
-                format!("L{length}_{index}")
-            });
-        }
+/// Numbers those of each length.
+pub fn label(members: &mut [Member]) {
+    let mut counts = BTreeMap::<Option<usize>, usize>::new();
+    for member in members {
+        let index = counts.entry(member.length).or_default();
+        *index += 1;
+        member.label = match member.length {
+            Some(length) => format!("L{length}_{index}"),
+            None => format!("orbit{index}"),
+        };
     }
 }
 

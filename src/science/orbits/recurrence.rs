@@ -48,10 +48,10 @@ pub struct Survey<'a> {
 }
 
 impl<'a> Survey<'a> {
-    /// In the `interval`, a state changes a good deal.
+    /// In the `interval`, a state changes a good deal. The `group` may depend on what the runs show.
     pub fn new(
         system: &'a dyn System,
-        group: Arc<Group>,
+        group: impl FnOnce(&[Points]) -> Result<Arc<Group>>,
         [transient, interval]: [f64; 2],
         random: &mut Stream,
     ) -> Result<Self> {
@@ -65,7 +65,7 @@ impl<'a> Survey<'a> {
             states: rows
                 .flat_map(|row| runs.iter().flat_map(move |run| run.state(row)))
                 .collect(),
-            geometry: Geometry::new(system, group, &runs, interval),
+            geometry: Geometry::new(system, group(&runs)?, &runs, interval),
             starts,
             transient,
         })
@@ -85,16 +85,17 @@ pub struct Pilot<'a> {
 }
 
 impl<'a> Pilot<'a> {
+    /// With `count` stations in each run.
     pub fn new(
         survey: &'a Survey<'a>,
         section: Option<&Formulas>,
         longest_period: Option<f64>,
+        count: usize,
     ) -> Result<Self> {
         let Survey {
             geometry, states, ..
         } = survey;
         let (system, dimension) = (geometry.system, geometry.dimension());
-        let count = stations(dimension);
         let mut flow = FlowMap::new(geometry, f64::INFINITY);
         flow.accuracy = Accuracy::Rough;
         let (mut step, mut steps) = (1.0, [1.0; 2]);
@@ -188,11 +189,16 @@ impl<'a> Pilot<'a> {
         })
     }
 
-    pub fn is_on_attractor(&self, orbit: &Track) -> bool {
+    /// With `may_stray`, a part of the orbit may lie a little beyond where the runs have been, as the attractor's edge does.
+    pub fn is_on_attractor(&self, orbit: &Track, may_stray: bool) -> bool {
+        const STRAYING: (f64, f64) = (0.3, 3.0);
         let (stations, mut chunk) = (self.tracks[0].len(), 0);
+        let mut allowed = f64::from(may_stray) * STRAYING.0 * orbit.len() as f64;
         let mut probes = (0..orbit.len()).map(|station| orbit.probe(station));
         probes.all(|probe| {
-            self.distance(&probe, stations, self.resolution, &mut chunk) == self.resolution
+            let distance = self.distance(&probe, stations, self.resolution, &mut chunk);
+            allowed -= f64::from(distance > self.resolution);
+            allowed >= 0.0 && distance <= STRAYING.1 * self.resolution
         })
     }
 

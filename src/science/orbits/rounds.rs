@@ -1,29 +1,24 @@
 //! The course of a search. The guesses of one round are closed side by side, and what they find decides the next.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
-
-use rayon::prelude::*;
 
 use super::batches::{Batches, Host, Pool, extended};
-use super::classify::{Classifier, Known, Orbit, SHORT_PIECES};
+use super::classify::{Classifier, Known, Orbit};
+use super::cover::{self, Candidate, Reaching};
 use super::failure::Failure;
 use super::flow_map::Cycle;
 use super::guesses::{Recipe, Supply, Tracks};
-use super::images::{self, Image};
-use super::invariants::Invariants;
-use super::library::{self, CUT_SHORT, FOUND, NOT_ISOLATED, OTHER_LEVELS};
-use super::recurrence::{Pilot, RUNS, Survey};
+use super::images::Image;
+use super::library::FOUND;
+use super::recurrence::{Pilot, RUNS};
 use super::search::{Goal, Search};
 use super::shooting::{Shooting, Solver};
-use super::stability;
+use super::signs;
 use super::track::PIECE_STATIONS;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::key::Key;
-use crate::members::{Found, Member};
 use crate::numerics::random::Stream;
-use crate::state::symmetry::Group;
-use crate::system::{Accuracy, System};
+use crate::system::Accuracy;
 
 /// The search ends after so many guesses in a row with no new orbit, or as many as came before them.
 const BARREN: usize = 1000;
@@ -35,87 +30,26 @@ const LEAST_GUESSES: usize = 300;
 const ROUND: (usize, f64) = (32, 0.2);
 /// A guess may be longer than its orbit by this factor.
 const SLACK: f64 = 1.08;
-/// A multiplier is 1 within this. A pair at 1 splits by the square root of the rounding.
-const UNIT: f64 = 1e-4;
+/// A cover takes its next guesses after so many, since each orbit towards the edge needs the last.
+const ROUND_OF_COVER: usize = 16;
+/// It ends once none of so many guesses, or of this share of all, has brought an orbit that it would choose.
+const SETTLED: (usize, f64) = (64, 0.25);
 
 /// A search under way.
-struct Rounds<'a, 'b> {
-    search: &'a Search,
-    host: &'a dyn Host,
-    pilot: &'a Pilot<'a>,
-    shootings: &'b Pool<'b, Shooting<'a>>,
-    images: Vec<Image>,
-    known: Known<'a>,
-    /// The greatest length or period that can still enter the library.
-    longest: f64,
+pub struct Rounds<'a, 'b> {
+    pub search: &'a Search,
+    pub host: &'a dyn Host,
+    pub pilot: &'a Pilot<'a>,
+    pub shootings: &'b Pool<'b, Shooting<'a>>,
+    pub images: Vec<Image>,
+    pub known: Known<'a>,
+    /// The greatest length or period that can still be among the shortest.
+    pub longest: f64,
+    /// Of a cover: the greatest period of its other orbits.
+    pub reach: Option<f64>,
     /// Stands for the pilot and the known orbits.
-    context: Key,
-    outcomes: BTreeMap<String, usize>,
-}
-
-impl Search {
-    /// On the threads of the current pool.
-    pub fn run(&self, system: &dyn System, host: &dyn Host, mut random: Stream) -> Result<Found> {
-        let (longest, longest_period, section) = match &self.goal {
-            Goal::Length(longest, section) => (*longest as f64, None, section.as_ref()),
-            Goal::Period { max_period, .. } => (*max_period, Some(*max_period), None),
-        };
-        let group = match self.symmetry.clone().filter(|_| self.is_relative) {
-            Some(group) => group,
-            None => Arc::new(Group::generated(system.dimension(), &[], None)?),
-        };
-        // The factors are no simple numbers, lest the survey meet few phases of a forcing.
-        let interval = longest_period.map_or(73.71 * self.step, |period| period / 13.71);
-        let survey = Survey::new(
-            system,
-            group,
-            [self.transient, if system.is_map() { 1.0 } else { interval }],
-            &mut random,
-        )?;
-        let pilot = Pilot::new(&survey, section, longest_period)?;
-        if !pilot.stations_in(1.0).is_finite() {
-            return Err(Error::failed(
-                "the trajectory never rises through the section; choose another `section`",
-            ));
-        }
-
-        let states = Vec::from_iter(survey.states.chunks(system.dimension()));
-        let invariants = Invariants::find(&survey.geometry, &states, &survey.starts);
-        let shootings = Pool::new(|| Shooting {
-            invariants: invariants.clone(),
-            ..Shooting::new(&survey.geometry, pilot.steps[1])
-        });
-        let mut rounds = Rounds {
-            search: self,
-            host,
-            pilot: &pilot,
-            shootings: &shootings,
-            images: images::all(&survey.geometry, self.symmetry.as_deref(), &states),
-            known: Known::default(),
-            longest,
-            context: extended(Key::of_text("orbits"), &(&survey.states, pilot.step)),
-            outcomes: BTreeMap::new(),
-        };
-        let was_cut_short = rounds.run(random)?;
-
-        let members = rounds.members()?;
-        let is_marginal = |member: &&Member| {
-            member
-                .multipliers
-                .iter()
-                .any(|one| one.distance_from_one(member.duration) < UNIT)
-        };
-        let doubts = [
-            (NOT_ISOLATED, members.iter().filter(is_marginal).count()),
-            (
-                OTHER_LEVELS,
-                usize::from(invariants.are_scattered) * members.len(),
-            ),
-            (CUT_SHORT, usize::from(was_cut_short) * members.len()),
-        ];
-        let attempts = library::attempts(rounds.outcomes, doubts);
-        Ok(Found { members, attempts })
-    }
+    pub context: Key,
+    pub outcomes: BTreeMap<String, usize>,
 }
 
 impl<'a> Rounds<'a, '_> {
@@ -131,10 +65,11 @@ impl<'a> Rounds<'a, '_> {
             pilot: self.pilot,
             known: &self.known,
             step: self.search.step,
+            may_stray: self.reach.is_some(),
         }
     }
 
-    fn batches(&self, seconds: f64, budget: f64) -> Batches<'a> {
+    pub fn batches(&self, seconds: f64, budget: f64) -> Batches<'a> {
         Batches {
             host: self.host,
             context: self.context,
@@ -154,9 +89,54 @@ impl<'a> Rounds<'a, '_> {
 
     /// Mirror images have one period but for rounding.
     fn is_wanted(&self, orbit: &Orbit) -> bool {
-        orbit.is_on_attractor
-            && orbit.extent() > 0.0
-            && orbit.extent() <= self.longest * (1.0 + 1e-9)
+        let limit = match self.search.goal {
+            Goal::Cover {
+                max_period: Some(limit),
+                ..
+            } if self.unfolds() && orbit.cycle.turn.element != 0 => limit / 2.0,
+            _ => self.reach.unwrap_or(self.longest),
+        };
+        orbit.is_on_attractor && orbit.extent() > 0.0 && orbit.extent() <= limit * (1.0 + 1e-9)
+    }
+
+    /// Whether its orbits close up to symmetries that none declared.
+    fn unfolds(&self) -> bool {
+        !self.search.is_relative && self.pilot.geometry.group.order() > 1
+    }
+
+    /// The orbits of the library that one stands for.
+    pub fn copies(&self, orbit: &Orbit) -> Vec<Orbit> {
+        match self.unfolds() {
+            true => signs::unfolded(self.pilot.geometry, orbit),
+            false => vec![orbit.clone()],
+        }
+    }
+
+    pub fn wanted_places(&self) -> Vec<usize> {
+        let places = 0..self.known.orbits.len();
+        places
+            .filter(|&place| self.is_wanted(&self.known.orbits[place]))
+            .collect()
+    }
+
+    fn shortest(&self) -> f64 {
+        self.wanted()
+            .map(Orbit::extent)
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    /// The places among the known orbits of those that a cover would have now, and the members that they make.
+    pub fn covering(&self) -> (Vec<usize>, usize) {
+        let (known, shortest) = (&self.known, self.shortest());
+        let places = self.wanted_places();
+        let candidates = Vec::from_iter(places.iter().map(|&place| Candidate {
+            means: known.signatures[place].0.means,
+            instability: cover::instability(&known.orbits[place], shortest),
+            copies: self.copies(&known.orbits[place]).len(),
+        }));
+        let chosen = cover::choose(&candidates, self.search.count());
+        let members = chosen.iter().map(|&index| candidates[index].copies).sum();
+        (chosen.iter().map(|&index| places[index]).collect(), members)
     }
 
     fn wanted(&self) -> impl Iterator<Item = &Orbit> {
@@ -167,7 +147,7 @@ impl<'a> Rounds<'a, '_> {
     }
 
     /// Roughly, the seconds that a unit of effort takes, and those that one guess does. Both are the same on every machine.
-    fn seconds(&self) -> [f64; 2] {
+    pub fn seconds(&self) -> [f64; 2] {
         let (system, pilot) = (self.pilot.geometry.system, self.pilot);
         let (size, terms) = (system.dimension() as f64, system.terms_per_step() as f64);
         let per_term = match system
@@ -195,7 +175,8 @@ impl<'a> Rounds<'a, '_> {
     }
 
     fn first_guesses(&self, random: Stream) -> Result<Supply> {
-        let (pilot, longest) = (self.pilot, self.longest_guess());
+        let pilot = self.pilot;
+        let longest = self.reach.unwrap_or(self.longest_guess());
         // The time between crossings of a section varies.
         let spare = if pilot.marks.section.is_some() {
             1.5
@@ -215,7 +196,14 @@ impl<'a> Rounds<'a, '_> {
             .into_iter()
             .flat_map(|(returns, _)| returns)
             .collect();
-        Ok(Supply::new(self.tracks(), returns, longest, random))
+        let reaching = self.reach.map(Reaching::new);
+        Ok(Supply::new(
+            self.tracks(),
+            returns,
+            self.longest_guess(),
+            reaching,
+            random,
+        ))
     }
 
     fn guess(&self, shooting: &mut Shooting, recipe: Recipe) -> Result<Cycle, Failure> {
@@ -299,14 +287,18 @@ impl<'a> Rounds<'a, '_> {
             self.longest = periods
                 .get(self.search.count() - 1)
                 .copied()
-                .unwrap_or(self.longest);
+                .map_or(self.longest, |period| period.min(self.longest));
         }
-        supply.go_on_from_last(self.tracks(), self.images.len());
+        let last = &self.known.orbits[self.known.orbits.len() - 1];
+        let instability = self
+            .reach
+            .map_or(0.0, |_| cover::instability(last, self.shortest()));
+        supply.go_on_from_last(self.tracks(), self.images.len(), instability);
         Ok(())
     }
 
     /// Returns whether it was cut short while guesses still brought new orbits.
-    fn run(&mut self, random: Stream) -> Result<bool> {
+    pub fn run(&mut self, random: Stream) -> Result<bool> {
         let search = self.search;
         let solver = search.solver(self.pilot.geometry.system);
         let lengths = if self.is_counted() {
@@ -319,17 +311,30 @@ impl<'a> Rounds<'a, '_> {
             .map_or(usize::MAX, |guesses| guesses.saturating_mul(lengths));
         let mut supply = self.first_guesses(random)?;
         let (mut tried, mut last_find, mut spent) = (0, 0, 0.0);
+        // The guesses that had been tried when each known orbit was met.
+        let mut met_after = Vec::new();
         loop {
-            let found = self.wanted().count();
+            let mut found = self.wanted().count();
+            if self.reach.is_some() {
+                let chosen;
+                (chosen, found) = self.covering();
+                last_find = chosen
+                    .iter()
+                    .map(|&place| met_after[place])
+                    .max()
+                    .unwrap_or(0);
+            }
             self.host.report(found.min(search.count()), tried);
             let has_all = found >= search.count();
-            let patience = if has_all || search.count() == usize::MAX {
-                BARREN
+            let patience = if has_all && self.reach.is_some() {
+                SETTLED.0.max((SETTLED.1 * tried as f64) as usize)
+            } else if has_all || search.count() == usize::MAX {
+                BARREN.max(last_find)
             } else {
-                BARREN_WHILE_SHORT
+                BARREN_WHILE_SHORT.max(last_find)
             };
             // Guesses that were asked for are all tried.
-            if search.guesses.is_none() && tried - last_find >= patience.max(last_find) {
+            if search.guesses.is_none() && tried - last_find >= patience {
                 return Ok(false);
             }
             let is_early = solver == Solver::Dense && tried < LEAST_GUESSES && !has_all;
@@ -339,12 +344,12 @@ impl<'a> Rounds<'a, '_> {
             };
             let budget = search.effort.unwrap_or(by_default) - spent;
             if budget <= 0.0 || tried >= most_guesses {
-                return Ok(2 * last_find > tried);
+                return Ok(2 * last_find > tried && !(has_all && self.reach.is_some()));
             }
 
             let count = ((ROUND.1 * tried as f64) as usize)
                 .max(1)
-                .next_multiple_of(ROUND.0);
+                .next_multiple_of(self.reach.map_or(ROUND.0, |_| ROUND_OF_COVER));
             let mut recipes = supply.next(self.tracks(), count, self.longest_guess());
             recipes.truncate(most_guesses - tried);
             let (outcomes, effort) = self.attempt(&recipes, budget)?;
@@ -355,6 +360,7 @@ impl<'a> Rounds<'a, '_> {
                     outcome.and_then(|orbit| self.admit(&mut supply, orbit, known_before));
                 supply.record(recipe, outcome);
                 tried += 1;
+                met_after.resize(self.known.orbits.len(), tried);
                 last_find = if outcome.is_ok() { tried } else { last_find };
                 *self
                     .outcomes
@@ -362,60 +368,5 @@ impl<'a> Rounds<'a, '_> {
                     .or_default() += 1;
             }
         }
-    }
-
-    fn members(&mut self) -> Result<Vec<Member>> {
-        let wanted = self.known.orbits.iter().zip(&self.known.tracks);
-        let (orbits, tracks): (Vec<&Orbit>, Vec<_>) =
-            wanted.filter(|(orbit, _)| self.is_wanted(orbit)).unzip();
-        let is_dense = self.search.solver(self.pilot.geometry.system) == Solver::Dense;
-        let seconds = if is_dense {
-            0.0
-        } else {
-            5.0 * self.seconds()[1]
-        };
-        let multipliers = self.batches(seconds, f64::INFINITY).run(&orbits, |orbit| {
-            let compute = || {
-                self.shootings.with(|shooting| {
-                    stability::multipliers(shooting, &orbit.cycle, SHORT_PIECES / 2)
-                })
-            };
-            (orbit.multipliers.clone().map_or_else(compute, Ok), 0.0)
-        })?;
-
-        let made = (orbits, tracks, multipliers).into_par_iter().map(
-            |(orbit, track, (multipliers, _))| {
-                self.shootings.with(|Shooting { flow, .. }| {
-                    flow.accuracy = Accuracy::Best;
-                    let cycle = library::canonical(flow.geometry, &orbit.cycle);
-                    let times = [
-                        library::origin(flow, &cycle, track.len())?,
-                        self.search.step,
-                    ];
-                    Ok(Member {
-                        length: orbit.length,
-                        residual: Some(orbit.residual),
-                        ..library::member(flow, &cycle, multipliers?, times)?
-                    })
-                })
-            },
-        );
-        let mut members = Vec::new();
-        for member in made.collect::<Vec<Result<Member, Failure>>>() {
-            match member {
-                Ok(member) => members.push(member),
-                Err(why) => {
-                    self.outcomes
-                        .entry(FOUND.into())
-                        .and_modify(|count| *count -= 1);
-                    *self.outcomes.entry(why.to_string()).or_default() += 1;
-                }
-            }
-        }
-        if members.is_empty() {
-            return Err(library::none_found(&self.outcomes));
-        }
-        library::arrange(&mut members, self.search.count());
-        Ok(members)
     }
 }

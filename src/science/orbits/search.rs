@@ -14,6 +14,11 @@ pub enum Goal {
     Length(usize, Option<Formulas>),
     /// The shortest `count` found, with periods up to `max_period`.
     Period { max_period: f64, count: usize },
+    /// The `count` that together reach all that trajectories visit.
+    Cover {
+        max_period: Option<f64>,
+        count: usize,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -56,10 +61,22 @@ impl Search {
         [pilot as f64, thread as f64]
     }
 
+    pub fn covers(&self) -> bool {
+        matches!(self.goal, Goal::Cover { .. })
+    }
+
+    pub fn max_period(&self) -> Option<f64> {
+        match self.goal {
+            Goal::Length(..) => None,
+            Goal::Period { max_period, .. } => Some(max_period),
+            Goal::Cover { max_period, .. } => max_period,
+        }
+    }
+
     /// The most orbits that it keeps.
     pub fn count(&self) -> usize {
         match self.goal {
-            Goal::Period { count, .. } => count,
+            Goal::Period { count, .. } | Goal::Cover { count, .. } => count,
             Goal::Length(..) => usize::MAX,
         }
     }

@@ -17,7 +17,7 @@ use crate::system::{Accuracy, System};
 /// The linearised equations have this many variables squared.
 const MAX_DENSE_VARIABLES: usize = 64;
 /// Without Jacobians, the pieces of a flow come in multiples of this, which fill the lanes of any processor.
-const KRYLOV_PIECES: usize = 16;
+pub const KRYLOV_PIECES: usize = 16;
 /// The period may change by this factor.
 const MAX_STRETCH: f64 = 2.5;
 /// Krylov spaces grow until this share of the residual is all that lies outside them.
@@ -88,6 +88,12 @@ impl Shot {
         gaps.map(norm).fold(0.0, f64::max)
     }
 
+    /// The gaps of an `other` shot less its own, in its own units.
+    pub fn gaps_gained(&self, other: &Self) -> Vec<f64> {
+        let pairs = self.in_units(&other.gaps).zip(self.in_units(&self.gaps));
+        pairs.map(|(other, own)| other - own).collect()
+    }
+
     /// Of values at the ends, in the units of the next starts.
     fn in_units<'a>(&'a self, values: &'a [f64]) -> impl Iterator<Item = f64> {
         let (first, later) = self.units.split_at(self.units.len() / self.cycle.pieces());
@@ -137,23 +143,46 @@ impl<'a> Shooting<'a> {
         Ok(guess)
     }
 
-    /// Closes the guesses that there are: roughly, or as well as the system allows. That accuracy then stays.
-    pub fn close(
-        &mut self,
-        guesses: Vec<Result<Cycle, Failure>>,
-        accuracy: Accuracy,
-    ) -> Vec<Result<Shot, Failure>> {
+    pub fn tolerance(&self, accuracy: Accuracy) -> Tolerance {
         let system = self.flow.geometry.system;
         let noise = system.precision().noise;
         let best = [30.0 * noise, (1e3 * noise).max(1e-9)];
         let rough = [0.1, 1.0].map(|share| share * system.resolution(ROUGH));
         let is_rough = accuracy == Accuracy::Rough && best[1] < rough[0];
         let [enough, acceptable] = if is_rough { rough } else { best };
-        let tolerance = Tolerance {
+        Tolerance {
             enough,
             acceptable,
             patience: self.patience,
-        };
+        }
+    }
+
+    /// The equations with one more unknown, which comes last. A unit of it has this `effect` on the gaps.
+    pub fn linearise_with(
+        &mut self,
+        shot: &Shot,
+        damping: f64,
+        effect: Vec<f64>,
+    ) -> Option<Linearised> {
+        if self.solver == Solver::Krylov {
+            return self
+                .krylov(shot, damping, Some(effect))
+                .map(Linearised::Krylov);
+        }
+        let mut linearised = self.linearise(&[(shot, damping)]).remove(0)?;
+        if let Linearised::Dense(equations) = &mut linearised {
+            equations.border = Some(effect);
+        }
+        Some(linearised)
+    }
+
+    /// Closes the guesses that there are: roughly, or as well as the system allows. That accuracy then stays.
+    pub fn close(
+        &mut self,
+        guesses: Vec<Result<Cycle, Failure>>,
+        accuracy: Accuracy,
+    ) -> Vec<Result<Shot, Failure>> {
+        let tolerance = self.tolerance(accuracy);
         self.flow.accuracy = accuracy;
 
         let failures = Vec::from_iter(guesses.iter().map(|guess| guess.as_ref().err().copied()));
@@ -236,7 +265,7 @@ impl<'a> Shooting<'a> {
         equations
     }
 
-    fn krylov(&mut self, shot: &Shot, damping: f64) -> Option<Krylov> {
+    fn krylov(&mut self, shot: &Shot, damping: f64, further: Option<Vec<f64>>) -> Option<Krylov> {
         let (cycle, geometry) = (&shot.cycle, self.flow.geometry);
         let last = shot.ends.len() - geometry.dimension();
         // The last end is turned back, so a longer shift moves it the other way.
@@ -249,6 +278,7 @@ impl<'a> Shooting<'a> {
         effects.extend(
             Some(finite(self.stretches(shot)).ok()?).filter(|stretches| !stretches.is_empty()),
         );
+        effects.extend(further);
         let equations = Equations {
             pieces: cycle.pieces(),
             residual: shot.in_units(&shot.gaps).collect(),
@@ -320,7 +350,8 @@ impl Problem for Shooting<'_> {
     fn linearise(&mut self, shots: &[(&Shot, f64)]) -> Vec<Option<Linearised>> {
         let accuracy = std::mem::replace(&mut self.flow.accuracy, Accuracy::Rough);
         let linearised = if self.solver == Solver::Krylov {
-            let krylov = |&(shot, damping)| self.krylov(shot, damping).map(Linearised::Krylov);
+            let krylov =
+                |&(shot, damping)| self.krylov(shot, damping, None).map(Linearised::Krylov);
             shots.iter().map(krylov).collect()
         } else {
             let size = self.flow.geometry.dimension();

@@ -2,7 +2,7 @@
 
 use super::flow_map::Cycle;
 use super::geometry::{Geometry, Placed, Probe, Turn};
-use super::novelty::{FEATURES, Signature, Stretch};
+use super::novelty::{FEATURES, Guess, Signature, Stretch};
 use crate::expr::{Evaluator, Formulas};
 use crate::state::points::Points;
 
@@ -10,7 +10,7 @@ use crate::state::points::Points;
 const MAX_GAP: f64 = 0.6;
 /// The stations in a piece of a flow's guess, and the least and most pieces.
 pub const PIECE_STATIONS: usize = 10;
-const PIECES: [usize; 2] = [6, 256];
+pub const PIECES: [usize; 2] = [6, 256];
 
 /// What is noted at each station.
 pub struct Marks {
@@ -138,6 +138,17 @@ impl<'a> Track<'a> {
         Signature {
             duration: span * self.step,
             means: std::array::from_fn(mean),
+        }
+    }
+
+    /// Of a stretch of its own, whose ends leave this `gap`.
+    pub fn guess(&self, stretch: Stretch, gap: f64) -> Guess {
+        Guess {
+            length: self.length(stretch.first, stretch.span),
+            signature: self.signature(stretch.first, stretch.span),
+            second: None,
+            stretch,
+            gap,
         }
     }
 

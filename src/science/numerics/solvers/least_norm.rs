@@ -1,8 +1,9 @@
 //! The damped least-norm solution of a sparse system Jx = −r, which is x = −Jᵀ(JJᵀ + μI)⁻¹r.
 
+use super::basis::add_multiple;
 use super::envelope::Envelope;
 use super::newton::Correction;
-use crate::numerics::stats::norm;
+use crate::numerics::stats::{dot, norm};
 
 pub struct LeastNorm {
     residual: Vec<f64>,
@@ -12,6 +13,8 @@ pub struct LeastNorm {
     bounds: Vec<usize>,
     /// For each row, the first that shares a column with it.
     firsts: Vec<usize>,
+    /// A last column that is full. It stays out of the envelope, which it would fill.
+    pub border: Option<Vec<f64>>,
 }
 
 impl LeastNorm {
@@ -22,6 +25,7 @@ impl LeastNorm {
             bounds: vec![0],
             firsts: (0..residual.len()).collect(),
             residual,
+            border: None,
         }
     }
 
@@ -52,13 +56,23 @@ impl LeastNorm {
             }
         }
 
-        let multipliers = gram.solve(damping, self.residual.clone())?;
+        let of_border = (self.border.as_ref())
+            .map(|border| Some((border, gram.clone().solve(damping, border.clone())?)));
+        let mut multipliers = gram.solve(damping, self.residual.clone())?;
+        let mut last = None;
+        if let Some(of_border) = of_border {
+            // The formula of Sherman and Morrison.
+            let (border, solved) = of_border?;
+            let change = -dot(border, &multipliers) / (1.0 + dot(border, &solved));
+            add_multiple(change, &solved, &mut multipliers);
+            last = Some(change);
+        }
         let component = |column: &[(usize, f64)]| {
             let terms = column.iter().map(|&(row, value)| value * multipliers[row]);
             -terms.sum::<f64>()
         };
         Some(Correction {
-            change: self.columns().map(component).collect(),
+            change: self.columns().map(component).chain(last).collect(),
             left: damping * norm(&multipliers),
         })
     }
