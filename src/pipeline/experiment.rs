@@ -14,6 +14,7 @@ use crate::pipeline::kernel::system;
 use crate::pipeline::library::averages;
 use crate::pipeline::library::libraries;
 use crate::pipeline::library::permutations;
+use crate::pipeline::response::{branches, differences, of_orbits};
 use crate::pipeline::samples::density;
 use crate::pipeline::samples::moments;
 use crate::pipeline::samples::previews;
@@ -25,6 +26,7 @@ use crate::pipeline::samples::trajectories;
 use crate::pipeline::samples::trajectories::Trajectories;
 use crate::pipeline::warnings::motion;
 use crate::pipeline::weights::diagnostics;
+use crate::pipeline::weights::responses::{self, Variants};
 use crate::pipeline::weights::stage as weights;
 use crate::pipeline::weights::stage::Inputs;
 
@@ -54,6 +56,10 @@ pub fn add_experiment(graph: &mut Pipeline, experiment: &Experiment, is_swept: b
             &samples.trajectories,
             samples.reference,
         );
+        let continuation = experiment.continuation.as_ref();
+        if let Some(own) = continuation.filter(|own| own.libraries.contains(&library.label)) {
+            branches::add(&mut builder, own, &handle);
+        }
     }
 
     for weighting in experiment
@@ -81,7 +87,7 @@ pub fn add_experiment(graph: &mut Pipeline, experiment: &Experiment, is_swept: b
     tasks
 }
 
-/// All but the errors of `direct` are tasks that the experiment has anyway.
+/// All but the errors and derivatives of `direct` are tasks that the experiment has anyway.
 fn without_libraries(graph: &mut Pipeline, experiment: &Experiment) -> Tasks {
     let mut builder = Builder::new(graph, experiment);
     let samples = add_samples(&mut builder);
@@ -141,6 +147,7 @@ fn add_direct(builder: &mut Builder, samples: &SampleTasks, label: &str) {
     let errors = errors::add_direct(builder, label, &samples.moments, samples.reference);
     builder.publish(&errors.tasks, &labels);
     summary::add(builder, &errors, &labels, Vec::new());
+    differences::add(builder, &labels);
 }
 
 /// About how many tasks an experiment has, known before any is made.
@@ -187,7 +194,10 @@ fn add_library(
     let averages = averages::add(builder, library, handle, &experiment.observables, true);
     builder.publish(&[averages], &[own]);
     let layout = LayoutPlan::new(library, handle, permutations, experiment.permutations);
+    let dynamics = experiment.samples.dynamics();
+    let responses = dynamics.filter(|_| is_needed(Needs::Responses));
     let inputs = Inputs {
+        responses: responses.map(|dynamics| responses::add(builder, dynamics, handle)),
         library,
         handle,
         trajectories,
@@ -200,6 +210,20 @@ fn add_library(
         for weights in weights::add(builder, &inputs, weighting) {
             let kept = builder.publish(&weights.tasks, &labels);
             diagnostics::add(builder, &inputs, &weights, &kept, &labels);
+            if let (Needs::Responses, Some(responses)) =
+                (weighting.method.needs(), inputs.responses)
+            {
+                let variants = Variants {
+                    layout: weights.layout.clone(),
+                    method: weighting.method.clone(),
+                    responses,
+                    multipliers: handle.multipliers,
+                };
+                variants.add(builder, &weights.scope, &labels);
+            }
+            if weighting.differentiates(library) {
+                of_orbits::add(builder, handle, weighting, &weights, &labels);
+            }
             let errors = errors::add(builder, &weights, averages, reference);
             builder.publish(&errors.tasks, &labels);
 

@@ -2,8 +2,9 @@
 
 use crate::engine::TaskId;
 use crate::engine::memory::Footprint;
+use crate::pipeline::core::batches;
 use crate::pipeline::core::work::{Pipeline, Run, Work};
-use crate::pipeline::library::{batches, libraries};
+use crate::pipeline::library::libraries;
 use crate::pipeline::samples::pass;
 use crate::programs::Call;
 use crate::tables::schema;
@@ -44,8 +45,11 @@ pub fn is_early(graph: &Pipeline, task: TaskId) -> bool {
 
 /// Whether several processes can work on a task together.
 pub fn can_be_shared(graph: &Pipeline, task: TaskId) -> bool {
-    let work = &graph.recipe_of(task).work;
-    matches!(work, Work::Library(building) if building.construction.division().is_some())
+    match &graph.recipe_of(task).work {
+        Work::Library(building) => building.construction.division().is_some(),
+        Work::Table(stage) => stage.can_be_shared(),
+        _ => false,
+    }
 }
 
 /// The user's program that a task runs.
@@ -63,9 +67,8 @@ pub fn footprint(run: &Run, task: TaskId) -> Footprint {
         Work::Feed(feed) => Ok(pass::footprint(&**feed, run, task)),
         Work::Reader(reader) => reader.footprint(run, task, pass::rows_of_blocks_for(run, task)),
         Work::Library(building) => {
-            let search = building.construction.division().map_or(0.0, |division| {
-                division.bytes + batches::threads(run, division) as f64 * division.bytes_per_thread
-            });
+            let search = building.construction.division();
+            let search = search.map_or(0.0, |division| batches::bytes(run, division));
             // The members, their table, and its encoding.
             Ok(Footprint::peak(search + 3.0 * building.bytes))
         }

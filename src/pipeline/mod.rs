@@ -11,6 +11,7 @@ mod experiment;
 mod job;
 mod kernel;
 mod library;
+mod response;
 mod samples;
 mod warnings;
 mod weights;

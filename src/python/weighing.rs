@@ -107,7 +107,11 @@ impl Request {
             Needs::Correlations => self.correlations(members, samples, pass)?,
             Needs::Features => self.features(members, samples, pass)?,
             Needs::Visits => self.visits(members, samples, pass)?,
-            Needs::Multipliers { .. } | Needs::Means | Needs::SamplesAlone | Needs::Answers => {
+            Needs::Multipliers { .. }
+            | Needs::Responses
+            | Needs::Means
+            | Needs::SamplesAlone
+            | Needs::Answers => {
                 return Err(Error::input(
                     "this method needs more than arrays; use it in a spec, with `birkhoff.run`",
                 ));

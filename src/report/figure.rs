@@ -4,8 +4,8 @@ use super::axis::Axis;
 
 pub type Colour = [u8; 3];
 
-/// Okabe and Ito's colours, then three of Paul Tol's; all can be told apart with colour blindness.
-const PALETTE: [Colour; 10] = [
+/// Okabe and Ito's colours, then four of Paul Tol's; all can be told apart with colour blindness.
+const PALETTE: [Colour; 11] = [
     [0, 114, 178],
     [213, 94, 0],
     [0, 158, 115],
@@ -16,9 +16,10 @@ const PALETTE: [Colour; 10] = [
     [136, 34, 85],
     [153, 153, 51],
     [51, 34, 136],
+    [68, 170, 153],
 ];
 /// The method that has each colour.
-const KINDS: [&str; 10] = [
+const KINDS: [&str; 11] = [
     "lsw",
     "pot",
     "lsw_sparse",
@@ -29,6 +30,7 @@ const KINDS: [&str; 10] = [
     "pot_stability",
     "fit",
     "lsw_gls",
+    "sum_rules",
 ];
 const MARKERS: [Marker; 4] = [
     Marker::Circle,

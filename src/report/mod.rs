@@ -3,8 +3,10 @@
 mod about;
 mod attractor;
 mod axis;
+mod branches;
 mod curve;
 mod density;
+mod derivatives;
 mod distributions;
 mod draw;
 mod errors;
@@ -28,6 +30,7 @@ use std::path::Path;
 use rayon::prelude::*;
 
 pub use about::{About, CaseNote};
+pub use derivatives::at_largest_size;
 pub use distributions::histogram;
 pub use means::with_error;
 pub use stored_weights::{Choice, Weights};
@@ -36,6 +39,7 @@ pub use variation::variation;
 pub use verdict::SHARPER;
 
 use crate::tables::{Table, schema};
+use branches::Branches;
 use draw::File;
 use figure::Figure;
 use means::Means;
@@ -44,16 +48,20 @@ use notes::Notes;
 use results::Results;
 use science::error::Result;
 
-/// The means and the summary table as plain text, and the notes.
+/// The means, their derivatives, the bifurcations and the summary table as plain text, and the notes.
 pub fn for_terminal(folder: &Path, about: &About) -> Result<(String, Vec<String>)> {
     let results = Results::open(folder, about)?;
     let means = Means::read(&results)?;
     let (caption, errors) = results.headline();
+    let branches = Branches::read(&results)?;
+    let of_branches = branches.caption();
     let tables = [
         (
             "long-time means, with 95 % error bars",
             means.table(&means.defaults),
         ),
+        (derivatives::CAPTION, derivatives::table(&results)?),
+        (&of_branches, branches.list()?),
         (&caption, errors),
     ];
     let texts: Vec<String> = tables
@@ -91,7 +99,10 @@ pub fn files(folder: &Path, about: &About) -> Result<Vec<File>> {
         distributions::figure(&results, &for_densities, &previews)?,
     ];
     opening.retain(|figure| !figure.panels.is_empty());
+    let branches = Branches::read(&results)?;
     let content = page::Content {
+        diagram: Some(branches.figure()?).filter(|figure| !figure.panels.is_empty()),
+        events: branches.list()?,
         means,
         rankings,
         opening,
@@ -102,6 +113,7 @@ pub fn files(folder: &Path, about: &About) -> Result<Vec<File>> {
     let mut files = content
         .opening
         .par_iter()
+        .chain(&content.diagram)
         .chain(&content.figures)
         .with_max_len(1)
         .map(draw::files)

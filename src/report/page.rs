@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::about::About;
 use super::axis::short;
+use super::derivatives;
 use super::draw;
 use super::figure::Figure;
 use super::means::{Means, samples_of_plain_mean};
@@ -60,6 +61,9 @@ pub struct Content<'a> {
     /// The weights behind the means and the opening figures.
     pub rankings: Vec<Ranking<'a>>,
     pub opening: Vec<Figure>,
+    /// Of a continuation.
+    pub diagram: Option<Figure>,
+    pub events: TextTable,
     /// Those of the errors and of the method.
     pub figures: Vec<Figure>,
 }
@@ -127,6 +131,9 @@ pub fn html(
         "verdict": Verdict::new(results.about, means),
         "means": html_table(&means.table(&means.defaults).abridged(40))?,
         "other_means": html_table(&means.table(&means.others()).abridged(40))?,
+        "derivatives": html_table(&derivatives::table(results)?.abridged(100))?,
+        "diagram": content.diagram.as_ref().map(drawn).transpose()?,
+        "events": html_table(&content.events.clone().abridged(200))?,
         "samples": samples_of_plain_mean(results)?,
         "has_plain_exponent": means.shown().any(|mean| mean.column.is_plain() && mean.observable == "lyapunov"),
         "libraries": content.rankings.iter().map(listed).collect::<Result<Vec<_>>>()?,

@@ -50,8 +50,11 @@ fn choose<'a>(what: &str, wanted: Option<&'a str>, known: &[&'a str]) -> Result<
 /// Of a library's methods, the first with the least of these is the default.
 pub(super) fn preference(about: &About, label: &str) -> usize {
     let kind = about.kind(label);
-    // Of these two, the one that the spec names first.
-    let kind = if kind == "lsw_gls" { "lsw" } else { kind };
+    // Of these three, the one that the spec names first.
+    let kind = match kind {
+        "lsw_gls" | "sum_rules" => "lsw",
+        other => other,
+    };
     let kinds = ["lsw", "lsw_sparse", "lsw_dense", "fit", "markov"];
     kinds
         .iter()

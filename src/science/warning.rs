@@ -51,6 +51,8 @@ pub enum Code {
     RareValues,
     /// An expression is not linear in `lyapunov`.
     Nonlinear,
+    /// A derivative does not converge.
+    NoResponse,
 }
 
 impl Code {
@@ -76,6 +78,7 @@ impl Code {
             Self::CorrelatedBlocks => "correlated-blocks",
             Self::RareValues => "rare-values",
             Self::Nonlinear => "nonlinear",
+            Self::NoResponse => "no-response",
         }
     }
 

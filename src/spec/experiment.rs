@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::grids::Grid;
 use super::keys::{Order, Spec};
+use super::parameter::{Continuation, Parameter};
 use crate::kinds::libraries::Plan;
 use crate::kinds::methods::Method;
 use crate::kinds::sources::Samples;
@@ -41,6 +42,8 @@ pub struct Experiment {
     pub quantities: Vec<(String, f64)>,
     /// The known mean of each of the `observables`.
     pub exact: Vec<Option<f64>>,
+    pub derivatives: Vec<Parameter>,
+    pub continuation: Option<Continuation>,
     /// What was read, and what looks amiss.
     pub notes: Vec<String>,
 }
@@ -111,6 +114,15 @@ impl Experiment {
             .keep
             .get(stage)
             .is_none_or(|keep| keep.includes(position))
+    }
+}
+
+impl Weighting {
+    /// Whether it gives derivatives from the orbits of a `library`.
+    pub fn differentiates(&self, library: &Library) -> bool {
+        self.method.differentiable().is_some()
+            && self.method.obstacle(library.plan.qualities).is_none()
+            && library.plan.construction.searched_system().is_some()
     }
 }
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use serde_yaml::Value;
 
 use super::grids::Grids;
-use crate::settings::forms::{Auto, Form, Keep, Seeds, Word, Words, form, spelled};
+use crate::settings::forms::{Auto, Form, Interval, Keep, Seeds, Word, Words, form, spelled};
 use science::kernel::Shape;
 use science::warning::Code;
 
@@ -47,6 +47,11 @@ pub struct Spec {
     pub keep: IndexMap<String, Keep>,
     pub theta_scan: Option<ThetaScan>,
     pub density: Option<Density>,
+    /// Parameters of the system, by which the means are differentiated.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub derivatives: Option<Words>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub continuation: Option<ContinuationKeys>,
     /// Dotted keys, each with a list of values. Every combination is a case.
     #[schemars(with = "Option<serde_json::Map<String, serde_json::Value>>")]
     pub sweep: Option<()>,
@@ -196,6 +201,18 @@ impl Default for Density {
             bins: 100,
         }
     }
+}
+
+/// Follows each orbit along a parameter, and locates its bifurcations.
+#[derive(Clone, Debug, Deserialize, Serialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ContinuationKeys {
+    pub parameter: String,
+    /// Its least and its greatest value.
+    pub range: Interval,
+    /// Default: every library of orbits.
+    #[serde(default)]
+    pub library: Option<String>,
 }
 
 /// Options for `submit`. They never enter a cache key.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::experiment::{Experiment, Library};
 use super::keys::{Density, KernelKeys, Order, ScaleKeys, Spec, ThetaScan};
 use super::symmetry::Generator;
-use super::{grids, libraries, methods, observables, source, symmetry, tree};
+use super::{grids, libraries, methods, observables, response, source, symmetry, tree};
 use crate::data::Files;
 use science::state::symmetry::Group;
 
@@ -28,6 +28,7 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
     let symmetries = tree::take(&mut spec.system, "symmetries");
     let generators: Vec<Generator> =
         read(symmetries.clone(), &[]).map_err(|problem| problem.under("system.symmetries"))?;
+    let written = serde_json::to_string(&spec.system).unwrap_or_default();
     let mut samples = source::open(&mut spec, files, &mut notes)?;
     spec.system["symmetries"] = symmetries;
 
@@ -117,6 +118,20 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
         &mut notes,
     )?;
 
+    let setting = response::Setting {
+        written,
+        samples: &*samples,
+        group: symmetry.as_ref(),
+        observables: &observables,
+        libraries: &libraries,
+        methods: &methods,
+    };
+    let derivatives = setting.derivatives(spec.derivatives.as_ref())?;
+    let continuation = spec.continuation.as_ref();
+    let continuation = continuation
+        .map(|keys| setting.continuation(keys))
+        .transpose()?;
+
     if let Some(stage) = spec
         .keep
         .keys()
@@ -162,6 +177,8 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
         observables,
         quantities,
         exact,
+        derivatives,
+        continuation,
         notes,
     })
 }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::answers;
 use super::manifest::Manifest;
 use super::ownership::{carry_over, relative};
-use super::result_tables::{write_means, write_summary, write_tables};
+use super::result_tables::{write_summary, write_tables, write_whole};
 use super::swept::with_swept_keys;
 use super::workload::Part;
 use crate::engine::explain::Ledger;
@@ -16,7 +16,7 @@ use crate::engine::{FORMAT, TaskId, files};
 use crate::pipeline::{self, Run, Stretching, Tasks};
 use crate::report::{self, About, CaseNote};
 use crate::spec::Case;
-use crate::tables::Table;
+use crate::tables::{self, Table, schema};
 use science::error::{Error, IoContext, Result};
 use science::key::Key;
 use science::state::symmetry::Group;
@@ -43,6 +43,7 @@ pub fn publish(
     let mut all_summaries = Table::default();
     let mut all_warnings = Vec::new();
     let mut all_means = Table::default();
+    let mut all_derivatives = Table::default();
     for (index, outcome) in outcomes.iter().enumerate() {
         let Ok(tasks) = outcome else { continue };
         let experiment = &cases[index].experiment;
@@ -66,7 +67,11 @@ pub fn publish(
         manifest.about.angles = experiment.kernel.metric.angles.clone();
 
         let (means, doubts) = answers::means(&folder, &manifest)?;
-        write_means(&folder, &means)?;
+        write_whole(&folder, &schema::MEANS, &means)?;
+        manifest.about.warnings.extend(doubts);
+        let derivatives = tables::folder::read(&folder, &schema::DERIVATIVES)?;
+        let mut doubts = answers::derivative_doubts(&derivatives)?;
+        doubts.retain(|warning| !answers::allowed(&manifest.about, warning));
         manifest.about.warnings.extend(doubts);
         manifest.about.warnings.sort_by(|a, b| a.code.cmp(&b.code));
         if is_sweep {
@@ -81,11 +86,17 @@ pub fn publish(
             );
             all_summaries.append(with_swept_keys(summary, &notes, index))?;
             all_means.append(with_swept_keys(means, &notes, index))?;
+            if derivatives.rows() > 0 {
+                all_derivatives.append(with_swept_keys(derivatives, &notes, index))?;
+            }
         }
     }
     if is_sweep {
         write_summary(&folder, &all_summaries)?;
-        write_means(&folder, &all_means)?;
+        write_whole(&folder, &schema::MEANS, &all_means)?;
+        if all_derivatives.rows() > 0 {
+            write_whole(&folder, &schema::DERIVATIVES, &all_derivatives)?;
+        }
         manifest.stretching = None;
         manifest.variances.clear();
         manifest.about.cases = notes;

@@ -57,10 +57,11 @@ pub fn write_summary(folder: &Path, summary: &Table) -> Result<()> {
     parquet::write(&folder.join("summary.parquet"), summary)
 }
 
-pub fn write_means(folder: &Path, means: &Table) -> Result<()> {
-    let folder = folder.join(schema::MEANS.name);
+/// Of a table that no task makes.
+pub fn write_whole(folder: &Path, schema: &schema::Schema, table: &Table) -> Result<()> {
+    let folder = folder.join(schema.name);
     files::create_folder(&folder)?;
-    parquet::write(&folder.join(part_name(1)), means)
+    parquet::write(&folder.join(part_name(1)), table)
 }
 
 /// By the sizes of the cached files, so that the parts are the same for any thread count.

@@ -53,6 +53,19 @@ pub const SYMMETRY: Texts = Texts("symmetry");
 pub const SHIFT: Floats = Floats("shift");
 pub const VALUE: Floats = Floats("value");
 
+// Changes of a parameter.
+pub const PARAMETER: Texts = Texts("parameter");
+pub const PARAMETER_VALUE: Floats = Floats("parameter");
+pub const DERIVATIVE: Floats = Floats("derivative");
+pub const DIFFERENCE_STEP: Floats = Floats("step");
+pub const DOUBT: Texts = Texts("doubt");
+pub const FIELD: Ints = Ints("field");
+pub const VARIANT: Ints = Ints("variant");
+pub const STEP: Ints = Ints("step");
+pub const UNSTABLE: Ints = Ints("unstable");
+pub const EVENT: Texts = Texts("event");
+pub const REASON: Texts = Texts("reason");
+
 // Symmetries.
 pub const ELEMENT: Ints = Ints("element");
 pub const SOURCE: Ints = Ints("source");

@@ -11,16 +11,16 @@ pub struct Schema {
     /// Of the table, and of the stage that makes it.
     pub name: &'static str,
     columns: &'static [&'static str],
-    /// Whether a column for each variable follows.
-    has_states: bool,
+    /// Whether a column for each variable, or for each observable, follows.
+    has_more: bool,
 }
 
 macro_rules! tables {
-    ($($constant:ident = $name:literal [$($column:ident),*] $(+ $states:ident)?;)*) => {
+    ($($constant:ident = $name:literal [$($column:ident),*] $(+ $more:ident)?;)*) => {
         $(pub const $constant: Schema = Schema {
             name: $name,
             columns: &[$(column::$column.0),*],
-            has_states: !stringify!($($states)?).is_empty(),
+            has_more: !stringify!($($more)?).is_empty(),
         };)*
 
         const ALL: &[Schema] = &[$($constant),*];
@@ -62,6 +62,12 @@ tables! {
     SUMMARY = "summary" [SIZE, SAMPLES, OBSERVABLE, COUNT, Q25, MEDIAN, Q75];
     RESIDUALS = "residuals" [SIZE, SAMPLES, PERMUTATION, SEED, RESIDUAL];
     LYAPUNOV_SPECTRUM = "lyapunov_spectrum" [SIZE, SAMPLES, INDEX, EXPONENT, STANDARD_ERROR];
+    RESPONSES = "responses" [MEMBER, FIELD, VALUE];
+    VARIANTS = "variants" [SIZE, VARIANT, MEMBER, WEIGHT];
+    DERIVATIVES = "derivatives" [SIZE, PARAMETER, OBSERVABLE, DERIVATIVE, ERROR_BAR, DIFFERENCE_STEP, DOUBT];
+    CONTINUATION = "continuation" [MEMBER, STEP, PARAMETER_VALUE, DURATION, FLOQUET_EXPONENT, UNSTABLE, EVENT, REASON] + observables;
+    BRANCHES = "branches" [MEMBER, STEP, PARAMETER_VALUE, DURATION, FLOQUET_EXPONENT, UNSTABLE, EVENT, REASON];
+    BRANCH_AVERAGES = "branch_averages" [MEMBER, STEP, OBSERVABLE, VALUE];
     SYMMETRIES = "symmetries" [ELEMENT, POSITION, SOURCE, NEGATED];
     GLIMPSES = "glimpses" [SEED, OBSERVABLE, WEIGHT, VALUE];
     DISTRIBUTIONS = "distributions" [MEMBER, OBSERVABLE, LEFT, RIGHT, DENSITY];
@@ -99,7 +105,7 @@ impl Schema {
             .iter()
             .map(|(name, _)| name.as_str())
             .collect();
-        if names == self.columns || (self.has_states && names.starts_with(self.columns)) {
+        if names == self.columns || (self.has_more && names.starts_with(self.columns)) {
             return Ok(());
         }
         Err(Error::failed(format!(

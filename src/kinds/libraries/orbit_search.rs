@@ -100,6 +100,7 @@ fn search_keys<S: Serializer>(search: &Search, serializer: S) -> Result<S::Ok, S
             None,
         ),
         Goal::Period { max_period, count } => (None, None, Some(max_period), Some(count)),
+        Goal::Cover { max_period, count } => (None, None, max_period.as_ref(), Some(count)),
     };
     // Relative orbits carry the names of the elements.
     let names = symmetry
@@ -115,6 +116,7 @@ fn search_keys<S: Serializer>(search: &Search, serializer: S) -> Result<S::Ok, S
             "section": section,
             "max_period": max_period,
             "count": count,
+            "cover": search.covers(),
             "guesses": guesses,
             "effort": effort,
             "step": step,
@@ -131,10 +133,7 @@ impl Construction for Searched {
     }
 
     fn wanted(&self) -> Option<usize> {
-        match self.search.goal {
-            Goal::Period { count, .. } if count < MAX_MEMBERS => Some(count),
-            _ => None,
-        }
+        Some(self.search.count()).filter(|&count| count < MAX_MEMBERS)
     }
 
     fn variables(&self) -> &Variables {

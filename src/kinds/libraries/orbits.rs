@@ -12,9 +12,13 @@ use science::members::Qualities;
 use science::models::lorenz::{self, finder, words};
 use science::orbits::search::{Goal, Search};
 use science::orbits::shooting::Solver;
+use science::response::fields::MAX_VARIABLES;
 use science::system::{Dynamics, System};
 
-/// Periodic orbits of the system, up to `max_length` or `max_period`.
+/// The orbits of a cover: by default, and at most.
+const COVER: [usize; 2] = [40, 2000];
+
+/// Periodic orbits of the system, up to `max_length` or `max_period`, or those that `cover` the attractor.
 #[derive(Default, Deserialize, Serialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Orbits {
@@ -25,9 +29,12 @@ pub struct Orbits {
     section: Option<Word>,
     #[serde(deserialize_with = "spelled")]
     max_period: Option<f64>,
-    /// With `max_period`: keeps this many of the shortest orbits found.
+    /// Keeps this many: with `max_period` the shortest orbits found, and with `cover` those that add most (default: 40).
     #[serde(deserialize_with = "spelled")]
     count: Option<usize>,
+    /// Seeks orbits that together reach all that trajectories visit, in place of the shortest.
+    #[serde(deserialize_with = "spelled")]
+    cover: bool,
     /// The guesses to try, for each length. Default: until they bring nothing new.
     #[serde(deserialize_with = "spelled")]
     guesses: Option<usize>,
@@ -57,9 +64,11 @@ impl Library for Orbits {
         let has_shifts = context
             .symmetry
             .is_some_and(|group| group.translation.is_some());
+        // The images of an orbit add nothing to a cover.
+        let is_relative = self.relative || (self.cover && context.symmetry.is_some());
         require(
             if has_shifts {
-                self.relative
+                is_relative
             } else {
                 !system.has_continuous_symmetry()
             },
@@ -84,13 +93,14 @@ impl Library for Orbits {
 
         let is_lorenz = dynamics.model() == Some(lorenz::MODEL.name);
         let goal = match (self.max_length, self.max_period, &self.section) {
+            _ if self.cover => self.covering(system)?,
             (Some(max_length), None, None) if is_lorenz && !self.relative => {
                 return self.words(dynamics, max_length);
             }
             (Some(max_length), None, _) => self.up_to_length(system, context.scope, max_length)?,
             (None, Some(max_period), None) => self.up_to_period(system, max_period)?,
             _ => {
-                let remedy = "give `max_length` (for a flow, with `section`), or else `max_period` and `count`";
+                let remedy = "give `max_length` (for a flow, with `section`), or else `max_period` and `count`, or `cover: true`";
                 return Err(Problem::new("", remedy));
             }
         };
@@ -110,12 +120,13 @@ impl Library for Orbits {
             step,
             transient: dynamics.transient,
             symmetry: context.symmetry.cloned(),
-            is_relative: self.relative,
+            is_relative,
         };
         let estimate = self.estimate(&search, system);
+        let has_equations = system.equations().is_some() && system.dimension() <= MAX_VARIABLES && !has_shifts;
         let dynamics = dynamics.clone();
         Ok(Plan {
-            qualities: self.qualities(false),
+            qualities: Qualities { has_equations, ..self.qualities(false) },
             ..Plan::new(Searched { dynamics, search }, None, estimate)
         })
     }
@@ -126,6 +137,7 @@ impl Orbits {
         Qualities {
             has_orbits: true,
             has_exponents: true,
+            has_equations: true,
             is_complete: self.complete.unwrap_or(is_complete_by_default),
             ..Qualities::default()
         }
@@ -207,7 +219,7 @@ impl Orbits {
         require(
             self.count.is_none(),
             "count",
-            "`count` goes with `max_period`; remove it",
+            "`count` goes with `max_period` or `cover`; remove it",
         )?;
 
         let Some(Word(section)) = &self.section else {
@@ -225,6 +237,23 @@ impl Orbits {
         )?;
         let section = Formulas::parse(&[section], scope).blame("section")?;
         Ok(Goal::Length(max_length, Some(section)))
+    }
+
+    fn covering(&self, system: &dyn System) -> Result<Goal, Problem> {
+        require(
+            self.max_length.is_none() && self.section.is_none() && self.complete != Some(true),
+            "cover",
+            "a cover has orbits of many lengths, and not all of any; remove `max_length`, `section` and `complete`",
+        )?;
+        let count = self.count.unwrap_or(COVER[0]);
+        require(
+            (1..=COVER[1]).contains(&count),
+            "count",
+            format_args!("a cover has from 1 to the limit of {} orbits", COVER[1]),
+        )?;
+        let max_period = self.max_period;
+        max_period.map(|period| self.up_to_period(system, period)).transpose()?;
+        Ok(Goal::Cover { max_period, count })
     }
 
     fn up_to_period(&self, system: &dyn System, max_period: f64) -> Result<Goal, Problem> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 
 use super::solver::Solver;
 use crate::programs::ProgramKeys;
@@ -13,6 +13,7 @@ use science::ids::MemberId;
 use science::members::{Member, Qualities};
 use science::weights::gram::Gram;
 use science::weights::noise::Noise;
+use science::weights::varied::Varied;
 
 /// The parts into which the samples are cut, to measure the noise of their mean.
 pub const BATCHES: usize = 10;
@@ -57,6 +58,32 @@ pub trait Method: Keyed + Send + Sync {
 
     /// Sets itself up for one order of the members.
     fn solver(&self, given: &Given) -> Result<Box<dyn Solver>>;
+
+    /// If its weights follow from the orbits alone, and so can be found again at a neighbouring parameter.
+    fn differentiable(&self) -> Option<&dyn Differentiable> {
+        None
+    }
+}
+
+pub trait Differentiable {
+    /// Of `orbits` that the `members` have become. Their `responses` are there if it needs them.
+    fn weigh(
+        &self,
+        members: &[Member],
+        orbits: &[Member],
+        responses: MatRef<f64>,
+    ) -> Result<Varied>;
+
+    /// From the `slopes` of one mean under the `weights`, and then under each variant. Rounding blurs each by `noise`.
+    fn judge(&self, weights: &Varied, slopes: &[f64], noise: f64) -> Judgement;
+}
+
+/// Of a derivative.
+pub struct Judgement {
+    /// Half the width of its 95 % interval.
+    pub bar: f64,
+    /// The evidence that it has not converged.
+    pub doubt: Option<String>,
 }
 
 /// What a method works from. This decides [`Given::matrix`], and the targets of [`Solver::solve`].
@@ -67,6 +94,8 @@ pub enum Needs {
     /// The members' Floquet multipliers. With `complete`, only the library's own order is weighed, at the
     /// sizes where it holds every orbit up to some length.
     Multipliers { complete: bool },
+    /// The multipliers, and as the matrix the members' responses to changes of the equations.
+    Responses,
     /// The matrix is A, and the targets are b.
     Correlations,
     /// The matrix holds the members' features. The targets stack the samples' mean of the features, and the departures
@@ -85,7 +114,7 @@ pub enum Needs {
 impl Needs {
     pub fn uses_samples(self) -> bool {
         match self {
-            Self::Nothing | Self::Multipliers { .. } => false,
+            Self::Nothing | Self::Multipliers { .. } | Self::Responses => false,
             Self::Correlations
             | Self::Answers
             | Self::Features

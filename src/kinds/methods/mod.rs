@@ -5,7 +5,7 @@ mod solver;
 #[cfg(test)]
 mod tests;
 
-pub use method::{BATCHES, Given, Method, Needs};
+pub use method::{BATCHES, Differentiable, Given, Method, Needs};
 pub use solver::Solver;
 
 crate::settings::kinds! {
@@ -19,6 +19,7 @@ crate::settings::kinds! {
     uniform::Uniform,
     pot::Pot,
     pot_stability::PotStability,
+    sum_rules::SumRules,
     direct::Direct,
     command::Command,
 }

@@ -4,10 +4,18 @@
 //! and F = Σ Q_j is exp(Σ C_j) cut at the longest length L. Hence ∂F/∂C_j = Q_0 + … + Q_(L−j), and at the
 //! zero of F each weight is in proportion to T_p Σ_r t_pr ∂F/∂C_(r·n_p).
 
-use super::method::{Given, Method, Needs};
+use faer::MatRef;
+
+use super::method::{Differentiable, Given, Judgement, Method, Needs};
 use super::solver::{Solver, by_size};
 use science::error::{Error, Result};
-use science::members::{Member, Multiplier, Qualities};
+use science::members::{Member, Multiplier, Qualities, complete_sizes};
+use science::weights::varied::Varied;
+
+/// A derivative is followed back over so many shorter lengths.
+const SHORTER: usize = 4;
+/// It converges if each length changes it by less than this share of what the one before did.
+const CONVERGENT: f64 = 0.4;
 
 /// Periodic orbit theory, on complete libraries.
 #[derive(serde::Deserialize, serde::Serialize, schemars::JsonSchema)]
@@ -33,6 +41,49 @@ impl Method for Pot {
 
     fn solver(&self, given: &Given) -> Result<Box<dyn Solver>> {
         Ok(expansion(given, weights))
+    }
+
+    fn differentiable(&self) -> Option<&dyn Differentiable> {
+        Some(self)
+    }
+}
+
+impl Differentiable for Pot {
+    /// The variants end at the next shorter lengths.
+    fn weigh(&self, _: &[Member], orbits: &[Member], _: MatRef<f64>) -> Result<Varied> {
+        let cycles = Vec::from_iter(orbits.iter().map(Cycle::of));
+        let lengths = Vec::from_iter(cycles.iter().map(|cycle| cycle.length));
+        let up_to = |&size: &usize| {
+            let mut weights = weights(&cycles[..size]).ok()?;
+            weights.resize(cycles.len(), 0.0);
+            Some(weights)
+        };
+        let sizes = complete_sizes(&lengths);
+        Ok(Varied {
+            weights: weights(&cycles)?,
+            variants: sizes.iter().rev().skip(1).take(SHORTER).map_while(up_to).collect(),
+        })
+    }
+
+    /// A uniformly hyperbolic system converges faster than geometrically. Any other creeps or jumps about.
+    fn judge(&self, _: &Varied, slopes: &[f64], noise: f64) -> Judgement {
+        let changes = Vec::from_iter(slopes.windows(2).map(|pair| (pair[0] - pair[1]).abs()));
+        let largest = |changes: &[f64]| changes.iter().copied().fold(0.0, f64::max);
+        if changes.len() < SHORTER {
+            return Judgement {
+                bar: largest(&changes).max(slopes[0].abs()),
+                doubt: Some(format!("orbits of under {} lengths cannot show whether it converges", SHORTER + 1)),
+            };
+        }
+        // Odd and even lengths may take turns, so they count in pairs.
+        let (late, early) = (largest(&changes[..2]), largest(&changes[2..]));
+        match late <= noise.max(CONVERGENT * CONVERGENT * early) {
+            true => Judgement { bar: late, doubt: None },
+            false => Judgement {
+                bar: SHORTER as f64 * late.max(early),
+                doubt: Some("it does not settle as longer orbits are added".into()),
+            },
+        }
     }
 }
 

@@ -151,6 +151,8 @@ impl Shared<'_> {
         let (define, initial) = (self.define.clone(), self.initial.clone());
         let (tolerance, step) = (*self.tolerance, self.step);
         let mut system = maker(self, notes)?;
+        let parameters = names::parameters(self.parameters, &[])?;
+        system.scope = self.scope(&*system, &parameters)?;
 
         let known: Vec<String> = self.parameters.keys().cloned().collect();
         system.family = Some(Arc::new(move |name, value| {
@@ -238,7 +240,6 @@ impl Shared<'_> {
     ) -> Result<Box<dyn Samples>, Problem> {
         let system = self.make(maker, notes)?;
         let parameters = &names::parameters(self.parameters, &[])?;
-        let scope = self.scope(&*system, parameters)?;
         sampling.check(&*system)?;
 
         let origin = Origin {
@@ -249,14 +250,12 @@ impl Shared<'_> {
         Ok(Box::new(Integrated {
             dynamics: Dynamics::new(system, origin, random_seed, sampling.transient),
             interval: sampling.interval,
-            scope,
         }))
     }
 }
 
 struct Integrated {
     dynamics: Dynamics,
-    scope: Scope,
     interval: f64,
 }
 
@@ -266,7 +265,7 @@ impl Samples for Integrated {
     }
 
     fn scope(&self) -> Scope {
-        self.scope.clone()
+        self.dynamics.system().scope.clone()
     }
 
     fn interval(&self) -> f64 {

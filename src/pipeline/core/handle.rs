@@ -5,7 +5,7 @@ use serde::{Serialize, Serializer};
 use super::work::Run;
 use crate::engine::TaskId;
 use crate::tables::Table;
-use crate::tables::column::{ANGLE, DURATION, EXPONENT, FLOQUET_EXPONENT, LABEL, LENGTH};
+use crate::tables::column::{ANGLE, DURATION, EXPONENT, FLOQUET_EXPONENT, LABEL, LENGTH, SYMMETRY};
 use science::error::Result;
 use science::members::{Member, Multiplier};
 use science::state::points::Points;
@@ -37,9 +37,43 @@ impl Handle {
         Ok(members)
     }
 
+    pub fn orbits(&self) -> Orbits {
+        Orbits {
+            library: self.clone(),
+            members: self.members,
+            multipliers: self.multipliers,
+        }
+    }
+
     /// Of the table of its points.
     pub fn bytes(&self, run: &Run) -> f64 {
         8.0 * run.rows(self.points) * (self.dimension + 3) as f64
+    }
+}
+
+/// All that is stored of a library of orbits. To be flattened into a stage.
+#[derive(Clone, Serialize)]
+pub struct Orbits {
+    pub library: Handle,
+    #[serde(rename = "orbits")]
+    pub members: TaskId,
+    multipliers: Option<TaskId>,
+}
+
+impl Orbits {
+    pub fn read(&self, run: &Run) -> Result<Vec<Member>> {
+        let mut members = read_members(run, self.members, self.multipliers)?;
+        let table = run.table(self.members)?;
+        let symmetries = table.texts(SYMMETRY)?;
+        for (row, (member, points)) in members
+            .iter_mut()
+            .zip(self.library.points(run)?)
+            .enumerate()
+        {
+            member.symmetry = (!symmetries.is_null(row)).then(|| symmetries.get(row).into());
+            member.points = points;
+        }
+        Ok(members)
     }
 }
 

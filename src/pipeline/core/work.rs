@@ -69,6 +69,11 @@ pub trait Stage: Send + Sync {
             ROW_BYTES * (run.rows(task) + largest_input),
         ))
     }
+
+    /// Whether it works in batches, which several processes can share.
+    fn can_be_shared(&self) -> bool {
+        false
+    }
 }
 
 /// A stage that hands several of its tasks to one call of the user's program.

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::batches;
 use crate::engine::{Batch, Cost, Heading, Instance, TaskId};
 use crate::kinds::libraries::Materials;
 use crate::kinds::sources::Purpose;
+use crate::pipeline::core::batches;
 use crate::pipeline::core::builder::{Builder, heading, table_cost};
 use crate::pipeline::core::handle::{Handle, read_members};
 use crate::pipeline::core::work::{Building, Run, Stage, Work};

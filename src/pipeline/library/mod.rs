@@ -1,6 +1,5 @@
 //! The stages that make libraries, order their members, and average over each.
 
 pub mod averages;
-pub mod batches;
 pub mod libraries;
 pub mod permutations;

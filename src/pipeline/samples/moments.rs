@@ -7,12 +7,13 @@ use super::trajectories::Trajectories;
 use crate::engine::TaskId;
 use crate::pipeline::core::builder::{Builder, PerSeed, heading, table_cost};
 use crate::pipeline::core::work::{Reader, Run, Sink};
-use crate::spec::{Experiment, Observables};
+use crate::spec::{Experiment, Observables, Parameter};
 use crate::tables::column::{MEAN, SAMPLES, VARIANCE, WEIGHT};
 use crate::tables::{Table, schema};
 use science::error::{Error, Result};
 use science::numerics::stats::Moments;
 use science::state::points::View;
+use science::system::System;
 
 /// So many samples and their images stay in the processor's cache.
 const PIECE_ROWS: usize = 16_384;
@@ -41,6 +42,18 @@ impl Averager {
             observables: observables.clone(),
             symmetries: Symmetries::of(experiment),
         }
+    }
+
+    /// For the `system` that a `parameter` gives at some value.
+    pub fn at(parameter: &Parameter, system: &dyn System) -> Result<Self> {
+        let group = parameter.group.clone();
+        Ok(Self {
+            observables: Observables {
+                texts: parameter.observables.clone(),
+                formulas: parameter.observables_of(system)?.into(),
+            },
+            symmetries: Symmetries { group },
+        })
     }
 
     pub fn moments(&self, points: &View) -> Vec<Moments> {

@@ -2,5 +2,6 @@
 
 pub mod answers;
 pub mod diagnostics;
+pub mod responses;
 pub mod stage;
 pub mod visits;

@@ -7,6 +7,7 @@ use faer::Mat;
 use serde::Serialize;
 
 use super::answers;
+use super::responses;
 use super::visits;
 use crate::engine::memory::Footprint;
 use crate::engine::{Heading, Instance, TaskId};
@@ -42,6 +43,8 @@ pub struct Inputs<'a> {
     /// Without a grid.
     pub layout: LayoutPlan,
     pub kernel: KernelTasks,
+    /// If a method needs them.
+    pub responses: Option<TaskId>,
 }
 
 /// The weights of one method on one grid.
@@ -97,6 +100,10 @@ fn add_on_grid(
         Needs::Nothing | Needs::SamplesAlone => None,
         Needs::Multipliers { .. } => {
             stage.multipliers = handle.multipliers;
+            None
+        }
+        Needs::Responses => {
+            (stage.matrix, stage.multipliers) = (inputs.responses, handle.multipliers);
             None
         }
         Needs::Correlations => inputs.kernel.system.as_ref().map(|system| {
@@ -159,7 +166,7 @@ struct WeightsStage {
     kind: &'static str,
     #[serde(rename = "methods", serialize_with = "flattened")]
     method: Arc<dyn Method>,
-    /// A, F, or the members' averages.
+    /// A, F, or the members' averages or responses.
     matrix: Option<TaskId>,
     #[serde(skip_serializing_if = "Option::is_none")]
     covariance: Option<TaskId>,
@@ -199,6 +206,9 @@ impl WeightsStage {
                 Some(averages) if self.method.needs() == Needs::Means => {
                     Gram::Factored(averages::read(run, averages)?.1)
                 }
+                Some(matrix) if self.method.needs() == Needs::Responses => {
+                    Gram::Factored(responses::read(run, matrix)?)
+                }
                 Some(matrix) => features::read_gram(run, matrix)?,
                 None => Gram::Whole(Mat::new()),
             };
@@ -227,7 +237,9 @@ impl WeightsStage {
     fn targets(&self, run: &Run, task: TaskId, layout: &Layout) -> Result<Targets> {
         let input = || run.table(run.own_input(task)?);
         Ok(match self.method.needs() {
-            Needs::Nothing | Needs::Multipliers { .. } | Needs::SamplesAlone => Targets::Nothing,
+            Needs::Nothing | Needs::Multipliers { .. } | Needs::Responses | Needs::SamplesAlone => {
+                Targets::Nothing
+            }
             Needs::Correlations => {
                 Targets::OfMembers(b::by_samples(&input()?, VALUE, &layout.samples)?)
             }

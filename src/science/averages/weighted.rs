@@ -7,6 +7,7 @@ use super::values::Average;
 use crate::ids::Seed;
 use crate::numerics::stats::{Moments, dot, standard_error, sum};
 use crate::numerics::student::{NORMAL_95, student_95};
+use crate::weights::varied::scatter;
 
 /// A quantity that is no function of the state, as an exponent, is missed by so much more than the waves of the misfit.
 const BEYOND_STATES: f64 = 6.0;
@@ -33,6 +34,8 @@ pub struct Mixture {
     pub weights: Vec<f64>,
     /// Empty if the method needs no samples, and so has no noise.
     seeds: Vec<Seed>,
+    /// Those of [`Varied`](crate::weights::varied::Varied), if the method has any.
+    pub variants: Vec<Vec<f64>>,
 }
 
 /// A weighted mean, before its bias is judged.
@@ -43,6 +46,8 @@ pub struct Weighted {
     /// The standard deviation of the members' averages.
     pub spread: f64,
     members: usize,
+    /// Among the variants of the weights.
+    scatter: Option<f64>,
     quadrature: f64,
     rounding: f64,
     by_seed: Vec<(Seed, Moments)>,
@@ -76,6 +81,7 @@ impl Mixture {
             weights: (0..by_seed[0].len()).map(mean).collect(),
             by_seed,
             seeds,
+            variants: Vec::new(),
         })
     }
 
@@ -93,6 +99,10 @@ impl Mixture {
         let of_seed = |weights: &Vec<f64>| members.mean + dot(weights, &departures);
         let estimates: Vec<f64> = self.by_seed.iter().map(of_seed).collect();
 
+        let varied = [&self.weights]
+            .into_iter()
+            .chain(&self.variants)
+            .map(of_seed);
         let quadratures = self.weights.iter().zip(averages);
         let squares = quadratures.map(|(weight, average)| (weight * average.quadrature).powi(2));
         let size = averages.iter().map(|average| average.range.size());
@@ -102,6 +112,7 @@ impl Mixture {
             standard_error: standard_error(&estimates),
             spread: members.variance.sqrt(),
             members: means.len(),
+            scatter: (!self.variants.is_empty()).then(|| scatter(&Vec::from_iter(varied))),
             quadrature: squares.sum::<f64>().sqrt(),
             rounding: 4.0 * f64::EPSILON * self.cancellation() * size.fold(0.0, f64::max),
             by_seed: self.seeds.iter().zip(&estimates).map(as_part).collect(),
@@ -170,9 +181,12 @@ impl Weighted {
         let rare = plain
             .filter(|_| !is_of_members)
             .map_or(0.0, |plain| plain.rare);
-        let bias = (misfit * spread.unwrap_or(0.0))
-            .hypot(quadrature)
-            .hypot(rare);
+        // Variants tell the bias without samples, unless the observable lives where no member goes.
+        let bias = match self.scatter.filter(|_| self.spread > 0.0) {
+            Some(scatter) => scatter,
+            None => (misfit * spread.unwrap_or(0.0)).hypot(rare),
+        };
+        let bias = bias.hypot(quadrature);
         let expected = bound(deviation, bias, None);
 
         let whole = match plain {

@@ -82,6 +82,16 @@ impl Formulas {
             .all(|&root| self.graph.value(root).is_some())
     }
 
+    /// Whether a function with a jump, such as `sign`, enters any of them.
+    pub fn has_jumps(&self) -> bool {
+        self.graph.nodes().iter().any(|node| {
+            matches!(
+                node,
+                Node::Unary(Unary::Sign | Unary::Floor, _) | Node::Binary(Binary::Atan2, ..)
+            )
+        })
+    }
+
     /// Whether any of them depends on this variable.
     pub fn uses(&self, variable: usize) -> bool {
         let bodies = self.terms.all.iter().filter_map(|term| {

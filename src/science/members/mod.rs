@@ -81,6 +81,8 @@ impl From<Vec<Member>> for Found {
 pub struct Qualities {
     pub has_orbits: bool,
     pub has_exponents: bool,
+    /// Whether its orbits are those of equations that are known, and few enough to be changed term by term.
+    pub has_equations: bool,
     /// Whether it holds every orbit up to its longest.
     pub is_complete: bool,
     /// Whether its first order is the greedy one, and not its own.

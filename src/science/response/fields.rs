@@ -2,14 +2,19 @@
 //!
 //! A field is a monomial of the centred, scaled variables in one equation, averaged over the symmetries.
 
+use faer::Mat;
+use rayon::prelude::*;
+
 use super::adjoint::Adjoint;
 use crate::expr::{Evaluator, Formulas, Graph};
 use crate::members::{Member, Multiplier};
 use crate::numerics::solvers::basis::add_multiple;
+use crate::numerics::stats::norm;
 use crate::orbits::failure::Failure;
 use crate::orbits::flow_map::{Cycle, FlowMap};
 use crate::orbits::geometry::Geometry;
 use crate::orbits::polynomials::{factors, monomials};
+use crate::orbits::stored;
 use crate::state::scales::pooled_moments;
 use crate::state::symmetry::Symmetry;
 
@@ -18,10 +23,15 @@ const DEGREE: usize = 3;
 pub const MAX_FIELDS: usize = 2000;
 /// With more, the linear fields alone would be too many.
 pub const MAX_VARIABLES: usize = 44;
+/// A response is a sum over points that lie at most so far apart, in units of the attractor's size; and at least so many.
+const SPACING: f64 = 0.35;
+const LEAST_POINTS: usize = 32;
 
 pub struct Fields {
     /// At a state followed by a direction: each monomial, and then the change of each along the direction.
     monomials: Formulas,
+    /// Of each member. They are the same at a neighbouring parameter, so that the error of a sum cancels in a difference.
+    points: Vec<usize>,
 }
 
 impl Fields {
@@ -41,11 +51,37 @@ impl Fields {
         roots.extend(graph.differentiate(&roots, dimension, dimension));
         Self {
             monomials: Formulas::new(graph, roots),
+            points: members
+                .iter()
+                .map(|member| points_of(geometry, member))
+                .collect(),
         }
     }
 
+    /// G: a row for each field, and a column for each of the `orbits`. Those are the members, or what they have become in
+    /// the system of the `geometry`. An orbit whose response has no bound has a column of NaN.
+    pub fn responses(&self, geometry: &Geometry, orbits: &[Member]) -> Mat<f64> {
+        let of_orbit = |flow: &mut FlowMap, (orbit, &points): (&Member, &usize)| {
+            let cycle = stored::cycle(flow, orbit);
+            let cycle = flow.divided(&cycle, 0.0, points).ok()?;
+            self.of_cycle(flow, &cycle, &orbit.multipliers).ok()
+        };
+        let flow = || FlowMap::new(geometry, f64::INFINITY);
+        let columns: Vec<_> = orbits
+            .par_iter()
+            .zip(&self.points)
+            .map_init(flow, of_orbit)
+            .collect();
+        let count = geometry.system.own_dimension() * self.monomials.roots.len() / 2;
+        Mat::from_fn(count, orbits.len(), |field, orbit| {
+            columns[orbit]
+                .as_ref()
+                .map_or(f64::NAN, |column| column[field])
+        })
+    }
+
     /// Of an orbit in equal, short pieces: for each equation, those of all monomials.
-    pub fn responses(
+    pub(super) fn of_cycle(
         &self,
         flow: &mut FlowMap,
         cycle: &Cycle,
@@ -87,6 +123,20 @@ impl Fields {
         }
         Ok(responses)
     }
+}
+
+fn points_of(geometry: &Geometry, member: &Member) -> usize {
+    let count = member.points.len();
+    if geometry.system.is_map() {
+        return count;
+    }
+    let mut states = Vec::new();
+    let points = member.points.view();
+    points.for_each_state(|_, state| states.extend_from_slice(state));
+    let velocities = geometry.in_units(FlowMap::new(geometry, 0.0).velocities(&states));
+    let speeds = velocities.chunks(geometry.dimension()).map(norm);
+    let fastest = speeds.fold(0.0, f64::max);
+    ((member.duration * fastest / SPACING) as usize).clamp(LEAST_POINTS, 1 << 16)
 }
 
 /// Of a state, or of a vector that leaves out t. A symmetry is orthogonal, so duals turn as vectors do.

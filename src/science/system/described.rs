@@ -64,6 +64,7 @@ impl Dynamics {
             angles,
             stop,
             is_typed: _,
+            scope: _,
             family: _,
             arch: _,
         } = system.setup();

@@ -4,7 +4,7 @@ use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::expr::Formulas;
+use crate::expr::{Formulas, Scope};
 use crate::integrators::differences::Differences;
 use crate::integrators::{Stepper, Time};
 use crate::numerics::random::Stream;
@@ -115,6 +115,8 @@ pub struct Setup {
     pub stop: Option<Formulas>,
     /// Whether it is the user's, whose variables may then have any units.
     pub is_typed: bool,
+    /// The names that expressions of its state may use, with the values of its parameters.
+    pub scope: Scope,
     pub family: Option<Arc<Family>>,
     /// The vector instructions of its steppers. All give the same paths.
     pub arch: Arch,
@@ -123,6 +125,7 @@ pub struct Setup {
 impl Setup {
     pub fn new(variables: Variables, time: Time, initial: Vec<[f64; 2]>) -> Self {
         Self {
+            scope: Scope::of(&variables),
             variables,
             time,
             initial,

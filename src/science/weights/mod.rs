@@ -10,3 +10,4 @@ pub mod residual;
 pub mod spectrum;
 #[cfg(test)]
 mod tests;
+pub mod varied;

@@ -10,7 +10,7 @@ use super::samples::{Reading, StoredSamples};
 use super::space::Space;
 use crate::report::Weights;
 use crate::study::manifest::Manifest;
-use crate::tables::{folder, schema};
+use crate::tables::{column, folder, schema};
 use science::averages::misfit::{Waves, misfit};
 use science::averages::plain::{Plain, missed_variance};
 use science::averages::values::Range;
@@ -196,6 +196,22 @@ impl<'a> Case<'a> {
         StoredLibrary::read(self.folder, &self.space, &weights[0].library, &wanted)
     }
 
+    /// None unless the method has them.
+    fn variants(&self, weights: &Weights) -> Result<Vec<Vec<f64>>> {
+        let size = weights.members.len();
+        let table = folder::read_where(self.folder, &schema::VARIANTS, [column::SIZE], |key| {
+            key[0] == size as i64
+        })?;
+        let own = table
+            .matching(column::LIBRARY, &weights.library)?
+            .matching(column::METHOD, &weights.method)?;
+        Ok(own
+            .floats(column::WEIGHT)?
+            .chunks(size)
+            .map(<[f64]>::to_vec)
+            .collect())
+    }
+
     /// For each of the `weights` of one `library`: itself made ready, or why it can give no mean.
     pub fn weighings<'w>(
         &self,
@@ -212,12 +228,13 @@ impl<'a> Case<'a> {
         }
 
         let weighing = |weights: &'w Weights| {
-            let mixture = Mixture::new(&weights.by_seed, weights.seeds.clone()).ok_or_else(|| {
+            let mut mixture = Mixture::new(&weights.by_seed, weights.seeds.clone()).ok_or_else(|| {
                 Error::failed(format!(
                     "the {} sum to 0, and so give no mean; raise `kernel.theta`, or take `--method direct`",
                     weights.description
                 ))
             })?;
+            mixture.variants = self.variants(weights)?;
             let setting =
                 tests
                     .zip(of_members.as_ref())

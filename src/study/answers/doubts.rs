@@ -20,7 +20,7 @@ pub fn allowed(about: &About, warning: &Warning) -> bool {
 
 /// The warnings of the run that bear on a new answer from a `library`, or from none.
 pub fn of_run(about: &About, library: Option<&str>) -> Vec<Warning> {
-    use Code::{CancellingWeights, CorrelatedBlocks, Disagrees, OutOfRange};
+    use Code::{CancellingWeights, CorrelatedBlocks, Disagrees, NoResponse, OutOfRange};
     let labels = about.spec["libraries"]
         .as_object()
         .into_iter()
@@ -30,9 +30,15 @@ pub fn of_run(about: &About, library: Option<&str>) -> Vec<Warning> {
 
     let bears = |warning: &&Warning| {
         let has = |code: &Code| code.name() == warning.code;
-        let is_of_other_answers = [CancellingWeights, CorrelatedBlocks, Disagrees, OutOfRange]
-            .iter()
-            .any(has);
+        let is_of_other_answers = [
+            CancellingWeights,
+            CorrelatedBlocks,
+            Disagrees,
+            NoResponse,
+            OutOfRange,
+        ]
+        .iter()
+        .any(has);
         let is_of_other_library = others.iter().any(|label| warning.text.starts_with(label));
         !(is_of_other_answers || is_of_other_library || (library.is_none() && has(&Code::Scales)))
     };

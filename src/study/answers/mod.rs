@@ -1,6 +1,7 @@
 //! Means with their error bars, from what a results folder keeps. `estimate` and the table `means` both come from here.
 
 mod case;
+mod derivatives;
 mod doubts;
 mod expressions;
 mod library;
@@ -10,6 +11,7 @@ mod samples;
 mod space;
 
 pub use case::{Answer, Case, Weighing};
+pub use derivatives::derivative_doubts;
 pub use doubts::{allowed, doubts, of_run};
 pub use expressions::Expressions;
 pub use library::StoredLibrary;

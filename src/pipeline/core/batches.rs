@@ -1,4 +1,4 @@
-//! Runs a construction that works in batches: on threads of its own, with each batch in the cache.
+//! Runs a task that works in batches: on threads of its own, with each batch in the cache.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -7,7 +7,7 @@ use crate::engine::parts::Parts;
 use crate::kinds::libraries::Division;
 use crate::pipeline::core::work::Run;
 use crate::tables::column::Ints;
-use crate::tables::{Table, parquet};
+use crate::tables::{Table, parquet, schema};
 use science::error::{Error, Result};
 use science::key::Key;
 use science::orbits::batches::Host;
@@ -52,9 +52,20 @@ impl Host for Cached<'_> {
 }
 
 /// As many of the run's as the memory allows.
-pub fn threads(run: &Run, division: Division) -> usize {
+fn threads(run: &Run, division: Division) -> usize {
     let affordable = (run.memory - division.bytes) / division.bytes_per_thread;
     (affordable as usize).clamp(1, rayon::current_num_threads())
+}
+
+/// On as many threads as it will have.
+pub fn bytes(run: &Run, division: Division) -> f64 {
+    division.bytes + threads(run, division) as f64 * division.bytes_per_thread
+}
+
+/// The threads of a run each wait for a task of their own, so a task that shares out its work brings others.
+pub fn on_own_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> Result<T> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    Ok(pool.map_err(Error::failed)?.install(work))
 }
 
 pub fn with_host<T: Send>(
@@ -70,10 +81,6 @@ pub fn with_host<T: Send>(
         division.owner,
         run.stripes.contains_key(&task),
     );
-    // The threads of a run each wait for a task of their own, so this one brings its own.
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(threads(run, division))
-        .build();
     let counts = Default::default();
     let host = Cached {
         run,
@@ -81,14 +88,20 @@ pub fn with_host<T: Send>(
         parts,
         counts,
     };
-    let outcome = pool.map_err(Error::failed)?.install(|| work(&host));
+    let outcome = on_own_threads(threads(run, division), || work(&host))?;
 
     (run.status)("");
     let [read, computed] = host.counts.map(AtomicUsize::into_inner);
     if read > 0 {
         let (label, all) = (&run.graph.recipe_of(task).scope, read + computed);
+        let stage = run.graph.recipe_of(task).stage;
+        let work = if stage == schema::LIBRARIES.name {
+            "search"
+        } else {
+            stage
+        };
         (run.note)(&format!(
-            "{label}: computed {computed} of the {all} batches of its search; the others were cached"
+            "{label}: computed {computed} of the {all} batches of its {work}; the others were cached"
         ));
     }
     outcome

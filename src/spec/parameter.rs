@@ -1,0 +1,83 @@
+//! A parameter of the system that derivatives or a continuation change.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use science::error::{Error, Result};
+use science::expr::{Formulas, Scope};
+use science::state::symmetry::Group;
+use science::system::{Dynamics, System, commutes};
+
+/// The system and the observables, as they depend on one parameter. To be flattened into a stage.
+#[derive(Clone, Serialize)]
+pub struct Parameter {
+    #[serde(rename = "parameter")]
+    pub name: String,
+    #[serde(flatten)]
+    pub dynamics: Dynamics,
+    /// The key of the `dynamics` has values only, and not where each parameter enters.
+    #[serde(rename = "system, as written")]
+    pub(super) written: String,
+    pub observables: Vec<String>,
+    #[serde(rename = "system.symmetries", serialize_with = "Group::described")]
+    pub group: Option<Arc<Group>>,
+}
+
+pub struct Continuation {
+    pub parameter: Parameter,
+    pub range: [f64; 2],
+    /// The labels of those whose orbits are followed.
+    pub libraries: Vec<String>,
+}
+
+impl Parameter {
+    pub fn value(&self) -> f64 {
+        self.dynamics.parameters()[&self.name]
+    }
+
+    pub fn system_at(&self, value: f64) -> Result<Box<dyn System>> {
+        self.dynamics.system().with_parameter(&self.name, value)
+    }
+
+    /// With the values that the parameters have in this `system`.
+    pub fn observables_of(&self, system: &dyn System) -> Result<Formulas> {
+        Formulas::parse(&self.observables, &self.scope_of(system))
+    }
+
+    fn scope_of(&self, system: &dyn System) -> Scope {
+        let translation = self
+            .group
+            .as_ref()
+            .and_then(|group| group.translation.as_ref());
+        system
+            .scope
+            .clone()
+            .for_observables(&system.variables, translation)
+    }
+
+    /// For each observable, whether it is made with a function that jumps.
+    pub fn jumps(&self) -> Vec<bool> {
+        let scope = self.scope_of(self.dynamics.system());
+        let jumps = |text| Formulas::parse(&[text], &scope).is_ok_and(|own| own.has_jumps());
+        self.observables.iter().map(jumps).collect()
+    }
+
+    /// Refuses a value at which there is no such system, or one without the declared symmetries.
+    pub(super) fn check_at(&self, value: f64) -> Result<()> {
+        let (name, system) = (&self.name, self.system_at(value)?);
+        if system.dimension() != self.dynamics.system().dimension() {
+            return Err(Error::input(format!(
+                "`{name}` changes the number of variables"
+            )));
+        }
+        for element in self.group.iter().flat_map(|group| &group.elements[1..]) {
+            if !commutes(&*system, |state| element.of_state(state))? {
+                return Err(Error::input(format!(
+                    "a change of `{name}` breaks the symmetries, over which every mean is averaged; remove `system.symmetries`"
+                )));
+            }
+        }
+        self.observables_of(&*system).map(drop)
+    }
+}
