@@ -26,7 +26,7 @@ use crate::pipeline::samples::trajectories;
 use crate::pipeline::samples::trajectories::Trajectories;
 use crate::pipeline::warnings::motion;
 use crate::pipeline::weights::diagnostics;
-use crate::pipeline::weights::responses::{self, Variants};
+use crate::pipeline::weights::responses;
 use crate::pipeline::weights::stage as weights;
 use crate::pipeline::weights::stage::Inputs;
 
@@ -210,19 +210,20 @@ fn add_library(
         for weights in weights::add(builder, &inputs, weighting) {
             let kept = builder.publish(&weights.tasks, &labels);
             diagnostics::add(builder, &inputs, &weights, &kept, &labels);
-            if let (Needs::Responses, Some(responses)) =
-                (weighting.method.needs(), inputs.responses)
-            {
-                let variants = Variants {
-                    layout: weights.layout.clone(),
-                    method: weighting.method.clone(),
+            let responses = inputs
+                .responses
+                .filter(|_| weighting.method.needs() == Needs::Responses);
+            if let Some(responses) = responses {
+                responses::add_variants(
+                    builder,
                     responses,
-                    multipliers: handle.multipliers,
-                };
-                variants.add(builder, &weights.scope, &labels);
+                    &weights.layout,
+                    &weights.scope,
+                    &labels,
+                );
             }
             if weighting.differentiates(library) {
-                of_orbits::add(builder, handle, weighting, &weights, &labels);
+                of_orbits::add(builder, handle, responses, weighting, &weights, &labels);
             }
             let errors = errors::add(builder, &weights, averages, reference);
             builder.publish(&errors.tasks, &labels);

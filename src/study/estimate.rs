@@ -181,7 +181,7 @@ impl Asker<'_> {
         let mut notes = Vec::new();
         let mut warnings = answers::of_run(about, weights.as_ref().map(|own| own.library.as_str()));
         let (table, found) = match &request.binning {
-            Some(binning) => histograms(&estimator, texts, binning, &mut warnings)?,
+            Some(binning) => histograms(&estimator, texts, binning, &mut warnings, &mut notes)?,
             None => {
                 let variation = request.variation.as_ref();
                 if let Some(variation) = variation {

@@ -43,12 +43,14 @@ impl std::str::FromStr for Binning {
     }
 }
 
-/// The table, and the answer for each of its rows. A density that falls below zero adds to the `warnings`.
+/// The table, and the answer for each of its rows. A density that falls below zero adds to the `warnings`, and bins that
+/// leave samples out to the `notes`.
 pub fn histograms(
     estimator: &Estimator,
     texts: &[String],
     binning: &Binning,
     warnings: &mut Vec<Warning>,
+    notes: &mut Vec<String>,
 ) -> Result<(Table, Vec<Answer>)> {
     let mut table = Table::default();
     let mut all = Vec::new();
@@ -58,6 +60,13 @@ pub fn histograms(
             || Bins::spanning(&[mean.own_range.low, mean.own_range.high], count),
             |[low, high]| Bins { low, high, count },
         );
+        if binning.ends.is_none() && mean.range.width() > 1.02 * mean.own_range.width() {
+            let [low, high] = [mean.range.low, mean.range.high].map(|end| round_to_digits(end, 4));
+            notes.push(format!(
+                "the bins span the members' values of `{text}`, and the samples reach beyond them: from {low:?} to {high:?}. \
+                 `--method direct` shows those tails"
+            ));
+        }
         let mut expressions = estimator.expressions()?;
         expressions.push(text, None)?;
         let densities = Densities {

@@ -9,7 +9,7 @@ use science::error::Result;
 use science::expr::Scope;
 use science::integrators::Time;
 use science::key::Key;
-use science::members::{Found, Member, Qualities};
+use science::members::{Found, MAX_NUMBERS, Member, Qualities};
 use science::orbits::batches::Host;
 use science::state::points::Points;
 use science::state::scales::Metric;
@@ -18,8 +18,6 @@ use science::state::variables::Variables;
 use science::system::System;
 
 pub const MAX_MEMBERS: usize = 1_000_000;
-/// The most numbers in the points of one library (4 GB).
-pub const MAX_NUMBERS: f64 = 5e8;
 
 /// A kind of library. Its fields are its keys in a spec, beside `order` and `values`, which every library has.
 pub trait Library: Keyed {

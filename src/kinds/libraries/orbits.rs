@@ -105,7 +105,8 @@ impl Library for Orbits {
             }
         };
 
-        let step = stored_step(system, self.step, 1000.0)?;
+        // The search holds its orbits against the limit on their points, once it knows their periods.
+        let step = stored_step(system, self.step, 0.0)?;
         require(
             self.effort
                 .is_none_or(|effort| effort > 0.0 && effort.is_finite()),
@@ -138,6 +139,7 @@ impl Orbits {
             has_orbits: true,
             has_exponents: true,
             has_equations: true,
+            is_cover: self.cover,
             is_complete: self.complete.unwrap_or(is_complete_by_default),
             ..Qualities::default()
         }

@@ -4,11 +4,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::library::{
-    Construction, Context, Estimate, Library, MAX_MEMBERS, MAX_NUMBERS, Materials, Plan,
+    Construction, Context, Estimate, Library, MAX_MEMBERS, Materials, Plan,
     stored_step,
 };
 use super::pilot_samples::fingerprints;
 use crate::data::{Aligned, Data, Reading};
+use science::members::MAX_NUMBERS;
 use science::error::Result;
 use science::system::Dynamics;
 

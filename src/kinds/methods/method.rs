@@ -66,12 +66,12 @@ pub trait Method: Keyed + Send + Sync {
 }
 
 pub trait Differentiable {
-    /// Of `orbits` that the `members` have become. Their `responses` are there if it needs them.
+    /// Of the `orbits` that a library's have become. If it needs them, it has their `responses` and the `library`'s own.
     fn weigh(
         &self,
-        members: &[Member],
         orbits: &[Member],
         responses: MatRef<f64>,
+        library: MatRef<f64>,
     ) -> Result<Varied>;
 
     /// From the `slopes` of one mean under the `weights`, and then under each variant. Rounding blurs each by `noise`.

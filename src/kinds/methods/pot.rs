@@ -50,7 +50,7 @@ impl Method for Pot {
 
 impl Differentiable for Pot {
     /// The variants end at the next shorter lengths.
-    fn weigh(&self, _: &[Member], orbits: &[Member], _: MatRef<f64>) -> Result<Varied> {
+    fn weigh(&self, orbits: &[Member], _: MatRef<f64>, _: MatRef<f64>) -> Result<Varied> {
         let cycles = Vec::from_iter(orbits.iter().map(Cycle::of));
         let lengths = Vec::from_iter(cycles.iter().map(|cycle| cycle.length));
         let up_to = |&size: &usize| {

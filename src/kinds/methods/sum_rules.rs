@@ -1,16 +1,16 @@
 //! Weights from the equations alone: see [`science::response::sum_rules`].
 
-use faer::{Mat, MatRef};
+use faer::MatRef;
 
 use super::method::{Differentiable, Given, Judgement, Method, Needs};
 use super::solver::{Solver, by_size};
 use science::error::Result;
 use science::members::{Member, Qualities};
 use science::response::sum_rules::{self, SumRules as Fit};
-use science::weights::varied::{Varied, scatter};
+use science::weights::varied::{LEAST_VARIANTS, Varied, scatter};
 
 /// A derivative's bar is so many times its scatter among the variants.
-const SCATTERS: f64 = 4.0;
+const SCATTERS: f64 = 3.0;
 
 /// Weights without samples, under which no change of the equations changes the mean expansion rate.
 #[derive(serde::Deserialize, serde::Serialize, schemars::JsonSchema)]
@@ -29,9 +29,9 @@ impl Method for SumRules {
     }
 
     fn solver(&self, given: &Given) -> Result<Box<dyn Solver>> {
-        let (members, responses): (_, Mat<f64>) = (given.members_in_order(), given.columns_in_order());
+        let responses = given.columns_in_order();
         Ok(by_size(move |size| {
-            Fit::new(&members[..size], responses.subcols(0, size))?.weights()
+            Fit::new(responses.subcols(0, size))?.weights()
         }))
     }
 
@@ -41,14 +41,19 @@ impl Method for SumRules {
 }
 
 impl Differentiable for SumRules {
-    fn weigh(&self, members: &[Member], orbits: &[Member], responses: MatRef<f64>) -> Result<Varied> {
-        Fit::new(orbits, responses)?.varied(members)
+    fn weigh(&self, _: &[Member], responses: MatRef<f64>, library: MatRef<f64>) -> Result<Varied> {
+        Fit::new(responses)?.varied(library)
     }
 
-    fn judge(&self, weights: &Varied, slopes: &[f64], _: f64) -> Judgement {
+    fn judge(&self, varied: &Varied, slopes: &[f64], _: f64) -> Judgement {
+        let doubt = if sum_rules::have_failed(&varied.weights) {
+            Some("its weights cancel one another, so the rules do not hold for these orbits")
+        } else {
+            (varied.variants.len() < LEAST_VARIANTS).then_some("there are too few orbits to show its error")
+        };
         Judgement {
             bar: SCATTERS * scatter(slopes),
-            doubt: sum_rules::failure(weights),
+            doubt: doubt.map(String::from),
         }
     }
 }

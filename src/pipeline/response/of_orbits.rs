@@ -5,13 +5,13 @@
 
 use std::sync::Arc;
 
-use faer::Mat;
+use faer::{Mat, MatRef};
 use serde::Serialize;
 
 use super::derivative::{self, Derivative};
 use crate::engine::memory::Footprint;
 use crate::engine::{Heading, TaskId};
-use crate::kinds::methods::{Differentiable, Method, Needs};
+use crate::kinds::methods::{Differentiable, Method};
 use crate::pipeline::core::batches;
 use crate::pipeline::core::builder::{Builder, Labels, heading, table_cost};
 use crate::pipeline::core::handle::{Handle, Orbits};
@@ -50,11 +50,14 @@ struct OfOrbits {
     method: Arc<dyn Method>,
     #[serde(flatten)]
     orbits: Orbits,
+    /// If the method needs them.
+    responses: Option<TaskId>,
 }
 
 pub fn add(
     builder: &mut Builder,
     handle: &Handle,
+    responses: Option<TaskId>,
     weighting: &Weighting,
     weights: &WeightTasks,
     labels: &Labels,
@@ -66,6 +69,7 @@ pub fn add(
             kind: weighting.kind,
             method: weighting.method.clone(),
             orbits: handle.orbits(),
+            responses,
         };
         let scope = format!("{}, by {}", weights.scope, parameter.name);
         let heading = Heading {
@@ -100,11 +104,9 @@ impl OfOrbits {
     fn side(&self, geometry: &Geometry, members: &[Member], value: f64) -> Result<Side> {
         let system = self.parameter.system_at(value)?;
         let mut orbits = moved::members(geometry, members, &*system)?;
-        let responses = match self.method.needs() {
-            Needs::Responses => {
-                Fields::new(geometry, members).responses(&geometry.of(&*system), &orbits)
-            }
-            _ => Mat::zeros(0, orbits.len()),
+        let responses = match self.responses {
+            Some(_) => Fields::new(geometry, members).responses(&geometry.of(&*system), &orbits),
+            None => Mat::zeros(0, orbits.len()),
         };
 
         let averager = Averager::at(&self.parameter, &*system)?;
@@ -142,26 +144,30 @@ impl OfOrbits {
         let step = moved::step(&geometry, members, value, |value| {
             self.parameter.system_at(value)
         })?;
-        let side = |sign: f64| self.side(&geometry, members, value + sign * step);
-        let both = [side(-1.0)?, side(1.0)?];
-        Ok(Sides { both, step })
+        let at = |step: f64| {
+            let side = |sign: f64| self.side(&geometry, members, value + sign * step);
+            let both = [side(-1.0)?, side(1.0)?];
+            Ok(Sides { both, step })
+        };
+        // An orbit at the attractor's edge can be far more sensitive than those that chose the step.
+        at(step).or_else(|_: Error| at(step / 30.0))
     }
 
-    /// For the first `members` of the `sides`: a slope for each observable and the exponent, and any doubt of it.
+    /// For as many orbits of the `sides` as the `library` has responses: a slope for each observable and the exponent, and any doubt of it.
     fn slopes(
         &self,
         sides: &Sides,
-        members: &[Member],
+        library: MatRef<f64>,
     ) -> Result<Vec<(Option<Slope>, Option<String>)>> {
         let method = self.method.differentiable();
         let method =
             method.ok_or_else(|| Error::failed("internal error: the method has no derivatives"))?;
-        let size = members.len();
+        let size = library.ncols();
         let weigh = |side: &Side| {
             method.weigh(
-                members,
                 &side.orbits[..size],
                 side.responses.subcols(0, size),
+                library,
             )
         };
         let weights = [weigh(&sides.both[0])?, weigh(&sides.both[1])?];
@@ -232,12 +238,17 @@ impl Stage for OfOrbits {
         }
         let sides = batches::on_own_threads(rayon::current_num_threads(), || self.sides(&members))?;
 
+        let library = match self.responses {
+            Some(task) => responses::in_order(&responses::read(run, task)?, order),
+            None => Mat::zeros(0, order.len()),
+        };
+
         let names = (0..self.parameter.observables.len()).map(placeholder);
         let names = Vec::from_iter(names.chain(["lyapunov".into()]));
         let mut rows = Vec::new();
         for &size in &layout.sizes {
             let slopes = (sides.as_ref().map_err(Clone::clone))
-                .and_then(|sides| self.slopes(sides, &members[..size]))
+                .and_then(|sides| self.slopes(sides, library.subcols(0, size)))
                 .unwrap_or_else(|why| vec![(None, Some(why.to_string())); names.len()]);
             rows.extend(
                 names

@@ -52,7 +52,8 @@ pub fn warnings(
     let samples = probed(run, experiment, tasks)?;
     let mut warnings = Vec::new();
     let mut blindness = None;
-    for (handle, kernel) in tasks.libraries.iter().zip(&tasks.kernels) {
+    let libraries = experiment.libraries.iter().zip(&tasks.libraries);
+    for ((library, handle), kernel) in libraries.zip(&tasks.kernels) {
         if let (Some(landmarks), Some(Auto::Auto)) = (kernel.landmarks, experiment.spec.kernel.rank)
         {
             warnings.extend(shortfall(run, landmarks, &handle.label)?);
@@ -82,8 +83,12 @@ pub fn warnings(
             (evidence, _) => evidence,
         };
         warnings.extend(evidence.map(|evidence| {
+            let remedy = match handle.search.is_some() && !library.plan.qualities.is_cover {
+                true => "Take `cover: true`, which seeks orbits wherever the samples are",
+                false => "Take more or longer members, from where the samples are and after any transient",
+            };
             Code::PoorLibrary.warn(format!(
-                "{}: {evidence}. Take more or longer members, from where the samples are and after any transient; or take the plain mean, with `--method direct`",
+                "{}: {evidence}. {remedy}; or take the plain mean, with `--method direct`",
                 handle.label
             ))
         }));

@@ -1,26 +1,23 @@
 //! The stages of sum rules: `responses`, which their weights are made from, and `variants`, which give their error bars.
 
-use std::sync::Arc;
-
 use faer::Mat;
 use serde::Serialize;
 
 use crate::engine::TaskId;
 use crate::engine::memory::Footprint;
-use crate::kinds::methods::Method;
 use crate::pipeline::core::batches;
 use crate::pipeline::core::builder::{Builder, Labels, heading, table_cost};
-use crate::pipeline::core::handle::{Handle, Orbits, read_members};
+use crate::pipeline::core::handle::{Handle, Orbits};
 use crate::pipeline::core::layout::LayoutPlan;
 use crate::pipeline::core::work::{ROW_BYTES, Run, Stage};
 use crate::pipeline::samples::symmetry::Symmetries;
-use crate::settings::flattened;
-use crate::tables::column::{FIELD, LIBRARY, SIZE, VALUE, VARIANT, WEIGHT};
+use crate::tables::column::{FIELD, SIZE, VALUE, VARIANT, WEIGHT};
 use crate::tables::{Table, schema};
 use science::error::Result;
 use science::ids::MemberId;
 use science::orbits::stored;
 use science::response::fields::{Fields, MAX_FIELDS};
+use science::response::sum_rules::SumRules;
 use science::system::Dynamics;
 
 #[derive(Serialize)]
@@ -56,9 +53,7 @@ pub fn add(builder: &mut Builder, dynamics: &Dynamics, handle: &Handle) -> TaskI
         orbits: handle.orbits(),
     };
     let cost = table_cost(count(handle) * handle.size as f64, 9.0, seconds(handle));
-    let task = builder.single(heading(&schema::RESPONSES, 1, &handle.label), stage, cost);
-    builder.publish(&[task], &[(LIBRARY, &handle.label)]);
-    task
+    builder.single(heading(&schema::RESPONSES, 1, &handle.label), stage, cost)
 }
 
 impl Stage for Responses {
@@ -102,44 +97,50 @@ pub fn read(run: &Run, task: TaskId) -> Result<Mat<f64>> {
     ))
 }
 
-/// Of the library's own order.
-#[derive(Serialize)]
-pub struct Variants {
-    #[serde(flatten)]
-    pub layout: LayoutPlan,
-    #[serde(rename = "methods", serialize_with = "flattened")]
-    pub method: Arc<dyn Method>,
-    pub responses: TaskId,
-    pub multipliers: Option<TaskId>,
+/// The columns of some members.
+pub fn in_order(responses: &Mat<f64>, order: &[MemberId]) -> Mat<f64> {
+    Mat::from_fn(responses.nrows(), order.len(), |field, p| {
+        responses[(field, order[p].index())]
+    })
 }
 
-impl Variants {
-    pub fn add(self, builder: &mut Builder, scope: &str, labels: &Labels) {
-        let weights = self.layout.expected().weights / builder.experiment.permutations as f64;
-        let cost = table_cost(64.0 * weights, 9.0, 2e-4 * weights);
-        let task = builder.single(heading(&schema::VARIANTS, 1, scope), self, cost);
-        builder.publish(&[task], labels);
-    }
+/// Of the library's own order.
+#[derive(Serialize)]
+struct Variants {
+    #[serde(flatten)]
+    layout: LayoutPlan,
+    responses: TaskId,
+}
+
+pub fn add_variants(
+    builder: &mut Builder,
+    responses: TaskId,
+    layout: &LayoutPlan,
+    scope: &str,
+    labels: &Labels,
+) {
+    let weights = layout.expected().weights / builder.experiment.permutations as f64;
+    let cost = table_cost(32.0 * weights, 9.0, 1e-4 * weights);
+    let layout = layout.clone();
+    let task = builder.single(
+        heading(&schema::VARIANTS, 1, scope),
+        Variants { layout, responses },
+        cost,
+    );
+    builder.publish(&[task], labels);
 }
 
 impl Stage for Variants {
     fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
         let layout = self.layout.build(run)?;
-        let all = read_members(run, self.layout.members, self.multipliers)?;
-        let responses = read(run, self.responses)?;
+        let all = read(run, self.responses)?;
         let mut table = Table::default();
-        for (method, &size) in self
-            .method
-            .differentiable()
-            .into_iter()
-            .flat_map(|method| layout.sizes.iter().map(move |size| (method, size)))
-        {
+        for &size in &layout.sizes {
             let order = &layout.orders[0][..size];
-            let members = Vec::from_iter(order.iter().map(|id| all[id.index()].clone()));
-            let own = Mat::from_fn(responses.nrows(), size, |field, p| {
-                responses[(field, order[p].index())]
-            });
-            let variants = method.weigh(&members, &members, own.as_ref())?.variants;
+            let responses = in_order(&all, order);
+            let variants = SumRules::new(responses.as_ref())?
+                .varied(responses.as_ref())?
+                .variants;
             table.append(
                 Table::default()
                     .int(SIZE, vec![size as i64; size * variants.len()])

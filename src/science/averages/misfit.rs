@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 
 use super::plain::{Plain, Runs};
 use super::values::{Range, Values, for_each_image};
-use super::weighted::Weighted;
+use super::weighted::{Misfit, Weighted};
 use crate::expr::Formulas;
 use crate::numerics::random::Stream;
 use crate::state::points::{View, norm};
@@ -19,6 +19,8 @@ pub const WAVES: usize = 48;
 const WAVENUMBERS: [f64; 2] = [1.0, 2.0];
 /// So much of the noise counts as misfit, since that much could hide in it.
 const HIDDEN_IN_NOISE: f64 = 0.5;
+/// The waves are much alike, so that their squared gaps exceed so many times their noise about once in a hundred.
+const BEYOND_NOISE: f64 = 5.0;
 
 /// Test functions of a few coordinates of the state.
 pub struct Waves {
@@ -85,7 +87,7 @@ fn sine(turns: f64) -> f64 {
 }
 
 /// From the weighted and the plain mean of each wave.
-pub fn misfit(weighted: &[Weighted], plain: &[Plain], runs: Runs) -> f64 {
+pub fn misfit(weighted: &[Weighted], plain: &[Plain], runs: Runs) -> Misfit {
     let (mut gaps, mut noises, mut spreads) = (0.0, 0.0, 0.0);
     let mut hidden = 0.0;
     for (weighted, plain) in weighted.iter().zip(plain) {
@@ -106,8 +108,12 @@ pub fn misfit(weighted: &[Weighted], plain: &[Plain], runs: Runs) -> f64 {
             None => hidden += second * second,
         }
     }
-    match spreads > 0.0 {
-        true => (((gaps - noises).max(0.0) + hidden) / spreads).sqrt(),
+    let in_spreads = |square: f64| match spreads > 0.0 {
+        true => (square.max(0.0) / spreads).sqrt(),
         false => 0.0,
+    };
+    Misfit {
+        likely: in_spreads((gaps - noises).max(0.0) + hidden),
+        evident: in_spreads(gaps - BEYOND_NOISE * noises),
     }
 }

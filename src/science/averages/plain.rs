@@ -22,6 +22,17 @@ pub fn missed_variance(all: f64, seen: Moments) -> Option<f64> {
     (all > MISSED_VARIANCE * seen.variance + rounding).then_some(all - seen.variance)
 }
 
+/// The most by which a mean over a `duration` is off for not spanning whole `periods`, in standard deviations.
+///
+/// By the Cauchy–Schwarz inequality, the share f of a period holds at most √(f(1 − f)) of a period's worth.
+pub fn unfinished_share(duration: f64, periods: &[f64]) -> f64 {
+    let of_period = |period: &f64| {
+        let share = (duration / period).fract();
+        (share * (1.0 - share)).sqrt() * period / duration
+    };
+    periods.iter().map(of_period).sum()
+}
+
 /// Which seeds continue one another.
 #[derive(Clone, Copy)]
 pub struct Runs {
@@ -140,6 +151,7 @@ impl Tally {
             spread: all.variance.sqrt(),
             noise: Noise::of(&series, memory),
             rare: UNSEEN_EVENTS * reach / self.samples as f64,
+            unfinished: 0.0,
             memory: memory * by_seed.len() as f64 / self.batches.len() as f64,
             too_few_times: too_few_times(series.len(), times),
             samples: self.samples,
@@ -158,6 +170,8 @@ pub struct Plain {
     pub noise: Option<Noise>,
     /// What values too rare to have shown their noise may add to the error.
     pub rare: f64,
+    /// The most that a period of the forcing, which all runs leave unfinished alike, may add.
+    pub unfinished: f64,
     /// The correlation time, in seeds. Infinite where it is not needed, and not measured.
     pub memory: f64,
     /// The length of the only run in correlation times, if that is too short to tell the noise.
@@ -177,6 +191,7 @@ impl Plain {
             spread: mean.abs(),
             noise: Some(noise),
             rare: off,
+            unfinished: 0.0,
             memory: f64::INFINITY,
             too_few_times: None,
             samples: 0,
@@ -192,7 +207,7 @@ impl Plain {
     }
 
     pub fn error_bar(&self) -> Option<f64> {
-        Some(self.noise?.bar() + self.rare + 4.0 * f64::EPSILON * self.mean.abs())
+        Some(self.noise?.bar() + self.rare + self.unfinished + 4.0 * f64::EPSILON * self.mean.abs())
     }
 
     /// With the noise of a `variance` that these samples have missed. What fell between them may have lasted from one

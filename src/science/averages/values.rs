@@ -174,6 +174,8 @@ impl Values {
 #[derive(Clone, Copy, Default)]
 pub struct Average {
     pub mean: f64,
+    /// Over its points.
+    pub variance: f64,
     /// The likely error of the sum over its points, if they follow a curve.
     pub quadrature: f64,
     pub range: Range,
@@ -192,11 +194,12 @@ impl Average {
         let wave: Vec<f64> = weights.iter().enumerate().map(windowed).collect();
 
         let average = |values: &Values| {
-            let mean = Moments::of(&values.at, Some(weights)).mean;
+            let Moments { mean, variance, .. } = Moments::of(&values.at, Some(weights));
             let terms = values.at.iter().zip(&wave);
             let amplitude: f64 = terms.map(|(value, wave)| (value - mean) * wave).sum();
             Self {
                 mean,
+                variance,
                 quadrature: 0.5 * amplitude.abs(),
                 range: values.range,
             }

@@ -7,15 +7,30 @@ use super::values::Average;
 use crate::ids::Seed;
 use crate::numerics::stats::{Moments, dot, standard_error, sum};
 use crate::numerics::student::{NORMAL_95, student_95};
-use crate::weights::varied::scatter;
+use crate::weights::varied::{LEAST_VARIANTS, scatter};
 
 /// A quantity that is no function of the state, as an exponent, is missed by so much more than the waves of the misfit.
 const BEYOND_STATES: f64 = 6.0;
 
+/// Where the weighted points show less than this share of an observable's spread in the samples, the members miss the
+/// states that matter for it, and say nothing of its bias.
+const REACHED: f64 = 0.7;
+/// The scatter among variants is about so many times the error.
+const SCATTER: f64 = 2.2;
+
+/// See [`misfit`](super::misfit).
+#[derive(Clone, Copy)]
+pub struct Misfit {
+    /// With what could hide in the samples' noise.
+    pub likely: f64,
+    /// Only what stands out from it.
+    pub evident: f64,
+}
+
 /// What the bars of all observables under some weights share.
 #[derive(Clone, Copy)]
 pub struct Setting {
-    pub misfit: f64,
+    pub misfit: Misfit,
     pub runs: Runs,
     /// The longest correlation time of the state, in seeds.
     pub memory: f64,
@@ -46,7 +61,9 @@ pub struct Weighted {
     /// The standard deviation of the members' averages.
     pub spread: f64,
     members: usize,
-    /// Among the variants of the weights.
+    /// That of the observable over their points, each counted by the size of its weight.
+    reach: f64,
+    /// Among the variants of the weights, unless all members agree.
     scatter: Option<f64>,
     quadrature: f64,
     rounding: f64,
@@ -103,6 +120,14 @@ impl Mixture {
             .into_iter()
             .chain(&self.variants)
             .map(of_seed);
+        let points = averages
+            .iter()
+            .zip(&self.weights)
+            .map(|(own, weight)| Moments {
+                weight: weight.abs(),
+                mean: own.mean,
+                variance: own.variance,
+            });
         let quadratures = self.weights.iter().zip(averages);
         let squares = quadratures.map(|(weight, average)| (weight * average.quadrature).powi(2));
         let size = averages.iter().map(|average| average.range.size());
@@ -112,7 +137,12 @@ impl Mixture {
             standard_error: standard_error(&estimates),
             spread: members.variance.sqrt(),
             members: means.len(),
-            scatter: (!self.variants.is_empty()).then(|| scatter(&Vec::from_iter(varied))),
+            scatter: (self.variants.len() >= LEAST_VARIANTS && members.spread().is_some())
+                .then(|| scatter(&Vec::from_iter(varied))),
+            reach: points
+                .fold(Moments::default(), Moments::merge)
+                .variance
+                .sqrt(),
             quadrature: squares.sum::<f64>().sqrt(),
             rounding: 4.0 * f64::EPSILON * self.cancellation() * size.fold(0.0, f64::max),
             by_seed: self.seeds.iter().zip(&estimates).map(as_part).collect(),
@@ -172,19 +202,23 @@ impl Weighted {
         // Few members tell their spread only roughly, and one not at all.
         let spread =
             (self.members > 1).then(|| self.spread * student_95(self.members - 1) / NORMAL_95);
-        let misfit = setting.misfit * if is_of_members { BEYOND_STATES } else { 1.0 };
+        let spread_of_bias =
+            spread.unwrap_or(0.0) * if is_of_members { BEYOND_STATES } else { 1.0 };
         let quadrature = if setting.has_curves {
             self.quadrature
         } else {
             0.0
         };
-        let rare = plain
-            .filter(|_| !is_of_members)
-            .map_or(0.0, |plain| plain.rare);
-        // Variants tell the bias without samples, unless the observable lives where no member goes.
-        let bias = match self.scatter.filter(|_| self.spread > 0.0) {
-            Some(scatter) => scatter,
-            None => (misfit * spread.unwrap_or(0.0)).hypot(rare),
+        let of_state = plain.filter(|_| !is_of_members);
+        let is_reached =
+            of_state.is_none_or(|plain| !plain.varies() || self.reach >= REACHED * plain.spread);
+        let bias = match self.scatter {
+            // Variants tell the bias without samples, which then count only where they show more.
+            Some(scatter) => (scatter / SCATTER).max(setting.misfit.evident * spread_of_bias),
+            None => {
+                let of_samples = of_state.map_or(0.0, |plain| plain.rare.hypot(plain.unfinished));
+                (setting.misfit.likely * spread_of_bias).hypot(of_samples)
+            }
         };
         let bias = bias.hypot(quadrature);
         let expected = bound(deviation, bias, None);
@@ -198,7 +232,7 @@ impl Weighted {
                     correlation: self.correlation(plain),
                     spread: plain.spread,
                 };
-                match noise.and(spread) {
+                match noise.and(spread).filter(|_| is_reached) {
                     Some(_) => bound(deviation, bias, Some(comparison)),
                     None => plain_bound(comparison),
                 }

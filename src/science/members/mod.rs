@@ -12,6 +12,9 @@ use crate::state::angles::Angles;
 use crate::state::points::{Points, norm, trapezoid};
 use crate::state::symmetry::Group;
 
+/// The most numbers in the points of one library (4 GB).
+pub const MAX_NUMBERS: f64 = 5e8;
+
 /// A Floquet multiplier, exp(period·exponent + i·angle).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Multiplier {
@@ -85,6 +88,8 @@ pub struct Qualities {
     pub has_equations: bool,
     /// Whether it holds every orbit up to its longest.
     pub is_complete: bool,
+    /// Whether its orbits were chosen to reach the whole attractor.
+    pub is_cover: bool,
     /// Whether its first order is the greedy one, and not its own.
     pub is_greedy: bool,
     /// Whether its members are places, and not paths.

@@ -207,6 +207,26 @@ impl Profile {
         }
     }
 
+    /// Over the whole record, with its noise.
+    fn estimate(&self, variable: usize, measure: Measure) -> (f64, f64) {
+        let Track { values, floors } = self.track(variable, measure);
+        let root = (PARTS as f64).sqrt();
+        if measure == Measure::Mean {
+            return (mean(&values), noise(&values, &floors) / root);
+        }
+        // The spread within a part grows with its length, and records may differ in that. So it is taken about their mean.
+        let overall = self.overall(variable);
+        let spread = overall.variance.sqrt();
+        let in_spread = |part: Moments| {
+            let square = part.variance + (part.mean - overall.mean).powi(2);
+            square / (2.0 * spread).max(f64::MIN_POSITIVE)
+        };
+        (
+            spread,
+            noise(&self.parts[variable].map(in_spread), &floors) / root,
+        )
+    }
+
     fn tests(&self) -> impl Iterator<Item = (usize, Measure)> + use<> {
         (0..self.parts.len())
             .flat_map(|variable| [(variable, Measure::Mean), (variable, Measure::Spread)])
@@ -243,13 +263,7 @@ impl Profile {
             .first()
             .filter(|_| profiles.len() > 1 && profiles.iter().all(Self::is_long_enough))?;
         let found = first.tests().filter_map(|(variable, measure)| {
-            let estimate = |profile: &Self| {
-                let Track { values, floors } = profile.track(variable, measure);
-                (
-                    mean(&values),
-                    noise(&values, &floors) / (PARTS as f64).sqrt(),
-                )
-            };
+            let estimate = |profile: &Self| profile.estimate(variable, measure);
             let estimates: Vec<(f64, f64)> = profiles.iter().map(estimate).collect();
 
             // The two whose intervals lie farthest apart.

@@ -26,6 +26,8 @@ const FAMILY: f64 = 0.05;
 const MAX_REPEATS: usize = 512;
 /// Two flows are compared at so many places.
 const PROBES: usize = 8;
+/// Crossings of a section are counted on so many points for each station.
+const CROSSING_POINTS: f64 = 4.0;
 /// For its multipliers, each piece of an orbit is cut into so many.
 pub const SHORT_PIECES: usize = 8;
 
@@ -188,8 +190,6 @@ impl<'a> Known<'a> {
 pub struct Classifier<'a, 'b> {
     pub pilot: &'b Pilot<'a>,
     pub known: &'b Known<'a>,
-    /// The time between the stored points of an orbit, on which its crossings are counted.
-    pub step: f64,
     /// See [`Pilot::is_on_attractor`].
     pub may_stray: bool,
 }
@@ -280,10 +280,10 @@ impl<'a> Classifier<'a, '_> {
 
         let marks = &self.pilot.marks;
         let length = match marks.section {
-            Some(_) => marks
-                .crossings(&flow.in_steps(&shot.cycle, 0.0, self.step)?.points())
-                .pop()
-                .map(|count| count as usize),
+            Some(_) => {
+                let step = track.step / CROSSING_POINTS;
+                Some(marks.length_of(&flow.in_steps(&shot.cycle, 0.0, step)?.points()))
+            }
             None => flow.geometry.system.is_map().then_some(track.len()),
         };
         let is_on_attractor = self.pilot.is_on_attractor(&track, self.may_stray);

@@ -8,8 +8,8 @@ use super::library::{self, FOUND};
 use super::rounds::Rounds;
 use super::shooting::Shooting;
 use super::stability;
-use crate::error::Result;
-use crate::members::Member;
+use crate::error::{Error, Result};
+use crate::members::{MAX_NUMBERS, Member};
 use crate::system::Accuracy;
 
 impl Rounds<'_, '_> {
@@ -25,6 +25,13 @@ impl Rounds<'_, '_> {
             copies.map(move |copy| (stations * copy.cycle.pieces() / orbit.cycle.pieces(), copy))
         };
         let orbits = Vec::from_iter(places.iter().flat_map(copies));
+        let duration: f64 = orbits.iter().map(|(_, orbit)| orbit.cycle.period()).sum();
+        if duration / self.search.step * (self.pilot.geometry.dimension() + 2) as f64 > MAX_NUMBERS
+        {
+            return Err(Error::input(format!(
+                "the points of the orbits would be more than the limit of {MAX_NUMBERS:e} numbers; raise `step`"
+            )));
+        }
         let made = orbits
             .into_par_iter()
             .map(|(stations, orbit)| self.member(orbit, stations));

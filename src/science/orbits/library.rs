@@ -29,6 +29,14 @@ pub fn member(
     let system = flow.geometry.system;
     let stored = flow.in_steps(cycle, origin, step)?;
     let mut points = stored.points();
+    // Many maps have a fixed point at 0, and rounding must not take it out of the domain of a root.
+    if system.is_map() && points.len() == 1 {
+        for (column, unit) in points.columns.iter_mut().zip(&flow.geometry.chart.scales) {
+            if (-1e-14 * unit..0.0).contains(&column[0]) {
+                column[0] = 0.0;
+            }
+        }
+    }
     system.angles.wrap_points(&mut points);
     for angle in system.angles.closed() {
         let runs_on = !system.is_map() && system.angles.clock() != Some(angle.variable);

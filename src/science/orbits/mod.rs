@@ -23,7 +23,7 @@ pub mod flow_map;
 pub mod geometry;
 mod guesses;
 mod harvest;
-mod images;
+pub mod images;
 mod invariants;
 pub mod library;
 mod novelty;

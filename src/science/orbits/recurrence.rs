@@ -213,6 +213,21 @@ impl<'a> Pilot<'a> {
         length * stations * RUNS as f64 / total
     }
 
+    /// The most that it takes. The time between crossings of a section varies, and much so beside an equilibrium.
+    pub fn most_stations_in(&self, length: f64) -> usize {
+        const SPARE: [f64; 2] = [1.5, 12.0];
+        let usual = self.stations_in(length);
+        if self.marks.section.is_none() {
+            return usual.round() as usize;
+        }
+        let spans = self
+            .tracks
+            .iter()
+            .map(|track| track.longest_span(length as usize));
+        let [least, most] = SPARE.map(|factor| (factor * usual).round() as usize);
+        spans.max().unwrap_or(0).clamp(least, most)
+    }
+
     /// Roughly, for the returns of one run within `window`, if they are sought from every `stride`-th station.
     pub fn seconds_to_scan(&self, window: usize, stride: usize) -> f64 {
         let per_number = if self.geometry.has_shifts() {

@@ -64,7 +64,6 @@ impl<'a> Rounds<'a, '_> {
         Classifier {
             pilot: self.pilot,
             known: &self.known,
-            step: self.search.step,
             may_stray: self.reach.is_some(),
         }
     }
@@ -177,14 +176,9 @@ impl<'a> Rounds<'a, '_> {
     fn first_guesses(&self, random: Stream) -> Result<Supply> {
         let pilot = self.pilot;
         let longest = self.reach.unwrap_or(self.longest_guess());
-        // The time between crossings of a section varies.
-        let spare = if pilot.marks.section.is_some() {
-            1.5
-        } else {
-            1.0
-        };
-        let window =
-            ((spare * pilot.stations_in(longest)).round() as usize).min(pilot.tracks[0].len() / 4);
+        let window = pilot
+            .most_stations_in(longest)
+            .min(pilot.tracks[0].len() / 4);
         let batches = self.batches(
             pilot.seconds_to_scan(window, pilot.stride(window)),
             f64::INFINITY,
@@ -318,7 +312,8 @@ impl<'a> Rounds<'a, '_> {
             if self.reach.is_some() {
                 let chosen;
                 (chosen, found) = self.covering();
-                last_find = chosen
+                // Those in the second half of the choice could be swapped for others for ever, to no gain.
+                last_find = chosen[..chosen.len().div_ceil(2)]
                     .iter()
                     .map(|&place| met_after[place])
                     .max()

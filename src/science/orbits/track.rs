@@ -43,6 +43,19 @@ impl Marks {
         }
         crossings
     }
+
+    /// The upward crossings of an orbit. A parabola through three of its `states` shows where it grazes the section between them.
+    pub fn length_of(&self, states: &Points) -> usize {
+        let heights = self.heights(states);
+        let crosses = |place: &usize| {
+            let [before, own, after] =
+                [0, 1, 2].map(|ahead| heights[(place + ahead) % heights.len()]);
+            let is_nearest = own * (before - own) > 0.0 && own * (after - own) >= 0.0;
+            let vertex = own - (after - before).powi(2) / (8.0 * (before - 2.0 * own + after));
+            (own < 0.0 && after >= 0.0) || (is_nearest && vertex * own < 0.0)
+        };
+        (0..heights.len()).filter(crosses).count()
+    }
 }
 
 /// The stations of an orbit go on past its period.
@@ -127,6 +140,14 @@ impl<'a> Track<'a> {
             true => span * self.step,
             false => crossings(first + span.round() as usize) - crossings(first),
         }
+    }
+
+    /// The most stations from a crossing of the section to the one that comes `count` later.
+    pub fn longest_span(&self, count: usize) -> usize {
+        let is_crossing = |&station: &usize| self.crossings[station] > self.crossings[station - 1];
+        let places = Vec::from_iter((1..self.len()).filter(is_crossing));
+        let spans = places.windows(count + 1).map(|own| own[count] - own[0]);
+        spans.max().unwrap_or(0)
     }
 
     pub fn signature(&self, first: usize, span: f64) -> Signature {

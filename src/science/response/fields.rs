@@ -7,12 +7,13 @@ use rayon::prelude::*;
 
 use super::adjoint::Adjoint;
 use crate::expr::{Evaluator, Formulas, Graph};
-use crate::members::{Member, Multiplier};
+use crate::members::{Member, Multiplier, expansion_rate};
 use crate::numerics::solvers::basis::add_multiple;
 use crate::numerics::stats::norm;
 use crate::orbits::failure::Failure;
 use crate::orbits::flow_map::{Cycle, FlowMap};
 use crate::orbits::geometry::Geometry;
+use crate::orbits::images::changes_of_sign;
 use crate::orbits::polynomials::{factors, monomials};
 use crate::orbits::stored;
 use crate::state::scales::pooled_moments;
@@ -30,8 +31,15 @@ const LEAST_POINTS: usize = 32;
 pub struct Fields {
     /// At a state followed by a direction: each monomial, and then the change of each along the direction.
     monomials: Formulas,
-    /// Of each member. They are the same at a neighbouring parameter, so that the error of a sum cancels in a difference.
-    points: Vec<usize>,
+    /// Of each member. They stay at a neighbouring parameter, so that the error of a sum cancels in a difference.
+    shapes: Vec<Shape>,
+}
+
+struct Shape {
+    /// That a response is summed over.
+    points: usize,
+    /// 2 if its second half is a mirror image of its first. Trajectories then follow it as often as they would that half.
+    laps: usize,
 }
 
 impl Fields {
@@ -51,28 +59,30 @@ impl Fields {
         roots.extend(graph.differentiate(&roots, dimension, dimension));
         Self {
             monomials: Formulas::new(graph, roots),
-            points: members
-                .iter()
-                .map(|member| points_of(geometry, member))
-                .collect(),
+            shapes: Shape::of_each(geometry, members),
         }
     }
 
-    /// G: a row for each field, and a column for each of the `orbits`. Those are the members, or what they have become in
-    /// the system of the `geometry`. An orbit whose response has no bound has a column of NaN.
+    /// A column for each of the `orbits`: the logarithm of its share T/|Λ|, and then its response to each field. They are
+    /// the members, or what those have become in the system of the `geometry`.
+    ///
+    /// A stable orbit, and one whose response has no bound, has a column of NaN.
     pub fn responses(&self, geometry: &Geometry, orbits: &[Member]) -> Mat<f64> {
-        let of_orbit = |flow: &mut FlowMap, (orbit, &points): (&Member, &usize)| {
+        let of_orbit = |flow: &mut FlowMap, (orbit, shape): (&Member, &Shape)| {
             let cycle = stored::cycle(flow, orbit);
-            let cycle = flow.divided(&cycle, 0.0, points).ok()?;
-            self.of_cycle(flow, &cycle, &orbit.multipliers).ok()
+            let cycle = flow.divided(&cycle, 0.0, shape.points).ok()?;
+            let responses = self.of_cycle(flow, &cycle, &orbit.multipliers).ok()?;
+            let instability = orbit.duration * expansion_rate(&orbit.multipliers);
+            let share = libm::log(orbit.duration) - instability / shape.laps as f64;
+            (instability > 0.0).then(|| [vec![share], responses].concat())
         };
         let flow = || FlowMap::new(geometry, f64::INFINITY);
         let columns: Vec<_> = orbits
             .par_iter()
-            .zip(&self.points)
+            .zip(&self.shapes)
             .map_init(flow, of_orbit)
             .collect();
-        let count = geometry.system.own_dimension() * self.monomials.roots.len() / 2;
+        let count = 1 + geometry.system.own_dimension() * self.monomials.roots.len() / 2;
         Mat::from_fn(count, orbits.len(), |field, orbit| {
             columns[orbit]
                 .as_ref()
@@ -125,18 +135,34 @@ impl Fields {
     }
 }
 
-fn points_of(geometry: &Geometry, member: &Member) -> usize {
-    let count = member.points.len();
-    if geometry.system.is_map() {
-        return count;
+impl Shape {
+    fn of_each(geometry: &Geometry, members: &[Member]) -> Vec<Self> {
+        let system = geometry.system;
+        let starts = Vec::from_iter(members.iter().map(|member| member.points.state(0)));
+        let signs = changes_of_sign(system, &starts);
+        let flow = &mut FlowMap::new(geometry, f64::INFINITY);
+        let shape = |(member, start): (&Member, &Vec<f64>)| {
+            let (cycle, half) = (stored::cycle(flow, member), member.duration / 2.0);
+            let halfway = flow.states_at(&cycle, [half].into_iter()).ok();
+            let halfway = halfway.filter(|_| system.time.nearest(half) == half);
+            let is_mirrored = |halfway: Vec<f64>| {
+                let apart =
+                    |signs: &Symmetry| norm(&geometry.offset(&signs.of_state(start), &halfway));
+                signs.iter().any(|signs| apart(signs) < 1e-7)
+            };
+
+            let velocities = geometry.in_units(flow.velocities(&cycle.starts));
+            let speeds = velocities.chunks(geometry.dimension()).map(norm);
+            let points = speeds.reduce(f64::max).map_or(cycle.pieces(), |fastest| {
+                ((member.duration * fastest / SPACING) as usize).clamp(LEAST_POINTS, 1 << 16)
+            });
+            Self {
+                points,
+                laps: 1 + usize::from(halfway.is_some_and(is_mirrored)),
+            }
+        };
+        members.iter().zip(&starts).map(shape).collect()
     }
-    let mut states = Vec::new();
-    let points = member.points.view();
-    points.for_each_state(|_, state| states.extend_from_slice(state));
-    let velocities = geometry.in_units(FlowMap::new(geometry, 0.0).velocities(&states));
-    let speeds = velocities.chunks(geometry.dimension()).map(norm);
-    let fastest = speeds.fold(0.0, f64::max);
-    ((member.duration * fastest / SPACING) as usize).clamp(LEAST_POINTS, 1 << 16)
 }
 
 /// Of a state, or of a vector that leaves out t. A symmetry is orthogonal, so duals turn as vectors do.

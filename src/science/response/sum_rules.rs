@@ -9,10 +9,9 @@
 //!
 //! For w = Du, with D = diag √(T/|Λ|), this is a ridge regression on GD, whose largest singular value is s.
 
-use faer::{Col, Mat, MatRef};
+use faer::{Col, ColRef, Mat, MatRef};
 
 use crate::error::{Error, Result};
-use crate::members::{Member, expansion_rate};
 use crate::weights::varied::Varied;
 
 /// ε.
@@ -20,9 +19,11 @@ const RIDGE: f64 = 1e-10;
 /// Two variants have so many times more and less.
 const OTHER_RIDGES: [f64; 2] = [100.0, 0.01];
 /// The others each leave out one of at most so many groups of orbits.
-const GROUPS: usize = 64;
-/// Mirror images agree in their periods to this share, and in their exponents to a thousand times that.
-const TWINS: f64 = 1e-9;
+const GROUPS: usize = 32;
+/// The logarithms of the shares of mirror images agree to this.
+const TWINS: f64 = 1e-6;
+/// Where the rules hold, Σ|w| has stayed below this.
+const CANCELLING: f64 = 1.3;
 
 /// The problem in u.
 pub struct SumRules {
@@ -33,16 +34,11 @@ pub struct SumRules {
 }
 
 impl SumRules {
-    /// The `responses` have a column for each of the `orbits`.
-    pub fn new(orbits: &[Member], responses: MatRef<f64>) -> Result<Self> {
-        let log_share = |(place, orbit): (usize, &Member)| {
-            let instability = orbit.duration * expansion_rate(&orbit.multipliers);
-            match instability > 0.0 && responses.col(place).is_all_finite() {
-                true => libm::log(orbit.duration) - instability,
-                false => f64::NEG_INFINITY,
-            }
-        };
-        let shares = Vec::from_iter(orbits.iter().enumerate().map(log_share));
+    /// From some columns of [`Fields::responses`](super::fields::Fields::responses).
+    pub fn new(responses: MatRef<f64>) -> Result<Self> {
+        let count = responses.ncols();
+        let shares = log_shares(responses);
+        let responses = responses.subrows(1, responses.nrows() - 1);
         let greatest = shares.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         if !greatest.is_finite() {
             return Err(Error::failed(
@@ -51,17 +47,15 @@ impl SumRules {
             ));
         }
 
-        let scales = Col::from_fn(orbits.len(), |p| libm::exp(0.5 * (shares[p] - greatest)));
-        let scaled = Mat::from_fn(orbits.len(), responses.nrows(), |p, field| {
-            match scales[p] > 0.0 {
-                true => scales[p] * responses[(field, p)],
-                false => 0.0,
-            }
+        let scales = Col::from_fn(count, |p| libm::exp(0.5 * (shares[p] - greatest)));
+        let scaled = Mat::from_fn(count, responses.nrows(), |p, field| match scales[p] > 0.0 {
+            true => scales[p] * responses[(field, p)],
+            false => 0.0,
         });
         let svd = scaled.thin_svd().map_err(|_| no_convergence())?;
         let values = svd.S().column_vector();
         let largest = values[0].max(f64::MIN_POSITIVE);
-        let rules = Mat::from_fn(orbits.len(), values.nrows(), |p, rule| {
+        let rules = Mat::from_fn(count, values.nrows(), |p, rule| {
             svd.U()[(p, rule)] * values[rule] / largest
         });
         Ok(Self { scales, rules })
@@ -71,16 +65,14 @@ impl SumRules {
         self.solve(RIDGE, |_| true)
     }
 
-    /// With variants under other ridges, and without each group of orbits in turn. Those without the orbits at the
-    /// library's edge show how much more lies beyond it. Mirror images among the `members` are left out together.
-    pub fn varied(&self, members: &[Member]) -> Result<Varied> {
-        let groups = groups(members);
-        let count = groups.iter().max().map_or(0, |last| last + 1);
-        let leaves_some =
-            |group: &usize| (0..groups.len()).any(|p| groups[p] != *group && self.scales[p] > 0.0);
-        let without = (0..count)
-            .filter(leaves_some)
-            .map(|group| self.solve(RIDGE, |p| groups[p] != group));
+    /// With variants under other ridges, and without each group of the more unstable orbits in turn. Those that the library
+    /// lacks are like these, so this shows what they would change, at the attractor's edge too.
+    ///
+    /// The groups follow the shares among the responses of the `library` itself, and so stay beside its parameter.
+    pub fn varied(&self, library: MatRef<f64>) -> Result<Varied> {
+        let groups = groups(&log_shares(library));
+        let count = groups.iter().flatten().max().map_or(0, |last| last + 1);
+        let without = (0..count).map(|group| self.solve(RIDGE, |p| groups[p] != Some(group)));
         let ridges = OTHER_RIDGES.map(|factor| self.solve(factor * RIDGE, |_| true));
         Ok(Varied {
             weights: self.weights()?,
@@ -120,25 +112,33 @@ fn no_convergence() -> Error {
     Error::no_convergence("the solver of the sum rules")
 }
 
-/// The group of each member.
-fn groups(members: &[Member]) -> Vec<usize> {
-    let are_twins = |one: &Member, other: &Member| {
-        let [own, theirs] = [one, other].map(|member| expansion_rate(&member.multipliers));
-        (one.duration - other.duration).abs() <= TWINS * one.duration
-            && (own - theirs).abs() <= 1e3 * TWINS * own
+/// An orbit without responses has no share.
+fn log_shares(responses: MatRef<f64>) -> Vec<f64> {
+    let log_share = |column: ColRef<f64>| match column.is_all_finite() {
+        true => column[0],
+        false => f64::NEG_INFINITY,
     };
-    let mut distinct: Vec<&Member> = Vec::new();
-    let mut groups = Vec::new();
-    for member in members {
-        let known = distinct.iter().position(|other| are_twins(member, other));
-        groups.push(known.unwrap_or(distinct.len()) % GROUPS);
-        distinct.extend(known.is_none().then_some(member));
-    }
-    groups
+    responses.col_iter().map(log_share).collect()
 }
 
-/// The evidence that the rules have not settled the weights, if there is any.
-pub fn failure(varied: &Varied) -> Option<String> {
-    let size: f64 = varied.weights.iter().map(|weight| weight.abs()).sum();
-    (size > 1.5).then(|| format!("the weights have Σ|w| = {size:.2}"))
+/// Of the half of the orbits that have the least shares. Mirror images stand in for each other, and so are in one group.
+fn groups(log_shares: &[f64]) -> Vec<Option<usize>> {
+    let mut distinct = Vec::from_iter(log_shares.iter().copied().filter(|share| share.is_finite()));
+    distinct.sort_by(f64::total_cmp);
+    distinct.dedup_by(|one, earlier| *one - *earlier < TWINS);
+    let lesser = &distinct[..distinct.len() / 2];
+    let group = |share: &f64| {
+        lesser
+            .iter()
+            .position(|own| (0.0..TWINS).contains(&(share - own)))
+    };
+    log_shares
+        .iter()
+        .map(|share| Some(group(share)? % GROUPS))
+        .collect()
+}
+
+/// Whether the rules can be met only by weights that cancel, which no measure on the attractor has.
+pub fn have_failed(weights: &[f64]) -> bool {
+    weights.iter().map(|weight| weight.abs()).sum::<f64>() > CANCELLING
 }

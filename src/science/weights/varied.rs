@@ -2,6 +2,9 @@
 
 use crate::numerics::stats::dot;
 
+/// The scatter among fewer variants says little.
+pub const LEAST_VARIANTS: usize = 6;
+
 /// How far a result moves among the `variants` shows its error. All weights sum to 1.
 #[derive(Clone, Debug, Default)]
 pub struct Varied {

@@ -12,11 +12,12 @@ use crate::report::Weights;
 use crate::study::manifest::Manifest;
 use crate::tables::{column, folder, schema};
 use science::averages::misfit::{Waves, misfit};
-use science::averages::plain::{Plain, missed_variance};
+use science::averages::plain::{Plain, missed_variance, unfinished_share};
 use science::averages::values::Range;
 use science::averages::weighted::{Bars, Mixture, Setting};
 use science::error::{Error, Result};
 use science::expr::Formulas;
+use science::response::sum_rules;
 
 pub struct Case<'a> {
     pub folder: &'a Path,
@@ -165,6 +166,14 @@ impl<'a> Case<'a> {
         // At rest, nothing is left unseen.
         let unseen = f64::from(self.tests.as_ref().is_some_and(|tests| tests.is_moving));
         let tallies = samples.tally(observables, reading)?.into_iter().enumerate();
+        let about = &self.manifest.about;
+        let duration = about.spec["trajectories"]["interval"]
+            .as_f64()
+            .unwrap_or(1.0)
+            * samples.count_of_seed();
+        let forcing = about.angles.forcing.as_ref();
+        let unfinished =
+            forcing.map_or(0.0, |forcing| unfinished_share(duration, &forcing.periods));
         let variables = &self.space.variables;
         let misses = |index: usize| {
             let is_read = |title: &&String| {
@@ -180,6 +189,7 @@ impl<'a> Case<'a> {
                 let mean = tally.mean(samples.runs, unseen * observables.jump(index))?;
                 Some(Plain {
                     misses: misses(index),
+                    unfinished: unfinished * mean.spread,
                     ..mean
                 })
             })
@@ -234,7 +244,10 @@ impl<'a> Case<'a> {
                     weights.description
                 ))
             })?;
-            mixture.variants = self.variants(weights)?;
+            // The variants of sum rules that have failed would fail alike.
+            if !sum_rules::have_failed(&mixture.weights) {
+                mixture.variants = self.variants(weights)?;
+            }
             let setting =
                 tests
                     .zip(of_members.as_ref())

@@ -5,7 +5,10 @@ use crate::report::{About, with_error};
 use science::averages::weighted::CANCELLING;
 use science::numerics::stats::round_to_digits;
 use science::numerics::student::NORMAL_95;
+use science::response::sum_rules;
 use science::warning::{Code, Warning};
+
+pub const SUM_RULES: &str = "sum_rules";
 
 /// A bias above this share of an observable's spread is never taken for a library's due.
 const TOLERABLE_BIAS: f64 = 0.05;
@@ -67,7 +70,7 @@ pub fn doubts(
         let method = &weighing.weights.method;
         let count = answers.len();
         let of_weights = [
-            cancelling(weighing),
+            cancelling(about, weighing),
             first(Code::Disagrees, &|name, answer| {
                 disagreement(method, name, answer, count)
             }),
@@ -109,13 +112,22 @@ fn rare_values(name: &str, answer: &Answer) -> Option<String> {
     ))
 }
 
-fn cancelling(weighing: &Weighing) -> Option<Warning> {
-    let size = weighing.mixture.cancellation();
+fn cancelling(about: &About, weighing: &Weighing) -> Option<Warning> {
+    let (method, size) = (&weighing.weights.method, weighing.mixture.cancellation());
+    if about.kind(method) == SUM_RULES {
+        return sum_rules::have_failed(&weighing.mixture.weights).then(|| {
+            Code::CancellingWeights.warn(format!(
+                "the weights of {method} have Σ|w| = {}, and it is near 1 where the rules hold. So the orbits stop short of \
+                 the attractor's edge, or the system is not hyperbolic, and these means are no better than the samples show. \
+                 Take `cover: true` with a larger `count`; failing that, lsw_gls or `--method direct`",
+                round_to_digits(size, 2)
+            ))
+        });
+    }
     (size > CANCELLING).then(|| {
         Code::CancellingWeights.warn(format!(
-            "the weights of {} have Σ|w| = {}, so they magnify whatever the kernel does not see, such as a rough \
+            "the weights of {method} have Σ|w| = {}, so they magnify whatever the kernel does not see, such as a rough \
              observable or an exponent. Take lsw_sparse, whose weights cannot cancel, or `--method direct`",
-            weighing.weights.method,
             round_to_digits(size, 2)
         ))
     })

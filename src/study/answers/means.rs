@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::case::{Answer, Case};
-use super::doubts::{allowed, doubts};
+use super::doubts::{SUM_RULES, allowed, doubts};
 use super::expressions::Expressions;
 use super::library::LYAPUNOV;
 use super::samples::Reading;
@@ -73,7 +73,8 @@ pub fn means(results: &Path, manifest: &Manifest) -> Result<(Table, Vec<Warning>
             answers.extend(given.answers(&weighing, &averages[1], &measured));
             let method = &weighing.weights.method;
             table.append(rows(&default.library, method, &texts, &answers))?;
-            if *method == default.method {
+            // Sum rules hold for few systems, so their failure is told in any case.
+            if *method == default.method || about.kind(method) == SUM_RULES {
                 // The others are there because the reference has them, to judge the method by.
                 let of_state = &answers[..plain.len()];
                 warnings.extend(doubts(about, Some(&weighing), &texts, of_state));

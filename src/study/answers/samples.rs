@@ -173,6 +173,12 @@ impl StoredSamples {
         seeds.map(|seed| seed.1.weight).sum::<f64>().round() as usize
     }
 
+    /// How many each seed of a system had.
+    pub fn count_of_seed(&self) -> f64 {
+        let seeds = self.seed_means.values().next().into_iter().flatten();
+        seeds.map(|seed| seed.1.weight).fold(1.0, f64::max)
+    }
+
     /// The files to read, and whether they are the probes.
     fn source(&self, reading: Reading) -> (&[Part], bool) {
         let is_within = |&count: &usize| {
