@@ -71,7 +71,13 @@ impl Krylov {
             krylov.grow(&outside, &mut push_forward)?;
             let step = krylov.step(damping);
             outside = krylov.outside(step.as_ref().map_or(&residual, |(_, left)| left));
-            if norm(&outside) < unmet * norm(&residual) {
+            // GMRES gains nothing from a first vector whose change is at right angles to it. Its image then comes next.
+            let stagnates = krylov.size() == first.len() + 1
+                && step.is_some_and(|(_, left)| norm(&left) > 0.999 * norm(&residual));
+            if stagnates && norm(&outside) < 1e-4 * norm(&residual) {
+                let images = krylov.pieces.iter().flat_map(|piece| piece.images.last());
+                outside = krylov.outside(&Vec::from_iter(images.flatten().copied()));
+            } else if norm(&outside) < unmet * norm(&residual) {
                 break;
             }
         }
