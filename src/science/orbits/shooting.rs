@@ -22,6 +22,8 @@ pub const KRYLOV_PIECES: usize = 16;
 const MAX_STRETCH: f64 = 2.5;
 /// Krylov spaces grow until this share of the residual is all that lies outside them.
 const UNMET: f64 = 0.01;
+/// The same with a further unknown. That is needed beside bifurcations, where the equations are nearly singular.
+const UNMET_BORDERED: f64 = 1e-5;
 /// An orbit that is closed roughly lies within this of its true place, and so can be told from others.
 pub const ROUGH: f64 = 1e-4;
 
@@ -278,6 +280,7 @@ impl<'a> Shooting<'a> {
         effects.extend(
             Some(finite(self.stretches(shot)).ok()?).filter(|stretches| !stretches.is_empty()),
         );
+        let unmet = further.as_ref().map_or(UNMET, |_| UNMET_BORDERED);
         effects.extend(further);
         let equations = Equations {
             pieces: cycle.pieces(),
@@ -300,7 +303,7 @@ impl<'a> Shooting<'a> {
             held.for_each(|value| *value = 0.0);
             self.flow.push_forward(cycle, &shot.units, &vectors).ok()
         };
-        Krylov::new(equations, neutral, [damping, UNMET], push_forward)
+        Krylov::new(equations, neutral, [damping, unmet], push_forward)
     }
 }
 
