@@ -5,119 +5,119 @@
 
 use std::sync::Arc;
 
-use crate::error::Result;
+use super::ends::End;
+use super::space::{Guess, Space};
 use crate::numerics::solvers::newton::{self, Correction, Problem};
+use crate::numerics::stats::norm;
 use crate::orbits::failure::Failure;
-use crate::orbits::flow_map::Cycle;
-use crate::orbits::geometry::Geometry;
 use crate::orbits::shooting::{Linearised, Shooting, Shot};
 use crate::system::{Accuracy, System};
 
-/// The system at each value of a parameter.
-pub type Family<'a> = dyn Fn(f64) -> Result<Arc<dyn System>> + Sync + 'a;
+/// Where the parameter has this share of a branch's direction, no fold is near.
+const FAR_FROM_FOLD: f64 = 0.3;
+/// Newton's method is given up after so many guesses: each takes a system, and a shorter step will need fewer.
+const MAX_GUESSES: usize = 16;
 
-/// A trajectory that takes more steps than this in a unit of the shortest orbit's time is given up.
-const MOST_STEPS: f64 = 1e3;
+impl Space<'_> {
+    /// The orbit at the parameter of the guess.
+    pub fn close_there(&self, guess: Guess) -> Result<Guess, End> {
+        let system = self.system(guess.parameter)?;
+        let guess = guess.within(&*system);
+        let close = |own: &mut Shooting| own.close(vec![Ok(guess.cycle)], Accuracy::Best);
+        let cycle = self.with(&*system, close).remove(0)?.cycle;
+        Ok(Guess { cycle, ..guess })
+    }
 
-pub struct Continuation<'a> {
-    pub family: &'a Family<'a>,
-    /// Of the system at the `start`. Its units hold along all branches.
-    pub geometry: &'a Geometry<'a>,
-    pub start: f64,
-    pub range: [f64; 2],
+    /// The nearest orbit at any parameter.
+    pub fn close(&self, guess: Guess) -> Result<Guess, End> {
+        let mut corrector = Corrector::new(self, &guess);
+        let tolerance = corrector.base.tolerance(Accuracy::Best);
+        match newton::solve(&mut corrector, vec![guess], tolerance).remove(0) {
+            Ok(trial) => Ok(trial.place),
+            Err(_) if corrector.is_undefined => Err(End::Undefined),
+            Err(why) => Err(Failure::from(why).into()),
+        }
+    }
+
+    /// An orbit near a guess, on a branch that runs along a `chord`. Far from folds the parameter can stay, which takes
+    /// one system in place of one for each iteration.
+    pub fn close_across(&self, guess: Guess, chord: &[f64]) -> Result<Guess, End> {
+        match chord[chord.len() - 1].abs() > FAR_FROM_FOLD * norm(chord) {
+            true => self.close_there(guess),
+            false => self.close(guess),
+        }
+    }
+
+    /// The root mean square of the rates at which the gaps of an orbit grow with the parameter.
+    pub fn sensitivity(&self, place: &Guess) -> Result<f64, End> {
+        let mut corrector = Corrector::new(self, place);
+        let trial = corrector.trial(place.clone());
+        let effect = trial.and_then(|trial| corrector.effect(&trial));
+        Ok(norm(&effect.ok_or(End::Undefined)?) / self.unit)
+    }
 }
 
-/// A loop at some parameter, which need not close.
-#[derive(Clone)]
-pub struct Guess {
-    pub parameter: f64,
-    pub cycle: Cycle,
-}
-
-pub struct Trial {
-    parameter: f64,
+struct Trial {
+    place: Guess,
     system: Arc<dyn System>,
     shot: Shot,
 }
 
-impl Continuation<'_> {
-    /// The unit of the parameter.
-    pub(super) fn width(&self) -> f64 {
-        self.range[1] - self.range[0]
-    }
-
-    pub(super) fn with<T>(&self, system: &dyn System, work: impl FnOnce(&mut Shooting) -> T) -> T {
-        let geometry = self.geometry.of(system);
-        work(&mut Shooting::new(
-            &geometry,
-            MOST_STEPS / geometry.time_scale,
-        ))
-    }
-
-    pub(super) fn at<T>(
-        &self,
-        parameter: f64,
-        work: impl FnOnce(&mut Shooting) -> Result<T, Failure>,
-    ) -> Result<T, Failure> {
-        let system = (self.family)(parameter).map_err(|_| Failure::Diverged)?;
-        self.with(&*system, work)
-    }
-
-    /// The orbit at the parameter of the guess.
-    pub(super) fn close_there(&self, Guess { parameter, cycle }: Guess) -> Result<Guess, Failure> {
-        let close =
-            |shooting: &mut Shooting| shooting.close(vec![Ok(cycle)], Accuracy::Best).remove(0);
-        let cycle = self.at(parameter, close)?.cycle;
-        Ok(Guess { parameter, cycle })
-    }
-
-    /// The nearest orbit at any parameter.
-    pub(super) fn close(&self, guess: Guess) -> Result<Guess, Failure> {
-        let tolerance = self.with(self.geometry.system, |own| own.tolerance(Accuracy::Best));
-        let mut corrector = Corrector {
-            continuation: self,
-            base: Shooting::new(self.geometry, 0.0),
-            // The starts of all pieces together then weigh as much as the parameter.
-            unit: self.width() / (guess.cycle.pieces() as f64).sqrt(),
-        };
-        let trial = newton::solve(&mut corrector, vec![guess], tolerance).remove(0)?;
-        Ok(Guess {
-            parameter: trial.parameter,
-            cycle: trial.shot.cycle,
-        })
-    }
-}
-
 struct Corrector<'a> {
-    continuation: &'a Continuation<'a>,
+    space: &'a Space<'a>,
     /// For what does not depend on the parameter.
     base: Shooting<'a>,
+    /// Of the parameter. The starts of all pieces together weigh as much as it does, as in a chord.
     unit: f64,
+    /// Whether the family has refused a parameter.
+    is_undefined: bool,
+    guesses: usize,
 }
 
-impl Corrector<'_> {
-    fn trial(&self, Guess { parameter, cycle }: Guess) -> Option<Trial> {
-        let system = (self.continuation.family)(parameter).ok()?;
-        let shoot = |own: &mut Shooting| own.evaluate(vec![(cycle.period(), cycle)]).remove(0);
+impl<'a> Corrector<'a> {
+    fn new(space: &'a Space<'a>, guess: &Guess) -> Self {
+        Self {
+            space,
+            base: Shooting::new(&space.geometry, 0.0),
+            unit: space.unit / (guess.cycle.pieces() as f64).sqrt(),
+            is_undefined: false,
+            guesses: 0,
+        }
+    }
+
+    fn trial(&mut self, guess: Guess) -> Option<Trial> {
+        let system = self.space.system(guess.parameter);
+        self.is_undefined |= system.is_err();
+        let system = system.ok()?;
+        let place = guess.within(&*system);
+        let cycles = vec![(place.cycle.period(), place.cycle.clone())];
+        let mut shots = self.space.with(&*system, |own| own.evaluate(cycles));
         Some(Trial {
-            shot: self.continuation.with(&*system, shoot)?,
-            parameter,
+            shot: shots.remove(0)?,
+            place,
             system,
         })
     }
 
-    /// How the gaps change with the parameter, from a difference towards the middle of its range.
-    fn effect(&self, trial: &Trial) -> Option<Vec<f64>> {
-        let [low, high] = self.continuation.range;
-        let size = trial.parameter.abs().max(1e-2 * (high - low));
-        let step = (trial.system.precision().noise.sqrt() * size)
-            .copysign((low + high) / 2.0 - trial.parameter);
-        let beside = self.trial(Guess {
-            parameter: trial.parameter + step,
-            cycle: trial.shot.cycle.clone(),
+    /// How the gaps change with a unit of the parameter, from a difference: to a system that is at hand, or else
+    /// towards the middle of the range, or else away from it.
+    fn effect(&mut self, trial: &Trial) -> Option<Vec<f64>> {
+        let ([low, high], own) = (self.space.continuation.range, trial.place.parameter);
+        let noise = trial.system.precision().noise;
+        let size = (noise * self.space.unit * self.space.unit.max(own.abs())).sqrt();
+        let mut others = self.space.kept();
+        others.retain(|other| (size / 2.0..1e3 * size).contains(&(other - own).abs()));
+        let inward = size.copysign(low / 2.0 + high / 2.0 - own);
+        others.extend([own + inward, own - inward]);
+        let beside = others.into_iter().find_map(|parameter| {
+            self.trial(Guess {
+                parameter,
+                ..trial.place.clone()
+            })
         })?;
+        let step = (beside.place.parameter - own) / self.unit;
         let gains = trial.shot.gaps_gained(&beside.shot).into_iter();
-        Some(gains.map(|gain| gain * self.unit / step).collect())
+        Some(gains.map(|gain| gain / step).collect())
     }
 }
 
@@ -127,7 +127,12 @@ impl Problem for Corrector<'_> {
     type Linearised = Linearised;
 
     fn evaluate(&mut self, guesses: Vec<Guess>) -> Vec<Option<Trial>> {
-        guesses.into_iter().map(|guess| self.trial(guess)).collect()
+        self.guesses += guesses.len();
+        let may_try = self.guesses <= MAX_GUESSES;
+        guesses
+            .into_iter()
+            .map(|guess| may_try.then(|| self.trial(guess))?)
+            .collect()
     }
 
     fn residual(&self, trial: &Trial, beside: &Trial) -> f64 {
@@ -138,7 +143,7 @@ impl Problem for Corrector<'_> {
         let linearised = |&(trial, damping): &(&Trial, f64)| {
             let effect = self.effect(trial)?;
             let work = |own: &mut Shooting| own.linearise_with(&trial.shot, damping, effect);
-            self.continuation.with(&*trial.system, work)
+            self.space.with(&*trial.system, work)
         };
         trials.iter().map(linearised).collect()
     }
@@ -151,8 +156,12 @@ impl Problem for Corrector<'_> {
         let (of_parameter, of_cycle) = change.split_last()?;
         // The period of a forcing, within which t is kept, may depend on the parameter.
         let work = |own: &mut Shooting| own.moved(&trial.shot, of_cycle);
-        let (_, cycle) = self.continuation.with(&*trial.system, work)?;
-        let parameter = trial.parameter + of_parameter * self.unit;
-        Some(Guess { parameter, cycle })
+        let (_, cycle) = self.space.with(&*trial.system, work)?;
+        let parameter = trial.place.parameter + of_parameter * self.unit;
+        parameter.is_finite().then_some(Guess {
+            parameter,
+            cycle,
+            forcing: trial.place.forcing,
+        })
     }
 }

@@ -2,18 +2,28 @@
 //!
 //! | File | Its job |
 //! |---|---|
-//! | `corrector` | Closing an orbit with its parameter as one more unknown |
-//! | `path` | Points of a branch, and the chords and parabolas through them |
-//! | `events` | Bifurcations between two points |
-//! | `branch` | The steps along a branch, and its ends |
+//! | `branch` | What is asked for, and the rows that answer it |
+//! | `space` | The systems of a family, and the units in which their orbits are compared |
+//! | `corrector` | Closing an orbit, also with its parameter as one more unknown |
+//! | `path` | Chords and parabolas through orbits |
+//! | `point` | An orbit with its multipliers, and what they say of bifurcations nearby |
+//! | `walk` | The steps in one direction, and their lengths |
+//! | `events` | Locating the bifurcations within a step |
+//! | `tips` | Stepping over the tips of pitchforks |
+//! | `ends` | Why a branch ends |
 
 mod branch;
 mod corrector;
+mod ends;
 mod events;
 mod path;
+mod point;
+mod space;
 #[cfg(test)]
 mod tests;
+mod tips;
+mod walk;
 
-pub use branch::{End, Step};
-pub use corrector::{Continuation, Family};
+pub use branch::{Continuation, Family, Step};
+pub use ends::End;
 pub use events::Event;

@@ -1,89 +1,52 @@
-//! Points of a branch, and the chords and parabolas through them.
+//! Chords and parabolas through the orbits of a branch.
 //!
-//! The length of a chord has the mean square over the pieces of the change of the starts, in their units; the relative
-//! change of the period; and the changes of the shift and of the parameter, as shares of their ranges.
+//! A chord holds the changes of the starts in their units, weighted so that its length has their root mean square over
+//! the pieces; that of the shift, as a share of the domain; that of the period's logarithm; and that of the parameter.
 
-use super::corrector::{Continuation, Guess};
-use crate::members::Multiplier;
+use super::ends::End;
+use super::space::{Guess, Space};
 use crate::numerics::solvers::basis::{Basis, add_multiple};
 use crate::numerics::stats::norm;
-use crate::orbits::classify::SHORT_PIECES;
 use crate::orbits::failure::Failure;
-use crate::orbits::flow_map::FlowMap;
-use crate::orbits::shooting::Solver;
-use crate::orbits::stability;
+use crate::orbits::flow_map::finite;
 
-/// A closed orbit, in pieces of equal duration.
-#[derive(Clone)]
-pub struct Point {
-    pub place: Guess,
-    pub multipliers: Vec<Multiplier>,
-}
+/// A variable is deep where shooting measures it by less than this share of its unit.
+const DEEP: f64 = 0.02;
 
-impl Point {
-    pub fn parameter(&self) -> f64 {
-        self.place.parameter
-    }
-
-    pub fn period(&self) -> f64 {
-        self.place.cycle.period()
-    }
-
-    pub fn exponent(&self) -> f64 {
-        self.multipliers
-            .first()
-            .map_or(0.0, |leading| leading.exponent)
-    }
-}
-
-impl Continuation<'_> {
-    /// Of an orbit that has been closed.
-    pub(super) fn point(&self, Guess { parameter, cycle }: Guess) -> Result<Point, Failure> {
-        self.at(parameter, |shooting| {
-            let (cycle, parts) = match shooting.solver {
-                // Its pieces would slide along the orbit, each in its own way.
-                Solver::Dense => (
-                    shooting.flow.divided(&cycle, 0.0, cycle.pieces())?,
-                    SHORT_PIECES,
-                ),
-                Solver::Krylov => (cycle, SHORT_PIECES / 2),
-            };
-            Ok(Point {
-                multipliers: stability::multipliers(shooting, &cycle, parts)?,
-                place: Guess { parameter, cycle },
-            })
-        })
-    }
-
+impl Space<'_> {
     fn cells(&self) -> f64 {
         let translation = self.geometry.group.translation.as_ref();
         translation.map_or(1.0, |translation| translation.cells() as f64)
     }
 
+    /// With the values of t that its phases have at the start, so that all guesses can be compared.
+    fn in_first_time(&self, guess: &Guess) -> Guess {
+        guess.clone().within(self.geometry.system)
+    }
+
     /// Between two loops with the same number of pieces.
-    pub(super) fn chord(&self, from: &Guess, to: &Guess) -> Vec<f64> {
-        let (geometry, share) = (self.geometry, (from.cycle.pieces() as f64).sqrt().recip());
-        // The period of a forcing may depend on the parameter.
-        let system =
-            (geometry.system.angles.clock()).and_then(|_| (self.family)(to.parameter).ok());
-        let angles = &system.as_deref().unwrap_or(geometry.system).angles;
+    pub fn chord(&self, from: &Guess, to: &Guess) -> Vec<f64> {
+        let (from, to) = (self.in_first_time(from), self.in_first_time(to));
+        let (geometry, share) = (&self.geometry, (from.cycle.pieces() as f64).sqrt().recip());
         let pairs = to.cycle.states().zip(from.cycle.states());
-        let moves = pairs.flat_map(|(to, from)| angles.difference(to, from));
+        let moves = pairs.flat_map(|(to, from)| geometry.system.angles.difference(to, from));
 
         let mut chord = geometry.in_units(moves.map(|change| share * change).collect());
         let shifts = to.cycle.turn.shift.iter().zip(&from.cycle.turn.shift);
         chord.extend(shifts.map(|(to, from)| (to - from) / self.cells()));
         chord.push(libm::log(to.cycle.period() / from.cycle.period()));
-        chord.push((to.parameter - from.parameter) / self.width());
+        chord.push((to.parameter - from.parameter) / self.unit);
         chord
     }
 
+    pub fn distance(&self, from: &Guess, to: &Guess) -> f64 {
+        norm(&self.chord(from, to))
+    }
+
     /// The loop at a `multiple` of a chord from another.
-    pub(super) fn along(&self, from: &Guess, chord: &[f64], multiple: f64) -> Guess {
-        let Guess {
-            parameter,
-            mut cycle,
-        } = from.clone();
+    pub fn along(&self, from: &Guess, chord: &[f64], multiple: f64) -> Guess {
+        let mut guess = self.in_first_time(from);
+        let cycle = &mut guess.cycle;
         let (of_starts, others) = chord.split_at(cycle.starts.len());
         let (of_shift, last) = others.split_at(cycle.turn.shift.len());
         let factor = multiple * (cycle.pieces() as f64).sqrt();
@@ -93,41 +56,63 @@ impl Continuation<'_> {
         }
         add_multiple(multiple * self.cells(), of_shift, &mut cycle.turn.shift);
         let stretch = libm::exp(multiple * last[0]);
-        cycle
-            .durations
-            .iter_mut()
-            .for_each(|duration| *duration *= stretch);
-        let parameter = parameter + multiple * last[1] * self.width();
-        Guess { parameter, cycle }
+        cycle.durations.iter_mut().for_each(|own| *own *= stretch);
+        guess.parameter += multiple * last[1] * self.unit;
+        guess
+    }
+
+    /// The loop at this `length` in a `direction` from the last of two.
+    ///
+    /// A variable that is deep, as beside a saddle, falls by a factor in each step. A line would change its sign.
+    pub fn predicted(
+        &self,
+        [before, last]: [&Guess; 2],
+        direction: &[f64],
+        length: f64,
+    ) -> Result<Guess, End> {
+        let mut guess = self.along(last, direction, length);
+        let (starts, dimension) = (&last.cycle.starts, self.geometry.dimension());
+        let ends = [&starts[dimension..], &starts[..dimension]].concat();
+        let units = self.at(last.parameter, |own| own.flow.units(&last.cycle, &ends))?;
+        let power = length / self.distance(before, last);
+        for (place, value) in guess.cycle.starts.iter_mut().enumerate() {
+            let factor = starts[place] / before.cycle.starts[place];
+            let is_deep = units[place] < DEEP * self.geometry.chart.scales[place % dimension];
+            if is_deep && (1e-6..1e6).contains(&factor) {
+                *value = starts[place] * libm::pow(factor, power.min(3.0));
+            }
+        }
+        Ok(guess)
+    }
+
+    /// The loop on the chord between two that has this `parameter`.
+    pub fn between(&self, from: &Guess, to: &Guess, parameter: f64) -> Guess {
+        let share = (parameter - from.parameter) / (to.parameter - from.parameter);
+        Guess {
+            parameter,
+            ..self.along(from, &self.chord(from, to), share)
+        }
     }
 
     /// The unit vector in which the branch goes on from the last of two points, with no part along the orbit or a shift.
-    pub(super) fn direction(&self, before: &Guess, last: &Guess) -> Result<Vec<f64>, Failure> {
+    pub fn direction(&self, before: &Guess, last: &Guess) -> Result<Vec<f64>, End> {
         let chord = self.chord(before, last);
-        let units = self.geometry.chart.scales.repeat(last.cycle.pieces());
-        let mut neutral = self.at(last.parameter, |shooting| {
-            Ok(shooting.flow.neutral_directions(&last.cycle, &units))
-        })?;
+        let system = self.system(last.parameter)?;
+        let mut units = self.geometry.chart.scales.clone();
+        if let Some(clock) = system.angles.clock() {
+            units[clock] *= last.forcing / self.in_first_time(last).forcing;
+        }
+        let units = units.repeat(last.cycle.pieces());
+        let mut neutral = self.with(&*system, |own| {
+            own.flow.neutral_directions(&last.cycle, &units)
+        });
         neutral
             .iter_mut()
-            .for_each(|vector| vector.resize(chord.len(), 0.0));
+            .for_each(|own| own.resize(chord.len(), 0.0));
         let across = Basis::spanning(neutral).outside(chord);
         let length = norm(&across);
-        Ok(across.iter().map(|part| part / length).collect())
-    }
-
-    /// How far a loop gets from its start, but for symmetries.
-    pub(super) fn amplitude(&self, guess: &Guess) -> f64 {
-        let first = &guess.cycle.starts[..self.geometry.dimension()];
-        let distance = |state| norm(&self.geometry.offset(first, state));
-        guess.cycle.states().map(distance).fold(0.0, f64::max)
-    }
-
-    /// The least speed at a start, as a share of the greatest.
-    pub(super) fn slowness(&self, flow: &mut FlowMap, guess: &Guess) -> f64 {
-        let velocities = self.geometry.in_units(flow.velocities(&guess.cycle.starts));
-        let speeds = velocities.chunks(self.geometry.dimension()).map(norm);
-        speeds.clone().fold(f64::INFINITY, f64::min) / speeds.fold(0.0, f64::max)
+        let direction = finite(across.iter().map(|part| part / length).collect());
+        direction.map_err(|_| Failure::Stalled.into())
     }
 }
 
@@ -140,8 +125,8 @@ pub struct Parabola {
 }
 
 impl Parabola {
-    pub fn through(continuation: &Continuation, [first, middle, last]: [&Guess; 3]) -> Self {
-        let chords = [first, last].map(|end| continuation.chord(middle, end));
+    pub fn through(space: &Space, [first, middle, last]: [&Guess; 3]) -> Self {
+        let chords = [first, last].map(|end| space.chord(middle, end));
         Self {
             middle: middle.clone(),
             ends: [-norm(&chords[0]), norm(&chords[1])],
@@ -149,23 +134,23 @@ impl Parabola {
         }
     }
 
-    /// Where the parameter turns.
-    pub fn vertex(&self) -> f64 {
+    /// Where the parameter turns, if that is no further beyond its ends than twice their distance.
+    pub fn vertex(&self) -> Option<f64> {
         let [before, after] = self.ends;
         let [first, last] = self.chords.each_ref().map(|chord| chord[chord.len() - 1]);
-        (first * after * after - last * before * before) / (2.0 * (first * after - last * before))
+        let vertex = (first * after * after - last * before * before)
+            / (2.0 * (first * after - last * before));
+        let near = 3.0 * before - 2.0 * after..3.0 * after - 2.0 * before;
+        near.contains(&vertex).then_some(vertex)
     }
 
-    pub fn at(&self, continuation: &Continuation, length: f64) -> Guess {
+    pub fn at(&self, space: &Space, length: f64) -> Guess {
         let [before, after] = self.ends;
         let mut chord = vec![0.0; self.chords[0].len()];
         for (own, (end, other)) in self.chords.iter().zip([(before, after), (after, before)]) {
-            add_multiple(
-                length * (length - other) / (end * (end - other)),
-                own,
-                &mut chord,
-            );
+            let weight = length * (length - other) / (end * (end - other));
+            add_multiple(weight, own, &mut chord);
         }
-        continuation.along(&self.middle, &chord, 1.0)
+        space.along(&self.middle, &chord, 1.0)
     }
 }

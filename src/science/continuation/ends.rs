@@ -1,0 +1,213 @@
+//! Why a branch ends, and how each end is recognised.
+
+use serde::{Deserialize, Serialize};
+
+use super::branch::Step;
+use super::point::Point;
+use super::space::{Guess, Space};
+use super::tips::Tip;
+use crate::numerics::solvers::basis::Basis;
+use crate::numerics::stats::{dot, norm};
+use crate::orbits::classify::rounds;
+use crate::orbits::failure::Failure;
+use crate::orbits::flow_map::FlowMap;
+
+/// In each direction.
+pub const MAX_STEPS: usize = 2000;
+/// The period may grow by this factor, and the size of the orbit by that.
+const MAX_STRETCH: f64 = 30.0;
+const MAX_ZOOM: f64 = 1e4;
+/// An orbit with a smaller amplitude is an equilibrium. One below the second is at its Hopf point if no step succeeds.
+const AT_REST: f64 = 1e-4;
+const NEARLY_AT_REST: f64 = 1e-3;
+/// Near a homoclinic orbit, the period grows by a tenth while the parameter changes by less than a share of its unit, and
+/// the least speed is below a share of the greatest. The second of each holds where no step gets further.
+const STILL: [f64; 2] = [5e-6, 1e-3];
+const SLOW: [f64; 2] = [1e-3, 0.05];
+
+/// The table `branches` holds these words.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+pub enum End {
+    #[error("the range ends")]
+    Range,
+    #[error("the branch is back at its start")]
+    Closed,
+    #[error(
+        "the period grows at a fixed parameter beside an equilibrium, as at a homoclinic orbit"
+    )]
+    Homoclinic,
+    #[error("no step succeeds where the orbit grows slow and long, as near a homoclinic orbit")]
+    Lingering,
+    #[error("the period has grown {MAX_STRETCH}-fold")]
+    LongPeriod,
+    #[error("the orbit has grown {MAX_ZOOM}-fold, as on its way to infinity")]
+    Unbounded,
+    #[error("the orbit shrinks to an equilibrium or a travelling wave, at a Hopf bifurcation")]
+    Hopf,
+    #[error("the orbit becomes a repeat of a shorter one, at that one's period doubling")]
+    Merged,
+    #[error("the orbit has a further multiplier at 1, as where a quantity is conserved")]
+    NotIsolated,
+    #[error("the parameter breaks the symmetry up to which the orbit closes")]
+    Asymmetric,
+    #[error("beyond this value the system is undefined, or has other variables")]
+    Undefined,
+    #[error("a multiplier jumps across the unit circle, as at a kink of the equations")]
+    Jump,
+    #[error("the multipliers change too fast to be followed")]
+    Unresolved,
+    #[error("the limit of {MAX_STEPS} steps is reached")]
+    Steps,
+    #[error("no step succeeds, as at a kink of the equations: {0}")]
+    Failed(#[from] Failure),
+}
+
+impl Space<'_> {
+    /// If the orbit at the `last` of the `steps` has no limit that is a periodic orbit.
+    pub fn runaway(&self, steps: &[Step], last: &Point) -> Option<End> {
+        if self.is_homoclinic(steps, last, STILL[0]) {
+            Some(End::Homoclinic)
+        } else if last.period() > MAX_STRETCH * steps[0].cycle.period() {
+            Some(End::LongPeriod)
+        } else {
+            (self.zoom > MAX_ZOOM).then_some(End::Unbounded)
+        }
+    }
+
+    /// Why the branch ends, if the shortest step from the `last` of the `steps` has failed for this `reason`.
+    pub fn impasse(&self, steps: &[Step], last: &Point, reason: End) -> End {
+        let is_numerical = matches!(reason, End::Failed(_) | End::Unresolved | End::Jump);
+        if is_numerical && self.is_homoclinic(steps, last, STILL[1]) {
+            End::Homoclinic
+        } else if is_numerical && self.amplitude(&last.place) < NEARLY_AT_REST {
+            End::Hopf
+        } else if is_numerical
+            && last.period() > 1.5 * steps[0].cycle.period()
+            && self.lingers(&last.place, SLOW[1])
+        {
+            End::Lingering
+        } else {
+            reason
+        }
+    }
+
+    fn is_homoclinic(&self, steps: &[Step], last: &Point, still: f64) -> bool {
+        let is_level = |step: &&Step| (step.parameter - last.parameter()).abs() < still * self.unit;
+        let mut level = steps.iter().rev().take_while(is_level);
+        level.any(|step| 1.1 * step.cycle.period() < last.period())
+            && self.lingers(&last.place, SLOW[0])
+    }
+
+    fn lingers(&self, place: &Guess, slow: f64) -> bool {
+        let velocities = self.at(place.parameter, |own| {
+            own.flow.velocities(&place.cycle.starts)
+        });
+        let velocities = self.geometry.in_units(velocities.unwrap_or_default());
+        let speeds = velocities.chunks(self.geometry.dimension()).map(norm);
+        speeds.clone().fold(f64::INFINITY, f64::min) < slow * speeds.fold(0.0, f64::max)
+    }
+
+    /// The ways from a loop's first start to each, but for symmetries.
+    fn spokes(&self, guess: &Guess) -> Vec<Vec<f64>> {
+        let first = &guess.cycle.starts[..self.geometry.dimension()];
+        let spoke = |state| self.geometry.offset(first, state);
+        guess.cycle.states().map(spoke).collect()
+    }
+
+    /// How far a loop gets from its start. That of a map never counts as small.
+    pub fn amplitude(&self, guess: &Guess) -> f64 {
+        if self.geometry.system.is_map() {
+            return f64::INFINITY;
+        }
+        self.spokes(guess)
+            .iter()
+            .map(|spoke| norm(spoke))
+            .fold(0.0, f64::max)
+    }
+
+    /// Whether a step has led to an equilibrium, which closes with any period, or through it and back up the branch.
+    pub fn reaches_rest(&self, from: &Guess, to: &Guess) -> bool {
+        let amplitude = self.amplitude(from);
+        let is_inverted = || {
+            let [before, after] = [from, to].map(|own| self.spokes(own).concat());
+            dot(&before, &after) < 0.0
+        };
+        self.amplitude(to) < AT_REST.min(amplitude / 2.0)
+            || (amplitude < 4.0 * self.distance(from, to) && is_inverted())
+    }
+
+    /// If the orbit at the tip of a pitchfork is a simpler one, beyond which the branch would only go back over itself.
+    pub fn collapse(&self, tip: &Tip) -> Option<End> {
+        let ([before, after], tip) = (&tip.sides, &tip.point.place);
+        if self.reaches_rest(&before.place, &after.place) {
+            return Some(End::Hopf);
+        }
+        let stations = if self.geometry.system.is_map() { 1 } else { 4 } * tip.cycle.pieces();
+        let repeats = self.at(tip.parameter, |own| {
+            rounds(&mut own.flow, &tip.cycle, stations)
+        });
+        repeats.ok()?.ok()?.map(|_| End::Merged)
+    }
+
+    /// Whether the system still commutes with the turn that closes an orbit.
+    pub fn keeps_symmetry(&self, place: &Guess) -> bool {
+        let (geometry, cycle) = (&self.geometry, &place.cycle);
+        if cycle.turn.element == 0 && cycle.turn.shift.is_empty() {
+            return true;
+        }
+        let (dimension, duration) = (geometry.dimension(), cycle.durations[0]);
+        let first = &cycle.starts[..dimension];
+        let commutes = self.at(place.parameter, |own| {
+            let mut both = [first, &geometry.turned(first, &cycle.turn)].concat();
+            own.flow.advance(&mut both, &[duration; 2], 0);
+            let (plain, turned) = both.split_at(dimension);
+            let angles = &own.flow.geometry.system.angles;
+            let apart = angles.difference(turned, &geometry.turned(plain, &cycle.turn));
+            // A shift by part of a cell commutes only as well as the grid resolves the field.
+            norm(&geometry.in_units(apart)) < if geometry.has_shifts() { 2e-3 } else { 1e-9 }
+        });
+        commutes == Ok(true)
+    }
+
+    /// Whether two orbits at one parameter are one. Periods and multipliers cannot tell: forced orbits share them.
+    pub fn is_same(&self, one: &Guess, other: &Guess) -> bool {
+        let same = self.geometry.system.resolution(1e-6);
+        let state = &other.cycle.starts[..self.geometry.dimension()];
+        let passes = || self.at(one.parameter, |own| passes(&mut own.flow, one, state, same));
+        (one.cycle.period() / other.cycle.period() - 1.0).abs() < same && passes() == Ok(Ok(true))
+    }
+}
+
+/// Whether an orbit comes within `reach` of a `state`.
+fn passes(flow: &mut FlowMap, orbit: &Guess, state: &[f64], reach: f64) -> Result<bool, Failure> {
+    let (geometry, cycle) = (flow.geometry, &orbit.cycle);
+    let is_near = |foot: &[f64]| norm(&geometry.offset(foot, state)) < reach;
+    if geometry.system.is_map() {
+        return Ok(cycle.states().any(is_near));
+    }
+
+    // From stations all round the orbit, slide along the flow to the feet of the perpendiculars.
+    let count = 8 * cycle.pieces();
+    let step = cycle.period() / count as f64;
+    let mut times = Vec::from_iter((0..count).map(|station| station as f64 * step));
+    for _ in 0..8 {
+        let feet = flow.states_at(cycle, times.iter().copied())?;
+        if feet.chunks(state.len()).any(is_near) {
+            return Ok(true);
+        }
+        let velocities = geometry.in_units(flow.velocities(&feet));
+        let slide = |((foot, velocity), time): ((&[f64], &[f64]), &f64)| {
+            let shifts = geometry.slopes(foot, 0).into_iter();
+            let shifts = Basis::spanning(shifts.map(|slope| geometry.in_units(slope)));
+            let velocity = shifts.outside(velocity.to_vec());
+            let delay = dot(&geometry.offset(foot, state), &velocity) / dot(&velocity, &velocity);
+            (delay.abs() < 2.0 * step).then_some(time + delay)
+        };
+        let feet = feet.chunks(state.len()).zip(velocities.chunks(state.len()));
+        times = feet.zip(&times).filter_map(slide).collect();
+        if times.is_empty() {
+            break;
+        }
+    }
+    Ok(false)
+}
