@@ -20,8 +20,8 @@ const MAX_ZOOM: f64 = 1e4;
 /// An orbit with a smaller amplitude is an equilibrium. One below the second is at its Hopf point if no step succeeds.
 const AT_REST: f64 = 1e-4;
 const NEARLY_AT_REST: f64 = 1e-3;
-/// Near a homoclinic orbit, the period grows by a tenth while the parameter changes by less than a share of its unit, and
-/// the least speed is below a share of the greatest. The second of each holds where no step gets further.
+/// Near a homoclinic orbit, the period grows by a tenth while the parameter changes by less than a share of its unit,
+/// and the least speed is below a share of the greatest. The second of each holds where no step gets further.
 const STILL: [f64; 2] = [5e-6, 1e-3];
 const SLOW: [f64; 2] = [1e-3, 0.05];
 

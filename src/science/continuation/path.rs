@@ -94,7 +94,8 @@ impl Space<'_> {
         }
     }
 
-    /// The unit vector in which the branch goes on from the last of two points, with no part along the orbit or a shift.
+    /// The unit vector in which the branch goes on from the last of two points, with no part along the orbit or a
+    /// shift.
     pub fn direction(&self, before: &Guess, last: &Guess) -> Result<Vec<f64>, End> {
         let chord = self.chord(before, last);
         let system = self.system(last.parameter)?;

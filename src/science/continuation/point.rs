@@ -60,7 +60,8 @@ impl Point {
         outside.filter(|one| side * one.angle.cos() > 0.0).count() % 2 == 1
     }
 
-    /// Only a bifurcation changes it. A multiplier that goes from 2 through 0 to −2 leaves the count, but not the parity.
+    /// Only a bifurcation changes it. A multiplier that goes from 2 through 0 to −2 leaves the count, but not the
+    /// parity.
     pub fn stability(&self) -> (usize, bool) {
         (self.unstable, self.is_odd_beyond(1.0))
     }
@@ -85,8 +86,8 @@ impl Point {
     }
 }
 
-/// In equal pieces, since the dense solver lets each start slide along the orbit in its own way. The origin is that which
-/// moves them least: the mean of their delays, weighted by their squared speeds.
+/// In equal pieces, since the dense solver lets each start slide along the orbit in its own way. The origin is that
+/// which moves them least: the mean of their delays, weighted by their squared speeds.
 fn evened(flow: &mut FlowMap, cycle: &Cycle) -> Result<Cycle, Failure> {
     let (geometry, step) = (flow.geometry, cycle.period() / cycle.pieces() as f64);
     let velocities = geometry.in_units(flow.velocities(&cycle.starts));

@@ -1,7 +1,8 @@
 //! The systems of a family, and the units in which their orbits are compared.
 //!
 //! The units do not follow from the range, which may be a millionth or a million times the stretch over which the orbit
-//! changes. They grow with the way from the start, so that a far end is reached in a number of steps like its logarithm.
+//! changes. They grow with the way from the start, so that a far end is reached in a number of steps like its
+//! logarithm.
 
 use std::cell::RefCell;
 use std::sync::Arc;

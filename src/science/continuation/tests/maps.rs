@@ -182,8 +182,8 @@ fn henon_determinant(step: &Step, side: f64) -> f64 {
 #[test]
 fn long_henon_orbits_have_an_event_wherever_their_determinants_vanish() {
     let family = model("henon", "a");
-    let orbits = Orbits::searched(&family, 1.4, Goal::Length(16, None), None);
-    for member in (2..orbits.members.len()).step_by(7) {
+    let orbits = Orbits::searched(&family, 1.4, Goal::Length(14, None), None);
+    for member in (2..orbits.members.len()).step_by(5) {
         let steps = orbits.branch(member, [0.5, 3.0]);
         assert!(
             matches!(steps[0].end, Some(End::Range | End::Merged)),
