@@ -7,9 +7,9 @@ use rustc_hash::FxHashSet;
 use serde::Serialize;
 
 use super::classify::Known;
-use super::cover::Reaching;
 use super::failure::Failure;
 use super::novelty::{ByNovelty, Guess, LEVELS, Seen, Stretch};
+use super::reaching::Reaching;
 use super::recurrence::{Pilot, RUNS};
 use super::track::Track;
 use crate::numerics::random::Stream;
@@ -25,8 +25,6 @@ const SPLICES_PER_JOIN: usize = 8;
 const MAX_JOINED_GAP: f64 = 1.0;
 /// No source gets less than this share of the best one's turns.
 const LEAST_SHARE: f64 = 0.1;
-/// The turns of a cover's two sources, for each of all the others.
-const COVER_SHARES: [f64; 2] = [0.5, 1.0];
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
 pub enum Source {
@@ -82,7 +80,7 @@ impl<'a, 'b> Tracks<'a, 'b> {
             .unwrap_or_else(|| &self.known.tracks[index - RUNS])
     }
 
-    fn guess(self, stretch: Stretch, gap: f64) -> Guess {
+    pub fn guess(self, stretch: Stretch, gap: f64) -> Guess {
         self.get(stretch.track).guess(stretch, gap)
     }
 
@@ -148,19 +146,14 @@ pub struct Supply {
 
 impl Supply {
     pub fn new(
-        tracks: Tracks,
-        returns: Vec<(Stretch, f64)>,
+        returns: &[Guess],
         longest: f64,
-        mut reaching: Option<Reaching>,
+        reaching: Option<Reaching>,
         random: Stream,
     ) -> Self {
         let mut by_novelty: [ByNovelty; 3] = Default::default();
         let mut closest = Vec::new();
-        for guess in returns
-            .into_iter()
-            .map(|(stretch, gap)| tracks.guess(stretch, gap))
-        {
-            reaching.iter_mut().for_each(|own| own.add_return(guess));
+        for &guess in returns {
             by_novelty[usize::from(guess.length > LONG * longest)].add(guess);
             closest.extend((guess.gap < CLOSE).then_some(guess));
         }
@@ -188,14 +181,26 @@ impl Supply {
         }
     }
 
-    /// Makes further guesses from the last known orbit, which has so many `images` and this log |Λ|.
-    pub fn go_on_from_last(&mut self, tracks: Tracks, images: usize, instability: f64) {
+    /// Makes further guesses from the last known orbit, which has so many `images`, this log |Λ|, and
+    /// these `densities` in the balls of a cover.
+    pub fn go_on_from_last(
+        &mut self,
+        tracks: Tracks,
+        images: usize,
+        instability: f64,
+        densities: &[f64],
+    ) {
         let orbit = tracks.known.orbits.len() - 1;
         self.images
             .extend((0..images).map(|image| Recipe::Image { orbit, image }));
         self.orbits.push(RUNS + orbit);
         if let Some(reaching) = &mut self.reaching {
-            reaching.go_on_from(&tracks.known.tracks[orbit], RUNS + orbit, instability);
+            reaching.go_on_from(
+                &tracks.known.tracks[orbit],
+                RUNS + orbit,
+                instability,
+                densities,
+            );
         }
     }
 
@@ -217,9 +222,10 @@ impl Supply {
         rates[Source::Thin as usize..].fill(0.0);
         let mut shares =
             rates.map(|rate| rate.max(LEAST_SHARE * rates.into_iter().fold(0.0, f64::max)));
+        // Each of a cover's two sources has as many turns as all the others.
         let (usual, of_cover) = shares.split_at_mut(Source::Thin as usize);
         let total = f64::from(self.reaching.is_some()) * usual.iter().sum::<f64>();
-        of_cover.copy_from_slice(&COVER_SHARES.map(|share| share * total));
+        of_cover.fill(total);
         self.yields = self.yields.map(|counts| counts.map(|count| 0.8 * count));
 
         let mut recipes = self
@@ -274,7 +280,7 @@ impl Supply {
                     && self.closest.1.insert(guess.signature.cell(LEVELS - 1))
                     && !tracks.follows_known(guess, 3.0 * guess.gap)
             }),
-            Source::Thin => self.reaching.as_mut()?.returns.next(),
+            Source::Thin => self.reaching.as_mut()?.through_thinnest(),
             Source::Lengthened => self.reaching.as_mut()?.lengthened.next(),
             Source::Joins => {
                 for _ in 0..SPLICES_PER_JOIN {

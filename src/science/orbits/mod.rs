@@ -8,12 +8,14 @@
 //! | `floquet`, `stability` | Multipliers |
 //! | `track`, `recurrence` | Long trajectories, and their close returns |
 //! | `classify` | Whether a closed loop is an orbit, a prime one, a new one, and on the attractor |
-//! | `novelty`, `thinness`, `images`, `guesses` | Which guesses are tried next |
+//! | `novelty`, `images`, `guesses` | Which guesses are tried next |
 //! | `batches` | Work that is shared among threads and processes, and cached |
 //! | `search`, `running`, `rounds` | What a search is asked for, its setting out, and its course |
+//! | `balls`, `thinness`, `reaching` | Where a library is thin, and the guesses that lead there |
 //! | `cover`, `signs` | Which orbits together reach the whole attractor, also under symmetries that none declared |
 //! | `harvest`, `library`, `stored` | The members that a search makes, and the way back from them to loops |
 
+mod balls;
 pub mod batches;
 pub mod classify;
 mod cover;
@@ -28,6 +30,7 @@ mod invariants;
 pub mod library;
 mod novelty;
 pub mod polynomials;
+mod reaching;
 mod recurrence;
 mod rounds;
 mod running;

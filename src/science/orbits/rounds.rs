@@ -2,14 +2,16 @@
 
 use std::collections::BTreeMap;
 
+use super::balls::{self, Ball};
 use super::batches::{Batches, Host, Pool, extended};
 use super::classify::{Classifier, Known, Orbit};
-use super::cover::{self, Candidate, Reaching};
+use super::cover::{self, Candidate};
 use super::failure::Failure;
 use super::flow_map::Cycle;
 use super::guesses::{Recipe, Supply, Tracks};
 use super::images::Image;
 use super::library::FOUND;
+use super::reaching::Reaching;
 use super::recurrence::{Pilot, RUNS};
 use super::search::{Goal, Search};
 use super::shooting::{Shooting, Solver};
@@ -47,6 +49,9 @@ pub struct Rounds<'a, 'b> {
     pub longest: f64,
     /// Of a cover: the greatest period of its other orbits.
     pub reach: Option<f64>,
+    /// Only a cover has any. Each known orbit has a density in each.
+    pub balls: Vec<Ball>,
+    pub densities: Vec<Vec<f64>>,
     /// Stands for the pilot and the known orbits.
     pub context: Key,
     pub outcomes: BTreeMap<String, usize>,
@@ -130,6 +135,7 @@ impl<'a> Rounds<'a, '_> {
         let places = self.wanted_places();
         let candidates = Vec::from_iter(places.iter().map(|&place| Candidate {
             means: known.signatures[place].0.means,
+            densities: &self.densities[place],
             instability: cover::instability(&known.orbits[place], shortest),
             copies: self.copies(&known.orbits[place]).len(),
         }));
@@ -186,14 +192,14 @@ impl<'a> Rounds<'a, '_> {
         let returns = batches.run(&Vec::from_iter(0..RUNS), |&run| {
             (pilot.returns(run, window, longest), 0.0)
         })?;
-        let returns = returns
-            .into_iter()
-            .flat_map(|(returns, _)| returns)
-            .collect();
-        let reaching = self.reach.map(Reaching::new);
+        let returns = returns.into_iter().flat_map(|(returns, _)| returns);
+        let returns =
+            Vec::from_iter(returns.map(|(stretch, gap)| self.tracks().guess(stretch, gap)));
+        let reaching = self
+            .reach
+            .map(|reach| Reaching::new(&self.balls, &returns, reach));
         Ok(Supply::new(
-            self.tracks(),
-            returns,
+            &returns,
             self.longest_guess(),
             reaching,
             random,
@@ -271,6 +277,7 @@ impl<'a> Rounds<'a, '_> {
             false => Err(Failure::OffAttractor),
         };
         self.context = extended(self.context, &orbit.cycle);
+        self.densities.push(balls::densities(&self.balls, &track));
         self.known.push(orbit, track);
         supply.have_met(self.tracks(), self.longest_guess());
         outcome?;
@@ -287,7 +294,8 @@ impl<'a> Rounds<'a, '_> {
         let instability = self
             .reach
             .map_or(0.0, |_| cover::instability(last, self.shortest()));
-        supply.go_on_from_last(self.tracks(), self.images.len(), instability);
+        let densities = &self.densities[self.densities.len() - 1];
+        supply.go_on_from_last(self.tracks(), self.images.len(), instability, densities);
         Ok(())
     }
 

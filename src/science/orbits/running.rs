@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::balls::{self, Ball};
 use super::batches::{Host, Pool, extended};
 use super::classify::Known;
 use super::invariants::Invariants;
@@ -10,7 +11,7 @@ use super::library::{self, CUT_SHORT, NOT_ISOLATED, OTHER_LEVELS};
 use super::recurrence::{self, Pilot, Survey};
 use super::rounds::Rounds;
 use super::search::{Goal, Search};
-use super::shooting::Shooting;
+use super::shooting::{PATIENCE, Shooting};
 use super::{images, signs};
 use crate::error::{Error, Result};
 use crate::key::Key;
@@ -28,16 +29,23 @@ const REACH: [f64; 2] = [1500.0, 30.0];
 const SHORT: f64 = 0.3;
 /// The runs of its pilot have so many stations for each orbit, and at least so many.
 const STATIONS_OF_COVER: [usize; 2] = [64, 8192];
+/// The long orbits through rare places converge slowly at first, and nothing else can take their place.
+const PATIENCE_OF_COVER: usize = 12;
 
 impl Search {
     /// On the threads of the current pool.
     pub fn run(&self, system: &dyn System, host: &dyn Host, mut random: Stream) -> Result<Found> {
         let survey = self.survey(system, &mut random)?;
-        let pilot = self.pilot(&survey)?;
+        let (pilot, balls) = self.pilot(&survey)?;
         let states = Vec::from_iter(survey.states.chunks(system.dimension()));
         let invariants = Invariants::find(&survey.geometry, &states, &survey.starts);
         let shootings = Pool::new(|| Shooting {
             invariants: invariants.clone(),
+            patience: if self.covers() {
+                PATIENCE_OF_COVER
+            } else {
+                PATIENCE
+            },
             ..Shooting::new(&survey.geometry, pilot.steps[1])
         });
 
@@ -63,6 +71,8 @@ impl Search {
             known: Known::default(),
             longest,
             reach,
+            balls,
+            densities: Vec::new(),
             context: extended(Key::of_text("orbits"), &(&survey.states, pilot.step)),
             outcomes: BTreeMap::new(),
         };
@@ -102,19 +112,32 @@ impl Search {
         Survey::new(system, group, [self.transient, interval], random)
     }
 
-    fn pilot<'a>(&self, survey: &'a Survey<'a>) -> Result<Pilot<'a>> {
+    /// With the balls of a cover.
+    fn pilot<'a>(&self, survey: &'a Survey<'a>) -> Result<(Pilot<'a>, Vec<Ball>)> {
         let most = recurrence::stations(survey.geometry.dimension());
-        let (section, stations) = match &self.goal {
-            Goal::Length(_, section) => (section.as_ref(), most),
-            Goal::Period { .. } => (None, most),
+        let section = match &self.goal {
+            Goal::Length(_, section) => section.as_ref(),
+            Goal::Period { .. } => None,
             Goal::Cover { count, .. } => {
+                let with_balls = |stations: usize| {
+                    let pilot = Pilot::new(survey, None, self.max_period(), stations)?;
+                    let balls = balls::all_over(&pilot);
+                    Ok((pilot, balls))
+                };
+                // A short pilot does, unless the motion is intermittent.
                 let [each, least] = STATIONS_OF_COVER;
-                (None, count.saturating_mul(each).max(least).min(most))
+                let stations = count.saturating_mul(each).max(least).min(most);
+                return match with_balls(stations)? {
+                    (_, balls) if stations < most && balls::are_seldom_visited(&balls) => {
+                        with_balls(most)
+                    }
+                    short => Ok(short),
+                };
             }
         };
-        let pilot = Pilot::new(survey, section, self.max_period(), stations)?;
+        let pilot = Pilot::new(survey, section, self.max_period(), most)?;
         match pilot.stations_in(1.0).is_finite() {
-            true => Ok(pilot),
+            true => Ok((pilot, Vec::new())),
             false => Err(Error::failed(
                 "the trajectory never rises through the section; choose another `section`",
             )),

@@ -24,6 +24,8 @@ const MAX_STRETCH: f64 = 2.5;
 const UNMET: f64 = 0.01;
 /// The same with a further unknown. That is needed beside bifurcations, where the equations are nearly singular.
 const UNMET_BORDERED: f64 = 1e-5;
+/// See [`Tolerance::patience`]. A search has other guesses to turn to.
+pub const PATIENCE: usize = 5;
 /// An orbit that is closed roughly lies within this of its true place, and so can be told from others.
 pub const ROUGH: f64 = 1e-4;
 
@@ -66,7 +68,6 @@ pub struct Shooting<'a> {
     pub flow: FlowMap<'a>,
     pub solver: Solver,
     pub invariants: Invariants,
-    /// See [`Tolerance::patience`]. A search has other guesses to turn to.
     pub patience: usize,
 }
 
@@ -117,7 +118,7 @@ impl<'a> Shooting<'a> {
             flow: FlowMap::new(geometry, usual_steps),
             solver: Solver::of(geometry.system, geometry.has_shifts()),
             invariants: Invariants::default(),
-            patience: 5,
+            patience: PATIENCE,
         }
     }
 

@@ -8,6 +8,10 @@ use std::collections::BinaryHeap;
 use super::novelty::{FEATURES, Guess};
 use crate::state::points::distance;
 
+/// A guess that was tried may have failed, so it deters others as an orbit would that is so many times as far away.
+const TRIED: f64 = 100.0;
+
+#[derive(Default)]
 pub struct ByThinness {
     /// Each with its merit.
     guesses: Vec<(Guess, f64)>,
@@ -15,20 +19,9 @@ pub struct ByThinness {
     waiting: BinaryHeap<(u64, usize, usize)>,
     /// The means of orbits and of guesses that were tried, each with a factor on the distance from it.
     met: Vec<([f64; FEATURES], f64)>,
-    /// That of a guess. With 1, a guess that has failed deters others as much as an orbit does.
-    factor: f64,
 }
 
 impl ByThinness {
-    pub fn new(factor: f64) -> Self {
-        Self {
-            guesses: Vec::new(),
-            waiting: BinaryHeap::new(),
-            met: Vec::new(),
-            factor,
-        }
-    }
-
     pub fn add(&mut self, guess: Guess, merit: f64) {
         // No two signatures lie as far apart as this.
         const FAR: f64 = 5.0;
@@ -48,7 +41,7 @@ impl ByThinness {
             let (promise, place, allowed) = self.waiting.pop()?;
             let (guess, merit) = self.guesses[place];
             if allowed == self.met.len() {
-                self.met.push((guess.signature.means, self.factor));
+                self.met.push((guess.signature.means, TRIED));
                 return Some(guess);
             }
             let apart = |(means, factor): &([f64; FEATURES], f64)| {
