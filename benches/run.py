@@ -16,6 +16,7 @@ def main() -> None:
     import arrays
     import fields
     import noise
+    import response
     import searches
     import stages
     import studies
@@ -37,6 +38,7 @@ def main() -> None:
         "shifts": fields.shifts,
         "fields": fields.large_file,
         "ks": fields.kuramoto_orbits,
+        "response": response.response,
         "searches": searches.searches,
         "orbits16": lambda folder: stages.orbits(folder, 16),
         "orbits20": lambda folder: stages.orbits(folder, 20),

@@ -1,4 +1,4 @@
-# Chua's circuit with its piecewise-linear diode, on the double scroll: 30 short orbits, and as many snippets.
+# Chua's circuit with its piecewise-linear diode, on the double scroll: 30 orbits that cover it, and as many snippets.
 system:
   equations: {x: alpha*(y - x - diode), y: x - y + z, z: -beta*y}
   define: {diode: m1*x + (m0 - m1)/2*(abs(x + 1) - abs(x - 1))}
@@ -7,7 +7,7 @@ system:
   symmetries: [negate]
 trajectories: {interval: 2}
 libraries:
-  orbits: {kind: orbits, max_period: 14, count: 30, step: 0.02}
+  orbits: {kind: orbits, cover: true, count: 30, step: 0.02}
   snippets: {kind: snippets, match: orbits, step: 0.02}
 kernel: {theta: auto}
 methods: [pot_stability, uniform, markov, lsw_gls, lsw, direct]

@@ -1,4 +1,4 @@
-# The damped, driven pendulum: its 30 shortest orbits, and as many snippets.
+# The damped, driven pendulum: 30 orbits that cover its attractor, and as many snippets.
 # The angle th and the period of the drive are found from the equations.
 system:
   equations: {th: w, w: -w/q - sin(th) + drive}
@@ -7,7 +7,7 @@ system:
   initial: {th: [-pi, pi], w: [-1, 1]}
 trajectories: {interval: 4, transient: 200}
 libraries:
-  orbits: {kind: orbits, max_period: 60, count: 30, step: 0.1}
+  orbits: {kind: orbits, cover: true, count: 30, step: 0.1}
   snippets: {kind: snippets, match: orbits, step: 0.1}
 kernel: {theta: auto}
 methods: [pot_stability, uniform, markov, lsw_gls, lsw, direct]

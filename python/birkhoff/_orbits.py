@@ -12,6 +12,15 @@ from ._study import start
 from ._tables import states_of
 from ._warnings import warn
 
+# A study needs samples, but orbits do not rest on them.
+WITHOUT_SAMPLES: dict[str, Any] = {
+    "methods": ["uniform"],
+    "seeds": 2,
+    "grid": {"N": 10},
+    "observables": [1],
+    "allow": ["poor-library", "drift", "seeds-disagree", "aliasing", "disagrees"],
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
@@ -41,27 +50,21 @@ def orbits(
     quiet: bool = False,
     **search: float | str,
 ) -> list[Orbit]:
-    """The periodic orbits that the search finds, shortest first.
+    """The periodic orbits that the search finds: the shortest first, or those of a cover in its order.
 
     Args:
         system: The section `system` of a spec, such as `{"model": "rossler"}`.
         transient: The time in which trajectories reach the attractor. Default: 100.
         random_seed: The root of the search's random starts.
         quiet: Leaves out notes and progress.
-        search: The keys of a library of orbits: `max_period` and `count`, or `max_length` and `section`;
-            also `relative`, `step`, `guesses` and `effort`.
+        search: The keys of a library of orbits: `max_period` and `count`, or `max_length` and `section`,
+            or `cover=True` and `count`; also `relative`, `step`, `guesses` and `effort`.
     """
-    spec = {
+    spec = WITHOUT_SAMPLES | {
         "random_seed": random_seed,
         "system": dict(system),
         "trajectories": {"transient": transient},
         "libraries": {"orbits": search},
-        # A study needs samples, but nothing here rests on them.
-        "methods": ["uniform"],
-        "seeds": 2,
-        "grid": {"N": 10},
-        "observables": [1],
-        "allow": ["poor-library", "drift", "seeds-disagree", "aliasing"],
     }
     with tempfile.TemporaryDirectory() as folder:
         study = start(spec, {}, folder, None, None, quiet)

@@ -6,8 +6,9 @@ use serde::Serialize;
 
 use science::error::{Error, Result};
 use science::expr::{Formulas, Scope};
+use science::state::angles::Angle;
 use science::state::symmetry::Group;
-use science::system::{Dynamics, System, commutes};
+use science::system::{Dynamics, System, commutes, probes};
 
 /// The system and the observables, as they depend on one parameter. To be flattened into a stage.
 #[derive(Clone, Serialize)]
@@ -56,11 +57,25 @@ impl Parameter {
             .for_observables(&system.variables, translation)
     }
 
-    /// For each observable, whether it is made with a function that jumps.
+    /// For each observable, whether it jumps: by a function such as `sign`, or where an angle's range ends.
     pub fn jumps(&self) -> Vec<bool> {
-        let scope = self.scope_of(self.dynamics.system());
-        let jumps = |text| Formulas::parse(&[text], &scope).is_ok_and(|own| own.has_jumps());
-        self.observables.iter().map(jumps).collect()
+        let system = self.dynamics.system();
+        let (scope, states) = (self.scope_of(system).unwrapped(), probes::states(system));
+        let is_periodic = |own: &Formulas, angle: Angle| {
+            probes::always_zero(own, &states, 1e-9, |state, value| {
+                let mut turned = state.to_vec();
+                turned[angle.variable] += angle.turn;
+                vec![own.at(&turned)[0] - value[0]]
+            })
+        };
+        let jumps = |own: Formulas| {
+            own.has_jumps() || !system.angles.closed().all(|angle| is_periodic(&own, angle))
+        };
+        let parsed = self
+            .observables
+            .iter()
+            .map(|text| Formulas::parse(&[text], &scope));
+        parsed.map(|own| own.is_ok_and(jumps)).collect()
     }
 
     /// Refuses a value at which there is no such system, or one without the declared symmetries.

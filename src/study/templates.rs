@@ -22,6 +22,8 @@ pub const TEMPLATES: &[(&str, &str)] = &built_in![
     "figure4",
     "beyond",
     "rivals",
+    "response",
+    "branches",
     "own-data",
     "equations",
     "rossler",

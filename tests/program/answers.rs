@@ -417,3 +417,65 @@ fn no_message_advises_a_key_that_does_not_apply() {
         .fails(1, &["weights.parquet", "row 3"]);
     assert!(!reply.err.contains("`missing"), "{}", reply.err);
 }
+
+#[test]
+fn the_bar_covers_a_period_of_the_forcing_that_all_seeds_leave_unfinished() {
+    // z follows sin t with a lag, so its mean is 0. Each seed spans 10.5 periods.
+    let project = Project::new(
+        "system: {equations: {z: sin(t) - z}}
+trajectories: {interval: 0.066}
+grid: {N: 1000}
+observables: [z]
+allow: [not-chaotic]",
+    );
+    project.run(&[]);
+    let reply = ask(&project, &["z"]);
+    assert!(estimate_and_bar(&reply).0.abs() > 0.005);
+    assert_holds(&reply, 0.0, 0.05);
+}
+
+#[test]
+fn a_tail_that_no_member_reaches_takes_its_bar_from_the_samples() {
+    let project = Project::new(
+        "trajectories: {files: run.csv, blocks: 8}
+libraries: {snippets: {count: 10, duration: 9}}
+methods: [lsw_sparse]",
+    );
+    // Three bursts, in 2 % of the rows.
+    let is_burst = |row: u64| {
+        [1000, 1100, 2500]
+            .iter()
+            .any(|&first| (first..first + 20).contains(&row))
+    };
+    project.write(
+        "run.csv",
+        csv("x", 3000, |row| {
+            (noise(row) + 3.0 * f64::from(is_burst(row))).to_string()
+        }),
+    );
+    project.run(&[]);
+    assert_holds(&ask(&project, &["(1 + sign(x - 1.5))/2"]), 0.02, 0.1);
+    let histogram = ask(&project, &["x", "--histogram", "4"]);
+    assert!(
+        histogram.err.contains("the samples reach beyond them"),
+        "{}",
+        histogram.err
+    );
+}
+
+#[test]
+fn records_of_one_process_do_not_disagree_for_their_lengths() {
+    let project = Project::new("trajectories: {files: run*.csv}");
+    let mut value = 0.0;
+    for (file, rows) in [40_000, 40_000, 1000, 1000, 1000, 1000]
+        .into_iter()
+        .enumerate()
+    {
+        let row = |row: u64| {
+            value = 0.95 * value + noise(100_000 * file as u64 + row);
+            value.to_string()
+        };
+        project.write(&format!("run{file}.csv"), csv("x", rows, row));
+    }
+    assert_eq!(project.run(&[]).codes(), [""; 0]);
+}

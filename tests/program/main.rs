@@ -18,6 +18,7 @@ mod ownership;
 mod project;
 mod released;
 mod report;
+mod response;
 mod resume;
 mod rivals;
 mod scales;

@@ -163,3 +163,40 @@ fn effort_bounds_a_search_and_is_said_to_have_done_so() {
         .with("run", &forced)
         .fails(2, &["max_period", "period of 6.283"]);
 }
+
+#[test]
+fn lengths_do_not_depend_on_the_unit_of_time_or_the_stored_points() {
+    let lengths = |speed: f64, step: f64| {
+        let system = format!(
+            "{{equations: {{x: k*(-y - z), y: k*(x + 0.2*y), z: k*(0.2 + z*(x - 5.7))}}, parameters: {{k: {speed}}}}}"
+        );
+        let project = search(
+            &system,
+            &format!("{{max_length: 3, section: x, step: {step}}}"),
+        )
+        .0;
+        project.column("members", "length", json!({}))
+    };
+    assert_eq!(lengths(1.0, 5.0), [1.0, 2.0, 3.0, 3.0]);
+    assert_eq!(lengths(500.0, 0.01), [1.0, 2.0, 3.0, 3.0]);
+}
+
+#[test]
+fn a_section_finds_orbits_that_take_long_between_its_crossings() {
+    // Lorenz's orbits AⁿBᵐ cross x = 0 upward once, and last about 0.7 for each letter.
+    let project = search(
+        "{model: lorenz63}",
+        "{max_length: 1, section: x, guesses: 600, step: 0.05}",
+    )
+    .0;
+    assert!(periods(&project).into_iter().any(|period| period > 10.0));
+}
+
+#[test]
+fn a_fixed_point_at_zero_has_a_root() {
+    let project = Project::new(
+        "system: {map: {x: 4*x*(1 - x)}}\nlibraries: {orbits: {max_length: 2}}\ngrid: {N: 200}\nobservables: [sqrt(x)]",
+    );
+    project.run(&[]);
+    assert!(project.column("averages", "value", json!({"observable": "sqrt(x)"}))[0] < 1e-7);
+}

@@ -124,10 +124,14 @@ impl Library for Orbits {
             is_relative,
         };
         let estimate = self.estimate(&search, system);
-        let has_equations = system.equations().is_some() && system.dimension() <= MAX_VARIABLES && !has_shifts;
+        let has_equations =
+            system.equations().is_some() && system.dimension() <= MAX_VARIABLES && !has_shifts;
         let dynamics = dynamics.clone();
         Ok(Plan {
-            qualities: Qualities { has_equations, ..self.qualities(false) },
+            qualities: Qualities {
+                has_equations,
+                ..self.qualities(false)
+            },
             ..Plan::new(Searched { dynamics, search }, None, estimate)
         })
     }
@@ -254,7 +258,9 @@ impl Orbits {
             format_args!("a cover has from 1 to the limit of {} orbits", COVER[1]),
         )?;
         let max_period = self.max_period;
-        max_period.map(|period| self.up_to_period(system, period)).transpose()?;
+        max_period
+            .map(|period| self.up_to_period(system, period))
+            .transpose()?;
         Ok(Goal::Cover { max_period, count })
     }
 

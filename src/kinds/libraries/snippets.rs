@@ -4,13 +4,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::library::{
-    Construction, Context, Estimate, Library, MAX_MEMBERS, Materials, Plan,
-    stored_step,
+    Construction, Context, Estimate, Library, MAX_MEMBERS, Materials, Plan, stored_step,
 };
 use super::pilot_samples::fingerprints;
 use crate::data::{Aligned, Data, Reading};
-use science::members::MAX_NUMBERS;
 use science::error::Result;
+use science::members::MAX_NUMBERS;
 use science::system::Dynamics;
 
 use crate::settings::forms::spelled;

@@ -61,7 +61,13 @@ impl Differentiable for Pot {
         let sizes = complete_sizes(&lengths);
         Ok(Varied {
             weights: weights(&cycles)?,
-            variants: sizes.iter().rev().skip(1).take(SHORTER).map_while(up_to).collect(),
+            variants: sizes
+                .iter()
+                .rev()
+                .skip(1)
+                .take(SHORTER)
+                .map_while(up_to)
+                .collect(),
         })
     }
 
@@ -72,13 +78,19 @@ impl Differentiable for Pot {
         if changes.len() < SHORTER {
             return Judgement {
                 bar: largest(&changes).max(slopes[0].abs()),
-                doubt: Some(format!("orbits of under {} lengths cannot show whether it converges", SHORTER + 1)),
+                doubt: Some(format!(
+                    "orbits of under {} lengths cannot show whether it converges",
+                    SHORTER + 1
+                )),
             };
         }
         // Odd and even lengths may take turns, so they count in pairs.
         let (late, early) = (largest(&changes[..2]), largest(&changes[2..]));
         match late <= noise.max(CONVERGENT * CONVERGENT * early) {
-            true => Judgement { bar: late, doubt: None },
+            true => Judgement {
+                bar: late,
+                doubt: None,
+            },
             false => Judgement {
                 bar: SHORTER as f64 * late.max(early),
                 doubt: Some("it does not settle as longer orbits are added".into()),

@@ -49,7 +49,8 @@ impl Differentiable for SumRules {
         let doubt = if sum_rules::have_failed(&varied.weights) {
             Some("its weights cancel one another, so the rules do not hold for these orbits")
         } else {
-            (varied.variants.len() < LEAST_VARIANTS).then_some("there are too few orbits to show its error")
+            (varied.variants.len() < LEAST_VARIANTS)
+                .then_some("there are too few orbits to show its error")
         };
         Judgement {
             bar: SCATTERS * scatter(slopes),

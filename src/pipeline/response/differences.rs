@@ -23,12 +23,17 @@ use science::system::Sampler;
 /// The samples at each value of the parameter are those of all seeds, in at least so many runs of at least so many.
 const LEAST_RUNS: usize = 32;
 const LEAST_SAMPLES: usize = 1000;
+/// Cheap samples are taken for at least about so many seconds, since noise hides roughness; but no more than so many.
+const LEAST_WORK: (f64, f64) = (0.2, 5e6);
 /// A group of runs takes about so many seconds, unless there would be more groups than this.
 const GROUP: (f64, usize) = (3.0, 256);
 /// Of so many variables, the mean and the variance are watched too, since the observables may not show roughness.
 const WATCHED: usize = 8;
 /// So many numbers of each run are held at once.
 const HELD: usize = 1 << 14;
+
+const ROUGH: &str = "the means are rough in the parameter, so that their slopes depend on the step. There may be no derivative, \
+                     as where a system is not hyperbolic; a `sweep` shows the means themselves";
 
 #[derive(Serialize)]
 struct Differences {
@@ -46,8 +51,11 @@ pub fn add(builder: &mut Builder, labels: &Labels) {
     let experiment = builder.experiment;
     let interval = experiment.samples.interval();
     let each = experiment.sample_counts().last().copied().unwrap_or(0) as usize;
-    let total = each.saturating_mul(experiment.seeds.len());
     for parameter in &experiment.derivatives {
+        let least = (LEAST_WORK.0 / parameter.dynamics.seconds(interval)).min(LEAST_WORK.1);
+        let total = each
+            .saturating_mul(experiment.seeds.len())
+            .max(least as usize);
         let seconds = parameter.dynamics.seconds(total as f64 * interval);
         let groups = ((seconds / GROUP.0) as usize).clamp(LEAST_RUNS / MAX_LANES, GROUP.1);
         let stage = Differences {
@@ -139,11 +147,8 @@ impl Differences {
             step: found.as_ref().ok().map(|found| found.step),
             doubt: match &found {
                 Ok(found) if found.is_smooth => None,
-                Ok(_) => Some(
-                    "the means are rough in the parameter, so that their slopes depend on the step"
-                        .into(),
-                ),
-                Err(why) => Some(format!("there are no means beside this value: {why}")),
+                Ok(_) => Some(ROUGH.into()),
+                Err(why) => Some(format!("no step gives means on both sides: {why}")),
             },
         };
         Ok((0..self.parameter.observables.len()).map(row).collect())

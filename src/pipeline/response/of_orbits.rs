@@ -38,6 +38,12 @@ use science::weights::varied::Varied;
 const ROUNDING: f64 = 1e-13;
 const CURVATURE: f64 = 1e-7;
 
+const JUMPS: &str = "the observable jumps, and the points of orbits do not see a jump move. Smooth it, as with tanh, or take the \
+                     method direct";
+const UNSETTLED: &str = "the weights change far more than the orbits do";
+const REMEDY: &str = "The orbits may be too few, or there may be no derivative, as where a system is not hyperbolic; the method \
+                      direct tells which, by finite differences";
+
 #[derive(Serialize)]
 struct OfOrbits {
     #[serde(flatten)]
@@ -175,25 +181,34 @@ impl OfOrbits {
             return Err(Error::failed("an orbit is at a bifurcation"));
         }
 
-        let jumps = self.parameter.jumps().into_iter().chain([false]);
-        let slope = |(index, jumps): (usize, bool)| match jumps {
-            true => (None, Some(JUMPS.into())),
-            false => sides.slope(method, &weights, index),
+        let jumps = self.parameter.jumps();
+        // Where the exponent has no derivative, one of another mean is there by chance.
+        let (_, of_exponent) = sides.slope(method, &weights, jumps.len());
+        let slope = |(index, jumps): (usize, bool)| {
+            if jumps {
+                return (None, Some(JUMPS.into()));
+            }
+            let (slope, doubt) = sides.slope(method, &weights, index);
+            let doubt = doubt.or(of_exponent.clone());
+            (Some(slope), doubt.map(|doubt| format!("{doubt}. {REMEDY}")))
         };
-        Ok(jumps.enumerate().map(slope).collect())
+        Ok(jumps
+            .into_iter()
+            .chain([false])
+            .enumerate()
+            .map(slope)
+            .collect())
     }
 }
 
-const JUMPS: &str =
-    "the observable jumps, and the points of orbits do not see a jump move; write it with tanh";
-
 impl Sides {
+    /// Of the observable at `index`, with the evidence that it has not converged.
     fn slope(
         &self,
         method: &dyn Differentiable,
         weights: &[Varied; 2],
         index: usize,
-    ) -> (Option<Slope>, Option<String>) {
+    ) -> (Slope, Option<String>) {
         let size = weights[0].weights.len();
         // Sums about the members' mean lose no digits to a far zero.
         let members = Moments::of(&self.both[0].averages[index][..size], None);
@@ -219,10 +234,11 @@ impl Sides {
             value: slopes[0],
             bar: judgement.bar + (coarse[0] - slopes[0]).abs() + noise,
         };
-        if std::env::var("BDEBUG").is_ok() {
-            eprintln!("DBG {} {index} {size} {noise:e} {slopes:?}", self.step);
-        }
-        (Some(slope), judgement.doubt)
+        let is_unsettled = judgement.bar > noise + dot(&sizes, &moves) / (2.0 * self.step);
+        (
+            slope,
+            judgement.doubt.or(is_unsettled.then(|| UNSETTLED.into())),
+        )
     }
 }
 
@@ -249,7 +265,7 @@ impl Stage for OfOrbits {
         for &size in &layout.sizes {
             let slopes = (sides.as_ref().map_err(Clone::clone))
                 .and_then(|sides| self.slopes(sides, library.subcols(0, size)))
-                .unwrap_or_else(|why| vec![(None, Some(why.to_string())); names.len()]);
+                .unwrap_or_else(|why| vec![(None, Some(format!("{why}. {REMEDY}"))); names.len()]);
             rows.extend(
                 names
                     .iter()

@@ -85,6 +85,12 @@ impl Scope {
         }
     }
 
+    /// Reads an angle as it stands, also beyond its range.
+    pub fn unwrapped(mut self) -> Self {
+        self.angles.clear();
+        self
+    }
+
     /// Lets `t` stand for the next column.
     pub fn with_clock(mut self) -> Self {
         self.clock = Some(self.width);

@@ -56,9 +56,18 @@ impl Fields {
         let most = MAX_FIELDS / system.own_dimension() - 1;
         let mut roots = vec![graph.constant(1.0)];
         roots.extend(monomials(&mut graph, &factors, DEGREE, most).0);
-        roots.extend(graph.differentiate(&roots, dimension, dimension));
+        Self::of_terms(geometry, members, Formulas::new(graph, roots))
+    }
+
+    /// Each of the `terms` in each equation.
+    pub(super) fn of_terms(geometry: &Geometry, members: &[Member], mut terms: Formulas) -> Self {
+        let dimension = geometry.dimension();
+        let changes = terms
+            .graph
+            .differentiate(&terms.roots, dimension, dimension);
+        terms.roots.extend(changes);
         Self {
-            monomials: Formulas::new(graph, roots),
+            monomials: terms,
             shapes: Shape::of_each(geometry, members),
         }
     }
@@ -91,7 +100,7 @@ impl Fields {
     }
 
     /// Of an orbit in equal, short pieces: for each equation, those of all monomials.
-    pub(super) fn of_cycle(
+    fn of_cycle(
         &self,
         flow: &mut FlowMap,
         cycle: &Cycle,

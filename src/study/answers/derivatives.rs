@@ -43,16 +43,8 @@ fn without_response(table: &Table) -> Result<Vec<Warning>> {
             0 => String::new(),
             count => format!(", nor {count} more"),
         };
-        let remedy = match library {
-            TRAJECTORY => {
-                "There may be none, as where a system is not hyperbolic; a `sweep` shows the means themselves"
-            }
-            _ => {
-                "There may be none, as where a system is not hyperbolic; the method direct tells, by finite differences"
-            }
-        };
         let warning = Code::NoResponse.warn(format!(
-            "{method} gives no derivative of `{}` by {} to rely on{more}: {doubt}. {remedy}",
+            "{method} gives no derivative of `{}` by {} to rely on{more}: {doubt}",
             observables.get(*first),
             parameters.get(*first)
         ));

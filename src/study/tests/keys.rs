@@ -91,6 +91,14 @@ libraries: {orbits: {max_length: 2, guesses: 8}}
 methods: [uniform]
 seeds: 2
 grid: {N: 100}";
+const VARIED: &str = "
+system: {model: henon}
+libraries: {orbits: {max_length: 2, complete: true, guesses: 16}, some: {kind: orbits, max_period: 4, count: 3, guesses: 16}}
+methods: [pot]
+seeds: 2
+grid: {N: 100}
+derivatives: [a]
+continuation: {parameter: a, range: [0.2, 1.4]}";
 const SERIES: &str =
     "trajectories: {files: b.csv, columns: x, embedding: {dimension: 2, delay: 1}}";
 
@@ -184,6 +192,11 @@ pub const CHANGES: &[(&str, &str, &str)] = &[
     ("orbits.count", FLOW_BY_PERIOD, "libraries.periods.count=1"),
     ("orbits.guesses", FLOW, "libraries.orbits.guesses=6"),
     ("orbits.effort", FLOW, "libraries.orbits.effort=100"),
+    ("orbits.cover", VARIED, "libraries.some.cover=true"),
+    ("spec.derivatives", VARIED, "derivatives=[b]"),
+    ("continuation.parameter", VARIED, "continuation.parameter=b"),
+    ("continuation.range", VARIED, "continuation.range=[1, 1.4]"),
+    ("continuation.library", VARIED, "continuation.library=some"),
     ("orbits.complete", FLOW, "libraries.orbits.complete=true"),
     ("orbits.step", MODEL, "libraries.orbits.step=0.02"),
     ("orbits.step", FLOW, "libraries.orbits.step=0.02"),
@@ -287,4 +300,4 @@ pub const OF_PROGRAMS: &str = "system.timeout command.command command.inputs com
 
 /// Keys that only hold other keys.
 pub const SECTIONS: &str = "spec.system spec.trajectories spec.libraries spec.kernel spec.methods spec.grid \
-    spec.reference spec.theta_scan spec.density spec.slurm trajectories.embedding";
+    spec.reference spec.theta_scan spec.density spec.continuation spec.slurm trajectories.embedding";
