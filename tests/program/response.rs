@@ -62,7 +62,7 @@ fn sum_rules_give_lorenzs_means_far_more_closely_than_the_samples_could() {
         for (observable, truth, tolerance) in [("z", 23.5499, 5e-4), ("lyapunov", 0.90564, 1e-4)] {
             let (estimate, bar) = mean(&project, observable);
             assert!(
-                (estimate - truth).abs() < tolerance.min(bar) && bar < 4.0 * tolerance,
+                (estimate - truth).abs() < bar.min(tolerance) && bar < 4.0 * tolerance,
                 "{estimate} ± {bar}"
             );
         }
@@ -82,7 +82,7 @@ fn sum_rules_give_lorenzs_derivatives_and_not_those_of_frozen_weights() {
         ] {
             let (slope, bar) = derivative(&project, "sum_rules", "z", parameter);
             assert!(
-                (slope - truth).abs() < tolerance.min(bar),
+                (slope - truth).abs() < bar.min(tolerance),
                 "{parameter}: {slope} ± {bar}"
             );
             // This mean is 0 at any β, if the observable's own β moves too.

@@ -1,64 +1,12 @@
-//! The branch through an orbit: what is asked for, and the rows that answer it.
+//! The branch through an orbit, in both directions.
 
-use std::sync::Arc;
-
-use serde::{Deserialize, Serialize};
-
-use super::ends::End;
-use super::events::Event;
 use super::point::Point;
-use super::space::Space;
+use super::space::{Continuation, Space};
+use super::step::{End, Step};
 use super::walk::Walk;
-use crate::error::Result;
 use crate::members::Member;
 use crate::orbits::flow_map::Cycle;
-use crate::orbits::geometry::Geometry;
 use crate::orbits::stored;
-use crate::system::System;
-
-/// The system at each value of a parameter.
-pub type Family<'a> = dyn Fn(f64) -> Result<Arc<dyn System>> + Sync + 'a;
-
-pub struct Continuation<'a> {
-    pub family: &'a Family<'a>,
-    /// Of the system at the `start`.
-    pub geometry: &'a Geometry<'a>,
-    pub start: f64,
-    pub range: [f64; 2],
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Step {
-    /// 0 is the library's orbit. They rise in the direction in which the parameter rises there.
-    pub number: i64,
-    pub parameter: f64,
-    pub cycle: Cycle,
-    pub exponent: f64,
-    /// The multipliers outside the unit circle.
-    pub unstable: usize,
-    pub event: Option<Event>,
-    pub end: Option<End>,
-}
-
-impl From<&Point> for Step {
-    fn from(point: &Point) -> Self {
-        Self {
-            number: 0,
-            parameter: point.parameter(),
-            cycle: point.place.cycle.clone(),
-            exponent: point.exponent(),
-            unstable: point.unstable,
-            event: None,
-            end: None,
-        }
-    }
-}
-
-impl Step {
-    pub(super) fn end_with(&mut self, end: End) {
-        (self.event, self.end) = (Some(Event::End), Some(end));
-    }
-}
 
 impl Continuation<'_> {
     /// The branch through a member, in order.

@@ -5,8 +5,8 @@
 
 use std::sync::Arc;
 
-use super::ends::End;
 use super::space::{Guess, Space};
+use super::step::End;
 use crate::numerics::solvers::newton::{self, Correction, Problem};
 use crate::numerics::stats::norm;
 use crate::orbits::failure::Failure;

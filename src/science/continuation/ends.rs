@@ -1,10 +1,8 @@
-//! Why a branch ends, and how each end is recognised.
+//! How each end of a branch is recognised.
 
-use serde::{Deserialize, Serialize};
-
-use super::branch::Step;
 use super::point::Point;
 use super::space::{Guess, Space};
+use super::step::{End, MAX_STRETCH, MAX_ZOOM, Step};
 use super::tips::Tip;
 use crate::numerics::solvers::basis::Basis;
 use crate::numerics::stats::{dot, norm};
@@ -12,11 +10,6 @@ use crate::orbits::classify::rounds;
 use crate::orbits::failure::Failure;
 use crate::orbits::flow_map::FlowMap;
 
-/// In each direction.
-pub const MAX_STEPS: usize = 2000;
-/// The period may grow by this factor, and the size of the orbit by that.
-const MAX_STRETCH: f64 = 30.0;
-const MAX_ZOOM: f64 = 1e4;
 /// An orbit with a smaller amplitude is an equilibrium. One below the second is at its Hopf point if no step succeeds.
 const AT_REST: f64 = 1e-4;
 const NEARLY_AT_REST: f64 = 1e-3;
@@ -24,43 +17,6 @@ const NEARLY_AT_REST: f64 = 1e-3;
 /// and the least speed is below a share of the greatest. The second of each holds where no step gets further.
 const STILL: [f64; 2] = [5e-6, 1e-3];
 const SLOW: [f64; 2] = [1e-3, 0.05];
-
-/// The table `branches` holds these words.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
-pub enum End {
-    #[error("the range ends")]
-    Range,
-    #[error("the branch is back at its start")]
-    Closed,
-    #[error(
-        "the period grows at a fixed parameter beside an equilibrium, as at a homoclinic orbit"
-    )]
-    Homoclinic,
-    #[error("no step succeeds where the orbit grows slow and long, as near a homoclinic orbit")]
-    Lingering,
-    #[error("the period has grown {MAX_STRETCH}-fold")]
-    LongPeriod,
-    #[error("the orbit has grown {MAX_ZOOM}-fold, as on its way to infinity")]
-    Unbounded,
-    #[error("the orbit shrinks to an equilibrium or a travelling wave, at a Hopf bifurcation")]
-    Hopf,
-    #[error("the orbit becomes a repeat of a shorter one, at that one's period doubling")]
-    Merged,
-    #[error("the orbit has a further multiplier at 1, as where a quantity is conserved")]
-    NotIsolated,
-    #[error("the parameter breaks the symmetry up to which the orbit closes")]
-    Asymmetric,
-    #[error("beyond this value the system is undefined, or has other variables")]
-    Undefined,
-    #[error("a multiplier jumps across the unit circle, as at a kink of the equations")]
-    Jump,
-    #[error("the multipliers change too fast to be followed")]
-    Unresolved,
-    #[error("the limit of {MAX_STEPS} steps is reached")]
-    Steps,
-    #[error("no step succeeds, as at a kink of the equations: {0}")]
-    Failed(#[from] Failure),
-}
 
 impl Space<'_> {
     /// If the orbit at the `last` of the `steps` has no limit that is a periodic orbit.

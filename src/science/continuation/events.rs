@@ -5,12 +5,9 @@
 
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
-use super::branch::Step;
-use super::ends::End;
 use super::point::Point;
 use super::space::{Guess, Space};
+use super::step::{End, Event, Step};
 use crate::numerics::stats::norm;
 use crate::orbits::failure::Failure;
 
@@ -21,31 +18,6 @@ const SHORTEST: f64 = 1e-13;
 const CLEARANCE: f64 = 0.04;
 /// Changes of the parameter below this share of its size are rounding.
 pub const ROUNDING: f64 = 1e-14;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Event {
-    /// A multiplier passes 1, and the parameter turns back.
-    Fold,
-    /// A multiplier passes −1.
-    PeriodDoubling,
-    /// A complex pair passes the unit circle.
-    Torus,
-    /// A multiplier is 1 where another branch meets this one, as where a symmetry is broken.
-    Branch,
-    End,
-}
-
-impl Event {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Fold => "fold",
-            Self::PeriodDoubling => "period-doubling",
-            Self::Torus => "torus",
-            Self::Branch => "branch",
-            Self::End => "end",
-        }
-    }
-}
 
 /// Two points whose stability differs.
 #[derive(Clone, Copy)]

@@ -2,7 +2,8 @@
 //!
 //! | File | Its job |
 //! |---|---|
-//! | `branch` | What is asked for, and the rows that answer it |
+//! | `branch` | The branch through an orbit |
+//! | `step` | Its rows, their events, and its ends |
 //! | `space` | The systems of a family, and the units in which their orbits are compared |
 //! | `corrector` | Closing an orbit, also with its parameter as one more unknown |
 //! | `path` | Chords and parabolas through orbits |
@@ -10,7 +11,7 @@
 //! | `walk` | The steps in one direction, and their lengths |
 //! | `events` | Locating the bifurcations within a step |
 //! | `tips` | Stepping over the tips of pitchforks |
-//! | `ends` | Why a branch ends |
+//! | `ends` | Recognising why a branch ends |
 
 mod branch;
 mod corrector;
@@ -19,11 +20,11 @@ mod events;
 mod path;
 mod point;
 mod space;
+mod step;
 #[cfg(test)]
 mod tests;
 mod tips;
 mod walk;
 
-pub use branch::{Continuation, Family, Step};
-pub use ends::End;
-pub use events::Event;
+pub use space::{Continuation, Family};
+pub use step::{End, Event, Step};

@@ -3,8 +3,8 @@
 //! A chord holds the changes of the starts in their units, weighted so that its length has their root mean square over
 //! the pieces; that of the shift, as a share of the domain; that of the period's logarithm; and that of the parameter.
 
-use super::ends::End;
 use super::space::{Guess, Space};
+use super::step::End;
 use crate::numerics::solvers::basis::{Basis, add_multiple};
 use crate::numerics::stats::norm;
 use crate::orbits::failure::Failure;

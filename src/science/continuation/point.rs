@@ -1,7 +1,7 @@
 //! An orbit with its multipliers μ, and what they say of bifurcations nearby.
 
-use super::ends::End;
 use super::space::{Guess, Space};
+use super::step::{End, Step};
 use crate::members::Multiplier;
 use crate::numerics::stats::dot;
 use crate::orbits::classify::SHORT_PIECES;
@@ -162,5 +162,19 @@ impl Space<'_> {
             .filter(|_| !has_passed)
             .map(|rank| points.map(|own| beyond(own, rank)));
         moduli.chain(determinants).any(sags)
+    }
+}
+
+impl From<&Point> for Step {
+    fn from(point: &Point) -> Self {
+        Self {
+            number: 0,
+            parameter: point.parameter(),
+            cycle: point.place.cycle.clone(),
+            exponent: point.exponent(),
+            unstable: point.unstable,
+            event: None,
+            end: None,
+        }
     }
 }

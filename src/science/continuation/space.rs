@@ -7,13 +7,23 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::branch::Continuation;
-use super::ends::End;
+use super::step::End;
 use crate::numerics::stats::norm;
 use crate::orbits::flow_map::Cycle;
 use crate::orbits::geometry::Geometry;
 use crate::orbits::shooting::{Shooting, Solver};
 use crate::system::System;
+
+/// The system at each value of a parameter.
+pub type Family<'a> = dyn Fn(f64) -> crate::error::Result<Arc<dyn System>> + Sync + 'a;
+
+pub struct Continuation<'a> {
+    pub family: &'a Family<'a>,
+    /// Of the system at the `start`.
+    pub geometry: &'a Geometry<'a>,
+    pub start: f64,
+    pub range: [f64; 2],
+}
 
 /// A trajectory that takes more steps than this in a unit of the shortest orbit's time is given up.
 const MOST_STEPS: f64 = 1e3;

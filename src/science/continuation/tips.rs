@@ -3,10 +3,10 @@
 //! The orbit there belongs to a simpler branch too: one with a symmetry, one of half the period, or an equilibrium.
 //! Newton's method would slip onto that, so a tip is seen coming, stepped over, and interpolated from both sides.
 
-use super::ends::End;
 use super::path::Parabola;
 use super::point::Point;
 use super::space::Space;
+use super::step::End;
 use crate::members::Multiplier;
 use crate::orbits::failure::Failure;
 

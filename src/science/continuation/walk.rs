@@ -2,11 +2,10 @@
 //!
 //! A step that fails in any way is taken again, shorter. If the shortest fails, the branch ends for that reason.
 
-use super::branch::Step;
-use super::ends::{End, MAX_STEPS};
-use super::events::{Event, ROUNDING, name_folds};
+use super::events::{ROUNDING, name_folds};
 use super::point::Point;
 use super::space::{Guess, Space};
+use super::step::{End, Event, MAX_STEPS, Step};
 use super::tips::{NEAR_ONE, Tip};
 use crate::numerics::solvers::basis::add_multiple;
 use crate::numerics::stats::{dot, norm};

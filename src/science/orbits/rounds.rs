@@ -36,6 +36,8 @@ const SLACK: f64 = 1.08;
 const ROUND_OF_COVER: usize = 16;
 /// It ends once none of so many guesses, or of this share of all, has brought an orbit that it would choose.
 const SETTLED: (usize, f64) = (64, 0.25);
+/// Or once it has so many orbits to choose from, and so many for each: where all are alike, its choice never settles.
+const POOL: (usize, usize) = (600, 10);
 
 /// A search under way.
 pub struct Rounds<'a, 'b> {
@@ -337,7 +339,10 @@ impl<'a> Rounds<'a, '_> {
                 BARREN_WHILE_SHORT.max(last_find)
             };
             // Guesses that were asked for are all tried.
-            if search.guesses.is_none() && tried - last_find >= patience {
+            let has_choice = self.reach.is_some()
+                && has_all
+                && self.known.orbits.len() >= POOL.0.max(POOL.1 * search.count());
+            if search.guesses.is_none() && (has_choice || tried - last_find >= patience) {
                 return Ok(false);
             }
             let is_early = solver == Solver::Dense && tried < LEAST_GUESSES && !has_all;
