@@ -57,7 +57,8 @@ impl Parameter {
             .for_observables(&system.variables, translation)
     }
 
-    /// For each observable, whether it jumps: by a function such as `sign`, or where an angle's range ends.
+    /// For each observable, whether it jumps: by a function such as `sign`, or where an angle's range ends. In a map a kink
+    /// counts too, since the slope jumps there, and the orbits have no points between their iterates.
     pub fn jumps(&self) -> Vec<bool> {
         let system = self.dynamics.system();
         let (scope, states) = (self.scope_of(system).unwrapped(), probes::states(system));
@@ -69,7 +70,9 @@ impl Parameter {
             })
         };
         let jumps = |own: Formulas| {
-            own.has_jumps() || !system.angles.closed().all(|angle| is_periodic(&own, angle))
+            own.has_jumps()
+                || (system.is_map() && own.has_kinks())
+                || !system.angles.closed().all(|angle| is_periodic(&own, angle))
         };
         let parsed = self
             .observables
@@ -83,7 +86,8 @@ impl Parameter {
         let (name, system) = (&self.name, self.system_at(value)?);
         if system.dimension() != self.dynamics.system().dimension() {
             return Err(Error::input(format!(
-                "`{name}` changes the number of variables"
+                "`{name}` changes the number of variables. If it is the amplitude of a forcing, which is dropped at 0, take a \
+                 small value such as 1e-6"
             )));
         }
         for element in self.group.iter().flat_map(|group| &group.elements[1..]) {

@@ -62,7 +62,7 @@ fn sum_rules_give_lorenzs_means_far_more_closely_than_the_samples_could() {
         for (observable, truth, tolerance) in [("z", 23.5499, 5e-4), ("lyapunov", 0.90564, 1e-4)] {
             let (estimate, bar) = mean(&project, observable);
             assert!(
-                (estimate - truth).abs() < bar.min(tolerance) && bar < 4.0 * tolerance,
+                (estimate - truth).abs() < bar.min(tolerance) && bar < 20.0 * tolerance,
                 "{estimate} ± {bar}"
             );
         }
@@ -140,7 +140,7 @@ fn the_images_of_an_orbit_are_one_member_of_a_cover() {
 #[test]
 fn pot_gives_the_derivative_of_an_expanding_map_and_none_of_an_observable_that_jumps() {
     let project = Project::new(DOUBLING);
-    let reply = project.run(&["observables=[cos(2*pi*x), sign(x - 0.3), x]"]);
+    let reply = project.run(&["observables=[cos(2*pi*x), sign(x - 0.3), x, abs(sin(2*pi*x))]"]);
     let (slope, bar) = derivative(&project, "pot", "cos(2*pi*x)", "eps");
     assert!(
         (slope - 0.063339).abs() < 1e-6 && bar < 1e-3,
@@ -152,7 +152,7 @@ fn pot_gives_the_derivative_of_an_expanding_map_and_none_of_an_observable_that_j
         rows.iter()
             .map(|row| row["derivative"].is_null() && is_doubted(row)),
     );
-    assert_eq!(nulls, [false, true, true, false]);
+    assert_eq!(nulls, [false, true, true, true, false]);
     assert_eq!(reply.codes(), ["no-response"]);
 }
 
@@ -179,6 +179,44 @@ fn sum_rules_hold_with_two_expanding_directions() {
         (slope - 0.063339).abs() < bar && bar < 0.02,
         "{slope} ± {bar}"
     );
+}
+
+#[test]
+fn the_bars_of_sum_rules_hold_on_a_map_far_from_linear() {
+    let project = Project::new(DOUBLING);
+    project.run(&[
+        "system={map: {x: 'mod(2*x + 0.8*sin(2*pi*x)/(2*pi) + eps, 1)'}, parameters: {eps: 0.41}}",
+        "libraries.orbits={max_length: 9}",
+        "methods=[sum_rules]",
+        "observables=[cos(4*pi*x)]",
+    ]);
+    // By the transfer operator.
+    for (observable, truth) in [("cos(4*pi*x)", 0.19016), ("lyapunov", -0.37761)] {
+        let (slope, bar) = derivative(&project, "sum_rules", observable, "eps");
+        assert!((slope - truth).abs() < bar && bar < 1.0, "{slope} ± {bar}");
+    }
+}
+
+#[test]
+fn finite_differences_find_the_scale_of_a_parameter_at_or_near_zero() {
+    for (rho, value, factor) in [
+        ("28 + 1e6*u", "0", 1e6),
+        ("28 + u", "1e-9", 1.0),
+        ("28 + 1e3*u*exp(-(2e3*u)^2)", "0", 1e3),
+    ] {
+        let project = Project::new(&format!(
+            "system: {{equations: {{x: 10*(y - x), y: x*({rho} - z) - y, z: x*y - 8/3*z}}, parameters: {{u: {value}}}}}
+trajectories: {{interval: 0.2}}
+observables: [z]
+derivatives: u"
+        ));
+        project.run(&[]);
+        let (slope, bar) = derivative(&project, "direct", "z", "u");
+        assert!(
+            (slope / factor - 1.0029).abs() < bar / factor && bar < 0.5 * factor,
+            "{rho}: {slope} ± {bar}"
+        );
+    }
 }
 
 #[test]

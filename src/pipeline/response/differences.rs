@@ -16,7 +16,7 @@ use science::error::{Error, Result};
 use science::numerics::simd::MAX_LANES;
 use science::numerics::stats::Moments;
 use science::orbits::batches::{Batches, Host};
-use science::response::differences::slopes;
+use science::response::differences::{first_step, slopes};
 use science::state::points::Points;
 use science::system::Sampler;
 
@@ -121,6 +121,22 @@ impl Differences {
         Ok(totals.iter().map(of_run).collect())
     }
 
+    /// Its states are from the attractor and from where the trajectories start, since those may come to rest.
+    fn first_step(&self) -> Result<f64> {
+        let dynamics = &self.parameter.dynamics;
+        let (system, mut random) = (dynamics.system(), dynamics.stream("first step", 0));
+        let initial =
+            Vec::from_iter((0..2 * MAX_LANES).flat_map(|_| system.random_state(&mut random)));
+        let settled = Sampler::new(system, initial.clone(), dynamics.transient, self.interval)?;
+        let states = [settled.states(), &initial[..MAX_LANES * system.dimension()]].concat();
+        Ok(first_step(
+            system,
+            &states,
+            self.parameter.value(),
+            |value| self.parameter.system_at(value),
+        ))
+    }
+
     fn rows(&self, host: &dyn Host, division: Division) -> Result<Vec<Derivative>> {
         let Parameter { dynamics, name, .. } = &self.parameter;
         let batches = Batches {
@@ -139,7 +155,7 @@ impl Differences {
             Ok(found.map(|groups| groups.concat()).map_err(failed))
         };
 
-        let found = slopes(self.parameter.value(), measure)?;
+        let found = slopes(self.parameter.value(), self.first_step()?, measure)?;
         let row = |index: usize| Derivative {
             size: None,
             observable: placeholder(index),

@@ -38,8 +38,8 @@ use science::weights::varied::Varied;
 const ROUNDING: f64 = 1e-13;
 const CURVATURE: f64 = 1e-7;
 
-const JUMPS: &str = "the observable jumps, and the points of orbits do not see a jump move. Smooth it, as with tanh, or take the \
-                     method direct";
+const JUMPS: &str = "the observable has a jump, or in a map a kink, that the points of orbits do not resolve. Smooth it, as \
+                     with tanh, or take the method direct";
 const UNSETTLED: &str = "the weights change far more than the orbits do";
 const REMEDY: &str = "The orbits may be too few, or there may be no derivative, as where a system is not hyperbolic; the method \
                       direct tells which, by finite differences";

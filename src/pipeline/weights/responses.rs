@@ -120,7 +120,7 @@ pub fn add_variants(
     labels: &Labels,
 ) {
     let weights = layout.expected().weights / builder.experiment.permutations as f64;
-    let cost = table_cost(32.0 * weights, 9.0, 1e-4 * weights);
+    let cost = table_cost(64.0 * weights, 9.0, 1e-4 * weights);
     let layout = layout.clone();
     let task = builder.single(
         heading(&schema::VARIANTS, 1, scope),

@@ -92,6 +92,16 @@ impl Formulas {
         })
     }
 
+    /// The same for one with a kink, such as `abs`.
+    pub fn has_kinks(&self) -> bool {
+        self.graph.nodes().iter().any(|node| {
+            matches!(
+                node,
+                Node::Unary(Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..)
+            )
+        })
+    }
+
     /// Whether any of them depends on this variable.
     pub fn uses(&self, variable: usize) -> bool {
         let bodies = self.terms.all.iter().filter_map(|term| {

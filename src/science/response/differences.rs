@@ -7,11 +7,15 @@
 //! derivative: its slope depends on the step for as long as the noise lets one see.
 
 use crate::error::{Error, Result};
-use crate::numerics::stats::{Moments, standard_error};
+use crate::expr::Evaluator;
+use crate::numerics::stats::{Moments, quantile, standard_error};
 use crate::numerics::student::student_95;
+use crate::system::System;
 
 /// The first step, as a share of the parameter's value, or of 1 if that is 0.
 const FIRST_STEP: f64 = 0.08;
+/// It is made shorter if it changes the equations by more than the last share, and longer if by less than the first: up to the second.
+const CHANGES: [f64; 3] = [1e-4, 0.05, 0.5];
 const HALVINGS: usize = 9;
 /// So rarely may noise alone make any difference stand out.
 const BY_CHANCE: f64 = 0.01;
@@ -115,10 +119,78 @@ impl Stencil<'_> {
     }
 }
 
-/// At this `value` of the parameter. For any value, `measure` gives the means of the quantities in each of many
+/// For a parameter with this `value`, whose size need not tell its scale: it may be 0, or nearly so.
+///
+/// The equations at some `states` tell it. The step ends before they change much, or cease to change.
+pub fn first_step(
+    system: &dyn System,
+    states: &[f64],
+    value: f64,
+    system_at: impl Fn(f64) -> Result<Box<dyn System>>,
+) -> f64 {
+    const FACTOR: f64 = 4.0;
+    const RUNGS: i32 = 20;
+    let usual = FIRST_STEP * if value == 0.0 { 1.0 } else { value.abs() };
+    let dimension = system.dimension();
+    let values =
+        |own: &dyn System| Some(Evaluator::new(own.equations()?).at_each(states, dimension));
+    let Some(here) = values(system) else {
+        return usual;
+    };
+    let spread = |variable: usize| {
+        let own = Vec::from_iter(here.iter().skip(variable).step_by(dimension).copied());
+        Moments::of(&own, None).spread()
+    };
+    let spreads = Vec::from_iter(
+        (0..system.own_dimension()).map(|variable| spread(variable).unwrap_or(f64::INFINITY)),
+    );
+    let change = |step: f64| {
+        let there = values(&*system_at(value + step).ok()?)?;
+        let at_state = |(there, here): (&[f64], &[f64])| {
+            let changes = match system.is_map() {
+                true => system.angles.difference(there, here),
+                false => there
+                    .iter()
+                    .zip(here)
+                    .map(|(there, here)| there - here)
+                    .collect(),
+            };
+            changes
+                .iter()
+                .zip(&spreads)
+                .fold(0.0, |most, (change, spread)| {
+                    f64::max(most, change.abs() / spread)
+                })
+        };
+        let mut changes = Vec::from_iter(
+            there
+                .chunks(dimension)
+                .zip(here.chunks(dimension))
+                .map(at_state),
+        );
+        Some(quantile(&mut changes, 0.75))
+    };
+
+    let [least, enough, most] = CHANGES;
+    let is_faint = change(usual).is_some_and(|change| change > 0.0 && change < least);
+    let (highest, limit) = if is_faint { (RUNGS, enough) } else { (0, most) };
+    let mut last = (usual, 0.0);
+    for step in (-RUNGS..=highest).map(|rung| usual * FACTOR.powi(rung)) {
+        match change(step) {
+            Some(change) if change <= limit && (last.1 < 1e-9 || change > 2.0 * last.1) => {
+                last = (step, change)
+            }
+            _ => break,
+        }
+    }
+    last.0
+}
+
+/// At this `value` of the parameter, from this first `step` down. For any value, `measure` gives the means of the quantities in each of many
 /// independent runs, or why the system has none there. Its own error ends the work.
 pub fn slopes(
     value: f64,
+    mut step: f64,
     measure: impl Fn(f64) -> Result<Result<Vec<Vec<f64>>>>,
 ) -> Result<Result<Slopes>> {
     let centre = match measure(value)? {
@@ -133,7 +205,6 @@ pub fn slopes(
 
     // For each step that has means: itself, its defect and its slopes.
     let mut ladder: Vec<(f64, f64, Vec<Slope>)> = Vec::new();
-    let mut step = FIRST_STEP * if value == 0.0 { 1.0 } else { value.abs() };
     let mut outer = sides(step)?;
     for _ in 0..HALVINGS {
         let inner = sides(step / 2.0)?;

@@ -19,7 +19,7 @@ const RIDGE: f64 = 1e-10;
 /// Two variants have so many times more and less.
 const OTHER_RIDGES: [f64; 2] = [100.0, 0.01];
 /// The others each leave out one of at most so many groups of orbits.
-const GROUPS: usize = 32;
+const GROUPS: usize = 64;
 /// The logarithms of the shares of mirror images agree to this.
 const TWINS: f64 = 1e-6;
 /// Where the rules hold, Σ|w| has stayed below this.
@@ -65,8 +65,8 @@ impl SumRules {
         self.solve(RIDGE, |_| true)
     }
 
-    /// With variants under other ridges, and without each group of the more unstable orbits in turn. Those that the library
-    /// lacks are like these, so this shows what they would change, at the attractor's edge too.
+    /// With variants under other ridges, and without each group of orbits in turn. Those show how much rests on single
+    /// orbits, and so what others would change that the library lacks, at the attractor's edge too.
     ///
     /// The groups follow the shares among the responses of the `library` itself, and so stay beside its parameter.
     pub fn varied(&self, library: MatRef<f64>) -> Result<Varied> {
@@ -121,21 +121,19 @@ fn log_shares(responses: MatRef<f64>) -> Vec<f64> {
     responses.col_iter().map(log_share).collect()
 }
 
-/// Of the half of the orbits that have the least shares. Mirror images stand in for each other, and so are in one group.
+/// Mirror images stand in for each other, and so are in one group. A lone orbit cannot be left out, and is in none.
 fn groups(log_shares: &[f64]) -> Vec<Option<usize>> {
     let mut distinct = Vec::from_iter(log_shares.iter().copied().filter(|share| share.is_finite()));
     distinct.sort_by(f64::total_cmp);
     distinct.dedup_by(|one, earlier| *one - *earlier < TWINS);
-    let lesser = &distinct[..distinct.len() / 2];
     let group = |share: &f64| {
-        lesser
+        let rank = distinct
             .iter()
-            .position(|own| (0.0..TWINS).contains(&(share - own)))
+            .position(|own| (0.0..TWINS).contains(&(share - own)));
+        rank.filter(|_| distinct.len() > 1)
+            .map(|rank| rank % GROUPS)
     };
-    log_shares
-        .iter()
-        .map(|share| Some(group(share)? % GROUPS))
-        .collect()
+    log_shares.iter().map(group).collect()
 }
 
 /// Whether the rules can be met only by weights that cancel, which no measure on the attractor has.

@@ -165,7 +165,7 @@ fn slope_of(mean: impl Fn(f64) -> Option<f64>, noise: f64, trial: u64) -> (f64, 
         let runs = mean(value).map(|mean| (0..32).map(|_| run(mean)).collect());
         Ok(runs.ok_or(Error::failed("it escapes")))
     };
-    let found = slopes(2.0, measure).unwrap().unwrap();
+    let found = slopes(2.0, 0.16, measure).unwrap().unwrap();
     (found.all[0].value, found.all[0].bar, found.is_smooth)
 }
 

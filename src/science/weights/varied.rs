@@ -3,7 +3,7 @@
 use crate::numerics::stats::dot;
 
 /// The scatter among fewer variants says little.
-pub const LEAST_VARIANTS: usize = 6;
+pub const LEAST_VARIANTS: usize = 10;
 
 /// How far a result moves among the `variants` shows its error. All weights sum to 1.
 #[derive(Clone, Debug, Default)]
