@@ -75,10 +75,10 @@ def trial(folder: Path, entry: dict[str, Any]) -> dict[str, Any] | None:
     gain = (at_equal_time / np.maximum(errors, truth.standard_error))[squares].min()
     return {
         "refused": False,
-        "sound": holds or bool(codes),
-        "holds": holds,
+        "sound": bool(holds or codes),
+        "holds": bool(holds),
         "warned": bool(codes),
-        "gain": gain,
+        "gain": round(float(gain), 3),
     }
 
 

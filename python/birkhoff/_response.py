@@ -90,7 +90,7 @@ def branches(
         "system": dict(system),
         "trajectories": {"transient": transient},
         "libraries": {"orbits": search},
-        "observables": observables or [1],
+        "observables": observables or "1",
         "continuation": {"parameter": parameter, "range": range},
     }
     with tempfile.TemporaryDirectory() as folder:

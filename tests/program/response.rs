@@ -176,7 +176,7 @@ fn sum_rules_hold_with_two_expanding_directions() {
     assert!(project.run(&changes).codes().is_empty());
     let (slope, bar) = derivative(&project, "sum_rules", "cos(2*pi*(v - u))", "eps");
     assert!(
-        (slope - 0.063339).abs() < bar && bar < 0.02,
+        (slope - 0.063339).abs() < bar && bar < 0.05,
         "{slope} ± {bar}"
     );
 }

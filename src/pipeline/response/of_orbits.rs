@@ -37,6 +37,8 @@ use science::weights::varied::Varied;
 /// An orbit's average is known to this share of its size, and a difference over the step is a slope to this share.
 const ROUNDING: f64 = 1e-13;
 const CURVATURE: f64 = 1e-7;
+/// A mean that moves by less than this share of its observable's spread over the step is constant.
+const CONSTANT: f64 = 1e-10;
 
 const JUMPS: &str = "the observable has a jump, or in a map a kink, that the points of orbits do not resolve. Smooth it, as \
                      with tanh, or take the method direct";
@@ -98,6 +100,8 @@ struct Side {
     averages: Vec<Vec<f64>>,
     /// The same, over every second point of a flow's orbits.
     coarse: Vec<Vec<f64>>,
+    /// Of each observable along the first orbit. Its averages can cancel to far less.
+    spreads: Vec<f64>,
 }
 
 /// Both sides, which lie a `step` below and above.
@@ -130,6 +134,12 @@ impl OfOrbits {
             Ok(all)
         };
         let (averages, coarse) = (averages(1)?, averages(if system.is_map() { 1 } else { 2 })?);
+        let along_first = averager.moments(&orbits[0].points.view());
+        let spreads = along_first
+            .iter()
+            .map(|own| own.variance.sqrt())
+            .chain([0.0])
+            .collect();
         orbits
             .iter_mut()
             .for_each(|orbit| orbit.points = Default::default());
@@ -138,6 +148,7 @@ impl OfOrbits {
             responses,
             averages,
             coarse,
+            spreads,
         })
     }
 
@@ -234,7 +245,8 @@ impl Sides {
             value: slopes[0],
             bar: judgement.bar + (coarse[0] - slopes[0]).abs() + noise,
         };
-        let is_unsettled = judgement.bar > noise + dot(&sizes, &moves) / (2.0 * self.step);
+        let of_orbits = dot(&sizes, &moves) / 2.0 + CONSTANT * self.both[0].spreads[index];
+        let is_unsettled = judgement.bar > noise + of_orbits / self.step;
         (
             slope,
             judgement.doubt.or(is_unsettled.then(|| UNSETTLED.into())),

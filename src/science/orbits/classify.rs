@@ -190,7 +190,7 @@ impl<'a> Known<'a> {
 pub struct Classifier<'a, 'b> {
     pub pilot: &'b Pilot<'a>,
     pub known: &'b Known<'a>,
-    /// See [`Pilot::is_on_attractor`].
+    /// Whether an orbit may go a little beyond where the pilot has been, and still count as on the attractor.
     pub may_stray: bool,
 }
 

@@ -11,7 +11,7 @@ use super::library::{self, CUT_SHORT, NOT_ISOLATED, OTHER_LEVELS};
 use super::recurrence::{self, Pilot, Survey};
 use super::rounds::Rounds;
 use super::search::{Goal, Search};
-use super::shooting::{PATIENCE, Shooting};
+use super::shooting::{PATIENCE, Shooting, Solver};
 use super::{images, signs};
 use crate::error::{Error, Result};
 use crate::key::Key;
@@ -23,8 +23,10 @@ use crate::system::System;
 
 /// A multiplier is 1 within this. A pair at 1 splits by the square root of the rounding.
 const UNIT: f64 = 1e-4;
-/// Without `max_period`, the orbits of a cover last for up to so many stations: of a flow, and of a map.
-const REACH: [f64; 2] = [1500.0, 30.0];
+/// Without `max_period`, the orbits of a cover last for up to so many stations: of a map; and of a flow with Jacobians, and
+/// without, where long ones cost too much.
+const REACH_OF_MAP: f64 = 30.0;
+const REACH: [f64; 2] = [1500.0, 300.0];
 /// Of that, its shortest orbits are sought up to this share.
 const SHORT: f64 = 0.3;
 /// The runs of its pilot have so many stations for each orbit, and at least so many.
@@ -53,8 +55,12 @@ impl Search {
             Goal::Length(longest, _) => (longest as f64, None),
             Goal::Period { max_period, .. } => (max_period, None),
             Goal::Cover { max_period, .. } => {
-                let stations =
-                    REACH[usize::from(system.is_map())].min(pilot.tracks[0].len() as f64 / 4.0);
+                let stations = match self.solver(system) {
+                    _ if system.is_map() => REACH_OF_MAP,
+                    Solver::Dense => REACH[0],
+                    Solver::Krylov => REACH[1],
+                };
+                let stations = stations.min(pilot.tracks[0].len() as f64 / 4.0);
                 let reach = max_period.unwrap_or(stations * pilot.step);
                 (
                     reach.min((SHORT * stations * pilot.step).max(SHORT * reach)),

@@ -1,4 +1,4 @@
-//! The changes v of the equations that the sum rules try, and each orbit's response g[v] = δ log |Λ| / T to them.
+//! The changes v of the equations that the sum rules try, and each orbit's response g(v) = δ log |Λ| / T to them.
 //!
 //! A field is a monomial of the centred, scaled variables in one equation, averaged over the symmetries.
 

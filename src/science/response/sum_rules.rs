@@ -1,7 +1,7 @@
 //! Weights without samples, from sum rules.
 //!
 //! No probability leaves an attractor, whatever its equations. So under any change v of them, the mean change of the
-//! expansion rate vanishes: Σ w_p g_p[v] = 0. With a column of G for each orbit, the weights minimise
+//! expansion rate vanishes: Σ w_p g_p(v) = 0. With a column of G for each orbit, the weights minimise
 //!
 //! ```text
 //! |Gw|² + ε s² Σ w_p² |Λ_p|/T_p    with Σw = 1.
