@@ -1,7 +1,8 @@
 """Tries `cover` and `sum_rules` on systems of the catalogue that is kept outside the repository.
 
 sum_rules.py SHARED [NAME...]. Nothing is tuned for any system. It fails unless, in 90 % of the systems, every answer is
-within its bar or warned of.
+within its bar or warned of. Without names it takes the whole catalogue, and also sets the cost beside that of `direct`. With
+names nothing depends on a clock, so the outcome is the same on any machine.
 """
 
 import json
@@ -33,7 +34,7 @@ def run(folder: Path, name: str, spec: dict[str, Any]) -> tuple[float, list[str]
     return seconds, None if warnings is None else [warning["code"] for warning in warnings]
 
 
-def trial(folder: Path, entry: dict[str, Any]) -> dict[str, Any] | None:
+def trial(folder: Path, entry: dict[str, Any], timed: bool) -> dict[str, Any] | None:
     """None if the system has no one answer: its trajectories fail, or warn."""
     system, period = entry["system"], entry.get("period")
     variables = list(system.get("equations") or system["map"])
@@ -66,39 +67,35 @@ def trial(folder: Path, entry: dict[str, Any]) -> dict[str, Any] | None:
     )
     # The squares, which no symmetry makes zero, say which is the better.
     squares = truth.index[:2] if first != last else truth.index[:1]
-    if ((means.estimate - truth["mean"]).abs() < 4 * truth.standard_error)[squares].all():
+    if timed and ((means.estimate - truth["mean"]).abs() < 4 * truth.standard_error)[squares].all():
         plain_seconds, longer = judge(1e5 * max(1, LONGER * seconds / plain_seconds))
         truth = truth if longer is None else longer
     errors = (means.estimate - truth["mean"]).abs()
     holds = (errors <= means.error_bar + 2 * truth.standard_error).all()
     at_equal_time = truth.standard_error * np.sqrt(plain_seconds / seconds)
     gain = (at_equal_time / np.maximum(errors, truth.standard_error))[squares].min()
-    return {
-        "refused": False,
-        "sound": bool(holds or codes),
-        "holds": bool(holds),
-        "warned": bool(codes),
-        "gain": round(float(gain), 3),
-    }
+    outcome = {"refused": False, "sound": bool(holds or codes), "holds": bool(holds), "warned": bool(codes)}
+    return outcome | {"gain": round(float(gain), 3)} if timed else outcome
 
 
 def main() -> None:
     catalogue = yaml.safe_load(Path(sys.argv[1], "data/catalogue.yaml").read_text())
-    trials = []
-    for name in sys.argv[2:] or catalogue:
+    names, trials = sys.argv[2:], []
+    for name in names or catalogue:
         with tempfile.TemporaryDirectory() as folder:
-            outcome = trial(Path(folder), catalogue[name])
+            outcome = trial(Path(folder), catalogue[name], timed=not names)
         print(f"{name}: {outcome or 'its trajectories give no one answer'}", flush=True)
         trials += [outcome] if outcome else []
 
     def count(key: str) -> int:
         return sum(bool(outcome.get(key)) for outcome in trials)
 
-    better = sum(outcome.get("gain", 0) > 1 for outcome in trials)
     print(
         f"of {len(trials)} systems: {count('refused')} refused, {count('warned')} warned of, {count('holds')} within "
-        f"their bars, {len(trials) - count('sound')} missed in silence; {better} beat direct at equal CPU time"
+        f"their bars, {len(trials) - count('sound')} missed in silence"
     )
+    if not names:
+        print(f"{sum(outcome.get('gain', 0) > 1 for outcome in trials)} beat direct at equal CPU time")
     assert count("sound") >= 0.9 * len(trials)
 
 

@@ -26,7 +26,10 @@ def run(folder: Path, spec: dict[str, Any], table: str) -> tuple[float, Any]:
 def by_sum_rules(folder: Path, count: int, table: str) -> tuple[float, float, float]:
     """Over several searches: the mean seconds, the root mean square error, and the median error bar."""
     column, (truth, uncertainty) = ("estimate", MEAN) if table == "means" else ("derivative", SLOPE)
-    spec: dict[str, Any] = {"libraries": {"orbits": {"cover": True, "count": count}}, "methods": ["sum_rules"]}
+    spec: dict[str, Any] = {
+        "libraries": {"orbits": {"cover": True, "count": count}},
+        "methods": ["sum_rules"],
+    }
     spec |= {"seeds": 2, "grid": {"N": 100}, "derivatives": None if table == "means" else "rho"}
     seconds, rows = zip(
         *(run(folder, spec | {"random_seed": seed}, table) for seed in range(SEEDS)), strict=True
