@@ -15,6 +15,7 @@ from ._estimates import Question, frame_of
 from ._functions import Observable
 from ._native import Error
 from ._program import Program, flags_of, to_yaml
+from ._stepper import as_files
 from ._tables import read_manifest, read_table
 from ._warnings import warn
 
@@ -38,7 +39,8 @@ def run(
 
     Args:
         spec: A path, or the spec itself. Paths in a dict are relative to the current folder. Without a
-            `name`, a dict gets one that follows from its content.
+            `name`, a dict gets one that follows from its content. Its `system.stepper` may be a function
+            `(state, duration) -> state`, and its `system.initial` an array.
         set: Changes to the spec by dotted keys, such as `{"kernel.theta": 50}`.
         results: The folder for the cache and the results.
         threads: Default: one for each processor.
@@ -61,6 +63,8 @@ def start(
     flags = [f"--set={key}={to_yaml(value)}" for key, value in changes.items()]
     text = ""
     if isinstance(spec, Mapping):
+        if isinstance(spec.get("system"), Mapping):
+            spec = {**spec, "system": as_files(spec["system"], Path(results).absolute())}
         digest = hashlib.sha256(to_yaml([dict(spec), flags]).encode()).hexdigest()
         text = to_yaml({"name": f"study-{digest[:8]}", **spec})
 

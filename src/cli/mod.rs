@@ -17,7 +17,7 @@ use crate::engine::Session;
 use crate::programs::children;
 use arguments::{Arguments, Command};
 use progress::say;
-use science::error::{Error, ErrorKind, Result, panic_message};
+use science::error::{Error, ErrorKind, Result, unwound};
 use science::numerics::simd;
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
@@ -75,12 +75,7 @@ pub fn main(arguments: Vec<OsString>) -> u8 {
         std::thread::park();
     }
 
-    match outcome.unwrap_or_else(|panic| {
-        Err(Error::failed(format!(
-            "internal error: {}",
-            panic_message(&*panic)
-        )))
-    }) {
+    match outcome.unwrap_or_else(|panic| Err(unwound(&*panic))) {
         Ok(true) if common.strict => 3,
         Ok(_) => 0,
         Err(error) => {

@@ -37,8 +37,13 @@ impl Aligned {
             } else {
                 variables.width().to_string()
             };
+            // One more row may be the time.
+            let remedy = match [variables.width(), variables.width() + 1].contains(&record.rows) {
+                true => "; if each row is a variable, say `samples: columns`",
+                false => "",
+            };
             return Err(Error::input(format!(
-                "{file} has {} variables, not {wanted}: {}",
+                "{file} has {} variables, not {wanted}: {}{remedy}",
                 record.variables.names().len(),
                 record.description()
             )));

@@ -45,22 +45,29 @@ impl Files {
         let mut records = Vec::new();
         for pattern in patterns {
             for path in matching_files(&self.base, pattern)? {
-                let record = match self
-                    .open
-                    .entry(format!("{path:?} {selection:?} {embedding:?}"))
-                {
-                    Entry::Occupied(known) => known.into_mut(),
-                    Entry::Vacant(slot) => {
-                        slot.insert(Arc::new(Record::open(&path, selection, embedding)?))
-                    }
-                };
-                if record.splits_fields || record.variables.has_fields() {
-                    self.kept_fields.get_or_insert(!record.splits_fields);
-                }
-                records.push(record.clone());
+                records.push(self.record(&path, selection, embedding)?);
             }
         }
         Ok(records)
+    }
+
+    pub fn record(
+        &mut self,
+        path: &Path,
+        selection: &Selection,
+        embedding: Option<Embedding>,
+    ) -> Result<Arc<Record>> {
+        let record = match self
+            .open
+            .entry(format!("{path:?} {selection:?} {embedding:?}"))
+        {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(slot) => slot.insert(Arc::new(Record::open(path, selection, embedding)?)),
+        };
+        if record.splits_fields || record.variables.has_fields() {
+            self.kept_fields.get_or_insert(!record.splits_fields);
+        }
+        Ok(record.clone())
     }
 
     /// About how many bytes the open files hold in memory.

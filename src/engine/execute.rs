@@ -149,14 +149,11 @@ impl<'a, W: Sync> Execution<'a, W> {
         }
 
         let panic = catch_unwind(AssertUnwindSafe(|| work(self, &tasks))).err();
-        let message = panic.as_deref().map(science::error::panic_message);
+        let error = panic.as_deref().map(science::error::unwound);
+        let error = error.unwrap_or_else(|| Error::failed("internal error: no result"));
 
         for &task in tasks.iter().filter(|&&task| self.entry(task).is_none()) {
-            let error = Error::failed(format!(
-                "internal error: {}",
-                message.unwrap_or("no result")
-            ));
-            self.fail(task, error.within(self.graph.describe(task)));
+            self.fail(task, error.clone().within(self.graph.describe(task)));
         }
 
         job.tasks.iter().all(|&task| self.entry(task).is_some())

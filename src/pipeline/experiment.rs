@@ -22,9 +22,10 @@ use crate::pipeline::samples::probes;
 use crate::pipeline::samples::profiles;
 use crate::pipeline::samples::seed_means;
 use crate::pipeline::samples::symmetry;
+use crate::pipeline::samples::traces;
 use crate::pipeline::samples::trajectories;
 use crate::pipeline::samples::trajectories::Trajectories;
-use crate::pipeline::warnings::motion;
+use crate::pipeline::warnings::{imported, motion, trial};
 use crate::pipeline::weights::diagnostics;
 use crate::pipeline::weights::responses;
 use crate::pipeline::weights::stage as weights;
@@ -38,8 +39,10 @@ use crate::tables::column::{LIBRARY, METHOD};
 /// A case of a sweep `is_swept`.
 pub fn add_experiment(graph: &mut Pipeline, experiment: &Experiment, is_swept: bool) -> Tasks {
     let mut builder = Builder::new(graph, experiment);
+    trial::add(&mut builder);
     for library in &experiment.libraries {
-        let handle = libraries::add(&mut builder, library);
+        let mut handle = libraries::add(&mut builder, library);
+        handle.faults = imported::add(&mut builder, library, &handle);
         builder.tasks.libraries.push(handle);
     }
 
@@ -56,6 +59,7 @@ pub fn add_experiment(graph: &mut Pipeline, experiment: &Experiment, is_swept: b
             &samples.trajectories,
             samples.reference,
         );
+        traces::add(&mut builder, library, &handle);
         let continuation = experiment.continuation.as_ref();
         if let Some(own) = continuation.filter(|own| own.libraries.contains(&library.label)) {
             branches::add(&mut builder, own, &handle);
@@ -90,6 +94,7 @@ pub fn add_experiment(graph: &mut Pipeline, experiment: &Experiment, is_swept: b
 /// All but the errors and derivatives of `direct` are tasks that the experiment has anyway.
 fn without_libraries(graph: &mut Pipeline, experiment: &Experiment) -> Tasks {
     let mut builder = Builder::new(graph, experiment);
+    trial::add(&mut builder);
     let samples = add_samples(&mut builder);
     let direct = experiment
         .methods

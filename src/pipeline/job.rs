@@ -39,7 +39,7 @@ pub fn is_early(graph: &Pipeline, task: TaskId) -> bool {
     match &recipe.work {
         Work::Library(_) => true,
         Work::Feed(feed) => feed.serves_library(),
-        _ => recipe.stage == schema::CHOSEN_THETA.name,
+        _ => [schema::CHOSEN_THETA.name, schema::TRIAL.name].contains(&recipe.stage),
     }
 }
 
@@ -57,7 +57,9 @@ pub fn call(graph: &Pipeline, task: TaskId) -> Option<Call> {
     match &graph.recipe_of(task).work {
         Work::Feed(feed) => feed.call(graph.tasks[task].seed?),
         Work::Batched(stage) => Some(stage.call()),
-        _ => None,
+        Work::Table(stage) => stage.call(),
+        Work::Library(building) => call(graph, building.trial?),
+        Work::Reader(_) => None,
     }
 }
 

@@ -19,6 +19,8 @@ const LONGEST_TIMEOUT: f64 = 3.2e7;
 
 /// What a spec says of a program.
 pub struct ProgramKeys<'a> {
+    /// That of the `command`.
+    pub key: &'static str,
     pub command: &'a [Argument],
     pub inputs: &'a [String],
     pub timeout: Option<f64>,
@@ -85,8 +87,14 @@ impl Program {
             keys.command
                 .first()
                 .is_some_and(|program| !program.0.is_empty()),
-            "command",
-            "give the program and its arguments as a list, such as [python, mine.py, \"{output}\"]",
+            keys.key,
+            format_args!(
+                "give the program and its arguments as a list, such as [python, mine.py, \"{{{}}}\"]",
+                placeholders
+                    .iter()
+                    .find(|name| **name == "output")
+                    .unwrap_or(&placeholders[0])
+            ),
         )?;
         require(
             keys.timeout
@@ -100,7 +108,7 @@ impl Program {
                 let value = parameters.get(name).ok_or_else(|| {
                     let known: Vec<&str> = parameters.keys().map(String::as_str).chain(placeholders.iter().copied()).collect();
                     let remedy = suggestion(name, &known);
-                    Problem::new("command", format!("{{{name}}} stands for nothing; {remedy} (for the text itself, double the braces)"))
+                    Problem::new(keys.key, format!("{{{name}}} stands for nothing; {remedy} (for the text itself, double the braces)"))
                 })?;
                 Ok(Piece::Text(value.to_string()))
             }
@@ -138,7 +146,7 @@ impl Program {
             inputs,
             folder: std::path::absolute(files.base().join("."))
                 .cannot("find", files.base())
-                .blame("command")?,
+                .blame(keys.key)?,
             timeout: keys.timeout.map(Duration::from_secs_f64),
         })
     }

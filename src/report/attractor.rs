@@ -12,7 +12,7 @@ use science::error::Result;
 const HEAVIEST: usize = 3;
 /// The most dots of the samples, or of a member.
 const DOTS: usize = 1500;
-const CLOUD: Style = Style {
+pub const CLOUD: Style = Style {
     colour: [190, 190, 190],
     marker: Some(Marker::Dot),
     has_line: false,
@@ -40,7 +40,7 @@ pub fn figure(results: &Results, rankings: &[Ranking], previews: &Table) -> Resu
     Ok(Figure::new("attractor", &caption, panels))
 }
 
-fn dots(label: &str, style: Style, points: &[Point]) -> Series {
+pub fn dots(label: &str, style: Style, points: &[Point]) -> Series {
     let some = points.iter().step_by(points.len().div_ceil(DOTS).max(1));
     Series::new(label, style, some.map(|&[x, y]| (x, y)))
 }

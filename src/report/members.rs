@@ -13,7 +13,7 @@ use science::state::variables::Variables;
 #[derive(Default)]
 pub struct Member {
     /// From 1.
-    number: i64,
+    pub number: i64,
     label: String,
     weight: f64,
     pub duration: f64,
@@ -32,7 +32,7 @@ pub struct Drawn<'a> {
 /// The weighed members of one library, by the size of their weights.
 pub struct Ranking<'a> {
     pub weights: &'a Weights,
-    members: Vec<Member>,
+    pub members: Vec<Member>,
 }
 
 fn rounded(value: f64, digits: usize) -> String {

@@ -17,6 +17,7 @@ mod means;
 mod members;
 mod notes;
 mod page;
+mod plane;
 mod results;
 mod stored_weights;
 mod summary;
@@ -96,6 +97,7 @@ pub fn files(folder: &Path, about: &About) -> Result<Vec<File>> {
     let mut opening = vec![
         means.figure()?,
         attractor::figure(&results, &rankings, &previews)?,
+        plane::figure(&results, &rankings, &previews)?,
         distributions::figure(&results, &for_densities, &previews)?,
     ];
     opening.retain(|figure| !figure.panels.is_empty());

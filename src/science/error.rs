@@ -107,6 +107,17 @@ pub fn suggestion<S: AsRef<str>>(unknown: &str, known: &[S]) -> String {
     }
 }
 
+/// Ends the task in hand from a place that has no way to return an error, such as a step within Newton's method.
+pub fn abandon(error: Error) -> ! {
+    std::panic::resume_unwind(Box::new(error))
+}
+
+/// What ended a task by unwinding: it was [abandoned](abandon), or it met a fault of ours.
+pub fn unwound(payload: &(dyn std::any::Any + Send)) -> Error {
+    let fault = || Error::failed(format!("internal error: {}", panic_message(payload)));
+    payload.downcast_ref().cloned().unwrap_or_else(fault)
+}
+
 /// The text of a caught panic.
 pub fn panic_message(panic: &(dyn std::any::Any + Send)) -> &str {
     panic

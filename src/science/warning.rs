@@ -53,6 +53,10 @@ pub enum Code {
     Nonlinear,
     /// A derivative does not converge.
     NoResponse,
+    /// An imported orbit does not close, is a repeat of a shorter one, or is there twice; or a start led to no orbit.
+    BadMember,
+    /// A model's grid or step is too coarse for its flow.
+    Unresolved,
 }
 
 impl Code {
@@ -79,6 +83,8 @@ impl Code {
             Self::RareValues => "rare-values",
             Self::Nonlinear => "nonlinear",
             Self::NoResponse => "no-response",
+            Self::BadMember => "bad-member",
+            Self::Unresolved => "unresolved",
         }
     }
 

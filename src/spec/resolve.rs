@@ -340,7 +340,7 @@ fn check_reference(spec: &Spec, samples: &dyn Samples) -> Result<(), Problem> {
     require(
         has_system || spec.reference.lyapunov != Some(Auto::Auto),
         "reference.lyapunov",
-        "`auto` needs a `model`, `equations` or a `map`; give the exponent as a number",
+        "`auto` needs a `model`, `equations`, a `map` or a `stepper`; give the exponent as a number",
     )?;
     require(
         spec.reference

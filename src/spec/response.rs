@@ -28,7 +28,7 @@ impl Setting<'_> {
         let dynamics = self.samples.dynamics().ok_or_else(|| {
             Problem::new(
                 key,
-                "this needs a `model`, `equations` or a `map`; for a solver, use `sweep`",
+                "this needs a `model`, `equations`, a `map` or a `stepper`; for a `command`, use `sweep`",
             )
         })?;
         let known = Vec::from_iter(dynamics.parameters().keys());
@@ -117,6 +117,13 @@ impl Setting<'_> {
             )?;
             libraries = vec![label.clone()];
         }
+        let has_equilibria =
+            |own: &Library| own.plan.qualities.has_equilibria && libraries.contains(&own.label);
+        require(
+            !self.libraries.iter().any(has_equilibria),
+            "continuation",
+            "it follows periodic orbits only; name a library without `equilibria`",
+        )?;
         Ok(Continuation {
             parameter,
             range,

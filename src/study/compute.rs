@@ -42,6 +42,7 @@ pub struct Computation<'a> {
 impl Computation<'_> {
     /// Stores the results of `tasks`, or records their failures in `run`.
     pub fn compute(&self, run: &Run, tasks: &[TaskId]) {
+        self.name_logs(run);
         let budget = self.budget(run, tasks);
         let scheduler = Scheduler {
             graph: run.graph,
@@ -54,6 +55,18 @@ impl Computation<'_> {
         self.warn_of_excess(&jobs, &budget);
         let keep_going = self.workload.has_several_cases();
         run.run(&jobs, &budget, keep_going, pipeline::work);
+    }
+
+    /// A stepper serves many tasks at once, and prints to the log of its trial.
+    fn name_logs(&self, run: &Run) {
+        for part in &self.workload.parts {
+            for (case, tasks) in part.study.cases.iter().zip(&part.cases) {
+                if let Some((stepper, trial)) = case.experiment.samples.stepper().zip(tasks.trial) {
+                    let log = run.session.store.log(run.graph.tasks[trial].key);
+                    let _ = stepper.log.set(std::path::absolute(&log).unwrap_or(log));
+                }
+            }
+        }
     }
 
     fn budget(&self, run: &Run, tasks: &[TaskId]) -> Budget {

@@ -51,6 +51,7 @@ pub const SUBJECT: Texts = Texts("subject");
 pub const OUTCOME: Texts = Texts("outcome");
 pub const SYMMETRY: Texts = Texts("symmetry");
 pub const SHIFT: Floats = Floats("shift");
+pub const SPEED: Floats = Floats("speed");
 pub const VALUE: Floats = Floats("value");
 
 // Changes of a parameter.

@@ -30,7 +30,7 @@ macro_rules! tables {
 tables! {
     TRAJECTORIES = "trajectories" [SEED, TIME] + states;
     LIBRARIES = "libraries" [MEMBER, TIME, WEIGHT] + states;
-    MEMBERS = "members" [MEMBER, LABEL, LENGTH, DURATION, FLOQUET_EXPONENT, RESIDUAL, SYMMETRY, SHIFT];
+    MEMBERS = "members" [MEMBER, LABEL, LENGTH, DURATION, FLOQUET_EXPONENT, RESIDUAL, SYMMETRY, SHIFT, SPEED];
     MULTIPLIERS = "multipliers" [MEMBER, INDEX, EXPONENT, ANGLE];
     SEARCH = "search" [SUBJECT, OUTCOME, COUNT];
     VALUES = "values" [MEMBER, NAME, VALUE];
@@ -53,6 +53,8 @@ tables! {
     PROFILES = "profiles" [WEIGHT, MEAN, VARIANCE];
     AVERAGES = "averages" [MEMBER, OBSERVABLE, VALUE];
     LYAPUNOV = "lyapunov" [EXPONENT];
+    TRIAL = "trial" [SUBJECT, OUTCOME];
+    MEMBER_FAULTS = "member_faults" [MEMBER, OUTCOME];
     PARTING = "parting" [DURATION, EXPONENT];
     BETWEEN = "between" [OBSERVABLE, ESTIMATE, MEAN];
     LIFETIME = "lifetime" [MEAN, STANDARD_ERROR, COUNT, DURATION];
@@ -71,6 +73,7 @@ tables! {
     SYMMETRIES = "symmetries" [ELEMENT, POSITION, SOURCE, NEGATED];
     GLIMPSES = "glimpses" [SEED, OBSERVABLE, WEIGHT, VALUE];
     DISTRIBUTIONS = "distributions" [MEMBER, OBSERVABLE, LEFT, RIGHT, DENSITY];
+    TRACES = "traces" [MEMBER, OBSERVABLE, VALUE];
     DENSITY = "density" [MEMBER, HORIZONTAL, VERTICAL, MEMBER_DENSITY, TRAJECTORY_DENSITY, HISTOGRAM];
 }
 
@@ -79,18 +82,24 @@ pub fn named(name: &str) -> Option<&'static Schema> {
 }
 
 /// Adds, as nulls, the columns that a cached table of `members` may be too old to have.
-pub fn completed(table: Table) -> Table {
+pub fn completed(mut table: Table) -> Table {
     let rows = table.rows();
-    let names = table.columns.iter().map(|(name, _)| name.as_str());
-    if !names.eq(MEMBERS.columns[..MEMBERS.columns.len() - 2].iter().copied()) {
-        return table;
+    let lacks = |table: &Table, count: usize| {
+        let names = table.columns.iter().map(|(name, _)| name.as_str());
+        names.eq(MEMBERS.columns[..MEMBERS.columns.len() - count]
+            .iter()
+            .copied())
+    };
+    if lacks(&table, 3) {
+        let none = Text::optional(std::iter::repeat_n(None, rows));
+        table = table
+            .coded(column::SYMMETRY, none)
+            .optional(column::SHIFT, vec![None; rows]);
     }
-    table
-        .coded(
-            column::SYMMETRY,
-            Text::optional(std::iter::repeat_n(None, rows)),
-        )
-        .optional(column::SHIFT, vec![None; rows])
+    match lacks(&table, 1) {
+        true => table.optional(column::SPEED, vec![None; rows]),
+        false => table,
+    }
 }
 
 impl Schema {

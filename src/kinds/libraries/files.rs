@@ -6,15 +6,15 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::library::{Construction, Context, Estimate, Library, Materials, Plan};
+use super::orbit_files::{self, Space, label_of, on_angles, own_variables};
 use crate::data::{self, Aligned, Axis, Embedding, Selection};
 use crate::settings::forms::{Word, Words, spelled};
 use crate::settings::{Blame, Problem, require};
 use crate::tables::placeholder;
 use science::error::{Error, Result};
 use science::key::Key;
-use science::members::{Found, Member, Multiplier, Qualities, repeats_start};
+use science::members::{Found, Member, Multiplier, Qualities};
 use science::state::angles::Angles;
-use science::state::points::Points;
 use science::state::variables::Variables;
 
 /// Members from files, one a file.
@@ -32,6 +32,8 @@ pub struct Files {
     floquet_exponent: Option<String>,
     /// The name of the symbol length in each file.
     length: Option<String>,
+    /// The name in each file of the shift after which its orbit closes.
+    shift: Option<String>,
     /// Whether no orbit is missing up to the longest `length`. Default: true if lengths are given.
     #[serde(deserialize_with = "spelled")]
     complete: Option<bool>,
@@ -65,11 +67,13 @@ impl Library for Files {
             .as_ref()
             .ok_or_else(|| Problem::new("", "the key `files` is missing; add it"))?;
         let angles = &context.metric.angles;
-        let all = context.samples.variables();
-        let variables = &angles.clock().map_or_else(
-            || all.clone(),
-            |_| Variables::single(angles.own(all.names())),
-        );
+        let variables = &own_variables(context.samples.variables(), angles);
+        let symmetry = context.symmetry;
+        require(
+            self.shift.is_none() || symmetry.is_some_and(|group| group.translation.is_some()),
+            "shift",
+            "orbits that close after a shift need `translate` in `system.symmetries`",
+        )?;
         let data = context.samples.data();
         let embedding = data.and_then(|data| data.reading.embedding);
         self.check(embedding)?;
@@ -91,7 +95,11 @@ impl Library for Files {
         let mut hasher = blake3::Hasher::new();
         for record in records.iter().cloned() {
             let file = Aligned::new(record, names, variables, are_named).blame("files")?;
-            let member = self.member(&file, interval, angles).blame("files")?;
+            let member = self.member(&file, interval, Space { angles, symmetry });
+            let (member, ends_elsewhere) = member.blame("files")?;
+            if ends_elsewhere || member.shift.is_some() {
+                hasher.update(format!("{ends_elsewhere} {:?}", member.shift).as_bytes());
+            }
             if angles.clock().is_some() {
                 hasher.update(&member.times[0].to_le_bytes());
             }
@@ -125,12 +133,12 @@ impl Library for Files {
 
 impl Files {
     fn check(&self, embedding: Option<Embedding>) -> Result<(), Problem> {
-        let describes_orbits =
-            self.period.is_some() || self.length.is_some() || self.complete.is_some();
+        let scalars = [&self.period, &self.length, &self.shift];
+        let describes_orbits = scalars.iter().any(|name| name.is_some()) || self.complete.is_some();
         require(
             self.periodic || !describes_orbits,
             "",
-            "`period`, `length` and `complete` describe orbits; add `periodic: true`",
+            "`period`, `length`, `shift` and `complete` describe orbits; add `periodic: true`",
         )?;
         require(
             self.complete != Some(true) || self.length.is_some(),
@@ -150,7 +158,12 @@ impl Files {
     }
 
     fn selection(&self, dimension: usize) -> Selection {
-        let scalars = [&self.period, &self.floquet_exponent, &self.length];
+        let scalars = [
+            &self.period,
+            &self.floquet_exponent,
+            &self.length,
+            &self.shift,
+        ];
         Selection {
             dataset: self.dataset.clone().map_or(Vec::new(), |words| words.0),
             skip: self.skip,
@@ -187,7 +200,8 @@ impl Files {
         plan
     }
 
-    fn member(&self, file: &Aligned, interval: f64, angles: &Angles) -> Result<Member> {
+    /// As [`orbit_files::orbit`] gives it.
+    fn member(&self, file: &Aligned, interval: f64, space: Space) -> Result<(Member, bool)> {
         let record = &file.record;
         let scalar =
             |name: &Option<String>| name.as_ref().map(|name| record.scalar(name)).transpose();
@@ -201,21 +215,13 @@ impl Files {
             return Err(Error::input(rule).within(record.path.display()));
         }
 
-        let label = record
-            .path
-            .file_stem()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into_owned();
-        let member = if self.periodic {
-            orbit(file, label, period, interval, angles)?
+        let (member, ends_elsewhere) = if self.periodic {
+            orbit_files::orbit(file, period, interval, space)?
         } else {
             let times = file.times(0..record.rows, interval);
-            Member::open(
-                label,
-                &times,
-                on_angles(file.read(0..record.rows)?, &times, angles),
-            )
+            let points = on_angles(file.read(0..record.rows)?, &times, space.angles);
+            let member = Member::open(label_of(&record.path), &times, points);
+            (member.on_forcing_time(space.angles), false)
         };
 
         // As in the paper, one positive expanding multiplier stands for the whole monodromy.
@@ -225,66 +231,15 @@ impl Files {
                 exponent,
                 angle: 0.0,
             });
-        Ok(Member {
+        let member = Member {
+            shift: scalar(&self.shift)?,
             length: length.map(|length| length as usize),
             exponent,
             multipliers: multiplier.into_iter().collect(),
-            ..member.on_forcing_time(angles)
-        })
+            ..member
+        };
+        Ok((member, ends_elsewhere))
     }
-}
-
-/// Brings angles into their ranges. In a forced system, a file's `times` are taken as t.
-fn on_angles(mut points: Points, times: &[f64], angles: &Angles) -> Points {
-    points
-        .columns
-        .extend(angles.clock().map(|_| times.to_vec()));
-    angles.wrap_points(&mut points);
-    points
-}
-
-/// One period of an orbit, whether or not the file's last row repeats its first.
-fn orbit(
-    file: &Aligned,
-    label: String,
-    period: Option<f64>,
-    interval: f64,
-    angles: &Angles,
-) -> Result<Member> {
-    let record = &file.record;
-    let points = file.read(0..record.rows)?;
-    let rows = record.rows
-        - usize::from(repeats_start(
-            &points,
-            &Angles {
-                forcing: None,
-                ..angles.clone()
-            },
-        ));
-    let interval = period.map_or(interval, |period| period / rows as f64);
-
-    let times = file.times(0..record.rows, interval);
-    let span = times[rows - 1] - times[0];
-    let closing = times.get(rows).map(|closing| closing - times[0]);
-    let period = period
-        .or(closing)
-        .unwrap_or(span + record.step().unwrap_or(interval));
-    if period <= span {
-        let problem =
-            format!("its times span {span}, which is not less than its period of {period}");
-        return Err(Error::input(problem).within(record.path.display()));
-    }
-
-    Ok(Member::closed(
-        label,
-        &times[..rows],
-        on_angles(
-            points.view().slice(0..rows).to_points(),
-            &times[..rows],
-            angles,
-        ),
-        period,
-    ))
 }
 
 #[derive(Serialize)]

@@ -155,7 +155,7 @@ pub fn stored_step(system: &dyn System, given: Option<f64>, duration: f64) -> Re
     )?;
     let usual = match system.time {
         Time::Discrete => 1.0,
-        Time::Continuous => system.default_step().unwrap_or(0.01),
+        Time::Continuous => system.stored_step(),
     };
     let step = given.unwrap_or(usual);
     require(step > 0.0, "step", "must be positive")?;

@@ -1,8 +1,10 @@
 //! Kinds of library: how members are made. A new one is a file here and a line below.
 
 mod library;
+mod orbit_files;
 mod orbit_search;
 mod pilot_samples;
+mod starts;
 
 pub use library::{Construction, Context, Division, Library, Materials, Plan};
 

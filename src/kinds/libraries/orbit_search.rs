@@ -8,18 +8,20 @@ use super::library::{Construction, Division, MAX_MEMBERS, Materials};
 use science::error::Result;
 use science::expr::Formulas;
 use science::key::Key;
-use science::members::Found;
+use science::members::{Found, Member};
 use science::models::lorenz::{Lorenz, finder::Finder, words};
+use science::orbits::batches::extended;
 use science::orbits::search::{Goal, Search};
 use science::state::symmetry::Group;
 use science::state::variables::Variables;
 use science::system::{Dynamics, System};
 
-/// Of both. Those before it closed orbits by other iterations, and so found others, or stored them from other points.
-const VERSION: u32 = 3;
+/// Earlier versions closed orbits by other iterations, and so found others, or stored them from other points.
+const VERSION_OF_WORDS: u32 = 3;
+const VERSION_OF_SEARCHES: u32 = 4;
 
-fn key_of(settings: &impl Serialize) -> Key {
-    Key::of_text(&serde_json::to_string(&(VERSION, settings)).unwrap_or_default())
+fn key_of(version: u32, settings: &impl Serialize) -> Key {
+    Key::of_text(&serde_json::to_string(&(version, settings)).unwrap_or_default())
 }
 
 /// The Lorenz orbit of every word.
@@ -42,7 +44,7 @@ pub struct WordKeys {
 
 impl Construction for Words {
     fn version(&self) -> u32 {
-        VERSION
+        VERSION_OF_WORDS
     }
 
     fn wanted(&self) -> Option<usize> {
@@ -59,7 +61,7 @@ impl Construction for Words {
 
     fn division(&self) -> Option<Division> {
         Some(Division {
-            owner: key_of(&self.parameters),
+            owner: key_of(self.version(), &self.parameters),
             bytes: 1e7,
             bytes_per_thread: 4e6,
         })
@@ -82,6 +84,14 @@ pub struct Searched {
     pub search: Search,
 }
 
+/// Their labels count too, since the table `search` has them.
+fn digest(starts: &[Member]) -> String {
+    let contents = starts
+        .iter()
+        .map(|own| (&own.label, own.duration, &own.times, &own.points));
+    extended(Key::of_text("starts"), &Vec::from_iter(contents)).to_string()
+}
+
 fn search_keys<S: Serializer>(search: &Search, serializer: S) -> Result<S::Ok, S::Error> {
     let Search {
         goal,
@@ -91,6 +101,8 @@ fn search_keys<S: Serializer>(search: &Search, serializer: S) -> Result<S::Ok, S
         transient: _,
         symmetry,
         is_relative,
+        starts,
+        equilibria,
     } = search;
     let (max_length, section, max_period, count) = match goal {
         Goal::Length(longest, section) => (
@@ -122,6 +134,8 @@ fn search_keys<S: Serializer>(search: &Search, serializer: S) -> Result<S::Ok, S
             "step": step,
             "relative": is_relative,
             "names": names,
+            "starts": (!starts.is_empty()).then(|| digest(starts)),
+            "equilibria": equilibria,
         },
     });
     keys.serialize(serializer)
@@ -129,7 +143,7 @@ fn search_keys<S: Serializer>(search: &Search, serializer: S) -> Result<S::Ok, S
 
 impl Construction for Searched {
     fn version(&self) -> u32 {
-        VERSION
+        VERSION_OF_SEARCHES
     }
 
     fn wanted(&self) -> Option<usize> {
@@ -150,7 +164,7 @@ impl Construction for Searched {
         (unbounded.search.guesses, unbounded.search.effort) = (None, None);
         let [bytes, bytes_per_thread] = self.search.bytes(self.dynamics.system());
         Some(Division {
-            owner: key_of(&unbounded),
+            owner: key_of(self.version(), &unbounded),
             bytes,
             bytes_per_thread,
         })

@@ -1,14 +1,18 @@
 //! Periodic orbits of the system: Lorenz's by their words, and any other's from close returns.
 
+use std::sync::Arc;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::library::{Context, Estimate, Library, MAX_MEMBERS, Plan, stored_step};
+use super::orbit_files::Space;
 use super::orbit_search::{Searched, WordKeys, Words};
+use super::starts::Starts;
 use crate::settings::forms::{Word, spelled};
 use crate::settings::{Blame, Problem, require};
 use science::expr::{Formulas, Scope};
-use science::members::Qualities;
+use science::members::{Member, Qualities};
 use science::models::lorenz::{self, finder, words};
 use science::orbits::search::{Goal, Search};
 use science::orbits::shooting::Solver;
@@ -17,6 +21,8 @@ use science::system::{Dynamics, System};
 
 /// The orbits of a cover: by default, and at most.
 const COVER: [usize; 2] = [40, 2000];
+/// With no other limit, the orbits of a flow may be longer than the longest of the `starts` by this factor.
+const BEYOND_STARTS: f64 = 1.5;
 
 /// Periodic orbits of the system, up to `max_length` or `max_period`, or those that `cover` the attractor.
 #[derive(Default, Deserialize, Serialize, JsonSchema)]
@@ -35,7 +41,12 @@ pub struct Orbits {
     /// Seeks orbits that together reach all that trajectories visit, in place of the shortest.
     #[serde(deserialize_with = "spelled")]
     cover: bool,
-    /// The guesses to try, for each length. Default: until they bring nothing new.
+    /// Guesses and orbits from elsewhere, which are closed first.
+    starts: Option<Starts>,
+    /// Makes equilibria and travelling waves members too, beyond the `count`.
+    #[serde(deserialize_with = "spelled")]
+    equilibria: bool,
+    /// The guesses to try, for each length; 0 tries only the `starts`. Default: until they bring nothing new.
     #[serde(deserialize_with = "spelled")]
     guesses: Option<usize>,
     /// The most time, or iterations, that closing guesses may integrate. Default: some seconds' or minutes' worth.
@@ -57,7 +68,7 @@ impl Library for Orbits {
         let dynamics = context.samples.dynamics().ok_or_else(|| {
             Problem::new(
                 "",
-                "orbits can be found only from a `model`, `equations` or a `map`; read yours with `kind: files`",
+                "orbits can be found only from a `model`, `equations`, a `map` or a `stepper`; read yours with `kind: files`",
             )
         })?;
         let system = dynamics.system();
@@ -91,14 +102,24 @@ impl Library for Orbits {
             "a quasi-periodic forcing never repeats, so there are no periodic orbits; use snippets",
         )?;
 
-        let is_lorenz = dynamics.model() == Some(lorenz::MODEL.name);
+        let space = Space {
+            angles: &system.angles,
+            symmetry: context.symmetry,
+        };
+        let read = |starts: &Starts| starts.read(system, space, context.files);
+        let starts = self.starts.as_ref().map(read).transpose();
+        let starts = starts.blame("starts")?.unwrap_or_default();
+        self.check_equilibria(system, &starts)?;
+
+        let has_words = dynamics.model() == Some(lorenz::MODEL.name) && !self.relative;
         let goal = match (self.max_length, self.max_period, &self.section) {
             _ if self.cover => self.covering(system)?,
-            (Some(max_length), None, None) if is_lorenz && !self.relative => {
+            (Some(max_length), None, None) if has_words => {
                 return self.words(dynamics, max_length);
             }
             (Some(max_length), None, _) => self.up_to_length(system, context.scope, max_length)?,
             (None, Some(max_period), None) => self.up_to_period(system, max_period)?,
+            (None, None, None) if !starts.is_empty() => self.around(system, &starts)?,
             _ => {
                 let remedy = "give `max_length` (for a flow, with `section`), or else `max_period` and `count`, or `cover: true`";
                 return Err(Problem::new("", remedy));
@@ -113,7 +134,11 @@ impl Library for Orbits {
             "effort",
             "must be positive",
         )?;
-        require(self.guesses != Some(0), "guesses", "must be at least 1")?;
+        require(
+            self.guesses != Some(0) || !starts.is_empty(),
+            "guesses",
+            "must be at least 1, unless there are `starts`",
+        )?;
         let search = Search {
             goal,
             guesses: self.guesses,
@@ -122,10 +147,13 @@ impl Library for Orbits {
             transient: dynamics.transient,
             symmetry: context.symmetry.cloned(),
             is_relative,
+            starts: Arc::new(starts),
+            equilibria: self.equilibria,
         };
         let estimate = self.estimate(&search, system);
-        let has_equations =
-            system.equations().is_some() && system.dimension() <= MAX_VARIABLES && !has_shifts;
+        let has_equations = system.equations().is_some()
+            && system.dimension() <= MAX_VARIABLES
+            && !(has_shifts || self.equilibria);
         let dynamics = dynamics.clone();
         Ok(Plan {
             qualities: Qualities {
@@ -138,12 +166,51 @@ impl Library for Orbits {
 }
 
 impl Orbits {
+    fn check_equilibria(&self, system: &dyn System, starts: &[Member]) -> Result<(), Problem> {
+        require(
+            self.equilibria || starts.iter().all(|start| start.duration > 0.0),
+            "starts",
+            "a period must be positive; 0 stands for an equilibrium, and needs `equilibria: true`",
+        )?;
+        let obstacle = match system.angles.forcing {
+            _ if system.is_map() => {
+                "the fixed points of a map are its orbits of length 1; remove it"
+            }
+            Some(_) => "a forced system is never at rest; remove it",
+            None if self.complete == Some(true) => {
+                "`complete` is for cycle expansions, which have no place for them; remove one"
+            }
+            None => return Ok(()),
+        };
+        require(!self.equilibria, "equilibria", obstacle)
+    }
+
+    /// The goal where only `starts` say how long orbits are.
+    fn around(&self, system: &dyn System, starts: &[Member]) -> Result<Goal, Problem> {
+        let step = stored_step(system, self.step, 0.0)?;
+        let periods = starts.iter().map(|start| start.duration);
+        let longest = periods.fold(0.0, f64::max);
+        let max_period = match longest {
+            _ if system.is_map() => longest,
+            0.0 => 100.0 * step,
+            _ => (BEYOND_STARTS * longest).max(step),
+        };
+        self.up_to_period(system, max_period)
+            .map_err(|problem| match &*problem.key {
+                "max_period" => {
+                    Problem::new("starts", format!("the longest period {}", problem.message))
+                }
+                _ => problem,
+            })
+    }
+
     fn qualities(&self, is_complete_by_default: bool) -> Qualities {
         Qualities {
             has_orbits: true,
             has_exponents: true,
             has_equations: true,
             is_cover: self.cover,
+            has_equilibria: self.equilibria,
             is_complete: self.complete.unwrap_or(is_complete_by_default),
             ..Qualities::default()
         }
@@ -152,6 +219,9 @@ impl Orbits {
     fn estimate(&self, search: &Search, system: &dyn System) -> Estimate {
         let (duration, by_default, per_guess) = match search.solver(system) {
             Solver::Dense => (25_000.0 * search.step, 3.0, 5e-4),
+            Solver::Krylov if self.cover && self.max_period.is_none() => {
+                (50.0 * search.count() as f64 * search.step, 100.0, 0.1)
+            }
             Solver::Krylov => (
                 self.max_period
                     .map_or(25_000.0 * search.step, |period| 100.0 * period),
@@ -183,6 +253,12 @@ impl Orbits {
             self.count.or(self.guesses).is_none() && self.effort.is_none(),
             "",
             "Lorenz orbits are found by their words; remove `count`, `guesses` and `effort`",
+        )?;
+
+        require(
+            self.starts.is_none() && !self.equilibria,
+            "",
+            "Lorenz orbits are found by their words; for `starts` or `equilibria`, add a `section` such as z - 27",
         )?;
 
         let size: usize = words::counts(max_length)[2..].iter().sum();

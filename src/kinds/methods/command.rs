@@ -29,6 +29,7 @@ impl Method for Command {
 
     fn program(&self) -> Option<ProgramKeys<'_>> {
         Some(ProgramKeys {
+            key: "command",
             command: &self.command,
             inputs: &self.inputs.0,
             timeout: self.timeout,

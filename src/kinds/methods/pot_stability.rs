@@ -41,6 +41,8 @@ pub fn weights(cycles: &[Cycle]) -> Result<Vec<f64>> {
     };
 
     let mut sorted: Vec<(f64, usize)> = cycles.iter().map(instability).zip(0..).collect();
+    // An equilibrium is no cycle, and gets no weight.
+    sorted.retain(|&(_, cycle)| cycles[cycle].period > 0.0);
     sorted.sort_by(|a, b| a.0.total_cmp(&b.0));
     // The margin keeps a term that equals the cut-off but for rounding.
     let cutoff = sorted.last().map_or(0.0, |last| last.0 * (1.0 + 1e-9));

@@ -5,15 +5,16 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use schemars::JsonSchema;
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Serialize};
 
+use super::declared::Declared;
 use super::integrated::Sampling;
 use super::names;
 use super::source::{Block, Consumer, Feed, Purpose, Samples, Source, check_variables};
 use crate::data::{Aligned, Axis, Files, Record, Selection, without_keys};
 use crate::engine::files;
 use crate::programs::{Call, Program, ProgramKeys, Workspace};
-use crate::settings::forms::{Argument, Constant, Form, Paths, Word, Words, count, form, spelled};
+use crate::settings::forms::{Argument, Constant, Paths, Word, spelled};
 use crate::settings::{Problem, require};
 use science::error::{Error, Result};
 use science::expr::Scope;
@@ -23,8 +24,6 @@ use science::numerics::stats::round_to_digits;
 use science::state::variables::Variables;
 
 const PLACEHOLDERS: [&str; 5] = ["seed", "samples", "interval", "transient", "output"];
-const MAX_VARIABLES: u64 = 1_000_000;
-const MAX_POINTS: u64 = 1 << 24;
 /// A clock in the file may differ from the interval by this share: it may be in single precision, or printed short.
 const CLOCK_TOLERANCE: f64 = 0.01;
 
@@ -54,85 +53,6 @@ struct SystemKeys {
     timeout: Option<f64>,
 }
 
-#[derive(Serialize)]
-#[serde(untagged)]
-enum Declared {
-    Count(u64),
-    Names(Vec<String>),
-    Shapes(IndexMap<String, Vec<u64>>),
-}
-
-impl Form for Declared {
-    const EXPECTED: &str = "names such as [x, y, z], a count, or shapes such as {u: [64, 64]}";
-
-    fn scalar(text: &str) -> Result<Self, String> {
-        Ok(count(text).map_or_else(|_| Self::Names(vec![text.trim().into()]), Self::Count))
-    }
-
-    fn list<'de, D: Deserializer<'de>>(items: D) -> Result<Self, D::Error> {
-        Words::list(items).map(|words| Self::Names(words.0))
-    }
-
-    fn mapping<'de, D: Deserializer<'de>>(entries: D) -> Result<Self, D::Error> {
-        let lengths = |words: Words| {
-            words
-                .0
-                .iter()
-                .map(|word| count(word))
-                .collect::<Result<Vec<_>, _>>()
-        };
-        let shape = |(name, words)| Ok((name, lengths(words).map_err(serde::de::Error::custom)?));
-        IndexMap::<String, Words>::deserialize(entries)?
-            .into_iter()
-            .map(shape)
-            .collect::<Result<_, _>>()
-            .map(Self::Shapes)
-    }
-}
-form!(Declared, {"type": ["number", "array", "object"]});
-
-impl Declared {
-    fn variables(&self) -> Result<Variables, Problem> {
-        let within = |numbers: f64, limit: u64| {
-            require(
-                (1.0..=limit as f64).contains(&numbers),
-                "system.variables",
-                format_args!("a state must have between 1 and {limit} numbers"),
-            )
-        };
-        match self {
-            Self::Names(names) => Ok(Variables::single(names)),
-            Self::Count(count) => {
-                within(*count as f64, MAX_VARIABLES)?;
-                Ok((1..=*count)
-                    .map(|number| (format!("x{number}"), Vec::new()))
-                    .collect())
-            }
-            Self::Shapes(shapes) => {
-                let sizes = shapes
-                    .values()
-                    .map(|shape| shape.iter().map(|&length| length as f64).product());
-                sizes
-                    .clone()
-                    .chain([sizes.sum()])
-                    .try_for_each(|numbers| within(numbers, MAX_POINTS))?;
-                // As in files, an axis of length 1 does not count.
-                let axes = |shape: &[u64]| {
-                    shape
-                        .iter()
-                        .filter(|&&length| length > 1)
-                        .map(|&length| length as usize)
-                        .collect()
-                };
-                Ok(shapes
-                    .iter()
-                    .map(|(name, shape)| (name.clone(), axes(shape)))
-                    .collect())
-            }
-        }
-    }
-}
-
 impl Source for Command {
     fn open(
         &mut self,
@@ -158,6 +78,7 @@ impl Source for Command {
         let scope = names::with_definitions(scope, &system.define, &parameters)?;
 
         let keys = ProgramKeys {
+            key: "command",
             command: &system.command,
             inputs: &system.inputs.0,
             timeout: system.timeout,

@@ -8,13 +8,13 @@ use serde::{Deserialize, Serialize};
 
 use super::names;
 use super::source::{Block, Consumer, Feed, Purpose, Samples};
+use crate::programs::{Call, StepperProgram};
 use crate::settings::forms::{Constant, Interval, Word, spelled};
 use crate::settings::{Problem, require, variable_index};
 use science::error::{Error, Result, suggestion};
 use science::expr::Scope;
 use science::ids::Seed;
 use science::integrators::Breakdown;
-use science::numerics::simd::MAX_LANES;
 use science::state::points::Points;
 use science::state::variables::Variables;
 use science::system::{DEFAULT_TOLERANCE, Dynamics, Origin, Sampler, System};
@@ -226,18 +226,21 @@ impl Shared<'_> {
         parameters: &IndexMap<String, f64>,
     ) -> Result<Scope, Problem> {
         let scope = Scope::on_angles(&system.variables, &system.angles).with(parameters.clone());
+        let own = system.definitions().iter();
+        let own = own.filter(|(name, _)| !self.define.contains_key(*name));
+        let scope = scope.defining(own.map(|&(name, text)| (name.into(), text.into())));
         names::with_definitions(scope, self.define, parameters)
     }
 
     /// The source for the system of a `maker`.
-    pub fn open(
+    pub fn integrated(
         mut self,
         maker: Arc<Maker>,
         model: Option<&str>,
         sampling: &Sampling,
         random_seed: u64,
         notes: &mut Vec<String>,
-    ) -> Result<Box<dyn Samples>, Problem> {
+    ) -> Result<Integrated, Problem> {
         let system = self.make(maker, notes)?;
         let parameters = &names::parameters(self.parameters, &[])?;
         sampling.check(&*system)?;
@@ -247,16 +250,26 @@ impl Shared<'_> {
             parameters,
             moved: self.initial.keys().collect(),
         };
-        Ok(Box::new(Integrated {
+        Ok(Integrated {
             dynamics: Dynamics::new(system, origin, random_seed, sampling.transient),
             interval: sampling.interval,
-        }))
+            stepper: None,
+        })
     }
 }
 
-struct Integrated {
+pub struct Integrated {
     dynamics: Dynamics,
     interval: f64,
+    stepper: Option<Arc<StepperProgram>>,
+}
+
+impl Integrated {
+    /// Of a system that the user's program advances.
+    pub fn through(self, stepper: Arc<StepperProgram>) -> Self {
+        let stepper = Some(stepper);
+        Self { stepper, ..self }
+    }
 }
 
 impl Samples for Integrated {
@@ -276,12 +289,17 @@ impl Samples for Integrated {
         Some(&self.dynamics)
     }
 
+    fn stepper(&self) -> Option<&StepperProgram> {
+        self.stepper.as_deref()
+    }
+
     fn feed(&self, purpose: Purpose, count: usize) -> Arc<dyn Feed> {
         Arc::new(IntegratedFeed {
             dynamics: self.dynamics.clone(),
             interval: self.interval,
             count,
             purpose,
+            call: self.stepper_call(),
         })
     }
 }
@@ -295,6 +313,8 @@ struct IntegratedFeed {
     #[serde(rename = "largest N")]
     count: usize,
     purpose: Purpose,
+    #[serde(skip)]
+    call: Option<Call>,
 }
 
 impl Feed for IntegratedFeed {
@@ -307,7 +327,7 @@ impl Feed for IntegratedFeed {
     }
 
     fn lanes(&self) -> usize {
-        MAX_LANES
+        self.dynamics.system().lanes()
     }
 
     fn seconds_per_sample(&self) -> f64 {
@@ -316,6 +336,10 @@ impl Feed for IntegratedFeed {
 
     fn prefers_stored(&self) -> bool {
         true
+    }
+
+    fn call(&self, _: Seed) -> Option<Call> {
+        self.call.clone()
     }
 
     fn flow(

@@ -3,6 +3,7 @@
 //! A spec chooses a source by a key with its name, in `system` or in `trajectories`.
 
 mod angles;
+mod declared;
 mod integrated;
 mod names;
 mod source;
@@ -16,5 +17,6 @@ crate::settings::kinds! {
     equations::Equations,
     map::Map,
     command::Command,
+    stepper::Stepper,
     files::Files,
 }

@@ -19,7 +19,7 @@ pub struct Model {
 }
 
 system_keys! {
-    /// lorenz63, rossler, henon, lorenz96 or kuramoto_sivashinsky.
+    /// lorenz63, rossler, henon, lorenz96, kuramoto_sivashinsky or kolmogorov.
     model: String
 }
 
@@ -38,13 +38,14 @@ impl Source for Model {
 
         let maker = Arc::new(|shared: &mut Shared, _: &mut Vec<String>| make(model, shared));
         let shared = self.system.shared();
-        shared.open(
+        let samples = shared.integrated(
             maker,
             Some(model.name),
             &self.trajectories,
             random_seed,
             notes,
-        )
+        )?;
+        Ok(Box::new(samples))
     }
 }
 

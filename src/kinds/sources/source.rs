@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use crate::data::{Data, Files};
-use crate::programs::{Call, Workspace};
+use crate::programs::{Call, StepperProgram, Workspace};
 use crate::settings::{Keyed, Problem, require};
 use science::error::{Error, Result};
 use science::expr::{Scope, is_identifier};
@@ -45,6 +45,17 @@ pub trait Samples: Send + Sync {
     /// The equations, for libraries and checks that integrate them.
     fn dynamics(&self) -> Option<&Dynamics> {
         None
+    }
+
+    /// The user's program, if that advances the system.
+    fn stepper(&self) -> Option<&StepperProgram> {
+        None
+    }
+
+    /// The same as a plan lists it.
+    fn stepper_call(&self) -> Option<Call> {
+        let parameters = Vec::from_iter(self.dynamics()?.parameters().clone());
+        Some(self.stepper()?.call(&parameters, None))
     }
 
     /// The files, for libraries that are cut from them.

@@ -109,7 +109,8 @@ impl Typed {
         let maker = Arc::new(move |shared: &mut Shared, notes: &mut Vec<String>| {
             self.make(time, shared, notes)
         });
-        shared.open(maker, None, sampling, random_seed, notes)
+        let samples = shared.integrated(maker, None, sampling, random_seed, notes)?;
+        Ok(Box::new(samples))
     }
 
     fn make(

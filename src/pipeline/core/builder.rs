@@ -25,6 +25,8 @@ pub struct Tasks {
     pub profiles: PerSeed,
     /// Of the first seeds.
     pub probes: PerSeed,
+    /// Of a system with no equations.
+    pub trial: Option<TaskId>,
     /// How neighbours part, if there is a system.
     pub finite_time_exponents: Option<TaskId>,
     pub between: Option<TaskId>,

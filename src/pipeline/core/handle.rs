@@ -18,6 +18,8 @@ pub struct Handle {
     pub members: TaskId,
     pub multipliers: Option<TaskId>,
     pub search: Option<TaskId>,
+    /// Of orbits from files.
+    pub faults: Option<TaskId>,
     pub dimension: usize,
     pub size: usize,
     pub point_count: f64,

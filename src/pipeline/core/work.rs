@@ -41,6 +41,9 @@ pub struct Building {
     pub matched: Option<TaskId>,
     /// The trajectory that it is made from, if that is a task.
     pub samples: Option<TaskId>,
+    /// That of the system, for which it waits.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub trial: Option<TaskId>,
     /// Whether the members' labels are the user's, which stay out of the cache.
     #[serde(skip)]
     pub hides_labels: bool,
@@ -73,6 +76,11 @@ pub trait Stage: Send + Sync {
     /// Whether it works in batches, which several processes can share.
     fn can_be_shared(&self) -> bool {
         false
+    }
+
+    /// The user's program that it runs, for plans.
+    fn call(&self) -> Option<Call> {
+        None
     }
 }
 

@@ -13,7 +13,7 @@ use crate::pipeline::samples::trajectories;
 use crate::spec::Library;
 use crate::tables::column::{
     ANGLE, COUNT, DURATION, EXPONENT, FLOQUET_EXPONENT, INDEX, LABEL, LENGTH, LIBRARY, NAME,
-    OUTCOME, RESIDUAL, SHIFT, SUBJECT, SYMMETRY, TIME, VALUE, WEIGHT,
+    OUTCOME, RESIDUAL, SHIFT, SPEED, SUBJECT, SYMMETRY, TIME, VALUE, WEIGHT,
 };
 use crate::tables::schema::{LIBRARIES, MEMBERS, MULTIPLIERS, SEARCH, Schema, VALUES};
 use crate::tables::{NULL, Table, Text, placeholder};
@@ -39,6 +39,7 @@ pub fn add(builder: &mut Builder, library: &Library) -> Handle {
         .map(|feed| trajectories::add_feed(builder, feed, Purpose::Library, &[Seed(0)]).tasks[0]);
     let building = Building {
         samples,
+        trial: builder.tasks.trial.filter(|_| plan.members.is_none()),
         construction: plan.construction.clone(),
         matched: matched.map(|index| builder.tasks.libraries[index].members),
         hides_labels: plan.members.is_some(),
@@ -98,6 +99,7 @@ pub fn add(builder: &mut Builder, library: &Library) -> Handle {
         members,
         multipliers,
         search,
+        faults: None,
         dimension,
         size,
         point_count,
@@ -199,6 +201,7 @@ fn members_table(members: &[Member]) -> Table {
             Text::optional(members.iter().map(|member| member.symmetry.as_deref())),
         )
         .optional(SHIFT, members.iter().map(|member| member.shift))
+        .optional(SPEED, members.iter().map(|member| member.speed))
 }
 
 fn multipliers_table(members: &[Member]) -> Table {

@@ -8,4 +8,5 @@ pub mod probes;
 pub mod profiles;
 pub mod seed_means;
 pub mod symmetry;
+pub mod traces;
 pub mod trajectories;

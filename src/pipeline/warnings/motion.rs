@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::bands;
+use super::{bands, imported, trial};
 use crate::engine::TaskId;
 use crate::pipeline::core::builder::{Builder, Tasks, heading, table_cost};
 use crate::pipeline::core::work::{Run, Stage};
@@ -147,17 +147,22 @@ pub fn warnings(
             is_map,
         )?);
     }
+    if let Some(task) = tasks.trial {
+        warnings.extend(trial::warnings(&run.table(task)?)?);
+    }
     for (library, handle) in experiment.libraries.iter().zip(&tasks.libraries) {
+        let mut own = Vec::new();
         if let Some(search) = handle.search {
-            let wanted = library.plan.construction.wanted();
-            let found = run.table(handle.members)?.rows();
-            let of_library = of_search(&run.table(search)?, wanted, found)?;
-            warnings.extend(
-                of_library
-                    .iter()
-                    .map(|warning| warning.within(&library.label)),
-            );
+            let (search, members) = (run.table(search)?, run.table(handle.members)?);
+            let periods = members.floats(DURATION)?.iter();
+            let found = periods.filter(|&&period| period > 0.0).count();
+            own = of_search(&search, library.plan.construction.wanted(), found)?;
+            own.extend(imported::of_starts(&search)?);
         }
+        if let Some((faults, members)) = handle.faults.zip(library.plan.members.as_ref()) {
+            own.extend(imported::of_files(&run.table(faults)?, members)?);
+        }
+        warnings.extend(own.iter().map(|warning| warning.within(&library.label)));
     }
     Ok(warnings)
 }
@@ -178,10 +183,10 @@ fn phases_met(share: f64, count: usize) -> usize {
 
 /// The phases of a forcing are those of t, and of any angle that a flow advances at a constant rate.
 fn aliasing(experiment: &Experiment, system: &dyn System) -> Option<Warning> {
-    let equations = system.equations()?;
-    let period = |angle: Angle| match system.is_map() {
-        true => (Some(angle.variable) == system.angles.clock()).then_some(angle.turn),
-        false => Some(
+    let rates = system.equations().filter(|_| !system.is_map());
+    let period = |angle: Angle| match rates {
+        None => (Some(angle.variable) == system.angles.clock()).then_some(angle.turn),
+        Some(equations) => Some(
             angle.turn
                 / equations
                     .graph

@@ -4,11 +4,11 @@ use super::point::Point;
 use super::space::{Guess, Space};
 use super::step::{End, MAX_STRETCH, MAX_ZOOM, Step};
 use super::tips::Tip;
-use crate::numerics::solvers::basis::Basis;
 use crate::numerics::stats::{dot, norm};
 use crate::orbits::classify::rounds;
-use crate::orbits::failure::Failure;
-use crate::orbits::flow_map::FlowMap;
+
+use crate::orbits::shooting::ROUGH;
+use crate::orbits::stored;
 
 /// An orbit with a smaller amplitude is an equilibrium. One below the second is at its Hopf point if no step succeeds.
 const AT_REST: f64 = 1e-4;
@@ -100,7 +100,7 @@ impl Space<'_> {
         }
         let stations = if self.geometry.system.is_map() { 1 } else { 4 } * tip.cycle.pieces();
         let repeats = self.at(tip.parameter, |own| {
-            rounds(&mut own.flow, &tip.cycle, stations)
+            rounds(&mut own.flow, &tip.cycle, stations, ROUGH)
         });
         repeats.ok()?.ok()?.map(|_| End::Merged)
     }
@@ -129,41 +129,11 @@ impl Space<'_> {
     pub fn is_same(&self, one: &Guess, other: &Guess) -> bool {
         let same = self.geometry.system.resolution(1e-6);
         let state = &other.cycle.starts[..self.geometry.dimension()];
-        let passes = || self.at(one.parameter, |own| passes(&mut own.flow, one, state, same));
+        let passes = || {
+            self.at(one.parameter, |own| {
+                stored::passes(&mut own.flow, &one.cycle, state, same)
+            })
+        };
         (one.cycle.period() / other.cycle.period() - 1.0).abs() < same && passes() == Ok(Ok(true))
     }
-}
-
-/// Whether an orbit comes within `reach` of a `state`.
-fn passes(flow: &mut FlowMap, orbit: &Guess, state: &[f64], reach: f64) -> Result<bool, Failure> {
-    let (geometry, cycle) = (flow.geometry, &orbit.cycle);
-    let is_near = |foot: &[f64]| norm(&geometry.offset(foot, state)) < reach;
-    if geometry.system.is_map() {
-        return Ok(cycle.states().any(is_near));
-    }
-
-    // From stations all round the orbit, slide along the flow to the feet of the perpendiculars.
-    let count = 8 * cycle.pieces();
-    let step = cycle.period() / count as f64;
-    let mut times = Vec::from_iter((0..count).map(|station| station as f64 * step));
-    for _ in 0..8 {
-        let feet = flow.states_at(cycle, times.iter().copied())?;
-        if feet.chunks(state.len()).any(is_near) {
-            return Ok(true);
-        }
-        let velocities = geometry.in_units(flow.velocities(&feet));
-        let slide = |((foot, velocity), time): ((&[f64], &[f64]), &f64)| {
-            let shifts = geometry.slopes(foot, 0).into_iter();
-            let shifts = Basis::spanning(shifts.map(|slope| geometry.in_units(slope)));
-            let velocity = shifts.outside(velocity.to_vec());
-            let delay = dot(&geometry.offset(foot, state), &velocity) / dot(&velocity, &velocity);
-            (delay.abs() < 2.0 * step).then_some(time + delay)
-        };
-        let feet = feet.chunks(state.len()).zip(velocities.chunks(state.len()));
-        times = feet.zip(&times).filter_map(slide).collect();
-        if times.is_empty() {
-            break;
-        }
-    }
-    Ok(false)
 }

@@ -18,6 +18,8 @@ pub struct Breakdown {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cause {
     Diverged,
+    /// The same of a user's stepper.
+    BlewUp,
     Stalled,
     Stiff,
     Sliding,
@@ -46,6 +48,11 @@ impl fmt::Display for Breakdown {
                 out,
                 "the trajectory diverged at time {time:.3}: it blew up or left the domain of its equations. \
                  Check the parameters, `system.initial` and `system.step`; if the chaos is transient, give `system.stop`"
+            ),
+            Cause::BlewUp => write!(
+                out,
+                "the trajectory blew up by time {time:.3}: the stepper replied with NaN, or with a number beyond 1e100. \
+                 Check its time step, the parameters and `system.initial`, and that it writes little-endian doubles"
             ),
             Cause::Stalled => write!(
                 out,

@@ -47,6 +47,8 @@ pub struct Member {
     /// Of a relative orbit: the element of the group, and the length of the shift after it, that take its start to its end.
     pub symmetry: Option<String>,
     pub shift: Option<f64>,
+    /// Of an equilibrium or a travelling wave, whose duration is 0.
+    pub speed: Option<f64>,
     /// The multipliers across the flow, largest first.
     pub multipliers: Vec<Multiplier>,
     pub times: Vec<f64>,
@@ -90,6 +92,8 @@ pub struct Qualities {
     pub is_complete: bool,
     /// Whether its orbits were chosen to reach the whole attractor.
     pub is_cover: bool,
+    /// Whether some of its orbits may have no period.
+    pub has_equilibria: bool,
     /// Whether its first order is the greedy one, and not its own.
     pub is_greedy: bool,
     /// Whether its members are places, and not paths.

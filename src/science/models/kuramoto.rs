@@ -71,6 +71,10 @@ impl System for KuramotoSivashinsky {
         spectral_stepper(setup, self.length, step, tangents, is_paired)
     }
 
+    fn has_tangents(&self) -> bool {
+        true
+    }
+
     fn default_step(&self) -> Option<f64> {
         Some(STEP)
     }

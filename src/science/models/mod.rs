@@ -1,6 +1,7 @@
 //! The built-in systems. A new one is a file here and a line of [`MODELS`].
 
 mod classics;
+mod kolmogorov;
 mod kuramoto;
 pub mod lorenz;
 mod model;
@@ -9,12 +10,13 @@ mod tests;
 
 pub use model::{Model, Parameters};
 
-pub const MODELS: [Model; 5] = [
+pub const MODELS: [Model; 6] = [
     lorenz::MODEL,
     classics::ROSSLER,
     classics::HENON,
     classics::LORENZ96,
     kuramoto::MODEL,
+    kolmogorov::MODEL,
 ];
 
 /// A built-in model with some of its parameters changed.

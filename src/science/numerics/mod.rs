@@ -8,3 +8,4 @@ pub mod simd;
 pub mod solvers;
 pub mod stats;
 pub mod student;
+pub mod transposes;

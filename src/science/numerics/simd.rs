@@ -6,6 +6,7 @@
 use std::ops::{Add, Div, Mul, Sub};
 use std::sync::LazyLock;
 
+use super::transposes::Transposes;
 pub use pulp::{Arch, Scalar, Simd};
 
 /// The lanes of a [`Wide`] on the widest processor.
@@ -193,6 +194,7 @@ impl<S: Simd, const COUNT: usize> Vectors<S, COUNT> {
     }
 
     lanewise!(pub mul_add, mul_add_f64s, factor, term);
+    lanewise!(pub negated_mul_add, negate_mul_add_f64s, factor, term);
     lanewise!(pub min, min_f64s, other);
     lanewise!(pub max, max_f64s, other);
     lanewise!(pub abs, abs_f64s);
@@ -223,6 +225,42 @@ impl<S: Simd, const COUNT: usize> Vectors<S, COUNT> {
 
         let series = parts[1].mul_add(r, parts[0]);
         series * shifted.map(|lane| f64::from_bits(lane.to_bits().wrapping_add(1023) << 52))
+    }
+}
+
+impl<S: Simd> Wide<S> {
+    #[inline(always)]
+    pub fn joined([first, second]: [Vectors<S, 1>; 2]) -> Self {
+        Self {
+            simd: first.simd,
+            parts: [first.parts[0], second.parts[0]],
+        }
+    }
+
+    #[inline(always)]
+    pub fn half(self, index: usize) -> Vectors<S, 1> {
+        Vectors {
+            simd: self.simd,
+            parts: [self.parts[index]],
+        }
+    }
+
+    /// Of the square that the first of the `rows` make with the lanes of either half. The other rows do not count.
+    #[inline(always)]
+    pub fn transpose_halves(rows: &mut [Self; 8])
+    where
+        S: Transposes,
+    {
+        for half in 0..2 {
+            let mut square = [rows[0].parts[half]; 8];
+            for index in 0..S::F64_LANES {
+                square[index] = rows[index].parts[half];
+            }
+            rows[0].simd.transpose(&mut square);
+            for index in 0..S::F64_LANES {
+                rows[index].parts[half] = square[index];
+            }
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 //! Each holds the same small share of the pilot's stations. Half of them lie where trajectories mostly are, and the others
 //! as far from each other as can be, which is where rare excursions go.
 
-use super::geometry::Probe;
+use super::distances::Probe;
 use super::recurrence::{Pilot, RUNS};
 use super::track::Track;
 use crate::numerics::stats::quantile;
@@ -39,18 +39,18 @@ fn mean_bump(squares: &[f64], squared_radius: f64) -> f64 {
 }
 
 pub fn all_over(pilot: &Pilot) -> Vec<Ball> {
-    let (geometry, length) = (pilot.geometry, pilot.tracks[0].len());
+    let (distances, length) = (&pilot.geometry.distances, pilot.tracks[0].len());
     let count = MEASURED[0]
-        .min(MEASURED[1] / geometry.dimension())
+        .min(MEASURED[1] / distances.width())
         .max(4 * BALLS);
     let strided = (0..length).step_by((RUNS * length).div_ceil(count));
     let stations =
         Vec::from_iter(strided.flat_map(|station| (0..RUNS).map(move |run| (run, station))));
-    let mut states = Points::empty(geometry.dimension());
+    let mut sketches = Points::empty(distances.width());
     for &(run, station) in &stations {
-        states.push(&pilot.tracks[run].state(station));
+        sketches.push(&pilot.tracks[run].sketch(station));
     }
-    let placed = geometry.place(&states);
+    let placed = distances.place(&sketches);
 
     // Of each station, from the nearest centre.
     let mut nearest = vec![f64::INFINITY; stations.len()];
@@ -60,8 +60,8 @@ pub fn all_over(pilot: &Pilot) -> Vec<Ball> {
         let place = farthest
             .filter(|_| index % 2 == 1)
             .unwrap_or(usual.min(stations.len() - 1));
-        let centre = geometry.probe(&states.state(place));
-        let squares = geometry.squares(&placed, 0..stations.len(), &centre, 0.0);
+        let centre = distances.probe(&sketches.state(place));
+        let squares = distances.squares(&placed, 0..stations.len(), &centre, 0.0);
         nearest
             .iter_mut()
             .zip(&squares)

@@ -8,6 +8,7 @@ use super::novelty::{Signature, Stretch};
 use super::recurrence::Pilot;
 use super::shooting::{ROUGH, Shooting, Shot, Solver};
 use super::stability;
+use super::stations::Stations;
 use super::track::Track;
 use crate::members::Multiplier;
 use crate::numerics::solvers::basis::Basis;
@@ -18,7 +19,7 @@ use crate::system::Accuracy;
 /// States nearer than this are the same, and so are periods that differ by this share.
 const SAME: f64 = 1e-6;
 /// A loop that never gets this far from its start is at rest, or only drifts along a symmetry.
-const AT_REST: f64 = 2e-3;
+pub const AT_REST: f64 = 2e-3;
 /// With a multiplier this near to 1, rounding leaves the place of an orbit uncertain, and it counts as a family's.
 const LOOSE: f64 = 0.01;
 /// Such orbits are of one family if their signatures are this near.
@@ -159,7 +160,7 @@ impl<'a> Known<'a> {
             .iter()
             .filter(|(_, (_, gap))| *gap < 2.0 * least + 0.05);
         let mut times = Vec::from_iter(near.map(|(at, (offset, _))| (at + offset) * own.step));
-        let state = track.state(station);
+        let state = track.state(flow, station);
         for _ in 0..8 {
             let feet = flow
                 .states_at(&self.orbits[index].cycle, times.iter().copied())
@@ -202,28 +203,29 @@ impl<'a> Classifier<'a, '_> {
             step,
             ..
         } = self.pilot;
-        let stations = flow.in_steps(cycle, 0.0, step.min(cycle.period() / 24.0))?;
-        Ok(Track::new(
-            geometry,
-            marks,
-            stations.points(),
-            stations.durations[0],
-            stations.turn,
-        ))
+        let steps = flow.in_steps(cycle, 0.0, step.min(cycle.period() / 24.0))?;
+        let mut stations = Stations::default();
+        stations.extend(steps.points(), &geometry.distances, marks);
+        let step = steps.durations[0];
+        Ok(Track::new(geometry, marks, stations, step, steps.turn))
     }
 
-    /// The new orbit that each guess leads to. Most lead to known ones, and those are closed only roughly.
+    /// The new orbit that each guess leads to. Most lead to known ones, and those are closed only roughly. The states at
+    /// which some come to rest are added to `resting`.
     pub fn orbits_from(
         &self,
         shooting: &mut Shooting,
         guesses: Vec<Result<Cycle, Failure>>,
+        resting: &mut Vec<Vec<f64>>,
     ) -> Vec<Result<Orbit, Failure>> {
         let rough = shooting.close(guesses, Accuracy::Rough).into_iter();
         let new = rough.map(|shot| {
-            shot.and_then(|shot| {
-                self.track_if_new(&mut shooting.flow, &shot)
-                    .map(|_| shot.cycle)
-            })
+            let shot = shot?;
+            let track = self.track_if_new(&mut shooting.flow, &shot);
+            if let Err(Failure::Equilibrium | Failure::TravellingWave) = track {
+                resting.extend(shot.cycle.states().take(1).map(<[f64]>::to_vec));
+            }
+            track.map(|_| shot.cycle)
         });
         let new = Vec::from_iter(new);
         let closed = shooting.close(new, Accuracy::Best).into_iter();
@@ -251,7 +253,7 @@ impl<'a> Classifier<'a, '_> {
     fn orbit(&self, shooting: &mut Shooting, mut shot: Shot) -> Result<Orbit, Failure> {
         let flow = &mut shooting.flow;
         let track = self.track_if_new(flow, &shot)?;
-        if let Some(rounds) = rounds(flow, &shot.cycle, track.len())? {
+        if let Some(rounds) = rounds(flow, &shot.cycle, track.len(), ROUGH)? {
             let span = track.len() as f64 / rounds as f64;
             let shorter = shooting.guess_along(
                 [(
@@ -269,11 +271,11 @@ impl<'a> Classifier<'a, '_> {
         }
 
         // An element that leaves each point of the orbit as it is would only change the signs of its multipliers.
-        let (geometry, start) = (flow.geometry, track.state(0));
+        let (geometry, start) = (flow.geometry, track.state(flow, 0));
         let moved = geometry
             .system
             .angles
-            .difference(&track.state(track.len()), &start);
+            .difference(&track.state(flow, track.len()), &start);
         if !geometry.has_shifts() && norm(&geometry.in_units(moved)) < 1e-3 * SAME {
             shot.cycle.turn.element = 0;
         }
@@ -300,16 +302,17 @@ impl<'a> Classifier<'a, '_> {
     }
 }
 
-/// If a loop goes round a shorter one several times, a prime factor of that number.
+/// If a loop goes round a shorter one several times, within `reach`, a prime factor of that number.
 pub fn rounds(
     flow: &mut FlowMap,
     cycle: &Cycle,
     stations: usize,
+    reach: f64,
 ) -> Result<Option<usize>, Failure> {
     let (geometry, period) = (flow.geometry, cycle.period());
     let (is_map, same) = (
         geometry.system.is_map(),
-        flow.geometry.system.resolution(ROUGH),
+        flow.geometry.system.resolution(reach),
     );
     let is_prime =
         |number: usize| (2..=number.isqrt()).all(|factor| !number.is_multiple_of(factor));

@@ -103,3 +103,22 @@ pub fn multipliers(factors: &[f64], size: usize, period: f64) -> Option<Vec<Mult
             .all(|multiplier| multiplier.exponent.is_finite())
     })
 }
+
+/// The leading ones of those `found` whose logarithms lie within `tolerance` of an `earlier` try's. A complex pair stays whole.
+pub fn agreeing(
+    found: &[Multiplier],
+    earlier: &[Multiplier],
+    period: f64,
+    tolerance: f64,
+) -> Vec<Multiplier> {
+    let agrees = |(now, before): &(&Multiplier, &Multiplier)| {
+        let turned = now.angle.abs() - before.angle.abs();
+        (period * (now.exponent - before.exponent)).hypot(turned) < tolerance
+    };
+    let mut agreed = found[..found.iter().zip(earlier).take_while(agrees).count()].to_vec();
+    let complex = agreed.iter().filter(|one| one.angle.sin().abs() > 1e-9);
+    if complex.count() % 2 == 1 {
+        agreed.pop();
+    }
+    agreed
+}

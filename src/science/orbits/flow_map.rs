@@ -6,11 +6,14 @@ use super::failure::Failure;
 use super::geometry::{Geometry, Turn};
 use crate::expr::Evaluator;
 use crate::integrators::Stepper;
-use crate::state::points::Points;
+use crate::numerics::solvers::basis::add_multiple;
+use crate::state::points::{Points, norm};
 use crate::system::Accuracy;
 
 /// A variable is deep below this share of its unit.
 const DEEP: f64 = 5e-5;
+/// A state is uniform along an axis if a shift by one cell changes it by less than this, in units.
+const UNIFORM: f64 = 1e-6;
 
 /// Pieces of trajectory. After the last, the first state has gone through the `turn`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -19,6 +22,8 @@ pub struct Cycle {
     pub starts: Vec<f64>,
     pub durations: Vec<f64>,
     pub turn: Turn,
+    /// Whether it stands for an equilibrium or a travelling wave, which has no period of its own.
+    pub is_steady: bool,
 }
 
 impl Cycle {
@@ -154,19 +159,28 @@ impl<'a> FlowMap<'a> {
         match &mut self.rates {
             _ if system.is_map() => Vec::new(),
             Some(rates) => rates.at_each(states, dimension),
-            None => {
-                // The first moment removes what the stepper leaves out, such as the modes beyond its grid.
-                let moment = 10.0 * system.precision().noise.sqrt() * self.geometry.time_scale;
-                let moments = vec![moment; states.len() / dimension];
-                let mut now = states.to_vec();
-                self.advance(&mut now, &moments, 0);
-                let mut later = now.clone();
-                self.advance(&mut later, &moments, 0);
-                let pairs = later.chunks(dimension).zip(now.chunks(dimension));
-                let changes = pairs.flat_map(|(later, now)| system.angles.difference(later, now));
-                changes.map(|change| change / moment).collect()
-            }
+            None => self.velocities_by_differences(states),
         }
+    }
+
+    /// From the parabola through three later states. The first step removes what the stepper leaves out, such as the modes
+    /// beyond its grid.
+    fn velocities_by_differences(&mut self, states: &[f64]) -> Vec<f64> {
+        let (system, dimension) = (self.geometry.system, self.geometry.dimension());
+        let moment = 0.1 * libm::cbrt(system.precision().noise) * self.geometry.time_scale;
+        let moments = vec![moment; states.len() / dimension];
+        let mut now = states.to_vec();
+        self.advance(&mut now, &moments, 0);
+
+        let mut velocities = vec![0.0; states.len()];
+        for weight in [2.5, -1.5] {
+            let before = now.clone();
+            self.advance(&mut now, &moments, 0);
+            let pairs = now.chunks(dimension).zip(before.chunks(dimension));
+            let changes = pairs.flat_map(|(now, before)| system.angles.difference(now, before));
+            add_multiple(weight / moment, &Vec::from_iter(changes), &mut velocities);
+        }
+        velocities
     }
 
     /// The unit of each variable at each start: that of the chart, unless it is deep there.
@@ -214,8 +228,10 @@ impl<'a> FlowMap<'a> {
                 .copied()
                 .collect()
         };
-        let mut directions = vec![self.velocities(&cycle.starts)];
-        directions.retain(|velocities| !velocities.is_empty());
+        let mut directions = Vec::new();
+        if !cycle.is_steady && !self.geometry.system.is_map() {
+            directions.push(self.velocities(&cycle.starts));
+        }
         directions.extend((0..slopes[0].len()).map(along));
         for direction in &mut directions {
             direction
@@ -223,7 +239,20 @@ impl<'a> FlowMap<'a> {
                 .zip(units)
                 .for_each(|(value, unit)| *value /= unit);
         }
+        // A state can be the same all along an axis of the shifts.
+        directions.retain(|direction| !cycle.is_steady || norm(direction) > UNIFORM);
         directions
+    }
+
+    /// The same for multipliers. In a forced system the one at 1 is that of t, and the other variables span a space of their own.
+    pub fn neutral_for_multipliers(&mut self, cycle: &Cycle, units: &[f64]) -> Vec<Vec<f64>> {
+        let (system, dimension) = (self.geometry.system, self.geometry.dimension());
+        let mut neutral = self.neutral_directions(cycle, units);
+        if let Some(clock) = system.angles.clock() {
+            let along_time = (0..units.len()).map(|place| f64::from(place % dimension == clock));
+            neutral.splice(..usize::from(!system.is_map()), [along_time.collect()]);
+        }
+        neutral
     }
 
     /// The states at any `times`, each from the start of its own piece so that errors cannot grow.
@@ -257,6 +286,17 @@ impl<'a> FlowMap<'a> {
         finite(states)
     }
 
+    /// A guess in `count` equal pieces. Each begins where the guess itself is at that time, so that its gaps are kept.
+    pub fn resampled(&mut self, guess: &Cycle, count: usize) -> Result<Cycle, Failure> {
+        let step = guess.period() / count as f64;
+        Ok(Cycle {
+            starts: self.states_at(guess, (0..count).map(|piece| piece as f64 * step))?,
+            durations: vec![step; count],
+            turn: guess.turn.clone(),
+            is_steady: guess.is_steady,
+        })
+    }
+
     /// The cycle from time `origin` on, in `count` equal pieces.
     pub fn divided(&mut self, cycle: &Cycle, origin: f64, count: usize) -> Result<Cycle, Failure> {
         let dimension = self.geometry.dimension();
@@ -286,6 +326,7 @@ impl<'a> FlowMap<'a> {
             starts: finite(starts)?,
             durations: vec![step; count],
             turn: cycle.turn.clone(),
+            is_steady: cycle.is_steady,
         })
     }
 

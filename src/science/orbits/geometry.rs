@@ -1,11 +1,12 @@
 //! How the states of one system are compared: in units of the attractor's size, and up to a group of symmetries.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::kernel::shifts::{Aligner, Spectra, Spectrum};
+use super::distances::Distances;
+use super::sketch;
+use crate::kernel::shifts::Aligner;
 use crate::numerics::stats::Moments;
 use crate::state::points::Points;
 use crate::state::scales::{Chart, Metric, Scales};
@@ -27,23 +28,10 @@ pub struct Geometry<'a> {
     pub chart: Chart,
     /// In this time a state changes a good deal.
     pub time_scale: f64,
+    pub distances: Arc<Distances>,
     inverses: Vec<Symmetry>,
     shifter: Option<Shifter>,
     aligner: Arc<Aligner>,
-}
-
-/// States that are ready to be compared with probes: as their modes under shifts, and else as points of the chart.
-#[derive(Default)]
-pub struct Placed {
-    points: Points,
-    spectra: Spectra,
-}
-
-/// The images of a state under each element, in the same two forms.
-#[derive(Default)]
-pub struct Probe {
-    points: Vec<Vec<f64>>,
-    spectra: Vec<Spectrum>,
 }
 
 /// With one scale for the variables that the group mixes.
@@ -54,7 +42,13 @@ fn chart(system: &dyn System, group: &Group, survey: &[Points]) -> Chart {
     };
     let mut chart = metric.over(survey);
     let mut squares: Vec<f64> = chart.scales.iter().map(|scale| scale * scale).collect();
-    for field in group.translation.iter().flat_map(|shifts| &shifts.fields) {
+    // A large field has points that hardly vary, such as those at a wall, and they must not be magnified.
+    let fields = match &group.translation {
+        Some(shifts) => shifts.fields.clone(),
+        None if sketch::is_large(system) => system.variables.fields(),
+        None => Vec::new(),
+    };
+    for field in fields {
         let mean = Moments::of(&squares[field.numbers()], None).mean;
         squares[field.numbers()].fill(mean);
     }
@@ -82,12 +76,18 @@ impl<'a> Geometry<'a> {
         time_scale: f64,
     ) -> Self {
         let chart = chart(system, &group, survey);
+        let aligner = Arc::new(Aligner::new(chart.clone(), group.clone(), survey));
+        let distances = match sketch::is_large(system) {
+            true => Distances::of_sketches(&chart, &group, survey),
+            false => Distances::of_states(chart.clone(), group.clone(), aligner.clone()),
+        };
         Self {
             system,
             time_scale,
+            distances: distances.into(),
             inverses: group.elements.iter().map(Symmetry::inverse).collect(),
             shifter: group.translation.as_ref().map(Shifter::new),
-            aligner: Aligner::new(chart.clone(), group.clone(), survey).into(),
+            aligner,
             chart,
             group,
         }
@@ -100,6 +100,7 @@ impl<'a> Geometry<'a> {
             group: self.group.clone(),
             chart: self.chart.clone(),
             time_scale: self.time_scale,
+            distances: self.distances.clone(),
             inverses: self.inverses.clone(),
             shifter: self.shifter.clone(),
             aligner: self.aligner.clone(),
@@ -172,69 +173,5 @@ impl<'a> Geometry<'a> {
             (0..shifter.fourier.lengths.len()).map(slope).collect()
         };
         self.shifter.as_ref().map(along_axes).unwrap_or_default()
-    }
-
-    pub fn place(&self, states: &Points) -> Placed {
-        let mut placed = Placed::default();
-        match self.has_shifts() {
-            true => placed.spectra = self.aligner.spectra(std::slice::from_ref(states)),
-            false => placed.points = self.chart.place(states).into_owned(),
-        }
-        placed
-    }
-
-    pub fn probe(&self, state: &[f64]) -> Probe {
-        let image = |element: &Symmetry| self.chart.of_state(&element.of_state(state));
-        let mut probe = Probe::default();
-        match self.has_shifts() {
-            true => probe.spectra = self.aligner.images(state),
-            false => probe.points = self.group.elements.iter().map(image).collect(),
-        }
-        probe
-    }
-
-    /// The squared distance of a probe from each state in `range`. Beyond `exact_within` it may come out too large, by
-    /// as much as a grid of shifts misses.
-    pub fn squares(
-        &self,
-        placed: &Placed,
-        range: Range<usize>,
-        probe: &Probe,
-        exact_within: f64,
-    ) -> Vec<f64> {
-        if self.has_shifts() {
-            let images = &probe.spectra;
-            let bounds = self.aligner.bounds(&placed.spectra, range.clone(), images);
-            let square = |(state, bounds): (usize, &[[f64; 2]])| {
-                let rough = bounds
-                    .iter()
-                    .fold(f64::INFINITY, |least, [_, upper]| least.min(*upper));
-                let exact = || {
-                    self.aligner
-                        .nearest_of(&placed.spectra, state, bounds, images, exact_within)
-                };
-                let nearest = (exact_within > 0.0).then(exact).flatten();
-                nearest.map_or(rough, |nearest| nearest.square).max(0.0)
-            };
-            return range.zip(bounds.chunks(images.len())).map(square).collect();
-        }
-
-        let from_image = |image: &Vec<f64>| {
-            let mut squares = vec![0.0; range.len()];
-            for (column, own) in placed.points.columns.iter().zip(image) {
-                for (square, value) in squares.iter_mut().zip(&column[range.clone()]) {
-                    *square += (value - own) * (value - own);
-                }
-            }
-            squares
-        };
-        let least =
-            |a: Vec<f64>, b: Vec<f64>| a.into_iter().zip(b).map(|(a, b)| a.min(b)).collect();
-        probe
-            .points
-            .iter()
-            .map(from_image)
-            .reduce(least)
-            .unwrap_or_default()
     }
 }

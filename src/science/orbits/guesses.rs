@@ -9,13 +9,18 @@ use serde::Serialize;
 use super::classify::Known;
 use super::failure::Failure;
 use super::novelty::{ByNovelty, Guess, LEVELS, Seen, Stretch};
+use super::pieces;
 use super::reaching::Reaching;
 use super::recurrence::{Pilot, RUNS};
 use super::track::Track;
 use crate::numerics::random::Stream;
+use crate::system::System;
 
-/// Above this share of the greatest length, returns are long.
-const LONG: f64 = 0.75;
+/// Above this share of the greatest length, returns are long. The second figure holds in turbulence.
+const LONG: [f64; 2] = [0.75, 0.4];
+/// A burst lasts for so many stations, and lies at the fastest of up to so many that are drawn.
+const BURST: [f64; 2] = [4.0, 11.0];
+const DRAWN: [usize; 4] = [4, 8, 16, 32];
 /// The closest returns have gaps below this.
 const CLOSE: f64 = 0.1;
 /// A state of an orbit can be so far from its nearest station.
@@ -41,9 +46,11 @@ pub enum Source {
     /// The two of a cover: see [`Reaching`].
     Thin,
     Lengthened,
+    /// Short stretches where the pilot moves fastest, however poorly they return.
+    Bursts,
 }
 
-const SOURCES: [Source; 8] = [
+const SOURCES: [Source; 9] = [
     Source::Short,
     Source::Long,
     Source::Joins,
@@ -52,7 +59,12 @@ const SOURCES: [Source; 8] = [
     Source::Stretches,
     Source::Thin,
     Source::Lengthened,
+    Source::Bursts,
 ];
+
+/// Of each source, in a cover in long pieces. Turbulence returns closely only where it is quiet, and after a long time. Those
+/// orbits weigh most but cost most, and the many short ones of its bursts are found from any stretch.
+const SHARES_IN_TURBULENCE: [f64; SOURCES.len()] = [2.5, 1.5, 0.5, 0.0, 0.0, 0.0, 1.5, 0.0, 16.0];
 
 /// How a guess is made.
 #[derive(Clone, Copy, Serialize)]
@@ -135,6 +147,8 @@ pub struct Supply {
     /// The best last, and the cells of those that have been taken.
     closest: (Vec<Guess>, FxHashSet<u64>),
     reaching: Option<Reaching>,
+    /// Whether it serves a cover in long pieces.
+    is_turbulent: bool,
     /// They go before all else.
     images: Vec<Recipe>,
     /// The tracks of the orbits that guesses are made from.
@@ -146,6 +160,7 @@ pub struct Supply {
 
 impl Supply {
     pub fn new(
+        system: &dyn System,
         returns: &[Guess],
         longest: f64,
         reaching: Option<Reaching>,
@@ -153,8 +168,10 @@ impl Supply {
     ) -> Self {
         let mut by_novelty: [ByNovelty; 3] = Default::default();
         let mut closest = Vec::new();
+        let is_turbulent = reaching.is_some() && pieces::are_long(system) && !system.is_map();
+        let long = LONG[usize::from(is_turbulent)] * longest;
         for &guess in returns {
-            by_novelty[usize::from(guess.length > LONG * longest)].add(guess);
+            by_novelty[usize::from(guess.length > long)].add(guess);
             closest.extend((guess.gap < CLOSE).then_some(guess));
         }
         closest.sort_by(|a, b| b.gap.total_cmp(&a.gap));
@@ -163,6 +180,7 @@ impl Supply {
             by_novelty,
             closest: (closest, FxHashSet::default()),
             reaching,
+            is_turbulent,
             images: Vec::new(),
             orbits: Vec::new(),
             yields: Default::default(),
@@ -226,6 +244,10 @@ impl Supply {
         let (usual, of_cover) = shares.split_at_mut(Source::Thin as usize);
         let total = f64::from(self.reaching.is_some()) * usual.iter().sum::<f64>();
         of_cover.fill(total);
+        shares[Source::Bursts as usize] = 0.0;
+        if self.is_turbulent {
+            shares = SHARES_IN_TURBULENCE;
+        }
         self.yields = self.yields.map(|counts| counts.map(|count| 0.8 * count));
 
         let mut recipes = self
@@ -281,6 +303,7 @@ impl Supply {
                     && !tracks.follows_known(guess, 3.0 * guess.gap)
             }),
             Source::Thin => self.reaching.as_mut()?.through_thinnest(),
+            Source::Bursts => return Some(Recipe::Path(source, self.burst(pilot), None, None)),
             Source::Lengthened => self.reaching.as_mut()?.lengthened.next(),
             Source::Joins => {
                 for _ in 0..SPLICES_PER_JOIN {
@@ -294,6 +317,21 @@ impl Supply {
             .find(|guess| !tracks.follows_known(guess, guess.gap.min(CLOSE))),
         }?;
         Some(Recipe::Path(source, guess.stretch, guess.second, None))
+    }
+
+    fn burst(&mut self, pilot: &Pilot) -> Stretch {
+        let random = &mut self.random;
+        let last = pilot.tracks[0].len() - BURST[1] as usize - 2;
+        let drawn = (0..DRAWN[random.below(DRAWN.len())]).map(|_| {
+            let (track, station) = (random.below(RUNS), random.below(last));
+            (pilot.tracks[track].move_at(station), track, station)
+        });
+        let (_, track, fastest) = drawn.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+        Stretch {
+            track,
+            first: (fastest + random.below(7)).saturating_sub(2).min(last),
+            span: random.uniform(BURST[0], BURST[1]),
+        }
     }
 
     /// Any stretch of an orbit, one of another from where that passes nearest, which together last for about `duration`;

@@ -43,9 +43,6 @@ impl Rounds<'_, '_> {
                 Err(why) => self.take_back(why),
             }
         }
-        if members.is_empty() {
-            return Err(library::none_found(&self.outcomes));
-        }
         match self.reach {
             Some(_) => members.truncate(self.search.count()),
             None => library::keep_shortest(&mut members, self.search.count()),

@@ -14,6 +14,8 @@ use crate::state::symmetry::Symmetry;
 /// The subjects and outcomes of the table `search` that others read.
 pub const GUESSES: &str = "guesses";
 pub const ORBITS: &str = "orbits";
+/// The label of a start follows this.
+pub const START: &str = "start ";
 pub const FOUND: &str = "converged to a new orbit";
 pub const NOT_ISOLATED: &str = "has a further multiplier at 1";
 pub const OTHER_LEVELS: &str = "keeps a conserved quantity in which the trajectories differ";
@@ -218,15 +220,22 @@ pub fn attempts(outcomes: BTreeMap<String, usize>, doubts: [(&str, usize); 3]) -
         .collect()
 }
 
-/// Of a search whose guesses had these `outcomes`.
-pub fn none_found(outcomes: &BTreeMap<String, usize>) -> Error {
-    let reasons = Vec::from_iter(
-        outcomes
-            .iter()
-            .map(|(outcome, count)| format!("{count} × {outcome}")),
-    );
+/// Of a search that made these `attempts`.
+pub fn none_found(attempts: &[Attempts]) -> Error {
+    let mut outcomes = BTreeMap::<&str, usize>::new();
+    for attempt in attempts {
+        *outcomes.entry(&attempt.outcome).or_default() += attempt.count;
+    }
+    let reasons = outcomes.iter();
+    let reasons = Vec::from_iter(reasons.map(|(outcome, count)| format!("{count} × {outcome}")));
+    let remedy = match attempts.iter().all(|own| own.subject.starts_with(START)) {
+        true => {
+            "Check the periods and variables of `starts`, and give more points along each orbit"
+        }
+        false => "Raise `max_length` or `max_period`, and any `guesses` or `effort`",
+    };
     Error::failed(format!(
-        "the search found no periodic orbit ({}). Raise `max_length` or `max_period`, and any `guesses` or `effort`",
+        "the search found no periodic orbit ({}). {remedy}",
         reasons.join("; ")
     ))
 }

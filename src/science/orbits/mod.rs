@@ -2,23 +2,28 @@
 //!
 //! | File | Its job |
 //! |---|---|
-//! | `geometry` | Distances between states, up to the symmetries |
-//! | `flow_map` | A loop in pieces, and how it and its tangent vectors move |
+//! | `geometry`, `distances`, `sketch` | Distances between states, up to the symmetries |
+//! | `flow_map`, `pieces`, `jacobians` | A loop in pieces, and how it and its tangent vectors move |
 //! | `shooting`, `invariants`, `polynomials` | Closing a loop, on the trajectories' level of what is conserved |
-//! | `floquet`, `stability` | Multipliers |
-//! | `track`, `recurrence` | Long trajectories, and their close returns |
+//! | `floquet`, `stability`, `arnoldi` | Multipliers |
+//! | `stations`, `track`, `recurrence` | Long trajectories, and their close returns |
 //! | `classify` | Whether a closed loop is an orbit, a prime one, a new one, and on the attractor |
 //! | `novelty`, `images`, `guesses` | Which guesses are tried next |
 //! | `batches` | Work that is shared among threads and processes, and cached |
 //! | `search`, `running`, `rounds` | What a search is asked for, its setting out, and its course |
+//! | `starts`, `equilibria` | The user's own guesses; states at rest and travelling waves |
+//! | `imported` | What is wrong with orbits from files |
 //! | `balls`, `thinness`, `reaching` | Where a library is thin, and the guesses that lead there |
 //! | `cover`, `signs` | Which orbits together reach the whole attractor, also under symmetries that none declared |
 //! | `harvest`, `library`, `stored` | The members that a search makes, and the way back from them to loops |
 
+mod arnoldi;
 mod balls;
 pub mod batches;
 pub mod classify;
 mod cover;
+mod distances;
+mod equilibria;
 pub mod failure;
 mod floquet;
 pub mod flow_map;
@@ -26,9 +31,12 @@ pub mod geometry;
 mod guesses;
 mod harvest;
 pub mod images;
+pub mod imported;
 mod invariants;
+mod jacobians;
 pub mod library;
 mod novelty;
+mod pieces;
 pub mod polynomials;
 mod reaching;
 mod recurrence;
@@ -37,7 +45,10 @@ mod running;
 pub mod search;
 pub mod shooting;
 mod signs;
+mod sketch;
 pub mod stability;
+mod starts;
+mod stations;
 pub mod stored;
 #[cfg(test)]
 mod tests;

@@ -4,13 +4,22 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
+use super::batches::{Batches, Host, extended};
+use super::distances::Probe;
 use super::flow_map::FlowMap;
-use super::geometry::{Geometry, Probe, Turn};
+use super::geometry::{Geometry, Turn};
 use super::novelty::{FEATURES, LEVELS, Stretch};
-use super::track::{Marks, PIECE_STATIONS, Track};
+use super::pieces::PIECE_STATIONS;
+use super::sketch;
+use super::stations::{Marks, Stations};
+use super::track::Track;
 use crate::error::{Error, Result};
 use crate::expr::Formulas;
+use crate::integrators::Breakdown;
+use crate::key::Key;
 use crate::numerics::random::Stream;
 use crate::state::points::{Points, norm};
 use crate::state::symmetry::Group;
@@ -19,9 +28,13 @@ use crate::system::{Accuracy, Sampler, System};
 pub const RUNS: usize = 16;
 /// The samples of each run in the first look at the attractor. As many go before, while variables die away.
 const SURVEY: usize = 256;
+/// The same where integrating is dear. None go before.
+pub const BRIEF_SURVEY: usize = 8;
 /// The numbers in each run, and its least and most stations.
 const NUMBERS: usize = 1 << 19;
 const STATIONS: [usize; 2] = [1024, 32_768];
+/// The same where integrating is dear. Large states are not kept, so their numbers only bound the work.
+const DEAR_RUNS: (usize, [usize; 2]) = (1 << 23, [256, 2048]);
 /// The typical distance between stations.
 const SPACING: f64 = 0.14;
 /// A run is at least this many times as long as the longest orbit.
@@ -32,9 +45,49 @@ const SCAN: f64 = 10.0;
 pub const RETURNS: usize = 6000;
 pub const OCTAVES: usize = 4;
 
-/// In each run of a system with so many variables.
-pub fn stations(dimension: usize) -> usize {
-    (NUMBERS / dimension).clamp(STATIONS[0], STATIONS[1])
+/// Whether its runs cost enough to be kept brief, shared out and cached.
+pub fn is_dear(system: &dyn System) -> bool {
+    !system.has_tangents() || sketch::is_large(system)
+}
+
+/// In each run.
+pub fn stations(system: &dyn System) -> usize {
+    let (numbers, [least, most]) = match is_dear(system) {
+        true => DEAR_RUNS,
+        false => (NUMBERS, STATIONS),
+    };
+    (numbers / system.dimension()).clamp(least, most)
+}
+
+/// What `follow` makes of the runs from each of the `starts`, which it gets as many at a time as advance together. Dear
+/// runs are batches, whose `context` says what is done with them.
+fn from_each<T: Serialize + DeserializeOwned + Send>(
+    system: &dyn System,
+    host: &dyn Host,
+    context: &impl Serialize,
+    starts: &[f64],
+    follow: impl Fn(Vec<f64>) -> Result<Vec<T>, Breakdown> + Sync,
+) -> Result<Vec<T>> {
+    if !is_dear(system) {
+        return Ok(follow(starts.to_vec())?);
+    }
+    let batches = Batches {
+        host,
+        context: extended(Key::of_text("runs"), context),
+        seconds: f64::INFINITY,
+        budget: f64::INFINITY,
+    };
+    let groups = Vec::from_iter(starts.chunks(system.lanes() * system.dimension()));
+    let outputs = batches.run(&groups, |starts| {
+        let runs = follow(starts.to_vec());
+        (runs.map_err(|breakdown| breakdown.to_string()), 0.0)
+    })?;
+    let groups: Result<Vec<_>, _> = outputs.into_iter().map(|(runs, _)| runs).collect();
+    Ok(groups
+        .map_err(Error::failed)?
+        .into_iter()
+        .flatten()
+        .collect())
 }
 
 /// The first look at the attractor.
@@ -42,7 +95,7 @@ pub struct Survey<'a> {
     pub geometry: Geometry<'a>,
     /// The initial states, one after another.
     pub starts: Vec<f64>,
-    /// Some hundreds from all runs. The last of each comes first.
+    /// Over a hundred from all runs. The last of each comes first.
     pub states: Vec<f64>,
     transient: f64,
 }
@@ -51,16 +104,25 @@ impl<'a> Survey<'a> {
     /// In the `interval`, a state changes a good deal. The `group` may depend on what the runs show.
     pub fn new(
         system: &'a dyn System,
+        host: &dyn Host,
         group: impl FnOnce(&[Points]) -> Result<Arc<Group>>,
         [transient, interval]: [f64; 2],
         random: &mut Stream,
     ) -> Result<Self> {
         let starts = Vec::from_iter((0..RUNS).flat_map(|_| system.random_state(random)));
-        let mut sampler = Sampler::new(system, starts.clone(), transient, interval)?;
-        let mut runs = vec![Points::empty(system.dimension()); RUNS];
-        sampler.extend(&mut [], SURVEY)?;
-        sampler.extend(&mut runs, SURVEY)?;
-        let rows = (0..SURVEY).rev().step_by(8);
+        let (skipped, kept, stride) = match is_dear(system) {
+            true => (0, BRIEF_SURVEY, 1),
+            false => (SURVEY, SURVEY, 8),
+        };
+        let runs = from_each(system, host, &(transient, interval), &starts, |starts| {
+            let mut runs =
+                vec![Points::empty(system.dimension()); starts.len() / system.dimension()];
+            let mut sampler = Sampler::new(system, starts, transient, interval)?;
+            sampler.extend(&mut [], skipped)?;
+            sampler.extend(&mut runs, kept)?;
+            Ok(runs)
+        })?;
+        let rows = (0..kept).rev().step_by(stride);
         Ok(Self {
             states: rows
                 .flat_map(|row| runs.iter().flat_map(move |run| run.state(row)))
@@ -88,6 +150,7 @@ impl<'a> Pilot<'a> {
     /// With `count` stations in each run.
     pub fn new(
         survey: &'a Survey<'a>,
+        host: &dyn Host,
         section: Option<&Formulas>,
         longest_period: Option<f64>,
         count: usize,
@@ -105,10 +168,11 @@ impl<'a> Pilot<'a> {
             step = longest_period.map_or(SPACING / speed, |longest| {
                 (SPACING / speed)
                     .min(longest / 32.0)
-                    .max(LONGEST_ORBITS * longest / count as f64)
+                    .max(LONGEST_ORBITS * longest / count.max(STATIONS[0]) as f64)
             });
             let piece = PIECE_STATIONS as f64 * step;
-            let rates = Vec::from_iter(states.chunks(RUNS * dimension).map(|batch| {
+            let tried = if is_dear(system) { 1 } else { usize::MAX };
+            let rates = Vec::from_iter(states.chunks(RUNS * dimension).take(tried).map(|batch| {
                 flow.advance(&mut batch.to_vec(), &[piece; RUNS], 0);
                 flow.last_steps as f64 / piece
             }));
@@ -124,20 +188,36 @@ impl<'a> Pilot<'a> {
         } else {
             0.0
         };
-        let mut runs = vec![Points::empty(dimension); RUNS];
-        Sampler::new(system, states[..RUNS * dimension].to_vec(), transient, step)?
-            .extend(&mut runs, count)?;
-
+        let distances = &geometry.distances;
+        let landmark = |state| distances.probe(&distances.sketch(state));
         let marks = Marks {
             landmarks: states
                 .chunks(dimension)
                 .take(FEATURES)
-                .map(|state| geometry.probe(state))
+                .map(landmark)
                 .collect(),
             section: section.cloned(),
         };
-        runs.iter()
-            .try_for_each(|run| check_section(geometry, &marks, run))?;
+        let starts = &states[..RUNS * dimension];
+        let runs = from_each(system, host, &("pilot", step, count), starts, |starts| {
+            let lanes = starts.len() / dimension;
+            let mut runs = Vec::from_iter((0..lanes).map(|_| Stations::default()));
+            let mut sampler = Sampler::new(system, starts, transient, step)?;
+            // Large states are sketched as they come.
+            let at_once = match distances.are_of_sketches() {
+                true => (NUMBERS * RUNS / (lanes * dimension)).clamp(1, 256),
+                false => count,
+            };
+            for first in (0..count).step_by(at_once) {
+                let mut blocks = vec![Points::empty(dimension); lanes];
+                sampler.extend(&mut blocks, at_once.min(count - first))?;
+                for (run, block) in runs.iter_mut().zip(blocks) {
+                    run.extend(block, distances, &marks);
+                }
+            }
+            Ok(runs)
+        })?;
+        check_section(geometry, &marks, &runs, states)?;
         let track = |run| Track::new(geometry, &marks, run, step, Turn::default());
         let mut pilot = Self {
             tracks: runs.into_par_iter().map(track).collect(),
@@ -160,7 +240,7 @@ impl<'a> Pilot<'a> {
         let mut least = f64::INFINITY;
         for _ in 0..chunks {
             let (track, first) = (&self.tracks[*chunk % RUNS], *chunk / RUNS * CHUNK);
-            let squares = self.geometry.squares(
+            let squares = self.geometry.distances.squares(
                 &track.placed,
                 first..stations.min(first + CHUNK),
                 probe,
@@ -181,7 +261,8 @@ impl<'a> Pilot<'a> {
     fn loneliest(&self) -> f64 {
         const PROBES: usize = 25;
         let known = self.tracks[0].len() * 15 / 16;
-        let stations = (known + known / 30..self.tracks[0].len()).step_by(known / 30 / PROBES);
+        let stations =
+            (known + known / 30..self.tracks[0].len()).step_by((known / 30 / PROBES).max(1));
         let probes =
             stations.flat_map(|station| self.tracks.iter().map(move |track| track.probe(station)));
         probes.fold(0.0, |floor, probe| {
@@ -235,7 +316,7 @@ impl<'a> Pilot<'a> {
         } else {
             5e-10
         };
-        let numbers = self.geometry.dimension() * self.geometry.group.order();
+        let numbers = self.geometry.distances.width() * self.geometry.group.order();
         per_number * (self.tracks[0].len() / stride * window * numbers) as f64
     }
 
@@ -311,19 +392,29 @@ impl<'a> Pilot<'a> {
 }
 
 /// Crossings must be defined. A relative orbit stands for all its images, so these must cross as often as it does.
-fn check_section(geometry: &Geometry, marks: &Marks, run: &Points) -> Result<()> {
+fn check_section(
+    geometry: &Geometry,
+    marks: &Marks,
+    runs: &[Stations],
+    surveyed: &[f64],
+) -> Result<()> {
     if marks.section.is_none() {
         return Ok(());
     }
-    if marks.heights(run).iter().any(|height| height.is_nan()) {
+    if runs
+        .iter()
+        .flat_map(|run| &run.heights)
+        .any(|height| height.is_nan())
+    {
         return Err(Error::failed(
             "the section is undefined on a part of the attractor, so its crossings cannot be counted; choose another \
              `section`",
         ));
     }
-    let states = run
-        .view()
-        .select(&Vec::from_iter((0..run.len()).step_by(run.len() / 256)));
+    let mut states = Points::empty(geometry.dimension());
+    for state in surveyed.chunks(geometry.dimension()) {
+        states.push(state);
+    }
     let axes = geometry.slopes(&states.state(0), 0).len();
     let heights = marks.heights(&states);
     for element in 0..geometry.group.order() {

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use serde::Serialize;
+
 use super::balls::{self, Ball};
 use super::batches::{Batches, Host, Pool, extended};
 use super::classify::{Classifier, Known, Orbit};
@@ -11,15 +13,16 @@ use super::flow_map::Cycle;
 use super::guesses::{Recipe, Supply, Tracks};
 use super::images::Image;
 use super::library::FOUND;
+use super::pieces::PIECE_STATIONS;
 use super::reaching::Reaching;
 use super::recurrence::{Pilot, RUNS};
 use super::search::{Goal, Search};
 use super::shooting::{Shooting, Solver};
 use super::signs;
-use super::track::PIECE_STATIONS;
 use crate::error::Result;
 use crate::key::Key;
 use crate::numerics::random::Stream;
+use crate::numerics::stats::norm;
 use crate::system::Accuracy;
 
 /// The search ends after so many guesses in a row with no new orbit, or as many as came before them.
@@ -38,6 +41,8 @@ const ROUND_OF_COVER: usize = 16;
 const SETTLED: (usize, f64) = (64, 0.25);
 /// Or once it has so many orbits to choose from, and so many for each: where all are alike, its choice never settles.
 const POOL: (usize, usize) = (600, 10);
+/// Guesses that come to rest nearer to each other than this have met the same equilibrium.
+const RESTING_APART: f64 = 0.02;
 
 /// A search under way.
 pub struct Rounds<'a, 'b> {
@@ -57,6 +62,11 @@ pub struct Rounds<'a, 'b> {
     /// Stands for the pilot and the known orbits.
     pub context: Key,
     pub outcomes: BTreeMap<String, usize>,
+    /// The effort so far.
+    pub spent: f64,
+    /// If equilibria are wanted: those that have been closed, and the distinct states at which guesses came to rest.
+    pub equilibria: Vec<Orbit>,
+    pub resting: Vec<Vec<f64>>,
 }
 
 impl<'a> Rounds<'a, '_> {
@@ -181,7 +191,16 @@ impl<'a> Rounds<'a, '_> {
         ]
     }
 
-    fn first_guesses(&self, random: Stream) -> Result<Supply> {
+    pub fn first_guesses(&self, random: Stream) -> Result<Supply> {
+        if self.search.guesses == Some(0) {
+            return Ok(Supply::new(
+                self.pilot.geometry.system,
+                &[],
+                self.longest,
+                None,
+                random,
+            ));
+        }
         let pilot = self.pilot;
         let longest = self.reach.unwrap_or(self.longest_guess());
         let window = pilot
@@ -201,6 +220,7 @@ impl<'a> Rounds<'a, '_> {
             .reach
             .map(|reach| Reaching::new(&self.balls, &returns, reach));
         Ok(Supply::new(
+            pilot.geometry.system,
             &returns,
             self.longest_guess(),
             reaching,
@@ -231,41 +251,52 @@ impl<'a> Rounds<'a, '_> {
         }
     }
 
-    /// What each guess leads to, as far as the `budget` of effort goes, and the effort spent.
-    fn attempt(
-        &self,
-        recipes: &[Recipe],
+    /// What the `guess` of each item leads to, as far as the `budget` of effort goes.
+    pub fn attempt<I: Serialize + Sync>(
+        &mut self,
+        items: &[I],
         budget: f64,
-    ) -> Result<(Vec<Result<Orbit, Failure>>, f64)> {
-        let size = self.search.solver(self.pilot.geometry.system).group();
-        let groups = Vec::from_iter(recipes.chunks(size));
-        let outputs =
-            self.batches(size as f64 * self.seconds()[1], budget)
-                .run(&groups, |group| {
-                    self.shootings.with(|shooting| {
-                        (shooting.flow.effort, shooting.flow.accuracy) = (0.0, Accuracy::Rough);
-                        let guesses = group
-                            .iter()
-                            .map(|&recipe| self.guess(shooting, recipe))
-                            .collect();
-                        (
-                            self.classifier().orbits_from(shooting, guesses),
-                            shooting.flow.effort,
-                        )
-                    })
-                })?;
-        let effort = outputs.iter().map(|(_, effort)| effort).sum();
-        Ok((
-            outputs
-                .into_iter()
-                .flat_map(|(outcomes, _)| outcomes)
-                .collect(),
-            effort,
-        ))
+        guess: impl Fn(&Self, &mut Shooting, &I) -> Result<Cycle, Failure> + Sync,
+    ) -> Result<Vec<Result<Orbit, Failure>>> {
+        let geometry = self.pilot.geometry;
+        let size = self.search.solver(geometry.system).group();
+        let groups = Vec::from_iter(items.chunks(size));
+        let batches = self.batches(size as f64 * self.seconds()[1], budget);
+        let outputs = batches.run(&groups, |group| {
+            self.shootings.with(|shooting| {
+                (shooting.flow.effort, shooting.flow.accuracy) = (0.0, Accuracy::Rough);
+                let guesses = Vec::from_iter(group.iter().map(|item| guess(self, shooting, item)));
+                let mut resting = Vec::new();
+                let outcomes = self
+                    .classifier()
+                    .orbits_from(shooting, guesses, &mut resting);
+                resting.retain(|_| self.search.equilibria);
+                ((outcomes, resting), shooting.flow.effort)
+            })
+        })?;
+
+        let mut all = Vec::new();
+        for ((mut outcomes, resting), effort) in outputs {
+            self.spent += effort;
+            all.append(&mut outcomes);
+            for state in resting {
+                let is_apart =
+                    |other: &Vec<f64>| norm(&geometry.offset(other, &state)) > RESTING_APART;
+                if self.resting.iter().all(is_apart) {
+                    self.resting.push(state);
+                }
+            }
+        }
+        Ok(all)
     }
 
     /// Adds an orbit that is none of the `first` known ones, unless it is one of the later. Fails if it is not wanted.
-    fn admit(&mut self, supply: &mut Supply, orbit: Orbit, first: usize) -> Result<(), Failure> {
+    pub fn admit(
+        &mut self,
+        supply: &mut Supply,
+        orbit: Orbit,
+        first: usize,
+    ) -> Result<(), Failure> {
         let track = self.shootings.with(|shooting| {
             shooting.flow.accuracy = Accuracy::Best;
             let track = self.classifier().track(&mut shooting.flow, &orbit.cycle)?;
@@ -302,7 +333,7 @@ impl<'a> Rounds<'a, '_> {
     }
 
     /// Returns whether it was cut short while guesses still brought new orbits.
-    pub fn run(&mut self, random: Stream) -> Result<bool> {
+    pub fn run(&mut self, mut supply: Supply) -> Result<bool> {
         let search = self.search;
         let solver = search.solver(self.pilot.geometry.system);
         let lengths = if self.is_counted() {
@@ -313,10 +344,9 @@ impl<'a> Rounds<'a, '_> {
         let most_guesses = search
             .guesses
             .map_or(usize::MAX, |guesses| guesses.saturating_mul(lengths));
-        let mut supply = self.first_guesses(random)?;
-        let (mut tried, mut last_find, mut spent) = (0, 0, 0.0);
+        let (mut tried, mut last_find) = (0, 0);
         // The guesses that had been tried when each known orbit was met.
-        let mut met_after = Vec::new();
+        let mut met_after = vec![0; self.known.orbits.len()];
         loop {
             let mut found = self.wanted().count();
             if self.reach.is_some() {
@@ -350,7 +380,7 @@ impl<'a> Rounds<'a, '_> {
                 true => f64::INFINITY,
                 false => solver.default_seconds() / self.seconds()[0],
             };
-            let budget = search.effort.unwrap_or(by_default) - spent;
+            let budget = search.effort.unwrap_or(by_default) - self.spent;
             if budget <= 0.0 || tried >= most_guesses {
                 return Ok(2 * last_find > tried && !(has_all && self.reach.is_some()));
             }
@@ -360,8 +390,9 @@ impl<'a> Rounds<'a, '_> {
                 .next_multiple_of(self.reach.map_or(ROUND.0, |_| ROUND_OF_COVER));
             let mut recipes = supply.next(self.tracks(), count, self.longest_guess());
             recipes.truncate(most_guesses - tried);
-            let (outcomes, effort) = self.attempt(&recipes, budget)?;
-            spent += effort;
+            let outcomes = self.attempt(&recipes, budget, |rounds, shooting, &recipe| {
+                rounds.guess(shooting, recipe)
+            })?;
             let known_before = self.known.orbits.len();
             for (recipe, outcome) in recipes.into_iter().zip(outcomes) {
                 let outcome =

@@ -6,9 +6,11 @@ use super::failure::Failure;
 use super::flow_map::{Cycle, FlowMap, finite};
 use super::geometry::Geometry;
 use super::invariants::Invariants;
+use super::jacobians::ForwardDifferences;
 use super::novelty::Stretch;
+use super::pieces;
 use super::track::Track;
-use crate::numerics::solvers::krylov::{Equations, Krylov};
+use crate::numerics::solvers::krylov::{Aim, Equations, Krylov};
 use crate::numerics::solvers::least_norm::LeastNorm;
 use crate::numerics::solvers::newton::{self, Correction, Problem, Tolerance};
 use crate::state::points::norm;
@@ -16,14 +18,21 @@ use crate::system::{Accuracy, System};
 
 /// The linearised equations have this many variables squared.
 const MAX_DENSE_VARIABLES: usize = 64;
-/// Without Jacobians, the pieces of a flow come in multiples of this, which fill the lanes of any processor.
-pub const KRYLOV_PIECES: usize = 16;
+/// Without Jacobians, short pieces come in multiples of this, which fill the lanes of any processor.
+const SIDE_BY_SIDE: usize = 16;
 /// The period may change by this factor.
 const MAX_STRETCH: f64 = 2.5;
 /// Krylov spaces grow until this share of the residual is all that lies outside them.
 const UNMET: f64 = 0.01;
-/// The same with a further unknown. That is needed beside bifurcations, where the equations are nearly singular.
+/// In long pieces they grow until this share is left, or the second figure times the root of the residual.
+const UNMET_IN_LONG_PIECES: f64 = 0.05;
+const LOOSE: f64 = 0.3;
+/// With a further unknown, it is this. That is needed beside bifurcations, where the equations are nearly singular.
 const UNMET_BORDERED: f64 = 1e-5;
+/// They have at most so many vectors, and in long pieces far from an orbit the second number.
+const MAX_VECTORS: [usize; 2] = [150, 30];
+/// In long pieces, the [`Tolerance::ceiling`].
+const VALLEY: f64 = 0.05;
 /// See [`Tolerance::patience`]. A search has other guesses to turn to.
 pub const PATIENCE: usize = 5;
 /// An orbit that is closed roughly lies within this of its true place, and so can be told from others.
@@ -44,6 +53,14 @@ impl Solver {
         match system.equations().is_some() && is_small && !has_shifts {
             true => Self::Dense,
             false => Self::Krylov,
+        }
+    }
+
+    /// The pieces of a flow's loop, in place of at least `count`.
+    pub fn pieces(self, system: &dyn System, count: usize) -> usize {
+        match self {
+            Self::Krylov if !pieces::are_long(system) => count.next_multiple_of(SIDE_BY_SIDE),
+            _ => count,
         }
     }
 
@@ -76,6 +93,7 @@ pub struct Shot {
     pub cycle: Cycle,
     /// That of the first guess.
     first_period: f64,
+    accuracy: Accuracy,
     ends: Vec<f64>,
     /// Each end less the next start.
     gaps: Vec<f64>,
@@ -130,33 +148,36 @@ impl<'a> Shooting<'a> {
     ) -> Result<Cycle, Failure> {
         let geometry = self.flow.geometry;
         let (mut guess, mut end) = (Cycle::default(), Vec::new());
-        stretches
-            .into_iter()
-            .for_each(|(track, stretch)| track.append_to(&mut guess, stretch, &mut end));
+        for (track, stretch) in stretches {
+            track.append_to(&mut self.flow, &mut guess, stretch, &mut end);
+        }
         guess.turn = geometry.turn_between(&guess.starts[..end.len()], &end, element);
         if self.solver == Solver::Dense || geometry.system.is_map() {
             return Ok(guess);
         }
-        let count = guess.pieces().next_multiple_of(KRYLOV_PIECES);
-        let step = guess.period() / count as f64;
-        guess.starts = self
-            .flow
-            .states_at(&guess, (0..count).map(|piece| piece as f64 * step))?;
-        guess.durations = vec![step; count];
-        Ok(guess)
+        let count = self.solver.pieces(geometry.system, guess.pieces());
+        self.flow.resampled(&guess, count)
     }
 
     pub fn tolerance(&self, accuracy: Accuracy) -> Tolerance {
         let system = self.flow.geometry.system;
         let noise = system.precision().noise;
-        let best = [30.0 * noise, (1e3 * noise).max(1e-9)];
-        let rough = [0.1, 1.0].map(|share| share * system.resolution(ROUGH));
+        let mut best = [30.0 * noise, (1e3 * noise).max(1e-9)];
+        let mut rough = [0.1, 1.0].map(|share| share * system.resolution(ROUGH));
+        let mut ceiling = 0.0;
+        if pieces::are_long(system) {
+            // The last digits would cost as much as all others. And a valley can be so flat as to pass for an orbit.
+            best[0] = best[0].max(best[1] / 10.0);
+            rough = [rough[0] / 2.0; 2];
+            ceiling = VALLEY;
+        }
         let is_rough = accuracy == Accuracy::Rough && best[1] < rough[0];
         let [enough, acceptable] = if is_rough { rough } else { best };
         Tolerance {
             enough,
             acceptable,
             patience: self.patience,
+            ceiling,
         }
     }
 
@@ -221,8 +242,11 @@ impl<'a> Shooting<'a> {
         gradients
     }
 
-    /// How the residual changes with the relative duration of each piece.
+    /// How the residual changes with the relative duration of each piece, unless those are fixed.
     fn stretches(&mut self, shot: &Shot) -> Vec<f64> {
+        if shot.cycle.is_steady {
+            return Vec::new();
+        }
         let mut stretches = Vec::from_iter(shot.in_units(&self.flow.velocities(&shot.ends)));
         let pieces = stretches.chunks_mut(self.flow.geometry.dimension());
         for (rates, duration) in pieces.zip(&shot.cycle.durations) {
@@ -268,6 +292,29 @@ impl<'a> Shooting<'a> {
         equations
     }
 
+    /// Of the Krylov spaces. With a further unknown, the equations are `bordered`.
+    fn aim(&self, shot: &Shot, damping: f64, bordered: bool) -> Aim {
+        let short = Aim {
+            damping,
+            unmet: if bordered { UNMET_BORDERED } else { UNMET },
+            counts_inside: false,
+            fixes_phase: false,
+            most_vectors: MAX_VECTORS[0],
+        };
+        if bordered || !pieces::are_long(self.flow.geometry.system) {
+            return short;
+        }
+        // Far from an orbit the step will be damped, and a rough one does as well (Eisenstat and Walker 1996).
+        let size = self.residual(shot, shot);
+        Aim {
+            damping: damping.min(1e-8),
+            unmet: (LOOSE * size.sqrt()).max(UNMET_IN_LONG_PIECES),
+            counts_inside: true,
+            fixes_phase: true,
+            most_vectors: MAX_VECTORS[usize::from(size > VALLEY)],
+        }
+    }
+
     fn krylov(&mut self, shot: &Shot, damping: f64, further: Option<Vec<f64>>) -> Option<Krylov> {
         let (cycle, geometry) = (&shot.cycle, self.flow.geometry);
         let last = shot.ends.len() - geometry.dimension();
@@ -281,7 +328,7 @@ impl<'a> Shooting<'a> {
         effects.extend(
             Some(finite(self.stretches(shot)).ok()?).filter(|stretches| !stretches.is_empty()),
         );
-        let unmet = further.as_ref().map_or(UNMET, |_| UNMET_BORDERED);
+        let aim = self.aim(shot, damping, further.is_some());
         effects.extend(further);
         let equations = Equations {
             pieces: cycle.pieces(),
@@ -297,14 +344,25 @@ impl<'a> Shooting<'a> {
 
         let fixed = self.fixed_variable();
         let neutral = self.flow.neutral_directions(cycle, &shot.units);
+        let ends = match geometry.system.has_tangents() {
+            true => None,
+            false if shot.accuracy == self.flow.accuracy => Some(shot.ends.clone()),
+            false => Some(self.flow.ends(&[cycle], 0, |_| ()).remove(0).ok()?),
+        };
+        let units = &shot.units;
+        let differences = (ends.as_ref()).map(|ends| ForwardDifferences { cycle, units, ends });
         let push_forward = |mut vectors: Vec<f64>| {
             let held = vectors
                 .chunks_mut(geometry.dimension())
                 .filter_map(|vector| vector.get_mut(fixed?));
             held.for_each(|value| *value = 0.0);
-            self.flow.push_forward(cycle, &shot.units, &vectors).ok()
+            let images = match &differences {
+                Some(own) => own.push_forward(&mut self.flow, 0..cycle.pieces(), &vectors),
+                None => self.flow.push_forward(cycle, units, &vectors),
+            };
+            images.ok()
         };
-        Krylov::new(equations, neutral, [damping, unmet], push_forward)
+        Krylov::new(equations, neutral, aim, push_forward)
     }
 }
 
@@ -336,6 +394,7 @@ impl Problem for Shooting<'_> {
                 excesses: self.invariants.excesses(first),
                 cycle,
                 first_period,
+                accuracy: self.flow.accuracy,
                 ends,
                 gaps,
             })

@@ -4,9 +4,9 @@
 //! their rows and columns removes exactly their multipliers, which are ±1.
 
 use super::failure::Failure;
-use super::floquet;
 use super::flow_map::{Cycle, FlowMap};
 use super::shooting::{Shooting, Solver};
+use super::{arnoldi, floquet, pieces};
 use crate::members::Multiplier;
 use crate::numerics::solvers::basis::Basis;
 use crate::numerics::stats::dot;
@@ -29,6 +29,9 @@ pub fn multipliers(
 ) -> Result<Vec<Multiplier>, Failure> {
     let flow = &mut shooting.flow;
     flow.accuracy = Accuracy::Best;
+    if pieces::are_long(flow.geometry.system) {
+        return arnoldi::multipliers(flow, cycle);
+    }
     let dimension = flow.geometry.dimension();
     let cycle = &match flow.geometry.system.is_exact_flow() && parts > 1 {
         true => flow.divided(cycle, 0.0, parts * cycle.pieces())?,
@@ -61,13 +64,7 @@ fn settled(flow: &mut FlowMap, cycle: &Cycle, count: usize) -> Result<Vec<Multip
     let (dimension, pieces, period) = (flow.geometry.dimension(), cycle.pieces(), cycle.period());
     let ends = [&cycle.starts[dimension..], &cycle.starts[..dimension]].concat();
     let units = flow.units(cycle, &ends);
-    let mut neutral = flow.neutral_directions(cycle, &units);
-    // The multiplier at 1 of a forced system is that of t, and the other variables span a space of their own.
-    let system = flow.geometry.system;
-    if let Some(clock) = system.angles.clock() {
-        let along_time = (0..units.len()).map(|place| f64::from(place % dimension == clock));
-        neutral.splice(..usize::from(!system.is_map()), [along_time.collect()]);
-    }
+    let neutral = flow.neutral_for_multipliers(cycle, &units);
     let free = count.saturating_sub(neutral.len());
     if free == 0 {
         return Ok(Vec::new());
@@ -116,21 +113,7 @@ fn settled(flow: &mut FlowMap, cycle: &Cycle, count: usize) -> Result<Vec<Multip
             return Ok(found);
         }
 
-        let agrees = |(now, before): &(&Multiplier, &Multiplier)| {
-            (period * (now.exponent - before.exponent)).hypot(now.angle.abs() - before.angle.abs())
-                < SETTLED
-        };
-        agreed = found[..found.iter().zip(&earlier).take_while(agrees).count()].to_vec();
-        // A complex pair stays whole.
-        if agreed
-            .iter()
-            .filter(|one| one.angle.sin().abs() > 1e-9)
-            .count()
-            % 2
-            == 1
-        {
-            agreed.pop();
-        }
+        agreed = floquet::agreeing(&found, &earlier, period, SETTLED);
         if 2 * agreed.len() >= free {
             break;
         }

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use super::failure::Failure;
-use super::flow_map::{Cycle, FlowMap};
+use super::flow_map::{Cycle, FlowMap, finite};
 use super::geometry::Geometry;
-use super::shooting::{KRYLOV_PIECES, Shooting, Solver};
-use super::track::PIECES;
+use super::pieces;
+use super::shooting::Shooting;
 use crate::error::Result;
 use crate::members::Member;
-use crate::state::points::norm;
+use crate::numerics::solvers::basis::Basis;
+use crate::numerics::stats::{dot, norm};
 use crate::state::symmetry::Group;
 use crate::system::System;
 
@@ -55,20 +56,78 @@ pub fn cycle(flow: &mut FlowMap, member: &Member) -> Cycle {
     cycle
 }
 
+/// With a piece for each point of a loop from elsewhere, whose times need not be even. The turn that closes it best is found.
+pub fn through_points(flow: &mut FlowMap, member: &Member) -> Result<Cycle, Failure> {
+    let (geometry, count) = (flow.geometry, member.points.len());
+    let ends = member.times[1..].iter().map(|time| time - member.times[0]);
+    let lapse = |before: &mut f64, end: f64| Some(end - std::mem::replace(before, end));
+    let mut cycle = Cycle {
+        durations: ends.chain([member.duration]).scan(0.0, lapse).collect(),
+        ..Cycle::default()
+    };
+    let states = member.points.view();
+    states.for_each_state(|_, state| cycle.starts.extend_from_slice(state));
+    let states = cycle.starts.chunks_mut(geometry.dimension());
+    states.for_each(|state| geometry.system.angles.wrap(state));
+
+    let mut end = member.points.state(count - 1);
+    flow.advance(&mut end, &cycle.durations[count - 1..], 0);
+    cycle.turn = geometry.turn_between(&member.points.state(0), &finite(end)?, None);
+    Ok(cycle)
+}
+
+/// Of the path through some `states`, in units.
+pub fn length<'a>(geometry: &Geometry, states: impl Iterator<Item = &'a [f64]> + Clone) -> f64 {
+    let step = |(from, to)| norm(&geometry.in_units(geometry.system.angles.difference(to, from)));
+    states.clone().zip(states.skip(1)).map(step).sum()
+}
+
 /// The cycle of an orbit with this leading `exponent`, in as few pieces as Newton's method needs.
 pub fn in_pieces(shooting: &mut Shooting, cycle: &Cycle, exponent: f64) -> Result<Cycle, Failure> {
     let geometry = shooting.flow.geometry;
     if geometry.system.is_map() {
         return Ok(cycle.clone());
     }
-    let steps = cycle.states().zip(cycle.states().skip(1));
-    let step = |(from, to)| norm(&geometry.in_units(geometry.system.angles.difference(to, from)));
-    let length: f64 = steps.map(step).sum();
-    let count = (length / PIECE_LENGTH).max(exponent * cycle.period()) as usize;
-    let count = count.clamp(PIECES[0], PIECES[1]);
-    let count = match shooting.solver {
-        Solver::Dense => count,
-        Solver::Krylov => count.next_multiple_of(KRYLOV_PIECES),
-    };
+    let short = (length(geometry, cycle.states()) / PIECE_LENGTH).max(exponent * cycle.period());
+    let count = (shooting.solver).pieces(geometry.system, pieces::count(geometry.system, short));
     shooting.flow.divided(cycle, 0.0, count)
+}
+
+/// Whether an orbit comes within `reach` of a `state`.
+pub fn passes(
+    flow: &mut FlowMap,
+    cycle: &Cycle,
+    state: &[f64],
+    reach: f64,
+) -> Result<bool, Failure> {
+    let geometry = flow.geometry;
+    let is_near = |foot: &[f64]| norm(&geometry.offset(foot, state)) < reach;
+    if geometry.system.is_map() {
+        return Ok(cycle.states().any(is_near));
+    }
+
+    // From stations all round the orbit, slide along the flow to the feet of the perpendiculars.
+    let count = 8 * cycle.pieces();
+    let step = cycle.period() / count as f64;
+    let mut times = Vec::from_iter((0..count).map(|station| station as f64 * step));
+    for _ in 0..8 {
+        let feet = flow.states_at(cycle, times.iter().copied())?;
+        if feet.chunks(state.len()).any(is_near) {
+            return Ok(true);
+        }
+        let velocities = geometry.in_units(flow.velocities(&feet));
+        let slide = |((foot, velocity), time): ((&[f64], &[f64]), &f64)| {
+            let shifts = geometry.slopes(foot, 0).into_iter();
+            let shifts = Basis::spanning(shifts.map(|slope| geometry.in_units(slope)));
+            let velocity = shifts.outside(velocity.to_vec());
+            let delay = dot(&geometry.offset(foot, state), &velocity) / dot(&velocity, &velocity);
+            (delay.abs() < 2.0 * step).then_some(time + delay)
+        };
+        let feet = feet.chunks(state.len()).zip(velocities.chunks(state.len()));
+        times = feet.zip(&times).filter_map(slide).collect();
+        if times.is_empty() {
+            break;
+        }
+    }
+    Ok(false)
 }

@@ -1,69 +1,21 @@
 //! Trajectories and orbits as stations at equal times, and the close returns among them.
 
-use super::flow_map::Cycle;
-use super::geometry::{Geometry, Placed, Probe, Turn};
+use super::distances::{Placed, Probe};
+use super::flow_map::{Cycle, FlowMap};
+use super::geometry::{Geometry, Turn};
 use super::novelty::{FEATURES, Guess, Signature, Stretch};
-use crate::expr::{Evaluator, Formulas};
-use crate::state::points::Points;
+use super::pieces::{self, PIECE_STATIONS};
+use super::stations::{Marks, Stations};
 
 /// Returns with wider gaps are not kept.
 const MAX_GAP: f64 = 0.6;
-/// The stations in a piece of a flow's guess, and the least and most pieces.
-pub const PIECE_STATIONS: usize = 10;
-pub const PIECES: [usize; 2] = [6, 256];
-
-/// What is noted at each station.
-pub struct Marks {
-    /// Waves run outward from these states. No symmetry changes them, so their means tell loops apart.
-    pub landmarks: Vec<Probe>,
-    pub section: Option<Formulas>,
-}
-
-impl Marks {
-    /// The values of the section's formula, if there is one.
-    pub fn heights(&self, states: &Points) -> Vec<f64> {
-        let mut heights = Vec::new();
-        for mut evaluator in self.section.iter().map(Evaluator::new) {
-            for chunk in states.view().chunks(evaluator.capacity()) {
-                evaluator.run(chunk.len(), |variable, values| {
-                    values.copy_from_slice(chunk.columns[variable])
-                });
-                heights.extend_from_slice(evaluator.values(0));
-            }
-        }
-        heights
-    }
-
-    /// The upward crossings of the section up to each state, and then back to the first.
-    pub fn crossings(&self, states: &Points) -> Vec<u32> {
-        let heights = self.heights(states);
-        let mut crossings = Vec::from_iter(heights.first().map(|_| 0));
-        for (from, to) in heights.iter().zip(heights.iter().cycle().skip(1)) {
-            crossings.push(crossings[crossings.len() - 1] + u32::from(*from < 0.0 && *to >= 0.0));
-        }
-        crossings
-    }
-
-    /// The upward crossings of an orbit. A parabola through three of its `states` shows where it grazes the section between them.
-    pub fn length_of(&self, states: &Points) -> usize {
-        let heights = self.heights(states);
-        let crosses = |place: &usize| {
-            let [before, own, after] =
-                [0, 1, 2].map(|ahead| heights[(place + ahead) % heights.len()]);
-            let is_nearest = own * (before - own) > 0.0 && own * (after - own) >= 0.0;
-            let vertex = own - (after - before).powi(2) / (8.0 * (before - 2.0 * own + after));
-            (own < 0.0 && after >= 0.0) || (is_nearest && vertex * own < 0.0)
-        };
-        (0..heights.len()).filter(crosses).count()
-    }
-}
 
 /// The stations of an orbit go on past its period.
 pub struct Track<'a> {
     geometry: &'a Geometry<'a>,
     /// The time between stations.
     pub step: f64,
-    states: Points,
+    stations: Stations,
     pub placed: Placed,
     /// That of an orbit.
     turn: Turn,
@@ -76,15 +28,15 @@ impl<'a> Track<'a> {
     pub fn new(
         geometry: &'a Geometry<'a>,
         marks: &Marks,
-        states: Points,
+        stations: Stations,
         step: f64,
         turn: Turn,
     ) -> Self {
-        let placed = geometry.place(&states);
-        let mut sums = vec![[0.0; FEATURES]; states.len() + 1];
+        let placed = geometry.distances.place(&stations.sketches);
+        let mut sums = vec![[0.0; FEATURES]; stations.len() + 1];
         for (feature, landmark) in marks.landmarks.iter().enumerate() {
-            for (station, square) in geometry
-                .squares(&placed, 0..states.len(), landmark, 0.0)
+            for (station, square) in (geometry.distances)
+                .squares(&placed, 0..stations.len(), landmark, 0.0)
                 .iter()
                 .enumerate()
             {
@@ -95,10 +47,10 @@ impl<'a> Track<'a> {
             }
         }
         Self {
-            crossings: marks.crossings(&states),
+            crossings: stations.crossings(),
             geometry,
             step,
-            states,
+            stations,
             placed,
             turn,
             sums,
@@ -106,23 +58,36 @@ impl<'a> Track<'a> {
     }
 
     pub fn len(&self) -> usize {
-        self.states.len()
+        self.stations.len()
     }
 
-    pub fn state(&self, station: usize) -> Vec<f64> {
-        let state = self.states.state(station % self.len());
+    pub fn state(&self, flow: &mut FlowMap, station: usize) -> Vec<f64> {
+        let state = self.stations.state(flow, station % self.len(), self.step);
         (0..station / self.len()).fold(state, |state, _| self.geometry.turned(&state, &self.turn))
     }
 
+    pub fn sketch(&self, station: usize) -> Vec<f64> {
+        self.stations.sketches.state(station % self.len())
+    }
+
     pub fn probe(&self, station: usize) -> Probe {
-        self.geometry
-            .probe(&self.states.state(station % self.len()))
+        self.geometry.distances.probe(&self.sketch(station))
+    }
+
+    /// The squared distance of a probe from one station.
+    fn square(&self, station: usize, probe: &Probe) -> f64 {
+        let (distances, station) = (&self.geometry.distances, station % self.len());
+        distances.squares(&self.placed, station..station + 1, probe, f64::INFINITY)[0]
+    }
+
+    /// The squared distance of a station from the next.
+    pub fn move_at(&self, station: usize) -> f64 {
+        self.square(station + 1, &self.probe(station))
     }
 
     /// Of the distances from all stations.
     pub fn squares(&self, probe: &Probe, exact_within: f64) -> Vec<f64> {
-        self.geometry
-            .squares(&self.placed, 0..self.len(), probe, exact_within)
+        (self.geometry.distances).squares(&self.placed, 0..self.len(), probe, exact_within)
     }
 
     /// A running total up to any station, from the `totals` within one period.
@@ -179,7 +144,10 @@ impl<'a> Track<'a> {
     pub fn returns(&self, first: usize, window: usize, probe: &Probe) -> Vec<(f64, f64)> {
         let end = first + window + 2;
         let squares = match end <= self.len() {
-            true => self.geometry.squares(&self.placed, first..end, probe, 0.0),
+            true => self
+                .geometry
+                .distances
+                .squares(&self.placed, first..end, probe, 0.0),
             false => Vec::from_iter(
                 self.squares(probe, 0.0)
                     .iter()
@@ -214,19 +182,14 @@ impl<'a> Track<'a> {
 
     /// Where the chords beside a station come nearest to a probe, in stations from it, and how near.
     pub fn nearest_about(&self, station: usize, probe: &Probe) -> (f64, f64) {
-        let square = |station: usize, probe: &Probe| {
-            let station = station % self.len();
-            self.geometry
-                .squares(&self.placed, station..station + 1, probe, f64::INFINITY)[0]
-        };
         let [before, own, after] =
-            [station - 1, station, station + 1].map(|station| square(station, probe));
+            [station - 1, station, station + 1].map(|station| self.square(station, probe));
         let (other, neighbour, way) = match before < after {
             true => (before, station - 1, -1.0),
             false => (after, station + 1, 1.0),
         };
         // By the law of cosines.
-        let chord = square(neighbour, &self.probe(station)) + f64::MIN_POSITIVE;
+        let chord = self.square(neighbour, &self.probe(station)) + f64::MIN_POSITIVE;
         let along = (own + chord - other) / 2.0;
         let share = (along / chord).clamp(0.0, 1.0);
         (
@@ -240,22 +203,25 @@ impl<'a> Track<'a> {
     /// Adds a stretch to a guess, turned so that it goes on from the state `end`. That then becomes its own end.
     pub fn append_to(
         &self,
+        flow: &mut FlowMap,
         guess: &mut Cycle,
         Stretch { first, span, .. }: Stretch,
         end: &mut Vec<f64>,
     ) {
-        let stations = (span as usize).max(1);
-        let count = match self.geometry.system.is_map() {
+        let (system, stations) = (self.geometry.system, (span as usize).max(1));
+        let count = match system.is_map() {
             true => stations,
-            false => (stations / PIECE_STATIONS)
-                .clamp(PIECES[0], PIECES[1])
-                .min(stations),
+            false => pieces::count(system, stations as f64 / PIECE_STATIONS as f64).min(stations),
         };
-        let turn =
-            (!end.is_empty()).then(|| self.geometry.turn_between(&self.state(first), end, None));
-        let state = |station: usize| match &turn {
-            Some(turn) => self.geometry.turned(&self.state(first + station), turn),
-            None => self.state(first + station),
+        let turn = (!end.is_empty()).then(|| {
+            self.geometry
+                .turn_between(&self.state(flow, first), end, None)
+        });
+        let mut state = |station: usize| match &turn {
+            Some(turn) => self
+                .geometry
+                .turned(&self.state(flow, first + station), turn),
+            None => self.state(flow, first + station),
         };
 
         let start = |piece: usize| piece * stations / count;

@@ -56,6 +56,8 @@ fn assert_responses_are_those_of_orbits_closed_again(
         transient: 100.0,
         symmetry: None,
         is_relative: false,
+        starts: Default::default(),
+        equilibria: false,
     };
     let members = search
         .run(&*system, &Uncached, Stream::new(0, "orbits", 0))

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 pub use crate::numerics::stats::norm;
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Points {
     pub columns: Vec<Vec<f64>>,
     /// Without weights, each point weighs 1.
@@ -49,6 +49,14 @@ impl Points {
 
     pub fn state(&self, index: usize) -> Vec<f64> {
         self.columns.iter().map(|column| column[index]).collect()
+    }
+
+    /// Replaces each state by its image.
+    pub fn change_each(&mut self, image: impl Fn(&[f64]) -> Vec<f64>) {
+        let mut images = Self::empty(self.columns.len());
+        self.view()
+            .for_each_state(|_, state| images.push(&image(state)));
+        self.columns = images.columns;
     }
 
     pub fn view(&self) -> View<'_> {

@@ -7,9 +7,12 @@ use crate::error::Result;
 use crate::numerics::random::Stream;
 use crate::state::points::{distance, norm};
 
-/// Whether a linear map commutes with the dynamics, at random states.
+/// Whether a linear map commutes with the dynamics, at random states. That of a user's program is left to its trial.
 pub fn commutes(system: &dyn System, map: impl Fn(&[f64]) -> Vec<f64>) -> Result<bool> {
     const TOLERANCE: f64 = 1e-10;
+    if system.program().is_some() {
+        return Ok(true);
+    }
     let Some(equations) = system.equations() else {
         let state = system.random_state(&mut Stream::new(0, "symmetry check", 0));
         let later = Sampler::new(system, [map(&state), state].concat(), 1.0, 1.0)?;

@@ -41,6 +41,8 @@ struct Description {
     angles: Angles,
     #[serde(skip_serializing_if = "Option::is_none")]
     stop: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stepper: Option<serde_json::Value>,
 }
 
 /// Where a system comes from.
@@ -91,6 +93,7 @@ impl Dynamics {
             integrator: (is_typed && !system.is_map()).then_some(2),
             angles: angles.clone(),
             stop: stop.as_ref().map(Formulas::fingerprint),
+            stepper: system.program().cloned(),
         };
         Self {
             description,

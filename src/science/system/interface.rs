@@ -10,7 +10,9 @@ use crate::integrators::{Stepper, Time};
 use crate::numerics::random::Stream;
 use crate::numerics::simd::{self, Arch};
 use crate::state::angles::Angles;
+use crate::state::symmetry::Group;
 use crate::state::variables::Variables;
+use crate::warning::Warning;
 
 pub const DEFAULT_TOLERANCE: f64 = 1e-8;
 
@@ -36,6 +38,11 @@ pub trait System: Send + Sync {
         })
     }
 
+    /// Whether its tangent stepper is its own, and not one of differences.
+    fn has_tangents(&self) -> bool {
+        self.equations().is_some()
+    }
+
     /// The right-hand sides, if it has them in closed form.
     fn equations(&self) -> Option<&Formulas> {
         None
@@ -54,9 +61,19 @@ pub trait System: Send + Sync {
         None
     }
 
+    /// The time between the stored points of a flow's members, where none is given.
+    fn stored_step(&self) -> f64 {
+        self.default_step().unwrap_or(0.01)
+    }
+
     /// The work of one step, in terms of an equation. Budgets count this, which is the same on every machine.
     fn terms_per_step(&self) -> usize {
         20 * self.setup().dimension()
+    }
+
+    /// So many states advance together faster than one after another.
+    fn lanes(&self) -> usize {
+        simd::MAX_LANES
     }
 
     /// Roughly, the seconds in which one trajectory of a full batch advances by a unit of time.
@@ -73,6 +90,46 @@ pub trait System: Send + Sync {
     fn cell_length(&self) -> f64 {
         1.0
     }
+
+    /// The quantities that it names for observables, each with its expression.
+    fn definitions(&self) -> &'static [(&'static str, &'static str)] {
+        &[]
+    }
+
+    /// If it is a user's program: all that decides its paths, beside the parameters. It may be run only within a task.
+    fn program(&self) -> Option<&serde_json::Value> {
+        None
+    }
+
+    /// Itself in coordinates that are better for finding orbits.
+    fn smoothed(&self) -> Option<Smoothed> {
+        None
+    }
+
+    /// How it is tried before the work.
+    fn trial(&self) -> Option<Trial> {
+        None
+    }
+}
+
+/// A system in coordinates in which small scales count for less. They have the same symmetries.
+pub struct Smoothed {
+    pub system: Box<dyn System>,
+    pub from_states: Box<Conversion>,
+    pub to_states: Box<Conversion>,
+}
+
+pub type Conversion = dyn Fn(&[f64]) -> Vec<f64>;
+
+/// Fails if a system is unfit, and else says what is doubtful in it.
+pub type Trial = fn(&dyn System, Conditions) -> Result<Vec<Warning>>;
+
+/// How the system in a trial is going to be used.
+pub struct Conditions<'a> {
+    pub transient: f64,
+    pub interval: f64,
+    pub group: Option<&'a Group>,
+    pub random: Stream,
 }
 
 /// How exactly a stepper is to integrate. One with no choice ignores it.

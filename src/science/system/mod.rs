@@ -1,5 +1,6 @@
 //! Flows and maps: what any system must say of itself, and what can be done with each.
 
+pub mod black_box;
 mod commutes;
 mod described;
 mod formulas;
@@ -13,5 +14,7 @@ mod sampler;
 pub use commutes::commutes;
 pub use described::{Dynamics, Origin};
 pub use formulas::FormulaSystem;
-pub use interface::{Accuracy, DEFAULT_TOLERANCE, Family, Precision, Setup, System};
+pub use interface::{
+    Accuracy, Conditions, DEFAULT_TOLERANCE, Family, Precision, Setup, Smoothed, System, Trial,
+};
 pub use sampler::Sampler;

@@ -157,10 +157,10 @@ impl<'a> Sampler<'a> {
     pub fn extend(&mut self, blocks: &mut [Points], samples: usize) -> Result<(), Breakdown> {
         let width = self.states.len();
         // Through a small buffer: writing to every column of every block in turn would thrash the cache.
-        const BUFFERED: usize = 128;
-        let mut buffer = vec![0.0; BUFFERED.min(samples) * width];
-        for start in (0..samples).step_by(BUFFERED) {
-            let buffer = &mut buffer[..BUFFERED.min(samples - start) * width];
+        let buffered = ((1 << 22) / width).clamp(1, 128);
+        let mut buffer = vec![0.0; buffered.min(samples) * width];
+        for start in (0..samples).step_by(buffered) {
+            let buffer = &mut buffer[..buffered.min(samples - start) * width];
             self.sample(buffer)?;
             for (offset, column) in blocks
                 .iter_mut()

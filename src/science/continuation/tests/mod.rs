@@ -73,6 +73,8 @@ impl<'a> Orbits<'a> {
             transient: 200.0,
             symmetry: group.clone(),
             is_relative: group.is_some(),
+            starts: Default::default(),
+            equilibria: false,
         };
         let found = search.run(&*system, &Uncached, Stream::new(0, "orbits", 0));
         Self {
@@ -110,6 +112,7 @@ impl<'a> Orbits<'a> {
             starts: state.to_vec(),
             durations: vec![period],
             turn,
+            is_steady: false,
         };
         let pieces = if system.is_map() { period as usize } else { 16 };
         let guess = shooting.flow.divided(&loose, 0.0, pieces);

@@ -10,7 +10,8 @@ use super::envelope::Envelope;
 use super::newton::Correction;
 use crate::numerics::stats::{dot, norm};
 
-const MAX_VECTORS: usize = 150;
+/// On the square of a coefficient that is to stay zero.
+const PENALTY: f64 = 1e4;
 
 #[derive(Clone, Default)]
 struct Piece {
@@ -32,20 +33,36 @@ pub struct Equations {
     pub constraints: Vec<(f64, Vec<f64>)>,
 }
 
+/// The spaces grow until a step with this `damping` leaves no more than the share `unmet` of the residual.
+#[derive(Clone, Copy)]
+pub struct Aim {
+    pub damping: f64,
+    pub unmet: f64,
+    /// Whether all that is left counts, as in GMRES, or only what lies outside the spaces. With few pieces, a step can gain
+    /// nothing from one vector after another, and then adds nothing outside them either.
+    pub counts_inside: bool,
+    /// Whether the first start is kept from moving along the `first` directions: the phase conditions. A step that must gain
+    /// all it can from few vectors would slide far along them.
+    pub fixes_phase: bool,
+    /// In each space.
+    pub most_vectors: usize,
+}
+
 pub struct Krylov {
     equations: Equations,
     /// Those that the effects had. Each now has the length 1, so that the damping treats all alike.
     lengths: Vec<f64>,
     pieces: Vec<Piece>,
+    /// So many vectors of the first piece take no part in a step.
+    fixed: usize,
 }
 
 impl Krylov {
-    /// Spaces that begin with the `first` directions, and grow until a step with this `damping` leaves no more than
-    /// the share `unmet` of the residual outside them. `push_forward` multiplies by the Jᵢ.
+    /// Spaces that begin with the `first` directions, and grow until they meet their `aim`. `push_forward` multiplies by the Jᵢ.
     pub fn new(
         mut equations: Equations,
         mut first: Vec<Vec<f64>>,
-        [damping, unmet]: [f64; 2],
+        aim: Aim,
         mut push_forward: impl FnMut(Vec<f64>) -> Option<Vec<f64>>,
     ) -> Option<Self> {
         let normalise = |effect: &mut Vec<f64>| {
@@ -53,15 +70,17 @@ impl Krylov {
             effect.iter_mut().for_each(|value| *value /= length);
             length
         };
+        let fixed = if aim.fixes_phase { first.len() } else { 0 };
         let gradients = equations.constraints.iter();
         first.extend(gradients.map(|(_, gradient)| gradient.repeat(equations.pieces)));
         let mut krylov = Self {
             lengths: equations.effects.iter_mut().map(normalise).collect(),
             pieces: vec![Piece::default(); equations.pieces],
             equations,
+            fixed,
         };
 
-        let most = krylov.dimension().min(MAX_VECTORS);
+        let most = krylov.dimension().min(aim.most_vectors);
         for directions in first.iter().take(most) {
             krylov.grow(directions, &mut push_forward)?;
         }
@@ -69,15 +88,22 @@ impl Krylov {
         let mut outside = krylov.outside(&residual);
         while krylov.size() < most {
             krylov.grow(&outside, &mut push_forward)?;
-            let step = krylov.step(damping);
-            outside = krylov.outside(step.as_ref().map_or(&residual, |(_, left)| left));
-            // GMRES gains nothing from a first vector whose change is at right angles to it. Its image then comes next.
-            let stagnates = krylov.size() == first.len() + 1
-                && step.is_some_and(|(_, left)| norm(&left) > 0.999 * norm(&residual));
-            if stagnates && norm(&outside) < 1e-4 * norm(&residual) {
+            let step = krylov.step(aim.damping);
+            let left = step.as_ref().map_or(&residual, |(_, left)| left);
+            outside = krylov.outside(left);
+            let [whole, left, beyond] = [&residual, left, &outside].map(|vector| norm(vector));
+            // GMRES gains nothing from a vector whose change is at right angles to it. Its image then comes next.
+            let stagnates = match aim.counts_inside {
+                true => left > aim.unmet * whole && beyond < 1e-6 * left,
+                false => {
+                    let is_first = krylov.size() == first.len() + 1 && step.is_some();
+                    is_first && left > 0.999 * whole && beyond < 1e-4 * whole
+                }
+            };
+            if stagnates {
                 let images = krylov.pieces.iter().flat_map(|piece| piece.images.last());
                 outside = krylov.outside(&Vec::from_iter(images.flatten().copied()));
-            } else if norm(&outside) < unmet * norm(&residual) {
+            } else if aim.unmet * whole > if aim.counts_inside { left } else { beyond } {
                 break;
             }
         }
@@ -175,6 +201,7 @@ impl Krylov {
                 }
             }
         }
+        (0..self.fixed.min(size)).for_each(|a| matrix.add(a, a, PENALTY));
         for (row, effect) in (count * size..).zip(&self.equations.effects) {
             let entries = self.pull_back(effect).into_iter().zip(0..=row);
             entries.for_each(|(entry, column)| matrix.add(row, column, entry));

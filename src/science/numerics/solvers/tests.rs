@@ -3,7 +3,7 @@
 use faer::linalg::solvers::Solve;
 use faer::{Col, Mat};
 
-use super::krylov::{Equations, Krylov};
+use super::krylov::{Aim, Equations, Krylov};
 use super::least_norm::LeastNorm;
 use super::newton::{self, Correction, Problem, Tolerance, Unsolved};
 use crate::numerics::random::Stream;
@@ -96,7 +96,14 @@ impl Shooting {
                     .collect(),
             )
         };
-        Krylov::new(equations, Vec::new(), [damping, unmet], push_forward).unwrap()
+        let aim = Aim {
+            damping,
+            unmet,
+            counts_inside: false,
+            fixes_phase: false,
+            most_vectors: 150,
+        };
+        Krylov::new(equations, Vec::new(), aim, push_forward).unwrap()
     }
 }
 
@@ -186,6 +193,7 @@ impl Problem for Circle {
 fn newton_reaches_the_closed_form_alike_alone_and_in_company_or_says_why_not() {
     let solve = |square: f64, guesses: &[[f64; 2]]| {
         let tolerance = Tolerance {
+            ceiling: 0.0,
             enough: 1e-15,
             acceptable: 1e-10,
             patience: 5,

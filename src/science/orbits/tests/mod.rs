@@ -22,6 +22,8 @@ fn settings(goal: Goal, step: f64) -> Search {
         transient: 200.0,
         symmetry: None,
         is_relative: false,
+        starts: Default::default(),
+        equilibria: false,
     }
 }
 
