@@ -9,7 +9,7 @@ system:
   symmetries: [translate, -reverse]
 trajectories: {interval: 5, transient: 200}
 libraries:
-  orbits: {relative: true, max_period: 33, count: 4, guesses: 64}
+  orbits: {relative: true, max_period: 33, count: 4, guesses: 160}
 methods: [lsw, direct]
 seeds: 8
 grid: {N: 200}

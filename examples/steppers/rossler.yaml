@@ -8,9 +8,9 @@ system:
   precision: 1e-14
   batch: 64
 libraries:
-  orbits: {max_length: 7, section: x, guesses: 20}
+  orbits: {max_length: 7, section: x, guesses: 60}
 methods: [lsw, pot_stability, direct]
 seeds: 8
 grid: {N: 5000}
-observables: [x, z, lyapunov]
+observables: [x, z]
 reference: {lyapunov: auto}

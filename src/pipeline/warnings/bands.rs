@@ -42,7 +42,8 @@ pub fn add(builder: &mut Builder, dynamics: &Dynamics) {
     let system = dynamics.system();
     let may_alias = match system.is_map() {
         true => interval > 1.0,
-        false => system.is_typed,
+        // For a large solver of the user's, the look would cost more than the samples.
+        false => system.is_typed && (system.has_tangents() || system.dimension() <= 16),
     };
     if may_alias {
         let stage = Between {

@@ -10,8 +10,10 @@ use crate::spec::Experiment;
 use crate::tables::column::{COUNT, DURATION, EXPONENT, MEAN, OUTCOME, STANDARD_ERROR};
 use crate::tables::{Table, schema};
 use science::error::Result;
+use science::integrators::Breakdown;
 use science::lyapunov::{FiniteTimeExponents, Tangents};
 use science::numerics::profile::{PARTS, Profile};
+use science::numerics::solvers::basis::add_multiple;
 use science::numerics::stats::{Moments, quantile, round_to_digits};
 use science::orbits::library::{CUT_SHORT, NOT_ISOLATED, OTHER_LEVELS};
 use science::state::angles::Angle;
@@ -78,15 +80,19 @@ impl Stage for Neighbours {
         let Trial { dynamics, interval } = &self.0;
         let system = dynamics.system();
         let mut random = dynamics.stream("parting", 0);
-        let initial = (0..RUNS / 2)
+        let is_dear = system.trial().is_some();
+        let initial = (0..if is_dear { RUNS / 4 } else { RUNS / 2 })
             .flat_map(|_| system.random_state(&mut random))
             .collect();
         let measured =
             Sampler::new(system, initial, dynamics.transient, *interval).and_then(|start| {
-                FiniteTimeExponents::measure(
-                    Tangents::new(system, start.states(), dynamics.transient, &mut random),
-                    *interval,
-                )
+                let tangents =
+                    Tangents::new(system, start.states(), dynamics.transient, &mut random);
+                let step = interval.max(system.time.nearest(dynamics.transient / 100.0));
+                match is_dear {
+                    true => briefly(tangents, step),
+                    false => FiniteTimeExponents::measure(tangents, *interval),
+                }
             });
 
         let FiniteTimeExponents { duration, growths } = measured.unwrap_or_default();
@@ -94,6 +100,19 @@ impl Stage for Neighbours {
             .float(DURATION, vec![duration; growths.len()])
             .float(EXPONENT, growths.iter().map(|growth| growth / duration)))
     }
+}
+
+/// Where integrating is dear and its steps say nothing of the motion: only until most neighbours have clearly parted.
+fn briefly(mut tangents: Tangents, step: f64) -> Result<FiniteTimeExponents, Breakdown> {
+    const STEPS: usize = 2000;
+    const GROWTH: f64 = 40.0;
+    let (mut growths, mut steps) = (tangents.advance(step, 0)?, 0);
+    while steps < STEPS && quantile(&mut growths.clone(), 0.5) < GROWTH {
+        add_multiple(1.0, &tangents.advance(step, 1)?, &mut growths);
+        steps += 1;
+    }
+    let duration = steps as f64 * step;
+    Ok(FiniteTimeExponents { duration, growths })
 }
 
 impl Stage for Lifetime {

@@ -1,4 +1,4 @@
-//! The leading multipliers of an orbit of a large system, by the periodic Arnoldi method (Kressner 2006).
+//! The leading multipliers of an orbit of a system with many variables and no tangents, by the periodic Arnoldi method (Kressner 2006).
 //!
 //! A vector goes round the orbit piece by piece, and at each start its new part joins a basis. The factors of the monodromy
 //! matrix are thus known one by one, so small multipliers survive beside large ones. Two vectors take turns, since the
@@ -11,15 +11,28 @@ use super::jacobians::ForwardDifferences;
 use crate::members::Multiplier;
 use crate::numerics::solvers::basis::Basis;
 use crate::numerics::stats::dot;
+use crate::system::System;
 
 const BAND: usize = 2;
 /// The multipliers are first sought among so many vectors, and then whenever those have grown by a fifth.
 const FIRST_VECTORS: usize = 16;
-pub const MAX_VECTORS: usize = 400;
+const MAX_VECTORS: usize = 400;
 /// A multiplier has settled if more vectors change its logarithm by less than this, or than the noise of differences.
 const SETTLED: f64 = 1e-4;
 /// So many that contract must have settled, which leaves little room for one that expands to be missed.
 const CONTRACTING: usize = 4;
+
+/// Without those that shrink so much in one piece of the `cycle` that differences lose them. The first always stays.
+pub fn above_noise(
+    system: &dyn System,
+    cycle: &Cycle,
+    mut found: Vec<Multiplier>,
+) -> Vec<Multiplier> {
+    let least_factor = 10.0 * system.precision().noise.sqrt();
+    let floor = libm::log(least_factor) * cycle.pieces() as f64 / cycle.period();
+    found.truncate(found.partition_point(|one| one.exponent > floor).max(1));
+    found
+}
 
 /// By falling size: all that expand, and those after them that have settled.
 pub fn multipliers(flow: &mut FlowMap, cycle: &Cycle) -> Result<Vec<Multiplier>, Failure> {
@@ -67,8 +80,10 @@ pub fn multipliers(flow: &mut FlowMap, cycle: &Cycle) -> Result<Vec<Multiplier>,
         };
         let factors = Vec::from_iter(columns.iter().flatten().flat_map(padded));
         let found = floquet::multipliers(&factors, size, period).ok_or(Failure::NoMultipliers)?;
+        let found = above_noise(system, cycle, found);
         let agreed = floquet::agreeing(&found, &earlier, period, tolerance);
-        if agreed.iter().filter(|one| one.exponent < 0.0).count() >= CONTRACTING {
+        let contracting = agreed.iter().filter(|one| one.exponent < 0.0).count();
+        if contracting >= CONTRACTING || agreed.len() == found.len() {
             return Ok(agreed);
         }
         if size + neutral.len() == dimension {

@@ -6,7 +6,7 @@
 use super::failure::Failure;
 use super::flow_map::{Cycle, FlowMap};
 use super::shooting::{Shooting, Solver};
-use super::{arnoldi, floquet, pieces};
+use super::{arnoldi, floquet};
 use crate::members::Multiplier;
 use crate::numerics::solvers::basis::Basis;
 use crate::numerics::stats::dot;
@@ -29,7 +29,8 @@ pub fn multipliers(
 ) -> Result<Vec<Multiplier>, Failure> {
     let flow = &mut shooting.flow;
     flow.accuracy = Accuracy::Best;
-    if pieces::are_long(flow.geometry.system) {
+    let has_tangents = flow.geometry.system.has_tangents();
+    if !has_tangents && flow.geometry.dimension() > FIRST_VECTORS {
         return arnoldi::multipliers(flow, cycle);
     }
     let dimension = flow.geometry.dimension();
@@ -57,7 +58,10 @@ pub fn multipliers(
         let nearest = (0..found.len()).min_by(|a, b| from_one(a).total_cmp(&from_one(b)));
         nearest.map(|nearest| found.remove(nearest));
     }
-    Ok(found)
+    match has_tangents {
+        true => Ok(found),
+        false => Ok(arnoldi::above_noise(flow.geometry.system, cycle, found)),
+    }
 }
 
 fn settled(flow: &mut FlowMap, cycle: &Cycle, count: usize) -> Result<Vec<Multiplier>, Failure> {

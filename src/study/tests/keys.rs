@@ -99,6 +99,18 @@ seeds: 2
 grid: {N: 100}
 derivatives: [a]
 continuation: {parameter: a, range: [0.2, 1.4]}";
+const STARTS: &str = "
+system: {model: rossler}
+libraries:
+  text: {kind: orbits, max_period: 7, guesses: 8, starts: {files: s.csv, period: 6, columns: [1, 2, 3]}}
+  arrays: {kind: orbits, max_period: 7, guesses: 8, starts: {files: m.npz, period: 6, dataset: a, samples: rows}}
+methods: [uniform]
+seeds: 2
+grid: {N: 100}";
+const SHIFTED: &str = "
+system: {symmetries: [{translate: [1]}]}
+trajectories: {files: m.npz, dataset: c}
+libraries: {mine: {kind: files, files: m.npz, dataset: c, periodic: true}}";
 const SERIES: &str =
     "trajectories: {files: b.csv, columns: x, embedding: {dimension: 2, delay: 1}}";
 
@@ -193,6 +205,41 @@ pub const CHANGES: &[(&str, &str, &str)] = &[
     ("orbits.guesses", FLOW, "libraries.orbits.guesses=6"),
     ("orbits.effort", FLOW, "libraries.orbits.effort=100"),
     ("orbits.cover", VARIED, "libraries.some.cover=true"),
+    (
+        "orbits.equilibria",
+        FLOW,
+        "libraries.orbits.equilibria=true",
+    ),
+    ("orbits.starts", STARTS, "libraries.text.starts=null"),
+    (
+        "starts.files",
+        STARTS,
+        "libraries.text.starts.files=[s.csv, s.csv]",
+    ),
+    ("starts.period", STARTS, "libraries.text.starts.period=5"),
+    (
+        "starts.columns",
+        STARTS,
+        "libraries.arrays.starts.columns=[2, 1, 3]",
+    ),
+    (
+        "starts.names",
+        STARTS,
+        "libraries.text.starts.names=[y, x, z]",
+    ),
+    ("starts.time", STARTS, "libraries.text.starts.time=u"),
+    ("starts.skip", STARTS, "libraries.text.starts.skip=2"),
+    (
+        "starts.dataset",
+        STARTS,
+        "libraries.arrays.starts.dataset=b",
+    ),
+    (
+        "starts.samples",
+        STARTS,
+        "libraries.arrays.starts.samples=columns",
+    ),
+    ("files.shift", SHIFTED, "libraries.mine.shift=d"),
     ("spec.derivatives", VARIED, "derivatives=[b]"),
     ("continuation.parameter", VARIED, "continuation.parameter=b"),
     ("continuation.range", VARIED, "continuation.range=[1, 1.4]"),
@@ -295,8 +342,9 @@ pub const NEUTRAL: &[(&str, &str)] = &[
     ("slurm.options", "slurm.options=[a]"),
 ];
 
-/// Keys that are tried where programs run: in `tests/program/solvers.rs` and `python/tests/test_commands.py`.
-pub const OF_PROGRAMS: &str = "system.timeout command.command command.inputs command.timeout";
+/// Keys that are tried where programs run: in `tests/program/solvers.rs` and `steppers.rs`, and `python/tests/test_commands.py`.
+pub const OF_PROGRAMS: &str = "system.timeout system.stepper system.precision system.batch system.time \
+    command.command command.inputs command.timeout";
 
 /// Keys that only hold other keys.
 pub const SECTIONS: &str = "spec.system spec.trajectories spec.libraries spec.kernel spec.methods spec.grid \

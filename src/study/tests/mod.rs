@@ -47,6 +47,9 @@ fn write_files(folder: &Path) {
         std::fs::write(folder.join(name), format!("x,y,u,one,two\n{rows}")).unwrap();
     }
 
+    let orbit = "x,y,z,u\n0,-8,0,0\n9,1,2,1\n-1,5,1,2.5\n-7,0,0,4\n";
+    std::fs::write(folder.join("s.csv"), orbit).unwrap();
+
     for count in [1, 3, 6] {
         let values: String = (0..count).map(|row| format!("{row}\n")).collect();
         std::fs::write(
@@ -62,6 +65,7 @@ fn write_files(folder: &Path) {
         ("a.npy", "3, 3", &b"152936481"[..]),
         ("b.npy", "3, 3", b"481152936"),
         ("c.npy", "8, 3, 3", &grids),
+        ("d.npy", "1,", b"1"),
     ] {
         let header = format!("{{'descr': '|u1', 'fortran_order': False, 'shape': ({shape}), }}\n");
         archive

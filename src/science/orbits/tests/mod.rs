@@ -1,3 +1,4 @@
+mod large;
 mod own_system;
 mod published;
 mod relative;
