@@ -20,6 +20,7 @@ def main() -> None:
     import searches
     import stages
     import studies
+    import turbulence
 
     benchmarks: dict[str, Callable[[Path], object]] = {
         "stages": stages.every_stage,
@@ -38,6 +39,10 @@ def main() -> None:
         "shifts": fields.shifts,
         "fields": fields.large_file,
         "ks": fields.kuramoto_orbits,
+        "navier-stokes": turbulence.step,
+        "kolmogorov": turbulence.orbits,
+        "kolmogorov256": turbulence.large_search,
+        "steppers": turbulence.steppers,
         "response": response.response,
         "searches": searches.searches,
         "orbits16": lambda folder: stages.orbits(folder, 16),

@@ -342,6 +342,26 @@ fn orbits(longest: usize) -> Value {
     json!({"seconds": started.elapsed().as_secs_f64() / words.len() as f64, "words": words.len(), "found": found, "residual": residual, "examples": examples})
 }
 
+/// One step, from a state in which the flow has become turbulent.
+fn kolmogorov(folder: &Path, points: f64) -> Value {
+    const STEPS: f64 = 50.0;
+    let model = science::models::named("kolmogorov").expect("it is built in");
+    let system = (model.build)(&model.values(&[("points", points)])).expect("the grid is allowed");
+    let (mut stepper, step) = (system.stepper(Accuracy::Given), system.default_step());
+    let step = step.expect("its steps are fixed");
+    let mut advanced = |start: &[f64], duration: f64| {
+        let mut state = start.to_vec();
+        let outcome = stepper.advance(&mut state, &[duration]);
+        outcome.map(|()| state).expect("the step is stable")
+    };
+
+    let start = advanced(&system.random_state(&mut Stream::new(0, "bench", 0)), 15.0);
+    save(folder, "start", &start);
+    save(folder, "end", &advanced(&start, STEPS * step));
+    let seconds = seconds(4, || advanced(&start, STEPS * step)) / STEPS;
+    json!({"seconds": seconds, "step": step, "steps": STEPS as u64})
+}
+
 fn main() {
     let arguments: Vec<String> = std::env::args()
         .skip(1)
@@ -378,6 +398,9 @@ fn main() {
         "shifts-line" => shift_sum(folder, &[64], 1, 2000, 200),
         "shifts-stripes" => shift_sum(folder, &[64, 64], 1, 500, 100),
         "shifts-plane" => shift_sum(folder, &[256, 256], 2, 100, 8),
+        "kolmogorov64" => kolmogorov(folder, 64.0),
+        "kolmogorov128" => kolmogorov(folder, 128.0),
+        "kolmogorov256" => kolmogorov(folder, 256.0),
         "markov" => markov(folder, &[21]),
         "markov-sizes" => markov(
             folder,

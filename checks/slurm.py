@@ -102,17 +102,30 @@ def check_cancel_and_kill(folder: Path) -> None:
 
 
 def check_search_is_shared(folder: Path) -> None:
+    share_search(
+        folder, "{model: rossler}", "{orbits: {max_length: 16, section: x, step: 0.5, guesses: 1400}}"
+    )
+
+
+def check_search_through_a_stepper(folder: Path) -> None:
+    source = ROOT / "examples/steppers/rossler.c"
+    subprocess.run(["cc", "-O2", "-o", folder / "rossler", source, "-lm"], check=True)
+    stepper = '[./rossler, "{requests}", "{replies}", 0.2, 0.2, 5.7]'
+    system = f"{{stepper: {stepper}, inputs: [rossler], variables: [x, y, z], batch: 64}}"
+    share_search(folder, system, "{orbits: {max_length: 7, section: x, step: 0.5, guesses: 40}}")
+
+
+def share_search(folder: Path, system: str, search: str) -> None:
     """Both nodes take part in one search for orbits, which ends as it does in one process."""
-    search = "{orbits: {max_length: 16, section: x, step: 0.5, guesses: 1400}}"
     changes = settings(
-        "system={model: rossler}",
+        f"system={system}",
         f"libraries={search}",
         "methods=[uniform]",
         "grid={P: 3, N: 100}",
         "sweep={}",
     )
     call(folder, "submit", "study.yaml", "--wait", *changes)
-    logs = [log.read_text() for log in Path(folder, status(folder)["logs"]).glob("step-1-*")]
+    logs = [log.read_text() for log in Path(folder, status(folder)["logs"]).glob("step-*")]
     shares = [
         re.search(r"on node (node\d).*computed (\d+) of the (\d+) batches", log, re.DOTALL) for log in logs
     ]
@@ -214,8 +227,8 @@ def check_from_within_another_job(folder: Path) -> None:
 
 
 def main() -> None:
-    checks = (check_sweep, check_cancel_and_kill, check_search_is_shared, check_failures)
-    for check in (*checks, check_from_within_another_job, check_solver_from_the_wheel):
+    checks = (check_sweep, check_cancel_and_kill, check_search_is_shared, check_search_through_a_stepper)
+    for check in (*checks, check_failures, check_from_within_another_job, check_solver_from_the_wheel):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name, "a \"b\" 'c' $(d) %a")
             folder.mkdir()

@@ -1,6 +1,6 @@
 """Kuramoto–Sivashinsky in Dedalus, as a pattern for any of its initial value problems.
 
-    dedalus_stepper.py REQUESTS REPLIES LENGTH POINTS
+dedalus_stepper.py REQUESTS REPLIES LENGTH POINTS
 """
 
 import logging

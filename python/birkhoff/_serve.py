@@ -33,7 +33,9 @@ def main() -> None:
     with open(requests, "rb") as asked, open(replies, "wb") as answered:
         while header := asked.read(8):
             count = int(np.frombuffer(header, "<f8")[0])
-            rows = np.frombuffer(asked.read(8 * count * (clocks + math.prod(shape))), "<f8").reshape(count, -1)
+            rows = np.frombuffer(asked.read(8 * count * (clocks + math.prod(shape))), "<f8").reshape(
+                count, -1
+            )
             states = rows[:, clocks:].reshape(count, *shape).copy()
             times = rows[:, :clocks].T.astype(int if manner["is_map"] else float)
             if manner["is_batched"]:
@@ -43,7 +45,9 @@ def main() -> None:
 
             expected = states.shape if manner["is_batched"] else shape
             if ends.dtype.kind not in "fiu" or np.squeeze(ends).shape != np.squeeze(np.empty(expected)).shape:
-                sys.exit(f"the function must return real numbers of the shape {expected}, not {ends.dtype} {ends.shape}")
+                sys.exit(
+                    f"the function must return real numbers of the shape {expected}, not {ends.dtype} {ends.shape}"
+                )
             answered.write(ends.astype("<f8").tobytes())
             answered.flush()
 

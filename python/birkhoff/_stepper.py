@@ -34,7 +34,9 @@ def _stored(content: bytes, suffix: str, results: Path) -> str:
 def _own_modules() -> list[str]:
     """The files of the modules that are not installed. A function from one of them is pickled by its name alone."""
     installed = [sysconfig.get_path(kind) for kind in ("stdlib", "platstdlib")] + [str(Path(__file__).parent)]
-    files = {getattr(module, "__file__", None) for name, module in list(sys.modules.items()) if name != "__main__"}
+    files = {
+        getattr(module, "__file__", None) for name, module in list(sys.modules.items()) if name != "__main__"
+    }
     return sorted(
         file
         for file in files

@@ -54,14 +54,20 @@ def test_a_function_that_fails_is_quoted():
     def fails(state, duration):
         raise ValueError("no such solver")
 
-    for function, words in [(fails, "ValueError: no such solver"), (lambda state, _: state[:1], r"shape \(3,\)")]:
+    for function, words in [
+        (fails, "ValueError: no such solver"),
+        (lambda state, _: state[:1], r"shape \(3,\)"),
+    ]:
         with pytest.raises(birkhoff.Error, match=words):
             birkhoff.orbits({"stepper": function, "variables": 3}, max_period=5, quiet=True)
 
 
 def test_the_example_in_numpy_has_the_shortest_orbits_of_kuramoto_sivashinsky(examples):
     shutil.copytree(examples / "steppers", "steppers")
-    fewer = {"libraries.orbits": {"relative": True, "max_period": 17, "count": 3, "guesses": 12}, "grid.N": 20}
+    fewer = {
+        "libraries.orbits": {"relative": True, "max_period": 17, "count": 3, "guesses": 12},
+        "grid.N": 20,
+    }
     members = birkhoff.run("steppers/kuramoto.yaml", fewer, quiet=True).table("members")
     # Cvitanović, Davidchack and Siminos (2010).
     assert members["duration"].to_list() == pytest.approx([10.253, 14.331, 16.315], abs=2e-3)
