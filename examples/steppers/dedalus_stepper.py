@@ -10,9 +10,10 @@ import sys
 
 os.environ["OMP_NUM_THREADS"] = "1"
 
+from pipes import Array, serve
+
 import dedalus.public as d3
 import numpy as np
-from pipes import Array, serve
 
 LONGEST_STEP = 0.1
 

@@ -7,10 +7,10 @@ It takes steps of the fourth-order exponential Runge–Kutta method of Cox and M
 
 import functools
 import sys
+from pipes import Array, serve
 
 import numpy as np
 from numpy.typing import NDArray
-from pipes import Array, serve
 
 Modes = NDArray[np.complex128]
 

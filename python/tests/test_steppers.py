@@ -1,9 +1,8 @@
 import shutil
 
+import birkhoff
 import numpy as np
 import pytest
-
-import birkhoff
 
 
 def lorenz(state, duration, rho=28.0):

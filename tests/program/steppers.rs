@@ -159,7 +159,7 @@ fn a_map_is_followed_to_its_period_doubling() {
 fn a_forced_stepper_has_the_orbits_of_its_equations() {
     let project = mock();
     let common = [
-        "libraries={orbits: {max_period: 5, guesses: 24}}",
+        "libraries={orbits: {max_period: 5, guesses: 200}}",
         "methods=[uniform]",
         "observables=[x]",
         "trajectories={}",

@@ -226,9 +226,6 @@ impl Shared<'_> {
         parameters: &IndexMap<String, f64>,
     ) -> Result<Scope, Problem> {
         let scope = Scope::on_angles(&system.variables, &system.angles).with(parameters.clone());
-        let own = system.definitions().iter();
-        let own = own.filter(|(name, _)| !self.define.contains_key(*name));
-        let scope = scope.defining(own.map(|&(name, text)| (name.into(), text.into())));
         names::with_definitions(scope, self.define, parameters)
     }
 

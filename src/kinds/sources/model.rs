@@ -6,7 +6,7 @@ use super::integrated::{Sampling, Shared, system_keys};
 use super::names;
 use super::source::{Samples, Source};
 use crate::data::Files;
-use crate::settings::forms::Constant;
+use crate::settings::forms::{Constant, Word};
 use crate::settings::{Blame, Problem};
 use science::error::suggestion;
 use science::models::{self, MODELS};
@@ -35,6 +35,11 @@ impl Source for Model {
             let remedy = suggestion(name, &MODELS.map(|model| model.name));
             Problem::new("system.model", format!("unknown model `{name}`; {remedy}"))
         })?;
+
+        for &(name, text) in model.definitions {
+            let own = self.system.define.entry(name.into());
+            own.or_insert_with(|| Word(text.into()));
+        }
 
         let maker = Arc::new(|shared: &mut Shared, _: &mut Vec<String>| make(model, shared));
         let shared = self.system.shared();

@@ -7,18 +7,21 @@ use crate::system::System;
 
 pub const ROSSLER: Model = Model {
     name: "rossler",
+    definitions: &[],
     parameters: &[("a", 0.2), ("b", 0.2), ("c", 5.7)],
     build: rossler,
 };
 
 pub const HENON: Model = Model {
     name: "henon",
+    definitions: &[],
     parameters: &[("a", 1.4), ("b", 0.3)],
     build: henon,
 };
 
 pub const LORENZ96: Model = Model {
     name: "lorenz96",
+    definitions: &[],
     parameters: &[("F", 8.0), ("size", 40.0)],
     build: lorenz96,
 };

@@ -14,6 +14,7 @@ use crate::system::{Accuracy, Setup, System};
 
 pub const MODEL: Model = Model {
     name: "kuramoto_sivashinsky",
+    definitions: &[],
     parameters: &[("L", 22.0), ("points", 0.0)],
     build,
 };

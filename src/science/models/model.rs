@@ -12,6 +12,8 @@ pub type Parameters = [(String, f64)];
 
 pub struct Model {
     pub name: &'static str,
+    /// The quantities that it names for observables, each with its expression.
+    pub definitions: &'static [(&'static str, &'static str)],
     /// Every parameter, with its default.
     pub parameters: &'static [(&'static str, f64)],
     /// Takes the parameters in the order above.

@@ -127,8 +127,18 @@ impl Subject<'_> {
 
     /// Seeds that start beside one state are independent only once they have parted.
     fn doubt_about_seeds(&mut self, transient: f64) -> Result<Option<Warning>> {
-        let end = self.end()?;
-        let are_close = self.apart(&self.state, &self.other) < 0.02 * self.apart(&self.state, &end);
+        let (mut later, mut reach) = (self.state.clone(), 0.0f64);
+        for _ in 0..16 {
+            later = self.after(&later, self.duration)?;
+            reach = reach.max(self.apart(&self.state, &later));
+        }
+        // Two that have parted can still be near each other by chance, but not for long.
+        let (end, other) = (self.end()?, self.other.clone());
+        let other_end = self.after(&other, self.duration)?;
+        let are_close = self
+            .apart(&self.state, &other)
+            .max(self.apart(&end, &other_end))
+            < 0.02 * reach;
         Ok(are_close.then(|| {
             Code::SameSeeds.warn(format!(
                 "after the transient of {transient:?}, two trajectories from `system.initial` are still side by side, so the \

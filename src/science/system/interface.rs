@@ -91,11 +91,6 @@ pub trait System: Send + Sync {
         1.0
     }
 
-    /// The quantities that it names for observables, each with its expression.
-    fn definitions(&self) -> &'static [(&'static str, &'static str)] {
-        &[]
-    }
-
     /// If it is a user's program: all that decides its paths, beside the parameters. It may be run only within a task.
     fn program(&self) -> Option<&serde_json::Value> {
         None

@@ -15,6 +15,14 @@ use crate::system::{Accuracy, Precision, Setup, Smoothed, System, Trial};
 
 pub const MODEL: Model = Model {
     name: "kolmogorov",
+    // Both over their value in the laminar flow, which is Re / (2 n²).
+    definitions: &[
+        ("dissipation", "mean(w[i, j]^2) * 2 * (wavenumber / Re)^2"),
+        (
+            "input",
+            "-mean(w[i, j] * cos(wavenumber * 2*pi*(j - 1)/points)) * 2 * wavenumber / Re",
+        ),
+    ],
     parameters: &[("Re", 40.0), ("wavenumber", 4.0), ("points", 64.0)],
     build,
 };
@@ -143,16 +151,5 @@ impl System for Kolmogorov {
 
     fn trial(&self) -> Option<Trial> {
         Some(super::trial::trial)
-    }
-
-    /// Both over their value in the laminar flow, which is Re / (2 n²).
-    fn definitions(&self) -> &'static [(&'static str, &'static str)] {
-        &[
-            ("dissipation", "mean(w[i, j]^2) * 2 * (wavenumber / Re)^2"),
-            (
-                "input",
-                "-mean(w[i, j] * cos(wavenumber * 2*pi*(j - 1)/points)) * 2 * wavenumber / Re",
-            ),
-        ]
     }
 }

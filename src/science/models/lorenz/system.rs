@@ -9,6 +9,7 @@ use crate::system::{Accuracy, FormulaSystem, Precision, Setup, System};
 
 pub const MODEL: Model = Model {
     name: "lorenz63",
+    definitions: &[],
     parameters: &[("sigma", 10.0), ("rho", 28.0), ("beta", 8.0 / 3.0)],
     build: |parameters| Ok(Box::new(Lorenz::new(parameters)?)),
 };
