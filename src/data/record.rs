@@ -306,6 +306,22 @@ impl Record {
         guarded(read).map_err(|error| error.within(self.path.display()))
     }
 
+    /// The number that a column beside the states has in their first row, or that stands alone.
+    pub fn first_of(&self, name: &str) -> Result<f64> {
+        let arrays = &self.contents.arrays;
+        let read = || {
+            let array = find_array(arrays, name)?;
+            check_readable(arrays, array)?;
+            let values = Series::vector(arrays, array).read_all(arrays)?;
+            let first = values.get(self.timeline.file_row(0)).or(values.first());
+            let first = first.copied().filter(|value| value.is_finite());
+            first.ok_or_else(|| {
+                Error::input(format!("`{name}` does not begin with a finite number"))
+            })
+        };
+        guarded(read).map_err(|error| error.within(self.path.display()))
+    }
+
     /// About how many bytes it holds in memory.
     pub fn bytes(&self) -> usize {
         let arrays = self

@@ -7,7 +7,7 @@ use super::summary::{Summary, ZERO};
 use crate::tables::{column, parquet, schema};
 use science::error::Result;
 use science::numerics::stats::round_to_digits;
-use science::orbits::library::GUESSES;
+use science::orbits::library::{GUESSES, START};
 
 fn listed(names: &[&str]) -> String {
     let more = if names.len() > 8 {
@@ -64,6 +64,11 @@ fn searches(results: &Results) -> Result<Vec<String>> {
     for library in table.texts(column::LIBRARY)?.distinct() {
         let all = table.matching(column::LIBRARY, library)?;
         let of_guesses = all.matching(column::SUBJECT, GUESSES)?;
+        // Starts are no words, and have a warning of their own.
+        let subjects = all.texts(column::SUBJECT)?.distinct();
+        if of_guesses.rows() == 0 && subjects.iter().any(|subject| subject.starts_with(START)) {
+            continue;
+        }
         let rows = if of_guesses.rows() > 0 {
             of_guesses
         } else {

@@ -21,7 +21,7 @@ static void lorenz(double t, const double *u, double *rate) {
 
 static void duffing(double t, const double *u, double *rate) {
     rate[0] = u[1];
-    rate[1] = u[0] - u[0] * u[0] * u[0] - 0.1 * u[1] + parameter * cos(1.4 * t);
+    rate[1] = u[0] - u[0] * u[0] * u[0] - 0.1 * u[1] + 0.35 * cos(parameter * t);
     rate[2] = 0;
 }
 
@@ -59,15 +59,17 @@ int main(int count, char **arguments) {
 
     FILE *requests = fopen(arguments[1], "rb"), *replies = fopen(arguments[2], "wb");
     int numbers = is("henon") || is("duffing") ? 2 : 3, answered = 0;
-    double states, duration, t = 0, u[4] = {0};
+    double states, duration, t = 0, u[4] = {0}, offset = is("far") ? 1e5 : is("kelvin") ? 300 : 0;
     while (fread(&states, 8, 1, requests)) {
         for (int done = 0; done < states; done++, answered++) {
             if (!fread(&duration, 8, 1, requests) || (is("duffing") && !fread(&t, 8, 1, requests))) return 1;
             if (!fread(u, 8, numbers, requests)) return 1;
             if (answered > 3000 && access("crash", F_OK) == 0) return fputs("out of luck\n", stderr), 7;
             while (is("spins")) continue;
+            u[0] -= offset;
             advance(u, t, duration);
-            for (int i = 0; i < 3 && is("single"); i++) u[i] = (float)u[i];
+            u[0] += offset;
+            for (int i = 0; i < 3 && (is("single") || is("kelvin")); i++) u[i] = (float)u[i];
             if (is("random")) u[0] += 1e-7 * drand48();
             if (is("couples")) u[0] += 1e-7 * done;
             if (is("explodes")) u[1] = NAN;

@@ -63,6 +63,7 @@ fn starts_are_closed_from_a_table_a_state_or_a_whole_orbit() {
                 &[expected]
             ) < 1e-10
         );
+        assert!(!reply.err.contains("no orbit was found"));
         assert_eq!(
             reply.codes().contains(&"bad-member".into()),
             starts == "table.csv"
@@ -205,4 +206,78 @@ fn the_equilibria_of_lorenz_are_members_with_their_eigenvalues() {
     project
         .with("run", &[orbits, change])
         .fails(2, &["without `equilibria`"]);
+}
+
+#[test]
+fn the_orbits_that_we_store_pass_as_files_with_their_phase_but_not_with_a_wrong_shift() {
+    let stored = |project: &Project, columns: &[String]| {
+        let values = Vec::from_iter(
+            columns
+                .iter()
+                .map(|name| project.column("libraries", name, json!({"member": 1}))),
+        );
+        let row =
+            |row: usize| Vec::from_iter(values.iter().map(|own| own[row].to_string())).join(",");
+        (
+            Vec::from_iter((0..values[0].len()).map(row)),
+            project.rows("members").remove(0),
+        )
+    };
+    let is_bad = |project: &Project, keys: &str| {
+        let library = format!(
+            "libraries={{mine: {{kind: files, files: mine.csv, periodic: true, period: T, {keys}}}}}"
+        );
+        project
+            .run(&[&library])
+            .codes()
+            .contains(&"bad-member".into())
+    };
+
+    // A third of the way round, with a clock that starts at 0.
+    let forced = Project::new(
+        "system: {equations: {x: y, y: x - x^3 - 0.1*y + 0.35*cos(1.4*t)}}
+libraries: {orbits: {max_period: 5, guesses: 16, step: 0.05}}
+methods: [uniform]
+grid: {N: 50}",
+    );
+    forced.run(&[]);
+    let (mut rows, member) = stored(&forced, &["x", "y", "forcing_time"].map(String::from));
+    rows.rotate_left(30);
+    let period = member["duration"].as_f64().unwrap();
+    let lines = rows.iter().zip(0..).map(|(row, at)| {
+        format!(
+            "{},{row},{period}\n",
+            period * f64::from(at) / rows.len() as f64
+        )
+    });
+    forced.write(
+        "mine.csv",
+        lines.fold("t,x,y,forcing_time,T\n".to_string(), |text, line| {
+            text + &line
+        }),
+    );
+    assert!(!is_bad(&forced, "columns: [x, y], time: t"));
+
+    let field = Project::new(
+        "system: {model: kuramoto_sivashinsky, symmetries: [translate]}
+libraries: {orbits: {relative: true, max_period: 17, guesses: 16}}
+methods: [uniform]
+grid: {N: 50}",
+    );
+    field.run(&[]);
+    let names = Vec::from_iter((1..=64).map(|point| format!("u{point}")));
+    let (rows, member) = stored(&field, &names);
+    for (sign, expected) in [(1.0, false), (-1.0, true)] {
+        let scalars = format!(
+            "{},{}",
+            member["duration"],
+            sign * member["shift"].as_f64().unwrap()
+        );
+        let lines = rows.iter().map(|row| format!("{row},{scalars}\n"));
+        field.write(
+            "mine.csv",
+            lines.fold(names.join(",") + ",T,dx\n", |text, line| text + &line),
+        );
+        assert_eq!(is_bad(&field, "shift: dx"), expected);
+    }
 }

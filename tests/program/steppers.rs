@@ -136,6 +136,38 @@ fn a_stepper_is_a_system_with_means_an_exponent_and_a_cover() {
 }
 
 #[test]
+fn variables_far_from_zero_leave_the_exponents_as_they_are() {
+    let project = mock();
+    let run = |manner: &str, offset: f64, precision: f64| {
+        let starts = format!(
+            "x,y,z,period\n{},-19.58,27,1.56\n{},8.4,27,0\n",
+            offset - 13.76,
+            offset + 8.4
+        );
+        project.write("starts.csv", starts);
+        let changes = [
+            &in_manner(manner, "28"),
+            &format!("system.initial.x=[{offset}, {}]", offset + 1.0),
+            &format!("system.precision={precision:e}"),
+            "libraries={orbits: {starts: starts.csv, guesses: 0, equilibria: true}}",
+            "reference.lyapunov=auto",
+            "grid.N=50",
+        ];
+        project.with("run", &changes)
+    };
+    for (manner, offset, precision) in [("far", 1e5, 1e-13), ("kelvin", 300.0, 1e-7)] {
+        run(manner, offset, precision).ok();
+        assert!((project.mean("lyapunov") - 0.9056).abs() < 0.03, "{manner}");
+        let exponents = project.column("members", "floquet_exponent", json!({}));
+        assert!(
+            largest_gap(&exponents, &[0.99465, 0.09396]) < 3e-3,
+            "{manner}: {exponents:?}"
+        );
+    }
+    run("far", 1e5, 1e-7).fails(1, &["Subtract a constant"]);
+}
+
+#[test]
 fn a_map_is_followed_to_its_period_doubling() {
     let project = mock();
     project.run(&[
@@ -171,8 +203,8 @@ fn a_forced_stepper_has_the_orbits_of_its_equations() {
         found.dedup_by(|a, b| (*a - *b).abs() < 1e-4);
         found
     };
-    let stepper = r#"stepper: [./stepper, "{requests}", "{replies}", duffing, 0.35], variables: [x, y], batch: 16"#;
-    let through_stepper = exponents(&format!("system={{{stepper}, period: 2*pi/1.4}}"));
+    let stepper = r#"stepper: [./stepper, "{requests}", "{replies}", duffing, "{w}"], parameters: {w: 1.4}, variables: [x, y], batch: 16"#;
+    let through_stepper = exponents(&format!("system={{{stepper}, period: 2*pi/w}}"));
     let typed = exponents("system={equations: {x: y, y: x - x^3 - 0.1*y + 0.35*cos(1.4*t)}}");
     assert!(
         largest_gap(&through_stepper, &typed) < 1e-5,
@@ -183,6 +215,10 @@ fn a_forced_stepper_has_the_orbits_of_its_equations() {
     project
         .with("run", &[&common[..], &[&wrong]].concat())
         .fails(1, &["does not repeat"]);
+    let fixed = format!("system={{{stepper}, period: 2*pi/1.4}}");
+    let along = "continuation={parameter: w, range: [1.3, 1.5]}";
+    let reply = project.with("run", &[&common[..], &[&fixed, along]].concat());
+    reply.fails(1, &["at w = 1.42", "does not repeat"]);
 }
 
 #[test]

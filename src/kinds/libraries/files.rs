@@ -218,7 +218,7 @@ impl Files {
         let (member, ends_elsewhere) = if self.periodic {
             orbit_files::orbit(file, period, interval, space)?
         } else {
-            let times = file.times(0..record.rows, interval);
+            let times = orbit_files::times(file, interval, space.angles)?;
             let points = on_angles(file.read(0..record.rows)?, &times, space.angles);
             let member = Member::open(label_of(&record.path), &times, points);
             (member.on_forcing_time(space.angles), false)

@@ -6,7 +6,7 @@ use crate::data::Aligned;
 use science::error::{Error, Result};
 use science::kernel::shifts::Aligner;
 use science::members::{Member, repeats_start};
-use science::state::angles::Angles;
+use science::state::angles::{Angles, FORCING_TIME};
 use science::state::points::Points;
 use science::state::scales::{Metric, Scales};
 use science::state::symmetry::Group;
@@ -36,6 +36,20 @@ pub fn on_angles(mut points: Points, times: &[f64], angles: &Angles) -> Points {
         .extend(angles.clock().map(|_| times.to_vec()));
     angles.wrap_points(&mut points);
     points
+}
+
+/// Of all rows; without a time column, `interval` apart. In a forced system, a column `forcing_time` says where they begin.
+pub fn times(file: &Aligned, interval: f64, angles: &Angles) -> Result<Vec<f64>> {
+    let record = &file.record;
+    let mut times = file.times(0..record.rows, interval);
+    if let Some(name) = record
+        .column_named(FORCING_TIME)
+        .filter(|_| angles.clock().is_some())
+    {
+        let lead = record.first_of(name)? - times[0];
+        times.iter_mut().for_each(|time| *time += lead);
+    }
+    Ok(times)
 }
 
 /// Whether the last point is an image of the first: nearer to one than a hundredth of a step.
@@ -77,7 +91,7 @@ pub fn orbit(
     let rows = record.rows - usize::from(repeats || ends_elsewhere);
     let interval = period.map_or(interval, |period| period / rows as f64);
 
-    let times = file.times(0..record.rows, interval);
+    let times = times(file, interval, space.angles)?;
     let span = times[rows - 1] - times[0];
     let closing = times.get(rows).map(|closing| closing - times[0]);
     let period = period

@@ -7,7 +7,7 @@ use crate::engine::TaskId;
 use crate::pipeline::core::builder::{Builder, Tasks, heading, table_cost};
 use crate::pipeline::core::work::{Run, Stage};
 use crate::spec::Experiment;
-use crate::tables::column::{COUNT, DURATION, EXPONENT, MEAN, OUTCOME, STANDARD_ERROR};
+use crate::tables::column::{COUNT, DURATION, EXPONENT, MEAN, OUTCOME, STANDARD_ERROR, SUBJECT};
 use crate::tables::{Table, schema};
 use science::error::Result;
 use science::integrators::Breakdown;
@@ -15,7 +15,7 @@ use science::lyapunov::{FiniteTimeExponents, Tangents};
 use science::numerics::profile::{PARTS, Profile};
 use science::numerics::solvers::basis::add_multiple;
 use science::numerics::stats::{Moments, quantile, round_to_digits};
-use science::orbits::library::{CUT_SHORT, NOT_ISOLATED, OTHER_LEVELS};
+use science::orbits::library::{CUT_SHORT, GUESSES, NOT_ISOLATED, OTHER_LEVELS};
 use science::state::angles::Angle;
 use science::system::{Dynamics, Sampler, System};
 use science::warning::{Code, Warning};
@@ -327,6 +327,10 @@ fn of_search(search: &Table, wanted: Option<usize>, found: usize) -> Result<Vec<
         warnings.push(Code::FewOrbits.warn(format!(
             "only {found} of the {wanted} orbits that were asked for were found (see the table `search`). {remedy}"
         )));
+    } else if found == 0 && search.matching(SUBJECT, GUESSES)?.rows() > 0 {
+        warnings.push(Code::FewOrbits.warn(
+            "only equilibria were found, and no periodic orbit (see the table `search`). Allow longer ones, or raise `guesses` or any `effort`",
+        ));
     } else if was_cut_short {
         warnings.push(Code::FewOrbits.warn(format!(
             "guesses still brought new orbits when the search ended with {found}, so some within its limits are missing. \

@@ -8,14 +8,15 @@ use crate::engine::TaskId;
 use crate::pipeline::core::builder::{Builder, heading, table_cost};
 use crate::pipeline::core::work::{Run, Stage};
 use crate::programs::Call;
+use crate::spec::Parameter;
 use crate::tables::column::{OUTCOME, SUBJECT};
 use crate::tables::{Table, schema};
 use science::error::Result;
 use science::state::symmetry::Group;
-use science::system::{Conditions, Dynamics};
+use science::system::{Conditions, Dynamics, black_box};
 use science::warning::Warning;
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 struct TrialStage {
     #[serde(flatten)]
     dynamics: Dynamics,
@@ -26,6 +27,8 @@ struct TrialStage {
     /// The states that advance together.
     #[serde(rename = "system.batch")]
     lanes: usize,
+    /// If it is tried only where derivatives or a continuation take it: the parameter, and its value there.
+    elsewhere: Option<(Parameter, f64)>,
     #[serde(skip)]
     call: Option<Call>,
 }
@@ -43,11 +46,31 @@ pub fn add(builder: &mut Builder) {
         interval: samples.interval(),
         group: builder.experiment.symmetry.clone(),
         lanes: dynamics.system().lanes(),
+        elsewhere: None,
         call: samples.stepper_call(),
     };
     let seconds = dynamics.seconds(2.0 * dynamics.transient + 40.0 * stage.interval);
     let cost = table_cost(1.0, 200.0, seconds);
-    builder.tasks.trial = Some(builder.single(heading(&schema::TRIAL, 1, ""), stage, cost));
+    builder.tasks.trial = Some(builder.single(heading(&schema::TRIAL, 1, ""), stage.clone(), cost));
+
+    let experiment = builder.experiment;
+    let declares = experiment.symmetry.is_some() || dynamics.system().angles.forcing.is_some();
+    let beside =
+        |own: &Parameter| own.value() + 0.01 * if own.value() == 0.0 { 1.0 } else { own.value() };
+    let derivatives = experiment.derivatives.iter().map(|own| (own, beside(own)));
+    let continuation = experiment.continuation.iter();
+    let between =
+        continuation.map(|own| (&own.parameter, 0.382 * own.range[0] + 0.618 * own.range[1]));
+    for (parameter, value) in derivatives
+        .chain(between)
+        .filter(|_| declares && stage.call.is_some())
+    {
+        let stage = TrialStage {
+            elsewhere: Some((parameter.clone(), value)),
+            ..stage.clone()
+        };
+        builder.single(heading(&schema::TRIAL, 1, &parameter.name), stage, cost);
+    }
 }
 
 impl Stage for TrialStage {
@@ -60,8 +83,14 @@ impl Stage for TrialStage {
             group: self.group.as_deref(),
             random: self.dynamics.stream("trial", 0),
         };
-        let warnings = system.trial().map(|trial| trial(system, conditions));
-        let warnings = warnings.transpose()?.unwrap_or_default();
+        let warnings = match (&self.elsewhere, system.trial()) {
+            (Some((parameter, value)), _) => {
+                black_box::trial_at(system, &parameter.name, *value, conditions)?;
+                Vec::new()
+            }
+            (None, Some(trial)) => trial(system, conditions)?,
+            (None, None) => Vec::new(),
+        };
         Ok(Table::default()
             .text(SUBJECT, warnings.iter().map(|warning| &warning.code))
             .text(OUTCOME, warnings.iter().map(|warning| &warning.text)))

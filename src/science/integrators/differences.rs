@@ -3,11 +3,13 @@
 use super::breakdown::Breakdown;
 use super::stepper::{Stepper, Time};
 use crate::state::angles::Angles;
-use crate::state::points::norm;
+use crate::state::points::{distance, norm};
 
 /// Neighbours that part by more than this factor have left the linear range, and their duration is halved.
 const MAX_GROWTH: f64 = 100.0;
 const MAX_HALVINGS: usize = 20;
+/// The error of a central difference is about the square of its bend. Above this, the neighbours are brought nearer.
+const MAX_BEND: f64 = 3e-3;
 
 /// Advances states that are each followed by `tangents` vectors.
 pub struct Differences {
@@ -33,14 +35,14 @@ impl Differences {
         libm::cbrt(self.noise) / MAX_GROWTH.sqrt() * size / norm(vector).max(1e-200)
     }
 
-    /// Each state, and then its neighbours on both sides along each of its vectors.
-    fn with_neighbours(&self, extended: &[f64]) -> Vec<f64> {
+    /// Each state, and then its neighbours on both sides along each of its vectors, at this `share` of the offset.
+    fn with_neighbours(&self, extended: &[f64], share: f64) -> Vec<f64> {
         let mut states = Vec::new();
         for extended in extended.chunks(self.width()) {
             let (state, vectors) = extended.split_at(self.dimension);
             states.extend_from_slice(state);
             for vector in vectors.chunks(self.dimension) {
-                let offset = self.offset(state, vector);
+                let offset = share * self.offset(state, vector);
                 for side in [offset, -offset] {
                     states.extend(state.iter().zip(vector).map(|(x, v)| x + side * v));
                 }
@@ -49,18 +51,47 @@ impl Differences {
         states
     }
 
-    /// The state and the vectors that `before` has become, if its neighbours have gone to `moved`.
-    fn read(&self, before: &[f64], moved: &[f64]) -> Vec<f64> {
+    /// The state and the vectors that `before` has become, if its neighbours have gone to `moved`. Also their largest bend: by
+    /// what share of their distance the state has left the middle between them.
+    fn read(&self, before: &[f64], moved: &[f64], share: f64) -> (Vec<f64>, f64) {
         let (state, vectors) = before.split_at(self.dimension);
         let (end, neighbours) = moved.split_at(self.dimension);
         let pairs = neighbours.chunks(2 * self.dimension);
 
-        let mut after = end.to_vec();
+        let (mut after, mut bend) = (end.to_vec(), 0.0f64);
         for (vector, pair) in vectors.chunks(self.dimension).zip(pairs) {
             let (ahead, behind) = pair.split_at(self.dimension);
-            let span = 2.0 * self.offset(state, vector);
+            let span = 2.0 * share * self.offset(state, vector);
             let apart = self.angles.difference(ahead, behind);
+            let halves =
+                [(ahead, end), (end, behind)].map(|(to, from)| self.angles.difference(to, from));
+            bend =
+                bend.max(distance(&halves[0], &halves[1]) / norm(&apart).max(span * norm(vector)));
             after.extend(apart.iter().map(|difference| difference / span));
+        }
+        (after, bend)
+    }
+
+    /// The offset takes the equations to change on the scale of the state. Where that lies far from zero, as a temperature
+    /// does, they change on a far smaller one. So the neighbours come nearer for as long as that straightens them.
+    fn straightened(
+        &mut self,
+        before: &[f64],
+        duration: f64,
+        (mut after, mut bend): (Vec<f64>, f64),
+    ) -> Vec<f64> {
+        let mut share = 1.0;
+        while bend > MAX_BEND {
+            share *= (MAX_BEND / bend / 2.0).max(0.1);
+            let mut moved = self.with_neighbours(before, share);
+            let _ = self
+                .stepper
+                .advance(&mut moved, &vec![duration; 1 + 2 * self.tangents]);
+            match self.read(before, &moved, share) {
+                // Far beyond the linear range, the bend says nothing.
+                nearer if nearer.1 < bend || (bend > 0.1 && share > 1e-3) => (after, bend) = nearer,
+                _ => break,
+            }
         }
         after
     }
@@ -75,7 +106,7 @@ impl Differences {
         let of_copies = durations
             .iter()
             .flat_map(|&duration| vec![duration; copies]);
-        let mut moved = self.with_neighbours(extended);
+        let mut moved = self.with_neighbours(extended, 1.0);
         let advanced = self.stepper.advance(&mut moved, &Vec::from_iter(of_copies));
         let mut outcome = advanced.map_err(|error| Breakdown {
             state: error.state / copies,
@@ -84,7 +115,8 @@ impl Differences {
 
         let states = extended.chunks_mut(self.width()).zip(durations);
         for (state, (before, &duration)) in states.enumerate() {
-            let after = self.read(before, &moved[state * copies * self.dimension..]);
+            let first = self.read(before, &moved[state * copies * self.dimension..], 1.0);
+            let after = self.straightened(before, duration, first);
             let vectors = before
                 .chunks(self.dimension)
                 .zip(after.chunks(self.dimension));

@@ -11,7 +11,6 @@ use super::jacobians::ForwardDifferences;
 use crate::members::Multiplier;
 use crate::numerics::solvers::basis::Basis;
 use crate::numerics::stats::dot;
-use crate::system::System;
 
 const BAND: usize = 2;
 /// The multipliers are first sought among so many vectors, and then whenever those have grown by a fifth.
@@ -23,12 +22,8 @@ const SETTLED: f64 = 1e-4;
 const CONTRACTING: usize = 4;
 
 /// Without those that shrink so much in one piece of the `cycle` that differences lose them. The first always stays.
-pub fn above_noise(
-    system: &dyn System,
-    cycle: &Cycle,
-    mut found: Vec<Multiplier>,
-) -> Vec<Multiplier> {
-    let least_factor = 10.0 * system.precision().noise.sqrt();
+pub fn above_noise(noise: f64, cycle: &Cycle, mut found: Vec<Multiplier>) -> Vec<Multiplier> {
+    let least_factor = 10.0 * noise.sqrt();
     let floor = libm::log(least_factor) * cycle.pieces() as f64 / cycle.period();
     found.truncate(found.partition_point(|one| one.exponent > floor).max(1));
     found
@@ -36,7 +31,7 @@ pub fn above_noise(
 
 /// By falling size: all that expand, and those after them that have settled.
 pub fn multipliers(flow: &mut FlowMap, cycle: &Cycle) -> Result<Vec<Multiplier>, Failure> {
-    let (system, dimension) = (flow.geometry.system, flow.geometry.dimension());
+    let (noise, dimension) = (flow.geometry.noise, flow.geometry.dimension());
     let (pieces, period) = (cycle.pieces(), cycle.period());
     let ends = flow.ends(&[cycle], 0, |_| ()).remove(0)?;
     let units = flow.units(cycle, &ends);
@@ -56,7 +51,7 @@ pub fn multipliers(flow: &mut FlowMap, cycle: &Cycle) -> Result<Vec<Multiplier>,
     // For each piece and vector, its image in the next basis.
     let mut columns = vec![Vec::<Vec<f64>>::new(); pieces];
 
-    let tolerance = SETTLED.max(100.0 * system.precision().noise.sqrt());
+    let tolerance = SETTLED.max(100.0 * noise.sqrt());
     let (mut earlier, mut next_look) = (Vec::new(), FIRST_VECTORS);
     let most = MAX_VECTORS.min(dimension - neutral.len());
     for size in 1..=most {
@@ -80,7 +75,7 @@ pub fn multipliers(flow: &mut FlowMap, cycle: &Cycle) -> Result<Vec<Multiplier>,
         };
         let factors = Vec::from_iter(columns.iter().flatten().flat_map(padded));
         let found = floquet::multipliers(&factors, size, period).ok_or(Failure::NoMultipliers)?;
-        let found = above_noise(system, cycle, found);
+        let found = above_noise(noise, cycle, found);
         let agreed = floquet::agreeing(&found, &earlier, period, tolerance);
         let contracting = agreed.iter().filter(|one| one.exponent < 0.0).count();
         if contracting >= CONTRACTING || agreed.len() == found.len() {

@@ -280,6 +280,8 @@ impl<'a> Classifier<'a, '_> {
             shot.cycle.turn.element = 0;
         }
 
+        shot.cycle.drop_idle_shifts(geometry);
+
         let marks = &self.pilot.marks;
         let length = match marks.section {
             Some(_) => {

@@ -46,15 +46,13 @@ impl Rounds<'_, '_> {
         self.settle(&places, budget, |flow, &(run, station)| {
             pilot.tracks[run].state(flow, station)
         })
+        .map(drop)
     }
 
-    /// From the starts that have no period, from where guesses for orbits came to rest, and from the images of all.
+    /// From where guesses for orbits came to rest, and from the images of all.
     pub fn finish_equilibria(&mut self) -> Result<()> {
-        let starts = self.search.starts.iter();
-        let starts = starts.filter(|start| start.duration == 0.0);
-        let mut states = Vec::from_iter(starts.map(|start| start.points.state(0)));
-        states.append(&mut self.resting);
-        self.settle(&states, f64::INFINITY, |_, state| state.clone())?;
+        let resting = std::mem::take(&mut self.resting);
+        self.settle(&resting, f64::INFINITY, |_, state| state.clone())?;
 
         let images = self.equilibria.iter().flat_map(|orbit| {
             let images = self.images.iter();
@@ -62,15 +60,16 @@ impl Rounds<'_, '_> {
         });
         let images = Vec::from_iter(images);
         self.settle(&images, f64::INFINITY, |_, state| state.clone())
+            .map(drop)
     }
 
-    /// Keeps the new equilibria that the `state` of each item leads to.
-    fn settle<I: serde::Serialize + Sync>(
+    /// Keeps the new equilibria that the `state` of each item leads to, and returns their residuals.
+    pub fn settle<I: serde::Serialize + Sync>(
         &mut self,
         items: &[I],
         budget: f64,
         state: impl Fn(&mut FlowMap, &I) -> Vec<f64> + Sync,
-    ) -> Result<()> {
+    ) -> Result<Vec<Result<f64, Failure>>> {
         let geometry = self.pilot.geometry;
         let stations = match self.search.solver(geometry.system) {
             Solver::Dense => STATIONS,
@@ -88,16 +87,18 @@ impl Rounds<'_, '_> {
         })?;
 
         let same = geometry.system.resolution(ROUGH);
-        for (outcome, effort) in outputs {
+        let keep = |(outcome, effort): (Result<Orbit, Failure>, f64)| {
             self.spent += effort;
-            let is_new = |orbit: &Orbit| {
-                let mut known = self.equilibria.iter().map(|known| &known.cycle.starts);
-                known.all(|state| norm(&geometry.offset(state, &orbit.cycle.starts)) > same)
-            };
-            let new = outcome.ok().filter(is_new);
-            self.equilibria.extend(new);
-        }
-        Ok(())
+            let orbit = outcome?;
+            let mut known = self.equilibria.iter().map(|known| &known.cycle.starts);
+            if known.any(|state| norm(&geometry.offset(state, &orbit.cycle.starts)) <= same) {
+                return Err(Failure::Known);
+            }
+            let residual = orbit.residual;
+            self.equilibria.push(orbit);
+            Ok(residual)
+        };
+        Ok(outputs.into_iter().map(keep).collect())
     }
 
     /// The least unstable come first. One whose exponents are not found is left out, and counted as a failure.
@@ -143,7 +144,8 @@ fn close(shooting: &mut Shooting, start: Vec<f64>, duration: f64) -> Result<Orbi
     };
     let rough = shooting.close(vec![Ok(guess)], Accuracy::Rough).remove(0);
     let guess = rough.map(|shot| shot.cycle);
-    let shot = shooting.close(vec![guess], Accuracy::Best).remove(0)?;
+    let mut shot = shooting.close(vec![guess], Accuracy::Best).remove(0)?;
+    shot.cycle.drop_idle_shifts(geometry);
 
     // The fixed time might be a multiple of the period of an orbit.
     let mut between = shot.cycle.starts.clone();
@@ -168,7 +170,7 @@ fn speed(flow: &mut FlowMap, cycle: &Cycle) -> f64 {
     };
     let slope = geometry.in_units(slope);
     let along = dot(&geometry.in_units(flow.velocities(&cycle.starts)), &slope);
-    let least = STANDING.max(100.0 * geometry.system.precision().noise.sqrt());
+    let least = STANDING.max(100.0 * geometry.noise.sqrt());
     match norm(&slope) > least && along.abs() * cycle.period() > least * norm(&slope) {
         true => along / dot(&slope, &slope),
         false => 0.0,

@@ -7,13 +7,11 @@ use super::geometry::{Geometry, Turn};
 use crate::expr::Evaluator;
 use crate::integrators::Stepper;
 use crate::numerics::solvers::basis::add_multiple;
-use crate::state::points::{Points, norm};
+use crate::state::points::Points;
 use crate::system::Accuracy;
 
 /// A variable is deep below this share of its unit.
 const DEEP: f64 = 5e-5;
-/// A state is uniform along an axis if a shift by one cell changes it by less than this, in units.
-const UNIFORM: f64 = 1e-6;
 
 /// Pieces of trajectory. After the last, the first state has gone through the `turn`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -37,6 +35,16 @@ impl Cycle {
 
     pub fn states(&self) -> std::slice::Chunks<'_, f64> {
         self.starts.chunks(self.starts.len() / self.pieces())
+    }
+
+    /// Takes out the shift along any axis on which its states are uniform. That could be anything, and would turn the multipliers.
+    pub fn drop_idle_shifts(&mut self, geometry: &Geometry) {
+        let slopes = geometry.slopes(&self.starts[..geometry.dimension()], 0);
+        for (shift, slope) in self.turn.shift.iter_mut().zip(slopes) {
+            if geometry.is_negligible(&geometry.in_units(slope)) {
+                *shift = 0.0;
+            }
+        }
     }
 
     pub fn points(&self) -> Points {
@@ -167,7 +175,7 @@ impl<'a> FlowMap<'a> {
     /// beyond its grid.
     fn velocities_by_differences(&mut self, states: &[f64]) -> Vec<f64> {
         let (system, dimension) = (self.geometry.system, self.geometry.dimension());
-        let moment = 0.1 * libm::cbrt(system.precision().noise) * self.geometry.time_scale;
+        let moment = 0.1 * libm::cbrt(self.geometry.noise) * self.geometry.time_scale;
         let moments = vec![moment; states.len() / dimension];
         let mut now = states.to_vec();
         self.advance(&mut now, &moments, 0);
@@ -232,15 +240,16 @@ impl<'a> FlowMap<'a> {
         if !cycle.is_steady && !self.geometry.system.is_map() {
             directions.push(self.velocities(&cycle.starts));
         }
-        directions.extend((0..slopes[0].len()).map(along));
+        let axes = self
+            .geometry
+            .moving_axes(&cycle.starts[..self.geometry.dimension()]);
+        directions.extend(axes.into_iter().map(along));
         for direction in &mut directions {
             direction
                 .iter_mut()
                 .zip(units)
                 .for_each(|(value, unit)| *value /= unit);
         }
-        // A state can be the same all along an axis of the shifts.
-        directions.retain(|direction| !cycle.is_steady || norm(direction) > UNIFORM);
         directions
     }
 

@@ -7,12 +7,16 @@ use serde::{Deserialize, Serialize};
 use super::distances::Distances;
 use super::sketch;
 use crate::kernel::shifts::Aligner;
-use crate::numerics::stats::Moments;
+use crate::numerics::solvers::basis::Basis;
+use crate::numerics::stats::{Moments, norm};
 use crate::state::points::Points;
 use crate::state::scales::{Chart, Metric, Scales};
 use crate::state::symmetry::{Group, Symmetry};
 use crate::state::translation::Shifter;
 use crate::system::System;
+
+/// A state is near zero within so many units.
+const NEAR_ZERO: f64 = 5.0;
 
 /// An element of the group, and then a shift in cells. The default changes nothing.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -28,6 +32,8 @@ pub struct Geometry<'a> {
     pub chart: Chart,
     /// In this time a state changes a good deal.
     pub time_scale: f64,
+    /// That of its stepper, in units. A state far from zero is rounded by more of its spread.
+    pub noise: f64,
     pub distances: Arc<Distances>,
     inverses: Vec<Symmetry>,
     shifter: Option<Shifter>,
@@ -81,9 +87,17 @@ impl<'a> Geometry<'a> {
             true => Distances::of_sketches(&chart, &group, survey),
             false => Distances::of_states(chart.clone(), group.clone(), aligner.clone()),
         };
+        let placed = survey[0].state(0).into_iter().zip(&chart.scales);
+        let placed = Vec::from_iter(placed.map(|(value, unit)| value / unit));
+        let size = if system.has_tangents() {
+            0.0
+        } else {
+            norm(system.angles.own(&placed))
+        };
         Self {
             system,
             time_scale,
+            noise: system.precision().noise * (size / NEAR_ZERO).max(1.0),
             distances: distances.into(),
             inverses: group.elements.iter().map(Symmetry::inverse).collect(),
             shifter: group.translation.as_ref().map(Shifter::new),
@@ -100,6 +114,7 @@ impl<'a> Geometry<'a> {
             group: self.group.clone(),
             chart: self.chart.clone(),
             time_scale: self.time_scale,
+            noise: self.noise,
             distances: self.distances.clone(),
             inverses: self.inverses.clone(),
             shifter: self.shifter.clone(),
@@ -163,6 +178,24 @@ impl<'a> Geometry<'a> {
     pub fn offset(&self, from: &[f64], to: &[f64]) -> Vec<f64> {
         let image = self.turned(to, &self.turn_between(to, from, None));
         self.in_units(self.system.angles.difference(&image, from))
+    }
+
+    /// Whether a change of an orbit's state in a shift by one cell, in units, is no more than its own error.
+    pub fn is_negligible(&self, slope: &[f64]) -> bool {
+        norm(slope) < (1e4 * self.noise).max(1e-6)
+    }
+
+    /// The axes along which a shift moves a state, and in another direction than along those before.
+    pub fn moving_axes(&self, state: &[f64]) -> Vec<usize> {
+        let (mut basis, mut axes) = (Basis::default(), Vec::new());
+        for (axis, slope) in self.slopes(state, 0).into_iter().enumerate() {
+            let new = basis.outside(self.in_units(slope));
+            if !self.is_negligible(&new) {
+                basis.grow(new);
+                axes.push(axis);
+            }
+        }
+        axes
     }
 
     /// How a state changes with a shift along each axis, if the shift is made between `element` and its inverse.

@@ -95,6 +95,17 @@ fn closed(flow: &mut FlowMap, member: &Member) -> Result<Closed, String> {
         ));
     }
 
+    if let (Some(given), &[found]) = (member.shift, &cycle.turn.shift[..]) {
+        let (mut as_given, cell) = (cycle.clone(), geometry.system.cell_length());
+        as_given.turn.shift = vec![given / cell];
+        if !widest_gap(flow, &as_given).is_ok_and(|gap| gap <= GAP) {
+            let found = round_to_digits(found * cell, 5);
+            return Err(format!(
+                "closes after a shift of {found:?}, and not of its {given:?}"
+            ));
+        }
+    }
+
     let (mut mean_square, points) = (0.0, member.points.view());
     points.for_each_state(|row, state| {
         let placed = geometry.chart.of_state(state);

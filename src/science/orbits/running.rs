@@ -140,8 +140,8 @@ impl Search {
             ),
             (CUT_SHORT, usize::from(was_cut_short) * members.len()),
         ];
-        let mut attempts = starts::attempts(refined, &members);
         members.append(&mut rounds.steady_members()?);
+        let mut attempts = starts::attempts(refined, &members);
         attempts.append(&mut library::attempts(rounds.outcomes, doubts));
         if members.is_empty() {
             return Err(library::none_found(&attempts));

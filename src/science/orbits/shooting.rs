@@ -161,7 +161,7 @@ impl<'a> Shooting<'a> {
 
     pub fn tolerance(&self, accuracy: Accuracy) -> Tolerance {
         let system = self.flow.geometry.system;
-        let noise = system.precision().noise;
+        let noise = self.flow.geometry.noise;
         let mut best = [30.0 * noise, (1e3 * noise).max(1e-9)];
         let mut rough = [0.1, 1.0].map(|share| share * system.resolution(ROUGH));
         let mut ceiling = 0.0;

@@ -60,7 +60,7 @@ pub fn multipliers(
     }
     match has_tangents {
         true => Ok(found),
-        false => Ok(arnoldi::above_noise(flow.geometry.system, cycle, found)),
+        false => Ok(arnoldi::above_noise(flow.geometry.noise, cycle, found)),
     }
 }
 

@@ -11,8 +11,8 @@ use super::stored;
 use crate::error::Result;
 use crate::members::{Attempts, Member};
 
-/// For each start with a period: that of the orbit which it has led to.
-pub type Refined<'a> = Vec<(&'a Member, Result<f64, Failure>)>;
+/// For each start: the period and the residual of the orbit that it has led to, by which that is known among the members.
+pub type Refined<'a> = Vec<(&'a Member, Result<[f64; 2], Failure>)>;
 
 impl<'a> Rounds<'a, '_> {
     /// Its orbits are kept wherever they lie, since the user has asked for them.
@@ -27,12 +27,20 @@ impl<'a> Rounds<'a, '_> {
         let mut refined = Vec::new();
         for (place, outcome) in places.into_iter().zip(outcomes) {
             let outcome = outcome.and_then(|mut orbit| {
-                let period = orbit.cycle.period();
+                let mark = [orbit.cycle.period(), orbit.residual];
                 orbit.is_on_attractor = true;
-                self.admit(supply, orbit, 0).map(|()| period)
+                self.admit(supply, orbit, 0).map(|()| mark)
             });
             refined.push((&all[place], outcome));
         }
+
+        let steady = Vec::from_iter(all.iter().filter(|start| start.duration == 0.0));
+        let states = Vec::from_iter(steady.iter().map(|start| start.points.state(0)));
+        let outcomes = self.settle(&states, f64::INFINITY, |_, state| state.clone())?;
+        let marks = outcomes
+            .into_iter()
+            .map(|outcome| outcome.map(|residual| [0.0, residual]));
+        refined.extend(steady.into_iter().zip(marks));
         Ok(refined)
     }
 }
@@ -52,9 +60,11 @@ fn guess(shooting: &mut Shooting, start: &Member, step: f64) -> Result<Cycle, Fa
 
 /// What became of each start, with the label of the member that it made.
 pub fn attempts(refined: Refined, members: &[Member]) -> Vec<Attempts> {
-    let attempt = |(start, outcome): (&Member, Result<f64, Failure>)| {
-        let member_with = |period: f64| {
-            let mut alike = members.iter().filter(|member| member.duration == period);
+    let attempt = |(start, outcome): (&Member, Result<[f64; 2], Failure>)| {
+        let member_with = |[period, residual]: [f64; 2]| {
+            let mut alike = members
+                .iter()
+                .filter(|member| member.duration == period && member.residual == Some(residual));
             match (alike.next(), alike.next()) {
                 (Some(member), None) => format!("{FOUND}, {}", member.label),
                 _ => FOUND.into(),

@@ -20,6 +20,10 @@ pub const TRUNCATION: f64 = 2e-3;
 const GROWTH: f64 = 10.0;
 /// Results may differ by so many times the declared precision.
 const SLACK: f64 = 10.0;
+/// The rounding of single precision.
+const SINGLE: f64 = f32::EPSILON as f64;
+/// Of the spread: differences of results with more noise than this would give exponents that are off by a per cent.
+const MAX_NOISE: f64 = 2e-5;
 /// A discrete symmetry must hold to this share of the change of a state.
 const EXACT: f64 = 1e-6;
 
@@ -30,6 +34,8 @@ struct Subject<'a> {
     state: Vec<f64>,
     other: Vec<f64>,
     duration: f64,
+    /// How far the state moves, relative to its size. Far from zero, that is little.
+    spread: f64,
 }
 
 fn refuse(cause: impl std::fmt::Display) -> Result<()> {
@@ -37,41 +43,62 @@ fn refuse(cause: impl std::fmt::Display) -> Result<()> {
 }
 
 /// Fails if the program is no system.
-pub fn trial(system: &dyn System, conditions: Conditions) -> Result<Vec<Warning>> {
-    let Conditions {
-        transient,
-        interval,
-        group,
-        mut random,
-    } = conditions;
-    let mut settled = || {
-        let start = system.random_state(&mut random);
-        Sampler::new(system, start, transient, interval).map(|own| own.states().to_vec())
-    };
-    let mut subject = Subject {
-        stepper: system.stepper(Accuracy::Given),
-        state: settled()?,
-        other: settled()?,
-        duration: system
-            .time
-            .nearest(interval / 16.0)
-            .max(f64::from(system.is_map())),
-        system,
-    };
-
+pub fn trial(system: &dyn System, mut conditions: Conditions) -> Result<Vec<Warning>> {
+    let mut subject = Subject::settled(system, &mut conditions)?;
     subject.check_determinism()?;
-    subject.duration = interval;
-    let doubt = subject.doubt_about_seeds(transient)?;
+    subject.duration = conditions.interval;
+    let doubt = subject.doubt_about_seeds(conditions.transient)?;
     subject.shorten()?;
     subject.check_batches()?;
     subject.check_precision()?;
     subject.check_durations()?;
-    subject.check_period()?;
-    group.map_or(Ok(()), |group| subject.check_symmetries(group))?;
+    subject.check_declarations(conditions.group)?;
     Ok(Vec::from_iter(doubt))
 }
 
-impl Subject<'_> {
+/// Fails if the program loses its period or its symmetries where a `parameter` has another `value`. It is tried on a state of
+/// its own attractor, since there may be none at that value.
+pub fn trial_at(
+    system: &dyn System,
+    parameter: &str,
+    value: f64,
+    mut conditions: Conditions,
+) -> Result<()> {
+    let changed = system.with_parameter(parameter, value)?;
+    let mut subject = Subject::settled(system, &mut conditions)?;
+    (subject.system, subject.stepper) = (&*changed, changed.stepper(Accuracy::Given));
+    let checked = subject
+        .end()
+        .map_or(Ok(()), |_| subject.check_declarations(conditions.group));
+    checked.map_err(|error| error.within(format!("at {parameter} = {value:?}")))
+}
+
+impl<'a> Subject<'a> {
+    /// With a short duration.
+    fn settled(system: &'a dyn System, conditions: &mut Conditions) -> Result<Self> {
+        let (transient, interval) = (conditions.transient, conditions.interval);
+        let mut settled = || {
+            let start = system.random_state(&mut conditions.random);
+            Sampler::new(system, start, transient, interval).map(|own| own.states().to_vec())
+        };
+        Ok(Self {
+            stepper: system.stepper(Accuracy::Given),
+            state: settled()?,
+            other: settled()?,
+            duration: system
+                .time
+                .nearest(interval / 16.0)
+                .max(f64::from(system.is_map())),
+            spread: 1.0,
+            system,
+        })
+    }
+
+    fn check_declarations(&mut self, group: Option<&Group>) -> Result<()> {
+        self.check_period()?;
+        group.map_or(Ok(()), |group| self.check_symmetries(group))
+    }
+
     fn after(&mut self, state: &[f64], duration: f64) -> Result<Vec<f64>> {
         let mut state = state.to_vec();
         self.stepper.advance(&mut state, &[duration])?;
@@ -96,13 +123,13 @@ impl Subject<'_> {
         SLACK * self.system.precision().noise
     }
 
-    /// The state, moved towards the other by this share of its size. That keeps any linear constraints of the solver.
+    /// The state, moved towards the other by this share of its spread. That keeps any linear constraints of the solver.
     fn neighbour(&self, share: f64) -> Vec<f64> {
         let way = self.system.angles.difference(&self.other, &self.state);
         let way = self.system.angles.own(&way);
         let mut neighbour = self.state.clone();
         add_multiple(
-            share * self.size() / norm(way).max(1e-200),
+            share * self.spread * self.size() / norm(way).max(1e-200),
             way,
             &mut neighbour,
         );
@@ -132,6 +159,10 @@ impl Subject<'_> {
             later = self.after(&later, self.duration)?;
             reach = reach.max(self.apart(&self.state, &later));
         }
+        // At rest, there is no spread to go by.
+        let spread = reach.max(self.apart(&self.state, &self.other));
+        self.spread = if spread > 1e-9 { spread.min(1.0) } else { 1.0 };
+
         // Two that have parted can still be near each other by chance, but not for long.
         let (end, other) = (self.end()?, self.other.clone());
         let other_end = self.after(&other, self.duration)?;
@@ -148,17 +179,13 @@ impl Subject<'_> {
     }
 
     fn shorten(&mut self) -> Result<()> {
-        let share = self.system.precision().noise.sqrt();
+        // Far enough apart for noise that was not declared not to pass for growth.
+        const SHARE: f64 = 1e-3;
         for _ in 0..20 {
             let (end, half) = (self.end()?, self.system.time.nearest(self.duration / 2.0));
-            let beside = self.after(&self.neighbour(share), self.duration)?;
-            if self.apart(&beside, &end) <= GROWTH * share || half == self.duration {
-                break;
-            }
-            // Noise does not shrink with the duration, and is for another check to name.
-            let nearer = self.after(&self.neighbour(share / 4.0), self.duration)?;
-            if self.apart(&nearer, &end) > self.apart(&beside, &end) / 2.0
-                && self.apart(&beside, &end) < 1e-3
+            let beside = self.after(&self.neighbour(SHARE), self.duration)?;
+            if self.apart(&beside, &end) <= GROWTH * SHARE * self.spread + SINGLE
+                || half == self.duration
             {
                 break;
             }
@@ -186,20 +213,33 @@ impl Subject<'_> {
         const WEIGHTS: [f64; 7] = [1.0, -6.0, 15.0, -20.0, 15.0, -6.0, 1.0];
         let mut least = f64::INFINITY;
         // A kink between two of the states would pass for noise, but not on both sides.
-        for spacing in [3e-5, -3e-5] {
-            let mut difference = vec![0.0; self.system.own_dimension()];
-            for (place, weight) in WEIGHTS.into_iter().enumerate() {
-                let end = self.after(&self.neighbour(spacing * place as f64), self.duration)?;
-                add_multiple(weight, &end, &mut difference);
+        for spacing in [1e-4, -1e-4] {
+            let end =
+                |place: u32| self.after(&self.neighbour(spacing * f64::from(place)), self.duration);
+            let ends = (0..24).map(end).collect::<Result<Vec<_>>>()?;
+            let mut differences = Vec::new();
+            for window in ends.windows(WEIGHTS.len()) {
+                let mut difference = vec![0.0; self.system.own_dimension()];
+                let terms = WEIGHTS.into_iter().zip(window);
+                terms.for_each(|(weight, end)| add_multiple(weight, end, &mut difference));
+                differences.push(norm(&difference) / norm(&WEIGHTS) / self.size());
             }
-            least = least.min(norm(&difference) / norm(&WEIGHTS) / self.size());
+            least = least.min(norm(&differences) / (differences.len() as f64).sqrt());
         }
-        match least {
-            noise if noise > self.noise() => refuse(format_args!(
-                "is less precise than `system.precision` says: its replies for neighbouring states scatter by {noise:.0e} of \
+
+        if least > self.noise() {
+            return refuse(format_args!(
+                "is less precise than `system.precision` says: its replies for neighbouring states scatter by {least:.0e} of \
                  their size, as those of single precision or adaptive steps do. Give `precision: {:.0e}`, or better, take fixed \
                  steps in double precision",
-                3.0 * noise
+                4.0 * least
+            ));
+        }
+        match self.system.precision().noise / self.spread {
+            share if share > MAX_NOISE => refuse(format_args!(
+                "moves its state by only {:.0e} of its size, so `system.precision` is {share:.0e} of the motion, and the limit is \
+                 {MAX_NOISE:e}. Subtract a constant from the variables that lie far from zero, or compute more precisely",
+                self.spread
             )),
             _ => Ok(()),
         }
@@ -231,7 +271,7 @@ impl Subject<'_> {
         }
 
         // Rounding to whole steps can compose by chance, but a moment then moves the state not at all, or by a whole step.
-        let moment = self.duration * libm::cbrt(self.noise()).max(1e-4);
+        let moment = self.duration * libm::cbrt(self.noise() / self.spread).max(1e-4);
         if is_map || change < 1e3 * self.noise() {
             return Ok(());
         }
@@ -258,7 +298,7 @@ impl Subject<'_> {
         let allowed = EXACT * self.apart(&self.state, &end) + self.noise();
         match self.apart(&later, &end) > allowed {
             true => refuse(
-                "does not repeat after `system.period`; give it to all its digits, or as a formula",
+                "does not repeat after `system.period`; give it to all its digits, or as a formula of the parameters",
             ),
             false => Ok(()),
         }

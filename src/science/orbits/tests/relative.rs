@@ -227,3 +227,41 @@ fn the_shortest_orbits_of_kuramoto_sivashinsky_are_those_of_cvitanovic_davidchac
     assert!((members[0].multipliers[1].exponent - 0.033_209).abs() < 1e-4);
     assert!((members[2].exponent.unwrap() - 0.327_91).abs() < 1e-4);
 }
+
+#[test]
+fn a_uniform_orbit_of_a_field_has_no_neutral_shift() {
+    // A ring of Stuart–Landau oscillators. Beside their common circle, mode k has the exponents −d_k and −2 − d_k.
+    const CELLS: usize = 5;
+    let names = Vec::from_iter(
+        ["u", "v"]
+            .iter()
+            .flat_map(|name| (1..=CELLS).map(move |cell| format!("{name}{cell}"))),
+    );
+    let equation = |own: &str, other: &str, sign: &str, cell: usize| {
+        let (before, after) = ((cell + CELLS - 2) % CELLS + 1, cell % CELLS + 1);
+        let diffusion = format!("0.1*({own}{before} - 2*{own}{cell} + {own}{after})");
+        format!("{own}{cell}*(1 - u{cell}^2 - v{cell}^2) {sign} {other}{cell} + {diffusion}")
+    };
+    let texts = [("u", "v", "-"), ("v", "u", "+")].into_iter();
+    let texts = texts.flat_map(|(own, other, sign)| {
+        (1..=CELLS).map(move |cell| equation(own, other, sign, cell))
+    });
+    let system = typed(&names, &Vec::from_iter(texts), Time::Continuous, [0.5, 1.0]);
+    let translation = Translation {
+        fields: system.variables.numbered_runs(),
+        axes: vec![0],
+    };
+    let group = Group::generated(2 * CELLS, &[], Some(translation)).unwrap();
+
+    let members = find(&*system, group, 7.0, Some(4));
+    let damping = |k: f64| 0.2 * ((std::f64::consts::TAU * k / CELLS as f64).cos() - 1.0);
+    let expected = [damping(1.0), damping(1.0), damping(2.0), damping(2.0), -2.0];
+    assert_eq!(members[0].shift, Some(0.0));
+    for (found, expected) in members[0].multipliers[..5].iter().zip(expected) {
+        assert!(
+            (found.exponent - expected).abs() < 1e-6,
+            "{:?}",
+            members[0].multipliers
+        );
+    }
+}
