@@ -276,7 +276,7 @@ fn each_seed_perturbs_a_state_from_a_file() {
         "{firsts:?}"
     );
 
-    project.write("start.csv", "1,2\n");
+    project.write("start.csv", "1 2\n");
     let reply = project.with("run", &["system.initial=start.csv"]);
     reply.fails(2, &["system.initial", "one state of 3 numbers"]);
 }
