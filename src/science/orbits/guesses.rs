@@ -6,6 +6,7 @@
 use rustc_hash::FxHashSet;
 use serde::Serialize;
 
+use super::bursts::Bursts;
 use super::classify::Known;
 use super::failure::Failure;
 use super::novelty::{ByNovelty, Guess, LEVELS, Seen, Stretch};
@@ -18,9 +19,6 @@ use crate::system::System;
 
 /// Above this share of the greatest length, returns are long. The second figure holds in turbulence.
 const LONG: [f64; 2] = [0.75, 0.4];
-/// A burst lasts for so many stations, and lies at the fastest of up to so many that are drawn.
-const BURST: [f64; 2] = [4.0, 11.0];
-const DRAWN: [usize; 4] = [4, 8, 16, 32];
 /// The closest returns have gaps below this.
 const CLOSE: f64 = 0.1;
 /// A state of an orbit can be so far from its nearest station.
@@ -46,7 +44,7 @@ pub enum Source {
     /// The two of a cover: see [`Reaching`].
     Thin,
     Lengthened,
-    /// Short stretches where the pilot moves fastest, however poorly they return.
+    /// See [`Bursts`].
     Bursts,
 }
 
@@ -64,7 +62,7 @@ const SOURCES: [Source; 9] = [
 
 /// Of each source, in a cover in long pieces. Turbulence returns closely only where it is quiet, and after a long time. Those
 /// orbits weigh most but cost most, and the many short ones of its bursts are found from any stretch.
-const SHARES_IN_TURBULENCE: [f64; SOURCES.len()] = [2.0, 1.0, 0.3, 0.0, 0.0, 0.0, 1.0, 0.0, 25.0];
+const SHARES_IN_TURBULENCE: [f64; SOURCES.len()] = [1.0, 1.0, 0.3, 0.0, 0.0, 0.0, 1.0, 0.0, 22.0];
 
 /// How a guess is made.
 #[derive(Clone, Copy, Serialize)]
@@ -149,6 +147,7 @@ pub struct Supply {
     reaching: Option<Reaching>,
     /// Whether it serves a cover in long pieces.
     is_turbulent: bool,
+    bursts: Bursts,
     /// They go before all else.
     images: Vec<Recipe>,
     /// The tracks of the orbits that guesses are made from.
@@ -181,6 +180,7 @@ impl Supply {
             closest: (closest, FxHashSet::default()),
             reaching,
             is_turbulent,
+            bursts: Bursts::default(),
             images: Vec::new(),
             orbits: Vec::new(),
             yields: Default::default(),
@@ -303,7 +303,10 @@ impl Supply {
                     && !tracks.follows_known(guess, 3.0 * guess.gap)
             }),
             Source::Thin => self.reaching.as_mut()?.through_thinnest(),
-            Source::Bursts => return Some(Recipe::Path(source, self.burst(pilot), None, None)),
+            Source::Bursts => {
+                let stretch = self.bursts.next(pilot, &mut self.random);
+                return Some(Recipe::Path(source, stretch, None, None));
+            }
             Source::Lengthened => self.reaching.as_mut()?.lengthened.next(),
             Source::Joins => {
                 for _ in 0..SPLICES_PER_JOIN {
@@ -317,21 +320,6 @@ impl Supply {
             .find(|guess| !tracks.follows_known(guess, guess.gap.min(CLOSE))),
         }?;
         Some(Recipe::Path(source, guess.stretch, guess.second, None))
-    }
-
-    fn burst(&mut self, pilot: &Pilot) -> Stretch {
-        let random = &mut self.random;
-        let last = pilot.tracks[0].len() - BURST[1] as usize - 2;
-        let drawn = (0..DRAWN[random.below(DRAWN.len())]).map(|_| {
-            let (track, station) = (random.below(RUNS), random.below(last));
-            (pilot.tracks[track].move_at(station), track, station)
-        });
-        let (_, track, fastest) = drawn.max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
-        Stretch {
-            track,
-            first: (fastest + random.below(7)).saturating_sub(2).min(last),
-            span: random.uniform(BURST[0], BURST[1]),
-        }
     }
 
     /// Any stretch of an orbit, one of another from where that passes nearest, which together last for about `duration`;

@@ -8,7 +8,7 @@
 //! | `floquet`, `stability`, `arnoldi` | Multipliers |
 //! | `stations`, `track`, `recurrence` | Long trajectories, and their close returns |
 //! | `classify` | Whether a closed loop is an orbit, a prime one, a new one, and on the attractor |
-//! | `novelty`, `images`, `guesses` | Which guesses are tried next |
+//! | `novelty`, `images`, `bursts`, `guesses` | Which guesses are tried next |
 //! | `batches` | Work that is shared among threads and processes, and cached |
 //! | `search`, `running`, `rounds` | What a search is asked for, its setting out, and its course |
 //! | `starts`, `equilibria` | The user's own guesses; states at rest and travelling waves |
@@ -20,6 +20,7 @@
 mod arnoldi;
 mod balls;
 pub mod batches;
+mod bursts;
 pub mod classify;
 mod cover;
 mod distances;

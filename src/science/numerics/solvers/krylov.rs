@@ -81,8 +81,12 @@ impl Krylov {
         };
 
         let most = krylov.dimension().min(aim.most_vectors);
-        for directions in first.iter().take(most) {
-            krylov.grow(directions, &mut push_forward)?;
+        for (index, directions) in first.iter().take(most).enumerate() {
+            // The image of a vector that takes no part is not needed.
+            match index < fixed && krylov.pieces.len() == 1 {
+                true => krylov.grow(directions, Some)?,
+                false => krylov.grow(directions, &mut push_forward)?,
+            }
         }
         let residual = krylov.equations.residual.clone();
         let mut outside = krylov.outside(&residual);
