@@ -20,7 +20,7 @@ use science::numerics::stats::round_to_digits;
 /// The spec in YAML's block style, as far down as that helps. Text is quoted unless it is plainly safe.
 fn yaml(value: &Value, depth: usize) -> String {
     let word = |text: &str| match text.starts_with(char::is_alphanumeric)
-        && text != "null"
+        && !text.eq_ignore_ascii_case("null")
         && text
             .chars()
             .all(|c| c.is_alphanumeric() || "_.^*/-".contains(c))

@@ -118,7 +118,7 @@ pub fn shown(
         .zip(roots)
         .filter(|(_, root)| graph.value(**root).is_none());
     let mut texts: Vec<String> = varying.take(MOST).map(|(text, _)| text.clone()).collect();
-    let variables = scope.variables();
+    let variables = scope.present();
     texts.extend(
         (variables.iter().take(3).chain(variables.last()))
             .filter(|name| !is_field && !is_shorthand(name))
@@ -147,7 +147,7 @@ pub fn invariants(translation: &Translation, scope: &Scope) -> Result<Observable
 }
 
 fn expand(text: &str, scope: &Scope) -> Vec<String> {
-    let variables = scope.variables();
+    let variables = scope.present();
     if variables
         .iter()
         .any(|name| scope.fields().iter().any(|field| field.name == *name))

@@ -9,6 +9,7 @@ use super::pot::{Cycle, expansion, lack_of_cycles};
 use super::solver::Solver;
 use science::error::{Error, Result};
 use science::members::Qualities;
+use science::numerics::stats::round_to_digits;
 
 const MAX_TERMS: usize = 20_000_000;
 
@@ -44,6 +45,13 @@ pub fn weights(cycles: &[Cycle]) -> Result<Vec<f64>> {
     // An equilibrium is no cycle, and gets no weight.
     sorted.retain(|&(_, cycle)| cycles[cycle].period > 0.0);
     sorted.sort_by(|a, b| a.0.total_cmp(&b.0));
+    if let Some(&(_, stable)) = sorted.first().filter(|least| least.0 <= 0.0) {
+        return Err(Error::failed(format!(
+            "the stability-ordered expansion needs unstable orbits, and the one with the period {:?} has no \
+             expanding multiplier; leave it out, or take another method",
+            round_to_digits(cycles[stable].period, 6)
+        )));
+    }
     // The margin keeps a term that equals the cut-off but for rounding.
     let cutoff = sorted.last().map_or(0.0, |last| last.0 * (1.0 + 1e-9));
     let mut expansion = CycleExpansion {
@@ -87,9 +95,11 @@ impl CycleExpansion<'_> {
                 break;
             }
             self.terms += 1;
-            if self.terms > MAX_TERMS || own <= 0.0 {
+            if self.terms > MAX_TERMS {
                 return Err(Error::failed(format!(
-                    "the stability-ordered expansion needs unstable orbits only, and at most {MAX_TERMS} terms"
+                    "the stability-ordered expansion has more than the limit of {MAX_TERMS} terms, since its most \
+                     unstable orbit has log |Λ| = {:.3} and its least only {:.3}; lower P or `max_period`",
+                    self.cutoff, self.sorted[0].0
                 )));
             }
             let with_cycle = sign * (-instability - own).exp()

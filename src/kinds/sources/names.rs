@@ -44,6 +44,8 @@ pub fn with_definitions(
             .iter()
             .map(|(name, Word(text))| (name.clone(), text.clone())),
     );
+    // A part of an expression need not repeat with the forcing.
+    let as_part = scope.clone().unwrapped();
     for name in given.keys() {
         let key = format!("system.define.{name}");
         require(
@@ -55,8 +57,8 @@ pub fn with_definitions(
         )?;
         // One that uses a running index has its meaning inside a mean.
         let inside_mean =
-            |error| Formulas::parse(&[format!("mean({name})")], &scope).map_err(|_| error);
-        Formulas::parse(&[name], &scope)
+            |error| Formulas::parse(&[format!("mean({name})")], &as_part).map_err(|_| error);
+        Formulas::parse(&[name], &as_part)
             .or_else(inside_mean)
             .blame(&key)?;
     }

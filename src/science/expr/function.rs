@@ -12,6 +12,8 @@ pub enum Unary {
     Exp,
     Floor,
     Log,
+    /// 1 above zero, and else 0.
+    Positive,
     Reciprocal,
     Sign,
     Sin,
@@ -31,6 +33,8 @@ pub enum Binary {
     Min,
     Max,
     Atan2,
+    /// The second argument if the first is 1. If that is 0, it is 0 even where the second is undefined.
+    Gate,
 }
 
 impl Unary {
@@ -65,6 +69,8 @@ impl Unary {
             Self::Exp => libm::exp(x),
             Self::Floor => x.floor(),
             Self::Log => libm::log(x),
+            Self::Positive if x.is_nan() => x,
+            Self::Positive => f64::from(x > 0.0),
             Self::Reciprocal => 1.0 / x,
             Self::Sign if x == 0.0 => 0.0,
             Self::Sign => x.signum(),
@@ -98,6 +104,8 @@ impl Binary {
             Self::Min => a.min(b),
             Self::Max => a.max(b),
             Self::Atan2 => libm::atan2(a, b),
+            Self::Gate if a == 0.0 => 0.0,
+            Self::Gate => a * b,
         }
     }
 }

@@ -93,9 +93,10 @@ impl Graph {
         use Binary::*;
         match (operation, self.value(a), self.value(b)) {
             (_, Some(a), Some(b)) => self.constant(operation.apply(a, b)),
-            (Add, Some(0.0), _) | (Multiply, Some(1.0), _) => b,
+            (Add, Some(0.0), _) | (Multiply | Gate, Some(1.0), _) => b,
+            (Gate, _, Some(1.0)) => a,
             (Add | Subtract, _, Some(0.0)) | (Multiply | Divide | Power, _, Some(1.0)) => a,
-            (Multiply, Some(0.0), _) | (Multiply, _, Some(0.0)) => self.constant(0.0),
+            (Multiply | Gate, Some(0.0), _) | (Multiply | Gate, _, Some(0.0)) => self.constant(0.0),
             (Power, _, Some(power)) if power.fract() == 0.0 && power.abs() <= 32.0 => {
                 self.whole_power(a, power)
             }
@@ -138,6 +139,20 @@ impl Graph {
         self.multiply(factor, a)
     }
 
+    /// The opposite of a truth value.
+    pub fn not(&mut self, condition: Id) -> Id {
+        let one = self.constant(1.0);
+        self.subtract(one, condition)
+    }
+
+    /// `then` where the `condition` is 1, and `otherwise` where it is 0.
+    pub fn choose(&mut self, condition: Id, then: Id, otherwise: Id) -> Id {
+        let opposite = self.not(condition);
+        let first = self.binary(Binary::Gate, condition, then);
+        let second = self.binary(Binary::Gate, opposite, otherwise);
+        self.add(first, second)
+    }
+
     /// 1 + sign·a².
     fn one_plus_square(&mut self, sign: f64, a: Id) -> Id {
         let one = self.constant(1.0);
@@ -167,7 +182,7 @@ impl Graph {
             Cos => (-1.0, self.unary(Sin, a)),
             Cosh => (1.0, self.unary(Sinh, a)),
             Exp => (1.0, value),
-            Floor | Sign => (0.0, value),
+            Floor | Positive | Sign => (0.0, value),
             Log => (1.0, self.unary(Reciprocal, a)),
             Reciprocal => (-1.0, self.multiply(value, value)),
             Sin => (1.0, self.unary(Cos, a)),
@@ -188,7 +203,7 @@ impl Graph {
         match operation {
             Add => (one, one),
             Subtract => (one, self.constant(-1.0)),
-            Multiply => (b, a),
+            Multiply | Gate => (b, a),
             Divide => {
                 let inverse = self.unary(Unary::Reciprocal, b);
                 let ratio = self.multiply(value, inverse);
@@ -232,6 +247,13 @@ impl Graph {
         self.changes(roots, |_, index| direction.get(index).copied())
     }
 
+    /// The derivatives of `roots` in one variable.
+    pub fn partial(&mut self, roots: &[Id], variable: usize) -> Vec<Id> {
+        self.changes(roots, |graph, index| {
+            (index == variable).then(|| graph.constant(1.0))
+        })
+    }
+
     fn changes(
         &mut self,
         roots: &[Id],
@@ -247,6 +269,9 @@ impl Graph {
                 Node::Unary(function, a) => {
                     let slope = self.slope(function, a);
                     self.multiply(slope, changes[a])
+                }
+                Node::Binary(Binary::Gate, condition, value) => {
+                    self.binary(Binary::Gate, condition, changes[value])
                 }
                 Node::Binary(operation, a, b) => {
                     let (by_a, by_b) = self.partials(operation, a, b);
@@ -283,7 +308,7 @@ impl Graph {
                 Node::Binary(Binary::Add | Binary::Subtract, a, b) => {
                     both(a, b).map(|(a, b)| a.max(b))
                 }
-                Node::Binary(Binary::Multiply, a, b) => {
+                Node::Binary(Binary::Multiply | Binary::Gate, a, b) => {
                     both(a, b).map(|(a, b)| a.saturating_add(b))
                 }
                 Node::Binary(Binary::Divide, a, b) if degrees[b] == Some(0) => degrees[a],

@@ -72,14 +72,21 @@ impl Parser<'_> {
         match indices[..] {
             [Index::Running(0)] => indices = vec![Index::Running(0); axes],
             [Index::Fixed(place)] => {
-                let number = field.first + place.rem_euclid(field.size() as i64) as usize;
+                self.check_fixed_index(&field.name, place + 1, field.size())?;
+                let number = field.first + place as usize;
                 indices = field
                     .indices(number)
                     .into_iter()
                     .map(|index| Index::Fixed(index as i64))
                     .collect();
             }
-            _ if indices.len() == axes => {}
+            _ if indices.len() == axes => {
+                for (index, &length) in indices.iter().zip(&field.shape) {
+                    if let Index::Fixed(place) = index {
+                        self.check_fixed_index(&field.name, place + 1, length)?;
+                    }
+                }
+            }
             _ => {
                 let letters = LETTERS[..axes.min(LETTERS.len())].join(", ");
                 let name = &field.name;
@@ -104,6 +111,16 @@ impl Parser<'_> {
             }
         };
         self.expect("]").map(|()| id)
+    }
+
+    /// The `index` counts from 1.
+    pub(super) fn check_fixed_index(&self, name: &str, index: i64, length: usize) -> Result<()> {
+        if (1..=length as i64).contains(&index) {
+            return Ok(());
+        }
+        Err(self.error(&format!(
+            "the index {index} of `{name}` lies outside 1 to {length}; only a running index such as i + 1 wraps round"
+        )))
     }
 
     fn index_on(&mut self, axis: usize) -> Result<Index> {

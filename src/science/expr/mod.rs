@@ -1,10 +1,14 @@
 //! The expression language of observables, equations and numbers in a spec.
 
+mod conditions;
+mod delays;
 mod evaluate;
 mod function;
 mod graph;
+pub mod identities;
 mod indices;
 mod over_fields;
+mod overflow;
 mod parse;
 mod scope;
 mod terms;
@@ -20,9 +24,11 @@ pub use terms::LETTERS;
 
 use crate::error::{Error, Result};
 use crate::key::Key;
-use crate::numerics::stats::Moments;
+use crate::numerics::stats::{Moments, round_to_digits};
+use crate::state::delayed::Delayed;
 use crate::state::points::View;
 use over_fields::FieldEvaluator;
+use parse::Parser;
 use terms::Terms;
 
 /// Several expressions of the same variables, which share their common parts.
@@ -46,7 +52,20 @@ impl Formulas {
     /// Parses one more expression.
     pub fn push(&mut self, text: &str, scope: &Scope) -> Result<()> {
         self.terms.translation.clone_from(&scope.translation);
-        let root = parse::parse(text, scope, &mut self.graph, &mut self.terms)?;
+        let known_terms = self.terms.all.len();
+        let mut parser = Parser::new(scope, &mut self.graph, &mut self.terms);
+        let root = parser.whole(text)?;
+
+        if let Some((clock, period)) = scope.clock.zip(scope.period).filter(|_| parser.has_read_t) {
+            let roots = Vec::from_iter(self.terms.bodies(known_terms).chain([root]));
+            if !identities::repeat(&self.graph, &roots, clock, period) {
+                return Err(Error::input(format!(
+                    "`{text}` does not repeat with the period of the forcing, {:?}, and t is known only up to whole \
+                     periods. If the two have a common period, give that as `system.period`; the phase is mod(t, period)",
+                    round_to_digits(period, 7)
+                )));
+            }
+        }
         self.roots.push(root);
         Ok(())
     }
@@ -87,7 +106,7 @@ impl Formulas {
         self.graph.nodes().iter().any(|node| {
             matches!(
                 node,
-                Node::Unary(Unary::Sign | Unary::Floor, _) | Node::Binary(Binary::Atan2, ..)
+                Node::Unary(Unary::Sign | Unary::Floor | Unary::Positive, _) | Node::Binary(Binary::Atan2, ..)
             )
         })
     }
@@ -104,13 +123,7 @@ impl Formulas {
 
     /// Whether any of them depends on this variable.
     pub fn uses(&self, variable: usize) -> bool {
-        let bodies = self.terms.all.iter().filter_map(|term| {
-            if let terms::Term::Sum(body, _) = term {
-                Some(*body)
-            } else {
-                None
-            }
-        });
+        let bodies = self.terms.bodies(0);
         let roots: Vec<Id> = self.roots.iter().copied().chain(bodies).collect();
         self.graph.variables(&roots).any(|used| used == variable)
     }
@@ -126,6 +139,17 @@ impl Formulas {
             extended.roots.extend(changes);
         }
         extended
+    }
+
+    /// The divergence of a flow: the trace of its Jacobian.
+    pub fn divergence(&self) -> Self {
+        let mut graph = self.graph.clone();
+        let mut trace = graph.constant(0.0);
+        for (variable, &root) in self.roots.iter().enumerate() {
+            let slope = graph.partial(&[root], variable)[0];
+            trace = graph.add(trace, slope);
+        }
+        Self::new(graph, vec![trace])
     }
 
     /// Hands `take` the index of an expression, a row of `points`, and the values there: one for each shift by whole
@@ -197,6 +221,15 @@ impl Formulas {
         }
         totals
     }
+}
+
+/// The past values that an expression reads, and that `scope` does not hold.
+pub fn delays_in(text: &str, scope: &Scope) -> Result<Vec<Delayed>> {
+    let (mut graph, mut terms) = Default::default();
+    let mut parser = Parser::new(scope, &mut graph, &mut terms);
+    parser.found_delays = Some(Vec::new());
+    parser.whole(text)?;
+    Ok(parser.found_delays.unwrap_or_default())
 }
 
 /// The value of an expression without variables, such as `8/3` or `10^6`.

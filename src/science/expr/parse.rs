@@ -4,7 +4,7 @@
 //! sum     = product { ("+" | "-") product }
 //! product = signed { ("*" | "/") signed }
 //! signed  = ("-" | "+") signed | atom [ ("^" | "**") signed ]
-//! atom    = number | name | name "(" sum { "," sum } ")" | name "[" sum "]" | "(" sum ")"
+//! atom    = number | name | name "(" expression { "," expression } ")" | name "[" sum "]" | "(" expression ")"
 //! ```
 
 use std::collections::HashMap;
@@ -12,11 +12,21 @@ use std::collections::HashMap;
 use super::terms::{LETTERS, Term, Terms};
 use super::{Binary, Graph, Id, Scope, Unary};
 use crate::error::{Error, Result, suggestion};
+use crate::state::delayed::Delayed;
 
 const MAX_LENGTH: usize = 20_000;
 const MAX_DEPTH: usize = 64;
 /// Bounds the work of `mean` and `sum`, which read their argument once for each variable.
 const MAX_TERMS: usize = 1_000_000;
+/// The variable that stands for t while the time in `x(…)` is read. It lies beyond any state.
+pub(super) const NOW: usize = 1 << 29;
+/// The functions that are written with others.
+const COMPOSITE: [&str; 6] = ["heaviside", "if", "log10", "mean", "mod", "sum"];
+
+fn functions() -> impl Iterator<Item = &'static str> {
+    let unary = Unary::NAMED.map(|named| named.0).into_iter();
+    unary.chain(Binary::NAMED.map(|named| named.0)).chain(COMPOSITE)
+}
 
 pub fn is_identifier(text: &str) -> bool {
     text.starts_with(|c: char| c.is_alphabetic() || c == '_') && text.chars().all(is_name_part)
@@ -24,28 +34,6 @@ pub fn is_identifier(text: &str) -> bool {
 
 fn is_name_part(c: char) -> bool {
     c.is_alphabetic() || c.is_ascii_digit() || c == '_'
-}
-
-pub(super) fn parse(
-    text: &str,
-    scope: &Scope,
-    graph: &mut Graph,
-    field_terms: &mut Terms,
-) -> Result<Id> {
-    let mut parser = Parser {
-        text: "",
-        at: 0,
-        depth: 0,
-        terms: 0,
-        index: None,
-        index_uses: 0,
-        defined: HashMap::new(),
-        scope,
-        graph,
-        field_terms,
-        lengths: None,
-    };
-    parser.whole(text)
 }
 
 pub(super) struct Parser<'a> {
@@ -58,17 +46,41 @@ pub(super) struct Parser<'a> {
     /// How often a running index of the enclosing `mean` or `sum` has been read.
     pub index_uses: usize,
     /// The definitions that have been read. One that is still being read has no node yet.
-    defined: HashMap<&'a str, Option<Id>>,
+    pub defined: HashMap<&'a str, Option<Id>>,
     pub scope: &'a Scope,
     pub graph: &'a mut Graph,
     pub field_terms: &'a mut Terms,
     /// Inside `mean` or `sum` over fields, the axes that it has been found to run along.
     pub lengths: Option<Vec<usize>>,
+    /// Whether it is reading the time in `x(…)`.
+    pub is_in_time: bool,
+    pub has_read_t: bool,
+    /// If past values that the scope lacks are sought, and so are no error: those that have been read.
+    pub found_delays: Option<Vec<Delayed>>,
 }
 
 impl<'a> Parser<'a> {
+    pub fn new(scope: &'a Scope, graph: &'a mut Graph, field_terms: &'a mut Terms) -> Self {
+        Self {
+            text: "",
+            at: 0,
+            depth: 0,
+            terms: 0,
+            index: None,
+            index_uses: 0,
+            defined: HashMap::new(),
+            scope,
+            graph,
+            field_terms,
+            lengths: None,
+            is_in_time: false,
+            has_read_t: false,
+            found_delays: None,
+        }
+    }
+
     /// Reads all of `text`, and then goes back to where it was.
-    fn whole(&mut self, text: &'a str) -> Result<Id> {
+    pub fn whole(&mut self, text: &'a str) -> Result<Id> {
         if text.len() > MAX_LENGTH {
             return Err(Error::input(format!(
                 "an expression may have at most {MAX_LENGTH} characters"
@@ -78,15 +90,20 @@ impl<'a> Parser<'a> {
         self.text = text;
         self.at = 0;
 
-        let root = self.sum()?;
+        let root = self.expression()?;
         match self.peek() {
             None => {}
             Some(')') => return Err(self.error("this `)` closes nothing; remove it or add a `(`")),
             Some(c) if is_name_part(c) || c == '(' => {
                 return Err(self.error("an operator is missing; write products with `*`"));
             }
+            Some('\'') => {
+                return Err(self.error(
+                    "a derivative cannot stand in an expression, with or without a delay; write out its equation",
+                ));
+            }
             Some(c) => {
-                return Err(self.error(&format!("unexpected `{c}`; the operators are + - * / ^")));
+                return Err(self.error(&format!("unexpected `{c}`; the operators are + - * / ^ < <= > >=")));
             }
         }
         (self.text, self.at) = outer;
@@ -203,10 +220,7 @@ impl<'a> Parser<'a> {
                 let name = self.take_while(is_name_part);
                 let start = self.at - name.len();
                 match self.peek() {
-                    Some('(' | '[') if self.is_delayed(name) => {
-                        self.at = start;
-                        Err(self.error(&format!("`{name}` at another time is a delay, which needs a solver of your own: run it as `system.command`")))
-                    }
+                    Some('(' | '[') if self.is_at_time(name) => self.at_time(name, start),
                     Some('(') => self.call(name, start),
                     Some('[') => self.indexed(name),
                     _ => self.symbol(name, start),
@@ -234,17 +248,17 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Whether `name` is a variable, and the bracket after it opens with `t`.
-    fn is_delayed(&self, name: &str) -> bool {
-        let inside = self.text[self.at + 1..].trim_start();
+    /// Whether `name` is a variable, and the bracket after it holds a time.
+    fn is_at_time(&self, name: &str) -> bool {
+        let (bracket, inside) = self.text[self.at..].split_at(1);
+        let after_t = inside.trim_start().strip_prefix('t');
+        let opens_with_t = after_t.is_some_and(|rest| !rest.starts_with(is_name_part));
         self.scope.indices.contains_key(name)
-            && inside
-                .strip_prefix('t')
-                .is_some_and(|rest| !rest.starts_with(is_name_part))
+            && (opens_with_t || (bracket == "(" && functions().all(|known| known != name)))
     }
 
     /// A name of the spec goes before `t` and `pi`.
-    fn symbol(&mut self, name: &str, start: usize) -> Result<Id> {
+    pub(super) fn symbol(&mut self, name: &str, start: usize) -> Result<Id> {
         let scope = self.scope;
         if let Some(index) = self.index.filter(|_| name == "i") {
             self.index_uses += 1;
@@ -272,7 +286,11 @@ impl<'a> Parser<'a> {
         }
 
         match (name, scope.clock) {
-            ("t", Some(clock)) => Ok(self.graph.variable(clock)),
+            ("t", _) if self.is_in_time => Ok(self.graph.variable(NOW)),
+            ("t", Some(clock)) => {
+                self.has_read_t = true;
+                Ok(self.graph.variable(clock))
+            }
             ("pi" | "π", _) => Ok(self.graph.constant(std::f64::consts::PI)),
             _ if scope.fields.iter().any(|field| field.name == name) => {
                 self.at = start;
@@ -336,7 +354,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// `x[k]` is the k-th variable, counted cyclically from 1, when the variables are x1, x2, ….
+    /// `x[k]` is the k-th variable, counted from 1, when the variables are x1, x2, …. A running index wraps round.
     fn indexed(&mut self, stem: &str) -> Result<Id> {
         let fields = &self.scope.fields;
         if let Some(field) = fields.iter().find(|field| field.name == stem) {
@@ -351,13 +369,17 @@ impl<'a> Parser<'a> {
         }
 
         self.expect("[")?;
+        let uses_before = self.index_uses;
         let index = self.sum()?;
         let Some(index) = self.graph.value(index).filter(|index| index.fract() == 0.0) else {
             return Err(self
                 .error("an index must be a whole number, or `i` plus one inside mean() or sum()"));
         };
-        let number =
-            (index - 1.0).rem_euclid(self.scope.variables.len().max(1) as f64) as usize + 1;
+        let count = self.scope.present().len().max(1);
+        if self.index_uses == uses_before {
+            self.check_fixed_index(stem, index as i64, count)?;
+        }
+        let number = (index - 1.0).rem_euclid(count as f64) as usize + 1;
         let id = self.symbol(&format!("{stem}{number}"), self.at)?;
         self.expect("]").map(|()| id)
     }
@@ -366,7 +388,7 @@ impl<'a> Parser<'a> {
         let mut arguments = [0; COUNT];
         for (position, argument) in arguments.iter_mut().enumerate() {
             self.expect(if position == 0 { "(" } else { "," })?;
-            *argument = self.sum()?;
+            *argument = self.expression()?;
         }
         self.expect(")").map(|()| arguments)
     }
@@ -384,8 +406,10 @@ impl<'a> Parser<'a> {
 
         match name {
             "mean" | "sum" if !self.scope.fields.is_empty() => self.over_points(name == "mean"),
-            "mean" => self.over_variables(self.scope.variables.len() as f64),
+            "mean" => self.over_variables(self.scope.present().len() as f64),
             "sum" => self.over_variables(1.0),
+            "heaviside" => self.heaviside(),
+            "if" => self.conditional(),
             "log10" => {
                 let [a] = self.arguments()?;
                 let log = self.graph.unary(Unary::Log, a);
@@ -397,11 +421,7 @@ impl<'a> Parser<'a> {
                 Ok(self.graph.subtract(a, whole))
             }
             _ => {
-                let named = Unary::NAMED
-                    .iter()
-                    .map(|named| named.0)
-                    .chain(Binary::NAMED.map(|named| named.0));
-                let known: Vec<&str> = named.chain(["log10", "mean", "mod", "sum"]).collect();
+                let known = Vec::from_iter(functions());
                 self.at = start;
                 Err(self.error(&format!(
                     "unknown function `{name}`; {}",
@@ -418,7 +438,7 @@ impl<'a> Parser<'a> {
         let outer = (self.index, self.index_uses);
         let start = self.at;
         let mut total = self.graph.constant(0.0);
-        for index in 1..=self.scope.variables.len() {
+        for index in 1..=self.scope.present().len() {
             self.at = start;
             self.index = Some(index);
             let [term] = self.arguments()?;

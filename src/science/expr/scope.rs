@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use crate::state::delayed::Delayed;
 use crate::state::angles::{Angle, Angles};
 use crate::state::translation::Translation;
 use crate::state::variables::{Field, Variables};
@@ -18,6 +19,8 @@ pub struct Scope {
     width: usize,
     /// The index of the variable that `t` stands for, unless the name has another meaning.
     pub(super) clock: Option<usize>,
+    /// If t is known only up to whole periods of a forcing.
+    pub(super) period: Option<f64>,
     pub(super) angles: Vec<Angle>,
     pub(super) parameters: Vec<(String, f64)>,
     /// Named expressions.
@@ -76,6 +79,7 @@ impl Scope {
         let own = variables.names().len() - usize::from(angles.forcing.is_some());
         let scope = Self {
             angles: angles.periodic.clone(),
+            period: angles.period(),
             ..Self::of(&variables.first(own))
         };
         if angles.forcing.is_some() {
@@ -85,9 +89,10 @@ impl Scope {
         }
     }
 
-    /// Reads an angle as it stands, also beyond its range.
+    /// Reads an angle as it stands, also beyond its range, and t likewise.
     pub fn unwrapped(mut self) -> Self {
         self.angles.clear();
+        self.period = None;
         self
     }
 
@@ -123,9 +128,15 @@ impl Scope {
         &self.variables
     }
 
+    /// The same without the past values of a system with delays, which come last.
+    pub fn present(&self) -> &[String] {
+        let is_present = |name: &String| Delayed::named(name).is_none();
+        &self.variables[..self.variables.partition_point(is_present)]
+    }
+
     /// For suggestions.
     pub(super) fn names(&self) -> Vec<&str> {
-        let variables = self.variables.iter().map(String::as_str);
+        let variables = self.present().iter().map(String::as_str);
         let parameters = self.parameters.iter().map(|(name, _)| name.as_str());
         let definitions = self.definitions.iter().map(|(name, _)| name.as_str());
         let built_in = self.clock.map(|_| "t").into_iter().chain(["pi"]);

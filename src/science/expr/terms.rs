@@ -43,6 +43,14 @@ impl Terms {
         self.all.is_empty() && self.translation.is_none()
     }
 
+    /// What the sums add up, among the terms from the `first` on.
+    pub fn bodies(&self, first: usize) -> impl Iterator<Item = Id> {
+        self.all[first..].iter().filter_map(|term| match term {
+            Term::Sum(body, _) => Some(*body),
+            Term::Point(..) | Term::Counter(_) => None,
+        })
+    }
+
     /// The variable that stands for `term`.
     pub fn variable(&mut self, term: Term) -> usize {
         let known = self.all.iter().position(|known| *known == term);

@@ -30,8 +30,14 @@ fn total_variance(kernel: &Kernel, members: &[Points]) -> f64 {
         .sum()
 }
 
-/// The rule of `theta: auto`: [`balanced`] on the first 30 members, as in the paper.
+/// The rule of `theta: auto`: [`balanced`] on the first 30 members, as in the paper. One member has nothing to be
+/// balanced against, and gets half its variance, or 1 if it is a single point.
 pub fn automatic(kernel: &Kernel, members: &[Points]) -> Result<f64> {
+    if members.len() == 1 {
+        let half = total_variance(kernel, members) / 2.0;
+        let theta = if half.is_normal() { half } else { 1.0 };
+        return Ok(crate::numerics::stats::round_to_digits(theta, 4));
+    }
     balanced(
         &kernel.fixed_for(members),
         &members[..members.len().min(30)],

@@ -61,9 +61,11 @@ fn lorenz96(parameters: &Parameters) -> Result<Box<dyn System>> {
     }
 
     let size = size as usize;
-    let equations: Vec<String> = (1..=size)
-        .map(|i| format!("(x[{i}+1] - x[{i}-2])*x[{i}-1] - x{i} + F"))
-        .collect();
+    let equation = |i: usize| {
+        let [next, last, before_last] = [i, i + size - 2, i + size - 3].map(|j| j % size + 1);
+        format!("(x{next} - x{before_last})*x{last} - x{i} + F")
+    };
+    let equations: Vec<String> = (1..=size).map(equation).collect();
     let initial = vec![[-5.0, 10.0]; size];
     let system = assemble(
         &numbered("x", size),

@@ -182,6 +182,17 @@ impl<S: Simd, const COUNT: usize> Vectors<S, COUNT> {
         bits
     }
 
+    /// `then` in the lanes that are less than `other`, and `otherwise` in the rest, also where either is NaN.
+    #[inline(always)]
+    pub fn if_less(mut self, other: Self, then: Self, otherwise: Self) -> Self {
+        for part in 0..COUNT {
+            let is_less = self.simd.less_than_f64s(self.parts[part], other.parts[part]);
+            self.parts[part] =
+                self.simd.select_f64s(is_less, then.parts[part], otherwise.parts[part]);
+        }
+        self
+    }
+
     /// Adds the products of the lanes into the narrower `sum`.
     #[inline(always)]
     pub fn add_products(self, other: Self, mut sum: S::f64s) -> S::f64s {

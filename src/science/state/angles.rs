@@ -78,6 +78,14 @@ impl Angles {
         self.forcing.as_ref().map(|forcing| forcing.variable)
     }
 
+    /// Of the forcing, if it has just one.
+    pub fn period(&self) -> Option<f64> {
+        match self.forcing.as_ref()?.periods[..] {
+            [period] => Some(period),
+            _ => None,
+        }
+    }
+
     /// Each angle and each phase of the forcing.
     pub fn all(&self) -> impl Iterator<Item = Angle> {
         let phases = self.forcing.iter().flat_map(Forcing::phases);

@@ -1,6 +1,7 @@
 //! What a state is made of, and how states are compared.
 
 pub mod angles;
+pub mod delayed;
 pub mod points;
 pub mod scales;
 pub mod symmetry;

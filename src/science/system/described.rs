@@ -90,7 +90,7 @@ impl Dynamics {
                 .collect(),
             tolerance: system.is_adaptive().then_some(*tolerance),
             step: *step,
-            integrator: (is_typed && !system.is_map()).then_some(2),
+            integrator: (is_typed && !system.is_map()).then_some(3),
             angles: angles.clone(),
             stop: stop.as_ref().map(Formulas::fingerprint),
             stepper: system.program().cloned(),

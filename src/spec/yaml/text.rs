@@ -73,7 +73,7 @@ impl<'de> de::Visitor<'de> for TextReader<'_> {
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Value, E> {
-        if matches!(self.shape, Shape::NullLike) && ["", "~", "null"].contains(&text) {
+        if matches!(self.shape, Shape::NullLike) {
             return self.refuse_as_key().map(|()| Value::Null);
         }
         let text = without_marks(text);

@@ -1,29 +1,30 @@
 //! The steps of a flow whose Taylor series can be blind to what lies ahead.
 //!
 //! Far from its switch, tanh(30x) has a flat series, and so has a steep wall or a narrow bump. Three guards keep a
-//! step from leaping: kinks and jumps are events; the argument of `exp` or `tanh` may not move far toward zero; and
+//! step from leaping: kinks and jumps are events; what the series leave out is bounded over the whole step; and
 //! at the end of the step the equations must agree with the slope of the series.
 
+use super::bounds::{Bounds, shortening};
 use super::control::Control;
-use super::piecewise::Piecewise;
-use super::quadratic::Summation;
-use super::recurrences::{Inputs, Program, reach, sum};
-use super::switches::{Events, Switches};
-use crate::integrators::breakdown::Cause;
-
 use super::lanes::Series;
+use super::pace::Pace;
+use super::piecewise::{PLAIN_DEGREE, Piecewise};
+use super::quadratic::Summation;
+use super::recurrences::{Inputs, Program, move_along};
+use super::switches::{Events, Switches};
 use super::values::Values;
-use crate::expr::{Formulas, Id, Node, Unary};
+use crate::expr::Formulas;
+use crate::integrators::breakdown::Cause;
 use crate::numerics::simd::{MAX_LANES, Simd, Wide};
 
-/// The series of a polynomial flow up to this degree cannot be flat where the flow is not.
-const PLAIN_DEGREE: usize = 3;
 /// A step is taken again if the slope at its end is off by this many tolerances. The error of a slope is about a
 /// dozen times that of a value, and a step is allowed 16 tolerances.
 const DEFECT_TOLERANCES: f64 = 2000.0;
 /// The defect that rounding can explain, relative to a variable's own rate and to the fastest.
 const DEFECT_ROUNDING: [f64; 2] = [1e-9, 1e-13];
 const MAX_HALVINGS: usize = 60;
+/// After a step that the bounds have shortened, the next may be this many times as long; and each further one too.
+const RECOVERY: f64 = 2.0;
 
 /// The equations of a flow, followed by those of its tangent vectors.
 pub struct Flow<'a> {
@@ -42,15 +43,16 @@ pub struct Guarded<S: Simd> {
     control: Control,
     /// Without the tangent vectors.
     dimension: usize,
-    /// Its outputs are the rates, the arguments of the switches, and those of `exp` and `tanh`.
+    /// Its outputs are the rates, and then the arguments of the switches.
     program: Program,
     series: Vec<Wide<S>>,
     state: Vec<Wide<S>>,
     switches: Switches<S>,
     /// The rates at the end of a step, unless each piece of the flow is plain or the step is fixed.
     rates: Option<Values<S>>,
-    /// Room for the series of one argument.
-    terms: Vec<Wide<S>>,
+    /// Unless those and the arguments are all plain, or the step is fixed.
+    bounds: Option<Bounds<S>>,
+    pace: Pace<S>,
     causes: [Option<Cause>; MAX_LANES],
 }
 
@@ -64,23 +66,11 @@ impl<S: Simd> Guarded<S> {
             steady: piecewise.switches.len(),
         };
 
-        let mut graph = piecewise.graph.clone();
-        let mut roots = piecewise.rates.clone();
-        for offset in (dimension..moving).step_by(dimension) {
-            roots.extend(graph.differentiate(&piecewise.rates, dimension, offset));
-        }
-        roots.extend(piecewise.switches.iter().map(|switch| switch.argument));
-        roots.extend(
-            piecewise
-                .graph
-                .nodes()
-                .iter()
-                .filter_map(saturating_argument),
-        );
-
-        let degree = graph.degree_in(&piecewise.rates, moving);
-        let is_checked =
-            control.step.is_none() && degree.is_none_or(|degree| degree > PLAIN_DEGREE);
+        let (graph, mut roots) = piecewise.linearised();
+        roots.extend(piecewise.arguments());
+        let is_checked = control.step.is_none() && piecewise.can_hide(&piecewise.rates);
+        let is_bounded =
+            is_checked || (control.step.is_none() && piecewise.can_hide(&piecewise.arguments()));
         let program = Program::new(graph, &roots, inputs, control.order, Summation::Paired);
         let zero = Wide::splat(simd, 0.0);
         Self {
@@ -88,12 +78,14 @@ impl<S: Simd> Guarded<S> {
             control,
             dimension,
             series: program.workspace(simd),
+            bounds: is_bounded
+.then(|| Bounds::new(simd, &program, dimension, moving, control.tolerance)),
+            pace: Pace::new(simd),
             program,
             state: vec![zero; moving],
             switches: Switches::new(simd, &piecewise, inputs, control.order),
             rates: is_checked
                 .then(|| Values::new(simd, &piecewise.graph, &piecewise.rates, inputs)),
-            terms: vec![zero; control.order],
             causes: [None; MAX_LANES],
         }
     }
@@ -108,13 +100,7 @@ impl<S: Simd> Guarded<S> {
             self.series[index * stride] = value;
         }
         self.program.integrate(self.simd, &mut self.series, moving);
-
-        let arguments = self.switches.arguments.chunks_exact_mut(order);
-        for (terms, output) in arguments.zip(moving..) {
-            for (k, term) in terms.iter_mut().enumerate().skip(1) {
-                *term = self.program.output(self.simd, &self.series, output, k);
-            }
-        }
+        self.switches.follow(self.simd, &self.program, &self.series);
 
         let step =
             self.control
@@ -122,39 +108,37 @@ impl<S: Simd> Guarded<S> {
         if self.control.step.is_some() {
             return step;
         }
-        let step = self.control.own_step(&self.switches.arguments, order, step);
-        self.short_of_saturation(step)
+        self.control.own_step(&self.switches.arguments, order, step)
     }
 
-    /// An argument a of `exp` or `tanh` may move by 1 + |a|/3, so it takes several steps to come near zero.
+    /// Shortens the steps within which the equations may do what their series do not show.
     #[inline(always)]
-    fn short_of_saturation(&mut self, mut step: Wide<S>) -> Wide<S> {
-        for output in self.state.len() + self.switches.modes.len()..self.program.outputs() {
-            for (k, term) in self.terms.iter_mut().enumerate() {
-                *term = self.program.output(self.simd, &self.series, output, k);
-            }
-            let allowed = self.terms[0]
-                .abs()
-                .mul_add(step.constant(1.0 / 3.0), step.constant(1.0));
-            for _ in 0..MAX_HALVINGS {
-                let excess = reach(&self.terms, step) / allowed;
-                if !shorten(&mut step, excess) {
-                    break;
+    fn keep_within_bounds(&mut self, step: &mut Wide<S>, events: &mut Events) {
+        let Some(bounds) = &mut self.bounds else {
+            return;
+        };
+        self.pace.limit = self.pace.limit * step.constant(RECOVERY);
+        for _ in 0..MAX_HALVINGS {
+            let excess = bounds.excess(&self.program, &self.series, &self.switches, *step, &[]);
+            let mut is_settled = true;
+            for (lane, step) in step.lanes_mut().iter_mut().enumerate() {
+                let is_lost = self.state[0].lanes()[lane].is_nan();
+                if excess.lanes()[lane] > 1.0 && *step > 0.0 && !is_lost {
+                    *step *= shortening(excess.lanes()[lane]);
+                    self.pace.limit.lanes_mut()[lane] = RECOVERY * *step;
+                    events[lane] = None;
+                    is_settled = false;
                 }
             }
+            if is_settled {
+                return;
+            }
         }
-        step
     }
 
     #[inline(always)]
     fn move_by(&mut self, step: Wide<S>) {
-        for (value, terms) in self
-            .state
-            .iter_mut()
-            .zip(self.series.chunks_exact(self.program.stride))
-        {
-            *value = sum(terms, step);
-        }
+        move_along(&self.series, self.program.stride, step, &mut self.state);
     }
 
     /// How far the slopes at the end of `step` are off, as a multiple of what is allowed.
@@ -223,26 +207,6 @@ impl<S: Simd> Guarded<S> {
     }
 }
 
-fn saturating_argument(node: &Node) -> Option<Id> {
-    match *node {
-        Node::Unary(Unary::Exp | Unary::Tanh | Unary::Cosh, argument) => Some(argument),
-        _ => None,
-    }
-}
-
-/// Shortens the steps whose `excess` is above 1, and returns whether there were any.
-#[inline(always)]
-fn shorten<S: Simd>(step: &mut Wide<S>, excess: Wide<S>) -> bool {
-    let mut has_shortened = false;
-    for (step, &excess) in step.lanes_mut().iter_mut().zip(excess.lanes()) {
-        if excess > 1.0 {
-            *step *= (0.99 / excess).max(0.25);
-            has_shortened = true;
-        }
-    }
-    has_shortened
-}
-
 impl<S: Simd> Series<S> for Guarded<S> {
     #[inline(always)]
     fn dimension(&self) -> usize {
@@ -257,32 +221,19 @@ impl<S: Simd> Series<S> for Guarded<S> {
     #[inline(always)]
     fn step(&mut self, remaining: Wide<S>) -> Wide<S> {
         self.switches.read(&self.state);
-        for lane in (0..Wide::<S>::LANES).filter(|&lane| self.switches.has_stopped(lane)) {
-            self.causes[lane].get_or_insert(Cause::Stopped);
-        }
+        self.switches.note_stops(&mut self.causes);
 
-        let mut step = self.expand(remaining);
+        let longest = match self.bounds {
+            Some(_) => self.pace.begin(remaining),
+            None => remaining,
+        };
+        let mut step = self.expand(longest);
         let mut events = self.switches.cut(&mut step);
+        self.keep_within_bounds(&mut step, &mut events);
         self.move_within_defect(&mut step, &mut events);
-
-        if events.iter().any(Option::is_some) {
-            let mut round = 0;
-            while self
-                .switches
-                .correct(&mut events, &self.state, &mut step, round)
-            {
-                self.move_by(step);
-                round += 1;
-            }
-            self.switches
-                .cross(&events, &mut self.state, &mut self.causes);
-        }
-
-        for lane in (0..Wide::<S>::LANES).filter(|&lane| self.causes[lane].is_some()) {
-            for value in &mut self.state {
-                value.lanes_mut()[lane] = f64::NAN;
-            }
-        }
+        let (state, causes) = (&mut self.state, &mut self.causes);
+        self.switches.pass(events, &self.series, &mut step, state, causes);
+        self.pace.end(remaining, step);
         step
     }
 

@@ -1,11 +1,14 @@
 //! Taylor series for any flow that has equations, with events at its kinks and jumps.
 
+mod bounds;
 mod control;
 mod crossing;
 mod guarded;
 mod lanes;
+mod pace;
 mod piecewise;
 mod quadratic;
+mod ranges;
 mod recurrences;
 mod switches;
 mod tape;

@@ -1,15 +1,22 @@
 //! Takes the kinks and jumps out of equations.
 //!
-//! Each `sign` and `floor` becomes a further variable, its mode, which keeps its value until its argument crosses a
+//! Each `sign`, `floor` and comparison becomes a further variable, its mode, which keeps its value until its argument crosses a
 //! level. Between two such events the equations are smooth. The other kinks are written with `sign` first.
 
 use std::f64::consts::FRAC_PI_2;
 
 use crate::expr::{Binary, Formulas, Graph, Id, Node, Unary};
 
+/// The series of a polynomial flow up to this degree cannot be flat where the flow is not.
+pub const PLAIN_DEGREE: usize = 3;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
+    /// ±1, with 0 on the upper side.
+    Side,
+    /// The same, but 0 for an argument that stays at 0.
     Sign,
+    Positive,
     Floor,
     /// The system's `stop`, which no equation uses.
     Stop,
@@ -20,9 +27,11 @@ impl Kind {
     pub fn mode(self, argument: f64) -> f64 {
         match self {
             Self::Floor => argument.floor(),
-            Self::Sign if argument >= 0.0 => 1.0,
-            Self::Stop if argument > 0.0 => 1.0,
-            Self::Sign | Self::Stop => -1.0,
+            Self::Side if argument >= 0.0 => 1.0,
+            Self::Side => -1.0,
+            Self::Sign => Unary::Sign.apply(argument),
+            Self::Positive => Unary::Positive.apply(argument),
+            Self::Stop => f64::from(argument > 0.0),
         }
     }
 
@@ -30,8 +39,9 @@ impl Kind {
     pub fn levels(self, mode: f64) -> [f64; 2] {
         match self {
             Self::Floor => [mode, mode + 1.0],
-            Self::Sign | Self::Stop if mode > 0.0 => [0.0, f64::INFINITY],
-            Self::Sign | Self::Stop => [f64::NEG_INFINITY, 0.0],
+            Self::Sign if mode == 0.0 => [0.0, 0.0],
+            _ if mode > 0.0 => [0.0, f64::INFINITY],
+            _ => [f64::NEG_INFINITY, 0.0],
         }
     }
 }
@@ -64,13 +74,33 @@ impl Piecewise {
             nesting: 0,
             has_jumps: false,
         };
-        piecewise.rates = piecewise.take_in(equations);
+        piecewise.rates = piecewise.take_in(&equations.without_overflow());
         if let Some(stop) = stop {
             let argument = piecewise.take_in(stop)[0];
             piecewise.switch(Kind::Stop, argument);
         }
         piecewise.nesting = piecewise.deepest_nesting();
         piecewise
+    }
+
+    /// Whether its series are no polynomials of low degree, and so can be flat where their functions are not.
+    pub fn can_hide(&self, roots: &[Id]) -> bool {
+        let degree = self.graph.degree_in(roots, self.first_mode);
+        degree.is_none_or(|degree| degree > PLAIN_DEGREE)
+    }
+
+    pub fn arguments(&self) -> Vec<Id> {
+        self.switches.iter().map(|switch| switch.argument).collect()
+    }
+
+    /// The rates, followed by those of the tangent vectors that come after the state.
+    pub fn linearised(&self) -> (Graph, Vec<Id>) {
+        let (mut graph, mut roots) = (self.graph.clone(), self.rates.clone());
+        let dimension = self.rates.len();
+        for offset in (dimension..self.first_mode).step_by(dimension) {
+            roots.extend(graph.differentiate(&self.rates, dimension, offset));
+        }
+        (graph, roots)
     }
 
     /// The roots of `formulas` in this graph.
@@ -105,12 +135,13 @@ impl Piecewise {
     }
 
     fn unary(&mut self, function: Unary, a: Id) -> Id {
-        self.has_jumps |= matches!(function, Unary::Sign | Unary::Floor);
+        self.has_jumps |= matches!(function, Unary::Sign | Unary::Floor | Unary::Positive);
         match function {
             Unary::Sign => self.switch(Kind::Sign, a),
+            Unary::Positive => self.switch(Kind::Positive, a),
             Unary::Floor => self.switch(Kind::Floor, a),
             Unary::Abs => {
-                let sign = self.switch(Kind::Sign, a);
+                let sign = self.switch(Kind::Side, a);
                 self.graph.multiply(sign, a)
             }
             _ => self.graph.unary(function, a),
@@ -124,7 +155,7 @@ impl Piecewise {
             // atan2(a, b) = s·(π/2 − atan2(b, s·a)) with s = sign(a), and the latter stays clear of its cut.
             Binary::Atan2 => {
                 self.has_jumps = true;
-                let sign = self.switch(Kind::Sign, a);
+                let sign = self.switch(Kind::Side, a);
                 let height = self.graph.multiply(sign, a);
                 let from_axis = self.graph.binary(Binary::Atan2, b, height);
                 let right_angle = self.graph.constant(FRAC_PI_2);
@@ -138,7 +169,7 @@ impl Piecewise {
     /// The first of `options` where a ≥ b, and else the second.
     fn choice(&mut self, a: Id, b: Id, options: [Id; 2]) -> Id {
         let gap = self.graph.subtract(a, b);
-        let sign = self.switch(Kind::Sign, gap);
+        let sign = self.switch(Kind::Side, gap);
         let half = self.graph.constant(0.5);
         let tilt = self.graph.scale(0.5, sign);
         let shares = [self.graph.add(half, tilt), self.graph.subtract(half, tilt)];

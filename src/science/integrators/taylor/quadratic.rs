@@ -46,6 +46,12 @@ impl Quadratic {
         self
     }
 
+    /// The series that it reads.
+    pub fn slots(&self) -> Vec<Slot> {
+        let factors = self.products.iter().flat_map(|(_, a, b)| [a.slot, b.slot]);
+        self.linear.iter().map(|&(_, a)| a).chain(factors).collect()
+    }
+
     /// The coefficient of order `k`.
     #[inline(always)]
     pub fn coefficient<S: Simd>(

@@ -1,7 +1,8 @@
 //! Compiles formulas into recurrences for their Taylor coefficients.
 //!
-//! Two recurrences suffice. A product is a convolution; and y = f(a) obeys y′ = f′(a) a′, so that
-//! k y_k = Σ j a_j g_(k−j) with g = f′(a), which is needed only to order k − 1.
+//! A product is a convolution; and y = f(a) obeys y′ = f′(a) a′, so that
+//! k y_k = Σ j a_j g_(k−j) with g = f′(a), which is needed only to order k − 1. A power has a third,
+//! from a y′ = p y a′, which divides by the base only once and so does not overflow where that is small.
 
 use std::collections::HashMap;
 
@@ -9,20 +10,33 @@ use super::quadratic::{Quadratic, Shifted, Slot, Summation};
 use crate::expr::{Binary, Graph, Id, Node, Unary};
 use crate::numerics::simd::{Simd, Wide, vectorized};
 
+/// A coefficient of a power beyond this is dropped, before its products overflow.
+const LARGEST_TERM: f64 = 1e280;
+
 #[derive(Clone, Copy)]
-enum Function {
+pub enum Function {
     Named(Unary),
-    Power(f64),
     /// atan2 of the argument and this series. The chain rule is left to follow the first alone.
     Bearing(Slot),
+    /// The rest of that chain rule, through the second argument. It starts at 0, and this series is the first.
+    AcrossBearing(Slot),
 }
 
-enum Recurrence {
+pub enum Recurrence {
     Quadratic(Quadratic),
     Chain {
         function: Function,
         argument: Slot,
         slope: Slot,
+    },
+    Power {
+        base: Slot,
+        power: f64,
+    },
+    /// A series where a `condition` that is constant during a step is 1, and else 0.
+    Gated {
+        condition: Slot,
+        series: Slot,
     },
     /// The product of a series with one that is constant during a step, which needs no convolution.
     Scaled {
@@ -36,6 +50,18 @@ enum Recurrence {
     },
 }
 
+impl Recurrence {
+    /// The series that its value depends on.
+    pub fn arguments(&self) -> Vec<Slot> {
+        match *self {
+            Self::Quadratic(ref form) | Self::Spliced { rest: ref form, .. } => form.slots(),
+            Self::Chain { argument, .. } | Self::Power { base: argument, .. } => vec![argument],
+            Self::Gated { condition, series } => vec![condition, series],
+            Self::Scaled { steady, series } => vec![steady, series],
+        }
+    }
+}
+
 /// The inputs of a program are the variables of its graph.
 #[derive(Clone, Copy)]
 pub struct Inputs {
@@ -47,11 +73,11 @@ pub struct Inputs {
 
 /// The series of the inputs come first among the coefficients, then one for each recurrence.
 pub struct Program {
-    inputs: usize,
+    pub inputs: usize,
     /// Coefficients in a series.
     pub stride: usize,
-    recurrences: Vec<Recurrence>,
-    outputs: Vec<Quadratic>,
+    pub recurrences: Vec<Recurrence>,
+    pub outputs: Vec<Quadratic>,
     summation: Summation,
     /// 1/k.
     pub inverses: Vec<f64>,
@@ -110,10 +136,6 @@ impl Program {
         vec![Wide::splat(simd, 0.0); (self.inputs + self.recurrences.len()) * self.stride]
     }
 
-    pub fn outputs(&self) -> usize {
-        self.outputs.len()
-    }
-
     /// Order `k` of an output, once that order is expanded.
     #[inline(always)]
     pub fn output<S: Simd>(&self, simd: S, series: &[Wide<S>], index: usize, k: usize) -> Wide<S> {
@@ -138,7 +160,7 @@ impl Program {
                 } if k == 0 => match function {
                     Function::Named(Unary::Reciprocal) => zero.constant(1.0) / series[argument],
                     Function::Named(function) => series[argument].map(|x| function.apply(x)),
-                    Function::Power(power) => series[argument].map(|x| libm::pow(x, power)),
+                    Function::AcrossBearing(_) => zero,
                     Function::Bearing(second) => {
                         let mut angles = series[argument];
                         for (angle, &x) in angles.lanes_mut().iter_mut().zip(series[second].lanes())
@@ -158,6 +180,25 @@ impl Program {
                     }
                     total * zero.constant(self.inverses[k])
                 }
+                Recurrence::Power { base, power: 0.5 } if k == 0 => series[base].sqrt(),
+                Recurrence::Power { base, power } if k == 0 => {
+                    series[base].map(|x| libm::pow(x, power))
+                }
+                Recurrence::Power { base, power } => {
+                    let own = (self.inputs + index) * self.stride;
+                    let mut total = zero;
+                    for j in 1..k + 1 {
+                        let weight = zero.constant(power * j as f64 - (k - j) as f64);
+                        total = (series[base + j] * weight).mul_add(series[own + k - j], total);
+                    }
+                    // At a base of 0 the series stays flat, and the bounds on what it misses set the step.
+                    let term = total * zero.constant(self.inverses[k]) / series[base];
+                    term.abs().if_less(zero.constant(LARGEST_TERM), term, zero)
+                }
+                Recurrence::Gated {
+                    condition,
+                    series: slot,
+                } => zero.if_less(series[condition], series[slot + k], zero),
                 Recurrence::Scaled {
                     steady,
                     series: slot,
@@ -230,6 +271,14 @@ pub fn sum<S: Simd>(terms: &[Wide<S>], step: Wide<S>) -> Wide<S> {
     sum
 }
 
+/// Sets the `state` to the values after `step` of the first `series`, which have `stride` terms each.
+#[inline(always)]
+pub fn move_along<S: Simd>(series: &[Wide<S>], stride: usize, step: Wide<S>, state: &mut [Wide<S>]) {
+    for (value, terms) in state.iter_mut().zip(series.chunks_exact(stride)) {
+        *value = sum(terms, step);
+    }
+}
+
 /// A bound on how far a series moves from its first term within `step`.
 #[inline(always)]
 pub fn reach<S: Simd>(terms: &[Wide<S>], step: Wide<S>) -> Wide<S> {
@@ -294,6 +343,11 @@ impl Compiler {
         })
     }
 
+    fn power(&mut self, base: Id, power: f64) -> Quadratic {
+        let base = self.slot(base);
+        self.emit(Recurrence::Power { base, power })
+    }
+
     fn form(&mut self, id: Id) -> Quadratic {
         if let Some(form) = self.forms.get(&id) {
             return form.clone();
@@ -304,11 +358,12 @@ impl Compiler {
                 ..Quadratic::default()
             },
             Node::Variable(index) => Quadratic::of(index * self.stride),
+            Node::Unary(Unary::Sqrt, base) => self.power(base, 0.5),
             Node::Unary(function, a) => {
                 let slope = self.graph.slope(function, a);
                 self.chain(Function::Named(function), a, slope)
             }
-            Node::Binary(operation, a, b) => self.binary(id, operation, a, b),
+            Node::Binary(operation, a, b) => self.binary(operation, a, b),
         };
 
         // Computing a shared convolution, or a long sum, once is cheaper than copying it into each user.
@@ -364,14 +419,15 @@ impl Compiler {
         let (by_a, by_b) = self.graph.partials(Binary::Atan2, a, b);
         let function = Function::Bearing(self.slot(b));
         let through_a = self.chain(function, a, by_a);
-        let through_b = self.chain(Function::Power(0.0), b, by_b);
+        let function = Function::AcrossBearing(self.slot(a));
+        let through_b = self.chain(function, b, by_b);
         self.emit(Recurrence::Spliced {
             start: through_a.linear[0].1,
             rest: through_a.plus(1.0, &through_b),
         })
     }
 
-    fn binary(&mut self, id: Id, operation: Binary, a: Id, b: Id) -> Quadratic {
+    fn binary(&mut self, operation: Binary, a: Id, b: Id) -> Quadratic {
         use Binary::*;
         let graph = &mut self.graph;
         let rewritten = match (operation, graph.value(a), graph.value(b)) {
@@ -380,10 +436,10 @@ impl Compiler {
             (Multiply, Some(factor), _) => return Quadratic::default().plus(factor, &self.form(b)),
             (Multiply, _, Some(factor)) => return Quadratic::default().plus(factor, &self.form(a)),
             (Multiply, ..) => return self.product(a, b),
-            (Power, _, Some(power)) => {
-                let ratio = graph.binary(Divide, id, a);
-                let slope = graph.scale(power, ratio);
-                return self.chain(Function::Power(power), a, slope);
+            (Power, _, Some(power)) => return self.power(a, power),
+            (Gate, ..) => {
+                let (condition, series) = (self.slot(a), self.slot(b));
+                return self.emit(Recurrence::Gated { condition, series });
             }
             (Power, ..) => {
                 let log = graph.unary(Unary::Log, a);

@@ -5,7 +5,7 @@
 
 use super::crossing::{first_crossing, value_and_slope};
 use super::piecewise::{Kind, Piecewise};
-use super::recurrences::Inputs;
+use super::recurrences::{Inputs, Program, move_along, reach};
 use super::values::Values;
 use crate::expr::Id;
 use crate::integrators::breakdown::Cause;
@@ -49,11 +49,7 @@ pub struct Switches<S: Simd> {
 
 impl<S: Simd> Switches<S> {
     pub fn new(simd: S, piecewise: &Piecewise, inputs: Inputs, length: usize) -> Self {
-        let arguments: Vec<Id> = piecewise
-            .switches
-            .iter()
-            .map(|switch| switch.argument)
-            .collect();
+        let arguments = piecewise.arguments();
         let dimension = piecewise.rates.len();
 
         let jumps = piecewise.has_jumps.then(|| {
@@ -97,8 +93,42 @@ impl<S: Simd> Switches<S> {
         }
     }
 
+    /// Takes the further terms of the arguments from the last outputs of a `program` that has expanded its `series`.
+    #[inline(always)]
+    pub fn follow(&mut self, simd: S, program: &Program, series: &[Wide<S>]) {
+        let first = program.outputs.len() - self.kinds.len();
+        for (terms, output) in self.arguments.chunks_exact_mut(self.length).zip(first..) {
+            for (k, term) in terms.iter_mut().enumerate().skip(1) {
+                *term = program.output(simd, series, output, k);
+            }
+            // In a branch of `if` that is not taken, an argument may be undefined. It then has no events.
+            let (size, zero) = (terms[0].abs(), terms[0].constant(0.0));
+            for term in terms {
+                *term = size.if_less(zero.constant(f64::INFINITY), *term, zero);
+            }
+        }
+    }
+
+    /// By how much the argument of a switch may differ from its series within `step`: a `share` of its motion, and
+    /// half of the distance that it keeps from its levels.
+    #[inline(always)]
+    pub fn allowance(&self, switch: usize, step: Wide<S>, share: Wide<S>) -> Wide<S> {
+        let terms = &self.arguments[switch * self.length..][..self.length];
+        let (value, zero) = (self.gauge.values[switch], step.constant(0.0));
+        let distance = match self.kinds[switch] {
+            Kind::Floor => {
+                let above = value - self.modes[switch];
+                zero.constant(0.5) - (above - zero.constant(0.5)).abs()
+            }
+            _ => value.abs(),
+        };
+        let reach = reach(terms, step);
+        let clearance = reach.if_less(distance, distance - reach, zero);
+        (reach + distance).mul_add(share, clearance * zero.constant(0.5))
+    }
+
     /// Whether the system's `stop` was positive at the state last read.
-    pub fn has_stopped(&self, lane: usize) -> bool {
+    fn has_stopped(&self, lane: usize) -> bool {
         self.kinds.last() == Some(&Kind::Stop)
             && self.modes[self.kinds.len() - 1].lanes()[lane] > 0.0
     }
@@ -109,7 +139,7 @@ impl<S: Simd> Switches<S> {
         let free = *step;
         let mut events = [None; MAX_LANES];
         for (switch, terms) in self.arguments.chunks_exact(self.length).enumerate() {
-            let reach = super::recurrences::reach(terms, free);
+            let reach = reach(terms, free);
             for (lane, event) in events[..Wide::<S>::LANES].iter_mut().enumerate() {
                 let levels = self.kinds[switch].levels(self.modes[switch].lanes()[lane]);
                 for (level, side) in levels.into_iter().zip([1.0, -1.0]) {
@@ -141,9 +171,41 @@ impl<S: Simd> Switches<S> {
         events
     }
 
+    /// Ends the lanes that are past the system's `stop`.
+    pub fn note_stops(&self, causes: &mut [Option<Cause>]) {
+        for lane in (0..Wide::<S>::LANES).filter(|&lane| self.has_stopped(lane)) {
+            causes[lane].get_or_insert(Cause::Stopped);
+        }
+    }
+
+    /// Moves the `state` along its `series` to just past the `events`, and across their switches.
+    #[inline(always)]
+    pub fn pass(
+        &mut self,
+        mut events: Events,
+        series: &[Wide<S>],
+        step: &mut Wide<S>,
+        state: &mut [Wide<S>],
+        causes: &mut [Option<Cause>],
+    ) {
+        if events.iter().any(Option::is_some) {
+            let mut round = 0;
+            while self.correct(&mut events, state, step, round) {
+                move_along(series, self.length + 1, *step, state);
+                round += 1;
+            }
+            self.cross(&events, state, causes);
+        }
+        for lane in (0..Wide::<S>::LANES).filter(|&lane| causes[lane].is_some()) {
+            for value in &mut *state {
+                value.lanes_mut()[lane] = f64::NAN;
+            }
+        }
+    }
+
     /// One correction of the steps, by Newton's method on the arguments at their `end`. Returns whether any moved.
     #[inline(always)]
-    pub fn correct(
+    fn correct(
         &mut self,
         events: &mut Events,
         end: &[Wide<S>],
@@ -179,15 +241,13 @@ impl<S: Simd> Switches<S> {
     /// A neighbour meets a jump a little sooner or later, and for that time moves at the rate of the other side. So a
     /// tangent vector v gains (f₊ − f₋)·(∇g·v)/(∇g·f₋), where g is the argument of the switch.
     #[inline(always)]
-    pub fn cross(&mut self, events: &Events, end: &mut [Wide<S>], causes: &mut [Option<Cause>]) {
+    fn cross(&mut self, events: &Events, end: &mut [Wide<S>], causes: &mut [Option<Cause>]) {
         let before = self.jumps.as_mut().map(|jumps| {
             jumps.evaluate(end, &self.modes);
             jumps.values.clone()
         });
         self.read(end);
-        for lane in (0..Wide::<S>::LANES).filter(|&lane| self.has_stopped(lane)) {
-            causes[lane].get_or_insert(Cause::Stopped);
-        }
+        self.note_stops(causes);
         let (Some(jumps), Some(before)) = (&mut self.jumps, before) else {
             return;
         };

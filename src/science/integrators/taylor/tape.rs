@@ -51,7 +51,7 @@ struct Tape<S: Simd> {
 impl<S: Simd> Series<S> for Tape<S> {
     #[inline(always)]
     fn dimension(&self) -> usize {
-        self.program.outputs()
+        self.program.outputs.len()
     }
 
     #[inline(always)]
@@ -61,7 +61,7 @@ impl<S: Simd> Series<S> for Tape<S> {
 
     #[inline(always)]
     fn step(&mut self, remaining: Wide<S>) -> Wide<S> {
-        let count = self.program.outputs();
+        let count = self.program.outputs.len();
         let stride = self.program.stride;
         self.program.integrate(self.simd, &mut self.series, count);
 
