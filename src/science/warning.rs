@@ -57,6 +57,8 @@ pub enum Code {
     BadMember,
     /// A model's grid or step is too coarse for its flow.
     Unresolved,
+    /// An orbit's exponents do not sum to the mean divergence.
+    InaccurateMultipliers,
 }
 
 impl Code {
@@ -85,6 +87,7 @@ impl Code {
             Self::NoResponse => "no-response",
             Self::BadMember => "bad-member",
             Self::Unresolved => "unresolved",
+            Self::InaccurateMultipliers => "inaccurate-multipliers",
         }
     }
 

@@ -5,7 +5,6 @@ use super::{Evaluator, Id};
 use crate::error::Result;
 use crate::state::delayed::Delayed;
 
-
 impl Parser<'_> {
     /// Reads the brackets after the name of a variable, which begins at `start`.
     pub(super) fn at_time(&mut self, name: &str, start: usize) -> Result<Id> {

@@ -106,7 +106,8 @@ impl Formulas {
         self.graph.nodes().iter().any(|node| {
             matches!(
                 node,
-                Node::Unary(Unary::Sign | Unary::Floor | Unary::Positive, _) | Node::Binary(Binary::Atan2, ..)
+                Node::Unary(Unary::Sign | Unary::Floor | Unary::Positive, _)
+                    | Node::Binary(Binary::Atan2, ..)
             )
         })
     }

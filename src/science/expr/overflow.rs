@@ -142,7 +142,9 @@ impl Rewriter {
         }
 
         let (first, second) = (self.parts(a), self.parts(b));
-        let mantissa = self.graph.binary(operation, first.mantissa, second.mantissa);
+        let mantissa = self
+            .graph
+            .binary(operation, first.mantissa, second.mantissa);
         match (operation, self.graph.value(b)) {
             (Binary::Add | Binary::Subtract, _) => {
                 let sum = self.sum(operation, first, second);

@@ -25,7 +25,9 @@ const COMPOSITE: [&str; 6] = ["heaviside", "if", "log10", "mean", "mod", "sum"];
 
 fn functions() -> impl Iterator<Item = &'static str> {
     let unary = Unary::NAMED.map(|named| named.0).into_iter();
-    unary.chain(Binary::NAMED.map(|named| named.0)).chain(COMPOSITE)
+    unary
+        .chain(Binary::NAMED.map(|named| named.0))
+        .chain(COMPOSITE)
 }
 
 pub fn is_identifier(text: &str) -> bool {
@@ -103,7 +105,9 @@ impl<'a> Parser<'a> {
                 ));
             }
             Some(c) => {
-                return Err(self.error(&format!("unexpected `{c}`; the operators are + - * / ^ < <= > >=")));
+                return Err(self.error(&format!(
+                    "unexpected `{c}`; the operators are + - * / ^ < <= > >="
+                )));
             }
         }
         (self.text, self.at) = outer;

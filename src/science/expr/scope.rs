@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use crate::state::delayed::Delayed;
 use crate::state::angles::{Angle, Angles};
+use crate::state::delayed::Delayed;
 use crate::state::translation::Translation;
 use crate::state::variables::{Field, Variables};
 

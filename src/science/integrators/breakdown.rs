@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::error::Error;
+use crate::numerics::stats::round_to_digits;
 
 /// More steps than this for one duration mean that the system is stiff or singular.
 pub const MAX_STEPS: usize = 50_000;
@@ -42,11 +43,11 @@ impl Breakdown {
 
 impl fmt::Display for Breakdown {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let time = self.time;
+        let time = round_to_digits(self.time, 6);
         match self.cause {
             Cause::Diverged => write!(
                 out,
-                "the trajectory diverged at time {time:.3}: it blew up or left the domain of its equations. \
+                "the trajectory diverged at time {time:?}: it blew up or left the domain of its equations. \
                  Check the parameters, `system.initial` and `system.step`; if the chaos is transient, give `system.stop`"
             ),
             Cause::BlewUp => write!(
@@ -56,28 +57,28 @@ impl fmt::Display for Breakdown {
             ),
             Cause::Stalled => write!(
                 out,
-                "the integrator stalled at time {time:.3}, with more than {MAX_STEPS} steps between two samples: the \
+                "the integrator stalled at time {time:?}, with more than {MAX_STEPS} steps between two samples: the \
                  system is stiff or singular there, it escapes to infinity, or `trajectories.interval` is too long. \
-                 A stiff system needs a solver of your own, as `system.command`, and an escape `system.stop`"
+                 A stiff system needs `system.integrator: stiff`, and an escape `system.stop`"
             ),
             Cause::Stiff => write!(
                 out,
-                "the system is stiff: by time {time:.3} a fast decay forces thousands of steps between two samples, \
-                 while the state hardly turns. Run a stiff solver of your own as `system.command`"
+                "the system is stiff: by time {time:?} a fast decay forces thousands of steps between two samples, \
+                 while the state hardly turns. Give `system.integrator: stiff`"
             ),
             Cause::Sliding => write!(
                 out,
-                "the trajectory starts sliding along a switch by time {time:.3}: the equations push toward the jump \
+                "the trajectory starts sliding along a switch by time {time:?}: the equations push toward the jump \
                  from both sides, as dry friction does when it sticks. Smooth the jump, with tanh(100*v) for sign(v)"
             ),
             Cause::Collapsed => write!(
                 out,
-                "the trajectory collapsed onto a fixed point by time {time:.3}, so there is no chaos to average \
+                "the trajectory collapsed onto a fixed point by time {time:?}, so there is no chaos to average \
                  over. Check the parameters and `system.initial`; if the chaos is transient, give `system.stop`"
             ),
             Cause::Rounded => write!(
                 out,
-                "rounding sent the map to an unstable fixed point or cycle by time {time:.0}, where it stays. A slope \
+                "rounding sent the map to an unstable fixed point or cycle by time {time}, where it stays. A slope \
                  of exactly 2, as in the tent and doubling maps, loses one binary digit an iteration: use 1.9999999"
             ),
             Cause::Stopped => write!(

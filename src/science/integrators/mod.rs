@@ -4,8 +4,9 @@ mod breakdown;
 pub mod differences;
 pub mod iterate;
 mod stepper;
+pub mod stiff;
 pub mod taylor;
 pub mod wrapping;
 
 pub use breakdown::{Breakdown, Cause};
-pub use stepper::{DIVERGED, Stepper, Time, sample_in_lockstep};
+pub use stepper::{DIVERGED, Method, Stepper, Time, sample_in_lockstep};

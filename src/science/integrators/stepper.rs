@@ -23,6 +23,14 @@ impl Time {
     }
 }
 
+/// How a flow of equations is integrated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    Taylor,
+    /// Implicitly.
+    Stiff,
+}
+
 /// Advances states that lie one after another in a slice, each by its own duration (of a map: iterations).
 /// What happens to one state never depends on the others. One that breaks down is left NaN, and the error is that of
 /// the first. One that meets the system's `stop`, or was NaN before, is left NaN with no error.

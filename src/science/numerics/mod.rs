@@ -3,6 +3,7 @@
 pub mod fourier;
 pub mod histogram;
 pub mod profile;
+pub mod radau;
 pub mod random;
 pub mod simd;
 pub mod solvers;

@@ -186,9 +186,12 @@ impl<S: Simd, const COUNT: usize> Vectors<S, COUNT> {
     #[inline(always)]
     pub fn if_less(mut self, other: Self, then: Self, otherwise: Self) -> Self {
         for part in 0..COUNT {
-            let is_less = self.simd.less_than_f64s(self.parts[part], other.parts[part]);
+            let is_less = self
+                .simd
+                .less_than_f64s(self.parts[part], other.parts[part]);
             self.parts[part] =
-                self.simd.select_f64s(is_less, then.parts[part], otherwise.parts[part]);
+                self.simd
+                    .select_f64s(is_less, then.parts[part], otherwise.parts[part]);
         }
         self
     }

@@ -19,6 +19,7 @@ pub const START: &str = "start ";
 pub const FOUND: &str = "converged to a new orbit";
 pub const NOT_ISOLATED: &str = "has a further multiplier at 1";
 pub const OTHER_LEVELS: &str = "keeps a conserved quantity in which the trajectories differ";
+pub const UNRESOLVED: &str = "has exponents too negative to be resolved";
 pub const CUT_SHORT: &str = "found before the guesses ran out";
 
 /// The orbit from time `origin` on, in equal steps of at most `step`.
@@ -205,7 +206,7 @@ pub fn label(members: &mut [Member]) {
 }
 
 /// What became of the guesses, and how many orbits each doubt touches.
-pub fn attempts(outcomes: BTreeMap<String, usize>, doubts: [(&str, usize); 3]) -> Vec<Attempts> {
+pub fn attempts(outcomes: BTreeMap<String, usize>, doubts: [(&str, usize); 4]) -> Vec<Attempts> {
     let of_guesses = outcomes
         .into_iter()
         .map(|(outcome, count)| (GUESSES, outcome, count));

@@ -5,7 +5,7 @@
 //! | `geometry`, `distances`, `sketch` | Distances between states, up to the symmetries |
 //! | `flow_map`, `pieces`, `jacobians` | A loop in pieces, and how it and its tangent vectors move |
 //! | `shooting`, `invariants`, `polynomials` | Closing a loop, on the trajectories' level of what is conserved |
-//! | `floquet`, `stability`, `arnoldi` | Multipliers |
+//! | `floquet`, `stability`, `arnoldi`, `liouville` | Multipliers |
 //! | `stations`, `track`, `recurrence` | Long trajectories, and their close returns |
 //! | `classify` | Whether a closed loop is an orbit, a prime one, a new one, and on the attractor |
 //! | `novelty`, `images`, `bursts`, `guesses` | Which guesses are tried next |
@@ -36,6 +36,7 @@ pub mod imported;
 mod invariants;
 mod jacobians;
 pub mod library;
+mod liouville;
 mod novelty;
 mod pieces;
 pub mod polynomials;

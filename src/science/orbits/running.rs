@@ -7,7 +7,7 @@ use super::balls::{self, Ball};
 use super::batches::{Host, Pool, extended};
 use super::classify::Known;
 use super::invariants::Invariants;
-use super::library::{self, CUT_SHORT, NOT_ISOLATED, OTHER_LEVELS};
+use super::library::{self, CUT_SHORT, NOT_ISOLATED, OTHER_LEVELS, UNRESOLVED};
 use super::recurrence::{self, Pilot, Survey};
 use super::rounds::Rounds;
 use super::search::{Goal, Search};
@@ -132,7 +132,15 @@ impl Search {
                 .iter()
                 .any(|one| one.distance_from_one(member.duration) < UNIT)
         };
+        let is_unresolved = |member: &&Member| {
+            let neutral = 1 + invariants.count();
+            self.solver(system) == Solver::Dense
+                && system.is_exact_flow()
+                && system.variables.pasts().is_empty()
+                && member.multipliers.len() + neutral < system.dimension()
+        };
         let doubts = [
+            (UNRESOLVED, members.iter().filter(is_unresolved).count()),
             (NOT_ISOLATED, members.iter().filter(is_marginal).count()),
             (
                 OTHER_LEVELS,

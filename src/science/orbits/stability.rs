@@ -5,6 +5,7 @@
 
 use super::failure::Failure;
 use super::flow_map::{Cycle, FlowMap};
+use super::liouville;
 use super::shooting::{Shooting, Solver};
 use super::{arnoldi, floquet};
 use crate::members::Multiplier;
@@ -51,6 +52,14 @@ pub fn multipliers(
         count = (2 * count).min(dimension);
         found = settled(flow, cycle, count)?;
     }
+    let system = flow.geometry.system;
+    if system.resolved_exponents() < system.own_dimension() {
+        let along_orbit = usize::from(system.angles.clock().is_none());
+        keep_leading(&mut found, system.resolved_exponents() - along_orbit);
+    } else if count == dimension {
+        let compute = |flow: &mut FlowMap, cycle: &Cycle| settled(flow, cycle, dimension);
+        found = liouville::verified(flow, cycle, found, compute)?;
+    }
 
     // Each conserved quantity has a multiplier at 1, across the level on which the orbit is kept.
     for _ in 0..shooting.invariants.count() {
@@ -61,6 +70,17 @@ pub fn multipliers(
     match has_tangents {
         true => Ok(found),
         false => Ok(arnoldi::above_noise(flow.geometry.noise, cycle, found)),
+    }
+}
+
+/// At most `count`, and no half of a complex pair.
+fn keep_leading(multipliers: &mut Vec<Multiplier>, count: usize) {
+    multipliers.truncate(count);
+    let complex = multipliers
+        .iter()
+        .filter(|one| one.angle.sin().abs() > 1e-9);
+    if complex.count() % 2 == 1 {
+        multipliers.pop();
     }
 }
 

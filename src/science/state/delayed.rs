@@ -31,3 +31,11 @@ impl Delayed {
     }
 }
 
+/// A past value within a state.
+#[derive(Clone, Copy, Debug)]
+pub struct Past {
+    pub place: usize,
+    /// The place of its variable's present value.
+    pub present: usize,
+    pub delay: f64,
+}

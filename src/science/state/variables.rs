@@ -5,6 +5,8 @@ use std::ops::Range;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize, Serializer};
 
+use super::delayed::{Delayed, Past};
+
 /// The shape of each field, by its name.
 pub type Shapes = IndexMap<String, Vec<usize>>;
 
@@ -106,6 +108,20 @@ impl Variables {
 
     pub fn has_fields(&self) -> bool {
         self.shapes.iter().any(|shape| !shape.is_empty())
+    }
+
+    /// The history of a system with delays, which has no fields.
+    pub fn pasts(&self) -> Vec<Past> {
+        let past = |(place, name): (usize, &String)| {
+            let Delayed { variable, delay } = Delayed::named(name)?;
+            let present = self.names.iter().position(|own| *own == variable)?;
+            Some(Past {
+                place,
+                present,
+                delay,
+            })
+        };
+        self.names.iter().enumerate().filter_map(past).collect()
     }
 
     /// The field that pictures show: the first, or else the first long run of numbered variables.

@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::interface::{Setup, System};
 use crate::expr::Formulas;
+use crate::integrators::Method;
 use crate::numerics::random::Stream;
 use crate::state::angles::Angles;
 use crate::state::variables::Variables;
@@ -34,9 +35,11 @@ struct Description {
     initial: IndexMap<String, [f64; 2]>,
     tolerance: Option<f64>,
     step: Option<f64>,
-    /// Rises when the integrator of typed flows takes other steps.
+    /// Rises when the integrator of typed flows takes other steps, or forced systems are sampled at other times.
     #[serde(skip_serializing_if = "Option::is_none")]
     integrator: Option<u32>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    stiff: bool,
     #[serde(skip_serializing_if = "Angles::is_empty")]
     angles: Angles,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -63,6 +66,9 @@ impl Dynamics {
             initial,
             tolerance,
             step,
+            method,
+            // It only gives defaults to settings that have keys of their own.
+            time_scale: _,
             angles,
             stop,
             is_typed: _,
@@ -90,7 +96,8 @@ impl Dynamics {
                 .collect(),
             tolerance: system.is_adaptive().then_some(*tolerance),
             step: *step,
-            integrator: (is_typed && !system.is_map()).then_some(3),
+            integrator: (is_typed && (!system.is_map() || angles.forcing.is_some())).then_some(3),
+            stiff: *method == Method::Stiff,
             angles: angles.clone(),
             stop: stop.as_ref().map(Formulas::fingerprint),
             stepper: system.program().cloned(),

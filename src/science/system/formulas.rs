@@ -4,8 +4,9 @@ use super::interface::{Accuracy, Precision, Setup, System};
 use crate::expr::Formulas;
 use crate::integrators::iterate::Iteration;
 use crate::integrators::taylor::{self, Control, ErrorNorm, Flow};
-use crate::integrators::{Stepper, Time, wrapping};
+use crate::integrators::{Method, Stepper, Time, stiff, wrapping};
 
+#[derive(Clone)]
 pub struct FormulaSystem {
     pub setup: Setup,
     pub equations: Formulas,
@@ -60,7 +61,11 @@ impl System for FormulaSystem {
             stop,
             tangents,
         };
-        let stepper = taylor::stepper(setup.arch, flow, self.control(accuracy));
+        let control = self.control(accuracy);
+        let stepper = match setup.method {
+            Method::Taylor => taylor::stepper(setup.arch, flow, control),
+            Method::Stiff => stiff::stepper(setup.arch, flow, control.tolerance),
+        };
         wrapping::around(stepper, &setup.angles, setup.dimension() * (1 + tangents))
     }
 
@@ -70,7 +75,10 @@ impl System for FormulaSystem {
 
     fn precision(&self) -> Precision {
         Precision {
-            noise: f64::EPSILON,
+            noise: match self.setup.method {
+                Method::Taylor => f64::EPSILON,
+                Method::Stiff => 1e-13,
+            },
             truncation: 0.0,
         }
     }
@@ -84,6 +92,6 @@ impl System for FormulaSystem {
             Time::Continuous => 2e-8,
             Time::Discrete => 2e-9,
         };
-        per_term * self.terms_per_step() as f64
+        per_term * self.terms_per_step() as f64 / self.setup.time_scale
     }
 }

@@ -1,7 +1,7 @@
 //! Checks of running trajectories, for faults that leave every number finite.
 
 use super::interface::{Accuracy, System};
-use crate::integrators::{Cause, Stepper};
+use crate::integrators::{Cause, Method, Stepper};
 use crate::state::points::{distance, norm};
 
 /// The first of `states` that has come to rest. The probe's duration is no simple fraction of the interval, so a
@@ -115,6 +115,7 @@ impl StiffnessWatch {
         self.elapsed += duration;
         if !system.is_typed
             || !system.is_adaptive()
+            || system.method == Method::Stiff
             || steps - self.last.0 < Self::STEPS_BETWEEN_LOOKS
         {
             return None;

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use crate::error::{Error, Result};
 use crate::expr::{Formulas, Scope};
 use crate::integrators::differences::Differences;
-use crate::integrators::{Stepper, Time};
+use crate::integrators::{Method, Stepper, Time};
+use crate::numerics::radau;
 use crate::numerics::random::Stream;
 use crate::numerics::simd::{self, Arch};
 use crate::state::angles::Angles;
@@ -162,6 +163,9 @@ pub struct Setup {
     pub tolerance: f64,
     /// A fixed step, in place of those chosen from the tolerance.
     pub step: Option<f64>,
+    pub method: Method,
+    /// The unit of the defaults that are times: 1, unless the system is far faster or slower than that.
+    pub time_scale: f64,
     pub angles: Angles,
     /// Where this turns positive, the chaos has ended.
     pub stop: Option<Formulas>,
@@ -183,6 +187,8 @@ impl Setup {
             initial,
             tolerance: DEFAULT_TOLERANCE,
             step: None,
+            method: Method::Taylor,
+            time_scale: 1.0,
             angles: Angles::default(),
             stop: None,
             is_typed: false,
@@ -205,9 +211,21 @@ impl Setup {
         self.time == Time::Discrete
     }
 
+    /// With delays, its history is constant.
     pub fn random_state(&self, random: &mut Stream) -> Vec<f64> {
         let draw = |&[low, high]: &[f64; 2]| random.uniform(low, high);
-        self.initial.iter().map(draw).collect()
+        let mut state = Vec::from_iter(self.initial.iter().map(draw));
+        for past in self.variables.pasts() {
+            state[past.place] = state[past.present];
+        }
+        state
+    }
+
+    /// How many of its leading exponents are those of the system. With delays, each piece of the history resolves one,
+    /// and the others belong to the pieces themselves.
+    pub fn resolved_exponents(&self) -> usize {
+        let pasts = self.variables.pasts().len();
+        self.own_dimension() - pasts + pasts / radau::STAGES
     }
 
     /// A size below which errors count as absolute: a tenth of the reach of the initial box.

@@ -3,18 +3,24 @@
 pub mod black_box;
 mod commutes;
 mod described;
+mod divergence;
 mod formulas;
 mod health;
+pub mod history;
 mod interface;
 pub mod periodicity;
 pub mod probes;
 pub mod restart;
 mod sampler;
+mod trial;
+mod tuning;
 
 pub use commutes::commutes;
 pub use described::{Dynamics, Origin};
+pub use divergence::Divergence;
 pub use formulas::FormulaSystem;
 pub use interface::{
     Accuracy, Conditions, DEFAULT_TOLERANCE, Family, Precision, Setup, Smoothed, System, Trial,
 };
 pub use sampler::Sampler;
+pub use tuning::Tuning;

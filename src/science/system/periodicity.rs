@@ -1,13 +1,14 @@
 //! Finds the angles of typed equations and the period of their forcing.
 //!
-//! The candidates come from the text: `sin(k*x + …)` repeats when x grows by 2π/k. Each is then tried on the whole
-//! equations, at random states.
+//! The candidates come from the text: `sin(k*x + …)` repeats when x grows by 2π/k. One is taken only if the
+//! whole equations prove it. One that the user gives may instead pass a trial over thousands of turns.
 
 use std::f64::consts::{PI, TAU};
 
 use super::interface::System;
 use super::probes;
-use crate::expr::{Formulas, Id, Node, Unary};
+use crate::expr::identities::Trial;
+use crate::expr::{Evaluator, Formulas, Id, Node, Unary};
 use crate::state::angles::Angle;
 
 /// Two periods are commensurate if their ratio is a fraction with no larger parts than this.
@@ -15,6 +16,8 @@ const MAX_MULTIPLE: usize = 100;
 /// Allows for a period that is typed to 8 digits.
 const TYPED_TOLERANCE: f64 = 1e-5;
 const TOLERANCE: f64 = 1e-9;
+/// Samples that fall on no more phases than this are aliased.
+pub const FEW_PHASES: usize = 16;
 
 /// The nodes that repeat, with their arguments and the growth of these after which they do.
 fn repeating(equations: &Formulas) -> impl Iterator<Item = (Unary, Id, f64)> {
@@ -43,10 +46,7 @@ pub fn periods_in(equations: &Formulas, variable: usize) -> Vec<f64> {
         return Vec::new();
     }
     let mut graph = equations.graph.clone();
-    let direction: Vec<Id> = (0..=variable)
-        .map(|index| graph.constant(f64::from(index == variable)))
-        .collect();
-    let factors = graph.along(&arguments, &direction);
+    let factors = graph.partial(&arguments, variable);
 
     let mut periods: Vec<f64> = Vec::new();
     for (factor, turn) in factors.into_iter().zip(turns) {
@@ -76,10 +76,7 @@ fn common_multiple(one: f64, other: f64) -> Option<f64> {
 pub fn is_quasi_periodic(equations: &Formulas, clock: usize) -> bool {
     let mut graph = equations.graph.clone();
     let nodes: Vec<Id> = (0..graph.nodes().len()).collect();
-    let direction: Vec<Id> = (0..=clock)
-        .map(|index| graph.constant(f64::from(index == clock)))
-        .collect();
-    let rates = graph.along(&nodes, &direction);
+    let rates = graph.partial(&nodes, clock);
 
     let mut is_bare: Vec<bool> = Vec::new();
     for node in equations.graph.nodes() {
@@ -96,39 +93,145 @@ pub fn is_quasi_periodic(equations: &Formulas, clock: usize) -> bool {
     !equations.roots.iter().any(|&root| is_bare[root])
 }
 
-/// Whether the dynamics is the same after a turn of `circle`. The values of a map may differ by turns of `angles`.
-fn repeats(
-    system: &dyn System,
-    equations: &Formulas,
-    circle: &Angle,
-    angles: &[Angle],
-    tolerance: f64,
-) -> bool {
-    let mut states = probes::states(system);
-    for (index, state) in states.iter_mut().enumerate() {
-        // Spread over the turn, by the golden ratio.
-        state[circle.variable] =
-            circle.low + circle.turn * (0.618_033_988_749_895 * (index + 1) as f64).fract();
+/// Tests whether the dynamics is the same after whole turns of a `circle`.
+struct Turning<'a> {
+    system: &'a dyn System,
+    equations: &'a Formulas,
+    circle: Angle,
+    /// The values of a map may differ by turns of these.
+    angles: &'a [Angle],
+}
+
+impl Turning<'_> {
+    fn probes(&self) -> Vec<Vec<f64>> {
+        let Angle {
+            variable,
+            turn,
+            low,
+        } = self.circle;
+        let mut states = probes::states(self.system);
+        for (index, state) in states.iter_mut().enumerate() {
+            state[variable] = low + turn * evenly_spread(index as u64 + 1);
+        }
+        states
     }
-    probes::always_zero(equations, &states, tolerance, |state, values| {
+
+    fn turned(&self, state: &[f64], turns: f64) -> Vec<f64> {
         let mut turned = state.to_vec();
-        turned[circle.variable] += circle.turn;
-        let mut differences: Vec<f64> = equations
-            .at(&turned)
-            .iter()
-            .zip(values)
-            .map(|(a, b)| a - b)
-            .collect();
-        for angle in angles.iter().chain([circle]).filter(|_| system.is_map()) {
+        turned[self.circle.variable] += turns * self.circle.turn;
+        turned
+    }
+
+    fn mismatch(&self, before: &[f64], after: &[f64]) -> Vec<f64> {
+        let mut differences = Vec::from_iter(after.iter().zip(before).map(|(a, b)| a - b));
+        let angles = self.angles.iter().chain([&self.circle]);
+        for angle in angles.filter(|_| self.system.is_map()) {
             differences[angle.variable] = angle.shortest(differences[angle.variable]);
         }
         differences
-    })
+    }
+
+    fn is_proved(&self, tolerance: f64) -> bool {
+        let states = self.probes();
+        Trial::prove_period(tolerance, |turns| {
+            let mismatch = |before: &[f64], after: &[f64]| self.mismatch(before, after);
+            probes::with_stand_ins(
+                self.equations,
+                &states,
+                |state| self.turned(state, turns),
+                mismatch,
+            )
+        })
+    }
+
+    /// On each of the first turns, and then on ever fewer up to a million. An angle also turns backwards.
+    fn passes_trial(&self) -> bool {
+        let is_clock = self.system.angles.clock() == Some(self.circle.variable);
+        let next = |turns: &f64| Some((turns * 1.002).floor() + 1.0).filter(|&next| next < 1e6);
+        let (states, mut evaluator) = (self.probes(), Evaluator::new(self.equations));
+        let values = Vec::from_iter(states.iter().map(|state| evaluator.at(state)));
+        let mut holds_after = |turns: f64| {
+            let defined = (states.iter().zip(&values))
+                .filter(|(_, values)| values.iter().all(|value| value.is_finite()));
+            let trials = Vec::from_iter(defined.map(|(state, values)| Trial {
+                differences: self.mismatch(values, &evaluator.at(&self.turned(state, turns))),
+                values: values.clone(),
+            }));
+            !trials.is_empty() && Trial::failures(&trials, TYPED_TOLERANCE) == 0
+        };
+        std::iter::successors(Some(1.0), next)
+            .all(|turns| holds_after(turns) && (is_clock || holds_after(-turns)))
+    }
+}
+
+/// The number with this index in a sequence that covers 0 to 1 evenly however much of it is taken, by the golden ratio.
+pub fn evenly_spread(index: u64) -> f64 {
+    (index.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 11) as f64 / (1u64 << 53) as f64
 }
 
 /// Whether a turn that the user gave is one. `angles` are all that were given.
-pub fn holds(system: &dyn System, equations: &Formulas, circle: &Angle, angles: &[Angle]) -> bool {
-    repeats(system, equations, circle, angles, TYPED_TOLERANCE)
+pub fn holds(system: &dyn System, equations: &Formulas, circle: Angle, angles: &[Angle]) -> bool {
+    let turning = Turning {
+        system,
+        equations,
+        circle,
+        angles,
+    };
+    turning.is_proved(TYPED_TOLERANCE) || turning.passes_trial()
+}
+
+/// The least period of the forcing that the equations prove, among a `candidate` and its simple fractions. That of
+/// cos(t/2)² is half of what its text suggests.
+pub fn least_period(system: &dyn System, equations: &Formulas, candidate: f64) -> Option<f64> {
+    /// Equations in which t cancels have every period.
+    const MAX_DIVISIONS: usize = 6;
+    let variable = system.angles.clock()?;
+    let is_period = |&turn: &f64| {
+        let circle = Angle {
+            variable,
+            turn,
+            low: 0.0,
+        };
+        Turning {
+            system,
+            equations,
+            circle,
+            angles: &[],
+        }
+        .is_proved(TOLERANCE)
+    };
+    let shorter = |period: &f64| {
+        let fractions = [2.0, 3.0, 5.0, 7.0, 11.0, 13.0].map(|prime| period / prime);
+        fractions.into_iter().find(is_period)
+    };
+    let periods = std::iter::successors(Some(candidate).filter(is_period), shorter);
+    periods.take(1 + MAX_DIVISIONS).last()
+}
+
+/// The periods of t, and of any angle that a flow advances at a constant rate.
+pub fn driving_periods(system: &dyn System) -> Vec<f64> {
+    let period = |angle: Angle| {
+        if Some(angle.variable) == system.angles.clock() {
+            return Some(angle.turn);
+        }
+        let equations = system.equations().filter(|_| !system.is_map())?;
+        let rate = equations.graph.value(equations.roots[angle.variable])?;
+        Some(angle.turn / rate.abs()).filter(|period| period.is_finite())
+    };
+    system.angles.all().filter_map(period).collect()
+}
+
+/// The time over which the first samples of several trajectories are to be spread, lest all meet the same phases of a
+/// drive. None without one, or if the `interval` is a simple fraction of its period: a strobe keeps its phases.
+pub fn staggering(system: &dyn System, interval: f64) -> Option<f64> {
+    let is_strobed = |period: f64| {
+        let mut turns = (1..=FEW_PHASES).map(|samples| samples as f64 * interval / period);
+        turns.any(|turns| (turns - turns.round()).abs() < 1e-7 * turns)
+    };
+    let periods = driving_periods(system).into_iter();
+    periods
+        .filter(|&period| !is_strobed(period))
+        .reduce(f64::max)
 }
 
 /// The range to which a map's `mod` confines `variable`: its value is then low + turn·frac(g) for some floor(g).
@@ -214,10 +317,15 @@ pub fn angles(system: &dyn System, equations: &Formulas) -> Vec<Angle> {
     let mut angles: Vec<Angle> = (0..system.own_dimension()).filter_map(candidate).collect();
 
     // The turn of one angle of a map may rest on another's being an angle.
-    while let Some(index) = angles
-        .iter()
-        .position(|angle| !repeats(system, equations, angle, &angles, TOLERANCE))
-    {
+    while let Some(index) = angles.iter().position(|&circle| {
+        !Turning {
+            system,
+            equations,
+            circle,
+            angles: &angles,
+        }
+        .is_proved(TOLERANCE)
+    }) {
         angles.remove(index);
     }
     angles

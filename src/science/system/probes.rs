@@ -2,18 +2,17 @@
 
 use super::interface::System;
 use crate::expr::Formulas;
+use crate::expr::identities::{GROUP, Trial, stand_in_values};
 use crate::numerics::random::Stream;
-
-const PER_REACH: usize = 12;
 
 /// Random states of the initial box, and of ever wider ones, since the attractor may lie far outside it.
 pub fn states(system: &dyn System) -> Vec<Vec<f64>> {
     let mut random = Stream::new(0, "probes", 0);
-    let mut states: Vec<Vec<f64>> = (0..PER_REACH)
+    let mut states: Vec<Vec<f64>> = (0..GROUP)
         .map(|_| system.random_state(&mut random))
         .collect();
     for factor in [0.5, 3.0, 30.0] {
-        for _ in 0..PER_REACH {
+        for _ in 0..GROUP {
             let mut state = system.random_state(&mut random);
             for (value, &[low, high]) in state.iter_mut().zip(&system.initial) {
                 let reach = low.abs().max(high.abs());
@@ -45,37 +44,38 @@ pub fn always_zero(
     tolerance: f64,
     mismatch: impl Fn(&[f64], &[f64]) -> Vec<f64>,
 ) -> bool {
+    let trial = |state: &Vec<f64>| {
+        let values = equations.at(state);
+        values.iter().all(|value| value.is_finite()).then(|| Trial {
+            differences: mismatch(state, &values),
+            values,
+        })
+    };
     let mut is_tried = false;
-    for states in states.chunks(PER_REACH) {
-        let values: Vec<Vec<f64>> = states.iter().map(|state| equations.at(state)).collect();
-        let is_defined = |values: &[f64]| values.iter().all(|value| value.is_finite());
-        let defined = || {
-            states
-                .iter()
-                .zip(&values)
-                .filter(|(_, values)| is_defined(values))
-        };
+    let mut groups = states.chunks(GROUP);
+    groups.all(|states| {
+        let trials = Vec::from_iter(states.iter().filter_map(trial));
+        is_tried |= !trials.is_empty();
+        Trial::failures(&trials, tolerance) == 0
+    }) && is_tried
+}
 
-        // A value may cancel to nearly nothing at one state, so the least size of each is its median.
-        let typical = |index: usize| {
-            let mut sizes: Vec<f64> = defined().map(|(_, values)| values[index].abs()).collect();
-            sizes.sort_by(f64::total_cmp);
-            sizes.get(sizes.len() / 2).copied().unwrap_or(0.0)
-        };
-        let typical: Vec<f64> = (0..equations.roots.len()).map(typical).collect();
-
-        for (state, values) in defined() {
-            let mut differences = mismatch(state, values)
-                .into_iter()
-                .zip(values)
-                .zip(&typical);
-            if !differences
-                .all(|((off, value), typical)| off.abs() <= tolerance * (value.abs() + typical))
-            {
-                return false;
-            }
-            is_tried = true;
+/// The trials for a proof that a `change` of the state keeps the `formulas`. `mismatch` compares their values before
+/// and after it.
+pub fn with_stand_ins(
+    formulas: &Formulas,
+    states: &[Vec<f64>],
+    change: impl Fn(&[f64]) -> Vec<f64>,
+    mismatch: impl Fn(&[f64], &[f64]) -> Vec<f64>,
+) -> Vec<Trial> {
+    let at =
+        |state: &[f64]| stand_in_values(&formulas.graph, &formulas.roots, |index| state[index]);
+    let trial = |state: &Vec<f64>| {
+        let values = at(state);
+        Trial {
+            differences: mismatch(&values, &at(&change(state))),
+            values,
         }
-    }
-    is_tried
+    };
+    states.iter().map(trial).collect()
 }

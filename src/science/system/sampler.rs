@@ -15,6 +15,8 @@ pub struct Sampler<'a> {
     interval: f64,
     /// Counted from the end of the transient.
     time: f64,
+    /// By how much each trajectory is ahead of that.
+    leads: Vec<f64>,
     /// If the system has a `stop`, the source of each trajectory's new starts.
     restarts: Vec<Stream>,
 
@@ -38,6 +40,7 @@ impl<'a> Sampler<'a> {
             system,
             stepper: system.stepper(Accuracy::Given),
             restarts: restarting.map(stream_of).collect(),
+            leads: vec![0.0; initial.len() / system.dimension()],
             states: Vec::new(),
             transient,
             interval,
@@ -58,6 +61,19 @@ impl<'a> Sampler<'a> {
             may_rest: true,
             ..self
         }
+    }
+
+    /// Lets each trajectory run ahead by its own time.
+    pub fn staggered(mut self, leads: &[f64]) -> Result<Self, Breakdown> {
+        // A slow drive may have a period of more steps than the limit.
+        let pieces = if self.system.is_map() { 1 } else { 64 };
+        let durations = Vec::from_iter(leads.iter().map(|lead| lead / f64::from(pieces)));
+        for _ in 0..pieces {
+            self.stepper.advance(&mut self.states, &durations)?;
+        }
+        self.leads = leads.to_vec();
+        self.restart()?;
+        Ok(self)
     }
 
     /// In pieces that do not depend on the interval, each short enough for the limit on steps.
@@ -95,7 +111,10 @@ impl<'a> Sampler<'a> {
         let mut streams = std::mem::take(&mut self.restarts);
         for (state, random) in streams.iter_mut().enumerate() {
             if has_ended(&self.states[state * dimension..]) {
-                let times = [self.transient, self.transient + self.time];
+                let times = [
+                    self.transient,
+                    self.transient + self.time + self.leads[state],
+                ];
                 let start = survivor(system, random, times, |starts, _| {
                     self.after_transient(starts)
                 });

@@ -338,7 +338,9 @@ impl<S: Simd> Bounds<S> {
         }
         for &(factor, a, b) in &form.products {
             let dropped = step.dropped(a.slot, b.slot);
-            let product = self.of_factor(a, step).times(&self.of_factor(b, step), dropped);
+            let product = self
+                .of_factor(a, step)
+                .times(&self.of_factor(b, step), dropped);
             total.add(factor, &product);
         }
         if form.constant != 0.0 || form.linear.len() + form.products.len() > 1 {

@@ -125,7 +125,7 @@ impl Control {
 /// (a / b)^(1/degree) to 7 %: the bits of a float are nearly its logarithm. Unlike `powf` this is fast, and
 /// the same on every processor.
 #[inline(always)]
-fn rough_root<S: Simd, const COUNT: usize>(
+pub fn rough_root<S: Simd, const COUNT: usize>(
     mut a: Vectors<S, COUNT>,
     b: Vectors<S, COUNT>,
     degree: usize,

@@ -79,7 +79,7 @@ impl<S: Simd> Guarded<S> {
             dimension,
             series: program.workspace(simd),
             bounds: is_bounded
-.then(|| Bounds::new(simd, &program, dimension, moving, control.tolerance)),
+                .then(|| Bounds::new(simd, &program, dimension, moving, control.tolerance)),
             pace: Pace::new(simd),
             program,
             state: vec![zero; moving],
@@ -232,7 +232,8 @@ impl<S: Simd> Series<S> for Guarded<S> {
         self.keep_within_bounds(&mut step, &mut events);
         self.move_within_defect(&mut step, &mut events);
         let (state, causes) = (&mut self.state, &mut self.causes);
-        self.switches.pass(events, &self.series, &mut step, state, causes);
+        self.switches
+            .pass(events, &self.series, &mut step, state, causes);
         self.pace.end(remaining, step);
         step
     }

@@ -18,3 +18,14 @@ pub use control::{Control, ErrorNorm};
 pub use guarded::Flow;
 pub use lanes::{Integrator, Series};
 pub use tape::stepper;
+// What the implicit integrator shares.
+pub(super) use {
+    bounds::{Bounds, shortening},
+    control::rough_root,
+    pace::Pace,
+    piecewise::Piecewise,
+    quadratic::Summation,
+    recurrences::{Inputs, Program, move_along},
+    switches::{Events, Switches},
+    values::Values,
+};

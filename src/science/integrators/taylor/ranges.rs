@@ -19,7 +19,9 @@ pub fn tame_radius<S: Simd>(function: Unary, argument: Wide<S>, value: Wide<S>) 
         Acos | Asin => one - argument.abs(),
         Atan => argument.mul_add(argument, one).sqrt(),
         Tan => one / value.mul_add(value, one).sqrt(),
-        Tanh => argument.mul_add(argument, one.constant(FRAC_PI_2 * FRAC_PI_2)).sqrt(),
+        Tanh => argument
+            .mul_add(argument, one.constant(FRAC_PI_2 * FRAC_PI_2))
+            .sqrt(),
         // Switches have taken their place.
         Abs | Floor | Positive | Sign => one.constant(0.0),
     };

@@ -273,7 +273,12 @@ pub fn sum<S: Simd>(terms: &[Wide<S>], step: Wide<S>) -> Wide<S> {
 
 /// Sets the `state` to the values after `step` of the first `series`, which have `stride` terms each.
 #[inline(always)]
-pub fn move_along<S: Simd>(series: &[Wide<S>], stride: usize, step: Wide<S>, state: &mut [Wide<S>]) {
+pub fn move_along<S: Simd>(
+    series: &[Wide<S>],
+    stride: usize,
+    step: Wide<S>,
+    state: &mut [Wide<S>],
+) {
     for (value, terms) in state.iter_mut().zip(series.chunks_exact(stride)) {
         *value = sum(terms, step);
     }
