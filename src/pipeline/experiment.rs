@@ -6,9 +6,9 @@ use crate::pipeline::core::handle::Handle;
 use crate::engine::TaskId;
 use crate::pipeline::core::layout::LayoutPlan;
 use crate::pipeline::core::work::Pipeline;
-use crate::pipeline::errors::reference;
 use crate::pipeline::errors::stage as errors;
 use crate::pipeline::errors::summary;
+use crate::pipeline::errors::{exponents, reference};
 use crate::pipeline::kernel::matrix as kernel;
 use crate::pipeline::kernel::system;
 use crate::pipeline::library::averages;
@@ -131,6 +131,7 @@ fn add_samples(builder: &mut Builder) -> SampleTasks {
     let moments = moments::add(builder, &trajectories, &experiment.observables, "");
     let independent = reference::add_judges(builder);
     let reference = reference::add(builder, &moments, independent.as_ref());
+    exponents::add(builder);
     seed_means::add(builder, &moments);
     builder.tasks.probes = probes::add(builder, &trajectories);
     if experiment.samples.data().is_none() || experiment.invariants.is_some() {

@@ -10,6 +10,7 @@ mod derivatives;
 mod distributions;
 mod draw;
 mod errors;
+mod exponents;
 mod fields;
 mod figure;
 mod kernel;
@@ -42,6 +43,7 @@ pub use verdict::SHARPER;
 use crate::tables::{Table, schema};
 use branches::Branches;
 use draw::File;
+use exponents::Spectra;
 use figure::Figure;
 use means::Means;
 use members::Ranking;
@@ -62,6 +64,7 @@ pub fn for_terminal(folder: &Path, about: &About) -> Result<(String, Vec<String>
             means.table(&means.defaults),
         ),
         (derivatives::CAPTION, derivatives::table(&results)?),
+        (Spectra::CAPTION, Spectra::read(&results)?.table()),
         (&of_branches, branches.list()?),
         (&caption, errors),
     ];
@@ -102,7 +105,10 @@ pub fn files(folder: &Path, about: &About) -> Result<Vec<File>> {
     ];
     opening.retain(|figure| !figure.panels.is_empty());
     let branches = Branches::read(&results)?;
+    let spectra = Spectra::read(&results)?;
     let content = page::Content {
+        spectrum: spectra.figure(),
+        exponents: spectra.table(),
         diagram: Some(branches.figure()?).filter(|figure| !figure.panels.is_empty()),
         events: branches.list()?,
         means,
@@ -116,6 +122,7 @@ pub fn files(folder: &Path, about: &About) -> Result<Vec<File>> {
         .opening
         .par_iter()
         .chain(&content.diagram)
+        .chain(&content.spectrum)
         .chain(&content.figures)
         .with_max_len(1)
         .map(draw::files)

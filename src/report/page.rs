@@ -64,6 +64,9 @@ pub struct Content<'a> {
     /// Of a continuation.
     pub diagram: Option<Figure>,
     pub events: TextTable,
+    /// Of `reference.exponents`.
+    pub spectrum: Option<Figure>,
+    pub exponents: TextTable,
     /// Those of the errors and of the method.
     pub figures: Vec<Figure>,
 }
@@ -134,6 +137,8 @@ pub fn html(
         "derivatives": html_table(&derivatives::table(results)?.abridged(100))?,
         "diagram": content.diagram.as_ref().map(drawn).transpose()?,
         "events": html_table(&content.events.clone().abridged(200))?,
+        "spectrum": content.spectrum.as_ref().map(drawn).transpose()?,
+        "exponents": html_table(&content.exponents.clone().abridged(42))?,
         "samples": samples_of_plain_mean(results)?,
         "has_plain_exponent": means.shown().any(|mean| mean.column.is_plain() && mean.observable == "lyapunov"),
         "libraries": content.rankings.iter().map(listed).collect::<Result<Vec<_>>>()?,

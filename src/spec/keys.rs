@@ -8,7 +8,9 @@ use serde::{Deserialize, Deserializer, Serialize};
 use serde_yaml::Value;
 
 use super::grids::Grids;
-use crate::settings::forms::{Auto, Form, Interval, Keep, Seeds, Word, Words, form, spelled};
+use crate::settings::forms::{
+    Auto, Form, Interval, Keep, Leading, Seeds, Word, Words, form, spelled,
+};
 use science::kernel::Shape;
 use science::warning::Code;
 
@@ -141,6 +143,9 @@ pub struct Reference {
     pub exact: IndexMap<String, f64>,
     /// The largest Lyapunov exponent, or `auto` to compute it.
     pub lyapunov: Option<Auto>,
+    /// How many of the leading Lyapunov exponents to compute from tangent dynamics, or `all`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub exponents: Option<Leading>,
     /// Takes the pooled means from this many further trajectories, or last blocks of the data, which train nothing.
     #[serde(deserialize_with = "spelled")]
     pub independent: Option<usize>,

@@ -80,7 +80,7 @@ pub fn default_observables(
     }
     if fields.is_empty() {
         return vec![
-            if variables.width() <= FEW {
+            if variables.width() - variables.pasts().len() <= FEW {
                 "moments"
             } else {
                 "moments(1)"
@@ -118,11 +118,14 @@ pub fn shown(
         .zip(roots)
         .filter(|(_, root)| graph.value(**root).is_none());
     let mut texts: Vec<String> = varying.take(MOST).map(|(text, _)| text.clone()).collect();
-    let variables = scope.present();
     texts.extend(
-        (variables.iter().take(3).chain(variables.last()))
-            .filter(|name| !is_field && !is_shorthand(name))
-            .cloned(),
+        (scope
+            .present()
+            .iter()
+            .take(3)
+            .chain(scope.variables().last()))
+        .filter(|name| !is_field && !is_shorthand(name))
+        .cloned(),
     );
     let mut seen = HashSet::new();
     texts.retain(|text| seen.insert(text.clone()));

@@ -10,7 +10,7 @@ use crate::data::Files;
 use science::state::symmetry::Group;
 
 use crate::kinds::sources::Samples;
-use crate::settings::forms::{Auto, Seeds, Size, Words};
+use crate::settings::forms::{Auto, Leading, Seeds, Size, Words};
 use crate::settings::{Blame, Problem, read, require, variable_index};
 use science::ids::Seed;
 use science::kernel::Kernel;
@@ -303,6 +303,9 @@ fn scales(
         }
     }
 
+    for past in variables.pasts() {
+        scales[past.place] = scales[past.present];
+    }
     require(
         keeps(&|variable| scales[variable]),
         "kernel.scales",
@@ -342,12 +345,51 @@ fn check_reference(spec: &Spec, samples: &dyn Samples) -> Result<(), Problem> {
         "reference.lyapunov",
         "`auto` needs a `model`, `equations`, a `map` or a `stepper`; give the exponent as a number",
     )?;
+    if let Some(wanted) = spec.reference.exponents {
+        check_exponents(wanted, samples)?;
+    }
     require(
         spec.reference
             .independent
             .is_none_or(|count| (1..=100_000).contains(&count)),
         "reference.independent",
         "must lie between 1 and 100,000",
+    )
+}
+
+fn check_exponents(wanted: Leading, samples: &dyn Samples) -> Result<(), Problem> {
+    const KEY: &str = "reference.exponents";
+    /// In the tangent vectors of one trajectory.
+    const MAX_NUMBERS: usize = 1 << 20;
+    let system = samples.dynamics().map(|dynamics| dynamics.system());
+    let system = system.ok_or_else(|| {
+        Problem::new(
+            KEY,
+            "tangent dynamics need a system that this program advances; samples alone have none",
+        )
+    })?;
+    let most = system.resolved_exponents();
+    if most < system.own_dimension() {
+        require(
+            wanted != Leading::All && wanted.of(most) <= most,
+            KEY,
+            format_args!(
+                "a delay has infinitely many, of which this history resolves {most}; ask for at most those, or lower \
+                 `system.tolerance`"
+            ),
+        )?;
+    }
+    require(
+        wanted.of(most) <= most,
+        KEY,
+        format_args!("the system has only {most}"),
+    )?;
+    require(
+        wanted.of(most) * system.dimension() <= MAX_NUMBERS,
+        KEY,
+        format_args!(
+            "their vectors would be more than the limit of {MAX_NUMBERS} numbers; ask for fewer"
+        ),
     )
 }
 

@@ -67,8 +67,8 @@ impl Generator {
 pub fn resolve(given: &[Generator], samples: &dyn Samples) -> Result<Option<Group>, Problem> {
     const LACKING: &str = "the equations do not have this symmetry; correct or remove it";
     let all = samples.variables();
-    // The t of a forced system stays as it is.
-    let own = all.first(samples.scope().variables().len());
+    // The t of a forced system stays as it is, and a history follows its variable.
+    let own = all.first(samples.scope().present().len());
     let system = samples.dynamics().map(|dynamics| dynamics.system());
     let keyed = || {
         given
@@ -119,6 +119,14 @@ pub fn resolve(given: &[Generator], samples: &dyn Samples) -> Result<Option<Grou
         symmetry
             .0
             .extend((own.width()..all.width()).map(|clock| (clock, false)));
+        let pasts = all.pasts();
+        for past in &pasts {
+            let (source, is_negated) = symmetry.0[past.present];
+            let mut alike = pasts.iter().filter(|other| other.delay == past.delay);
+            let image = alike.find(|other| other.present == source);
+            let image = image.ok_or_else(|| Problem::new(&key, LACKING))?;
+            symmetry.0[past.place] = (image.place, is_negated);
+        }
         if let Some(system) = system {
             let holds = commutes(system, |state| symmetry.of_state(state));
             require(holds.blame(&key)?, &key, LACKING)?;

@@ -55,6 +55,7 @@ tables! {
     LYAPUNOV = "lyapunov" [EXPONENT];
     TRIAL = "trial" [SUBJECT, OUTCOME];
     MEMBER_FAULTS = "member_faults" [MEMBER, OUTCOME];
+    EXPONENTS = "exponents" [INDEX, EXPONENT, STANDARD_ERROR];
     PARTING = "parting" [DURATION, EXPONENT];
     BETWEEN = "between" [OBSERVABLE, ESTIMATE, MEAN];
     LIFETIME = "lifetime" [MEAN, STANDARD_ERROR, COUNT, DURATION];

@@ -104,7 +104,12 @@ impl Snippets {
     ) -> Result<Plan, Problem> {
         let (count, duration) = extent.unzip();
         let total = extent.map(|(count, duration)| count as f64 * duration);
-        let step = stored_step(dynamics.system(), self.step, total.unwrap_or(1000.0))?;
+        let system = dynamics.system();
+        let step = stored_step(
+            system,
+            self.step,
+            total.unwrap_or(1000.0 * system.time_scale),
+        )?;
         let integrated = IntegratedSnippets {
             dynamics: dynamics.clone(),
             libraries: IntegratedKeys {

@@ -57,7 +57,14 @@ pub fn set_forcing(
     notes: &mut Vec<String>,
 ) -> Result<(), Problem> {
     let variable = system.dimension() - 1;
-    let found = periodicity::periods_in(equations, variable);
+    let mut found = periodicity::periods_in(equations, variable);
+    let least = match found[..] {
+        [candidate] => periodicity::least_period(system, equations, candidate),
+        _ => None,
+    };
+    if let Some(least) = least {
+        found = vec![least];
+    }
     let mut periods = found.clone();
     if let Some(given) = given {
         // A period that was typed to some digits stands for the exact one.
@@ -71,10 +78,6 @@ pub fn set_forcing(
     let forcing = Forcing { variable, periods };
     system.angles.forcing = Some(forcing.clone());
 
-    let is_periodic = forcing.phases().any(|phase| {
-        forcing.periods.len() == 1
-            && periodicity::holds(system, equations, &phase, &system.angles.periodic)
-    });
     let listed = |periods: &[f64]| {
         periods
             .iter()
@@ -83,7 +86,9 @@ pub fn set_forcing(
             .join(", ")
     };
     if given.is_some() {
-        let hint = if found.len() == 1 {
+        let mut phases = forcing.phases();
+        let is_periodic = phases.all(|phase| periodicity::holds(system, equations, phase, &[]));
+        let hint = if least.is_some() {
             format!(", but after {}", listed(&found))
         } else {
             String::new()
@@ -96,12 +101,12 @@ pub fn set_forcing(
     }
 
     require(
-        is_periodic || (found.len() > 1 && periodicity::is_quasi_periodic(equations, variable)),
+        least.is_some() || (found.len() > 1 && periodicity::is_quasi_periodic(equations, variable)),
         section,
         "the equations depend on t, but no period of theirs was found, and without one there is no long-time average. \
          If they repeat, give `system.period`",
     )?;
-    notes.push(match is_periodic {
+    notes.push(match least.is_some() {
         true => format!("system: the forcing has the period {}", listed(&found)),
         false => format!(
             "system: the forcing is quasi-periodic, with the periods {}",
@@ -149,7 +154,7 @@ pub fn set_angles(
     angles.sort_by_key(|angle| angle.variable);
     for angle in &angles {
         require(
-            periodicity::holds(system, equations, angle, &angles),
+            periodicity::holds(system, equations, *angle, &angles),
             "system.angles",
             format_args!(
                 "the equations change when {} grows by {:?}; give its turn, as in {{{0}: 1}}, or remove it",

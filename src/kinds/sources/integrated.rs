@@ -17,7 +17,7 @@ use science::ids::Seed;
 use science::integrators::Breakdown;
 use science::state::points::Points;
 use science::state::variables::Variables;
-use science::system::{DEFAULT_TOLERANCE, Dynamics, Origin, Sampler, System};
+use science::system::{DEFAULT_TOLERANCE, Dynamics, Origin, Sampler, System, periodicity};
 
 /// Declares a source's `system` section: its own keys, then those that all of these sources share.
 macro_rules! system_keys {
@@ -314,6 +314,21 @@ struct IntegratedFeed {
     call: Option<Call>,
 }
 
+impl IntegratedFeed {
+    /// By how much the samples of a seed come later, so that the seeds of a driven system meet all phases evenly.
+    fn lead(&self, seed: Seed) -> f64 {
+        let system = self.dynamics.system();
+        periodicity::staggering(system, self.interval).map_or(0.0, |period| {
+            let first = self
+                .dynamics
+                .stream(self.purpose.stream(), u64::MAX)
+                .uniform(0.0, 1.0);
+            let share = (first + periodicity::evenly_spread(seed.0)).fract();
+            system.time.nearest(share * period)
+        })
+    }
+}
+
 impl Feed for IntegratedFeed {
     fn variables(&self) -> &Variables {
         self.dynamics.variables()
@@ -357,6 +372,10 @@ impl Feed for IntegratedFeed {
         let mut sampler = Sampler::new(system, initial, self.dynamics.transient, self.interval)
             .map_err(blamed)?
             .allowing_rest();
+        let leads = Vec::from_iter(seeds.iter().map(|&seed| self.lead(seed)));
+        if leads.iter().any(|&lead| lead > 0.0) {
+            sampler = sampler.staggered(&leads).map_err(blamed)?;
+        }
 
         let mut blocks = vec![Points::empty(system.dimension()); seeds.len()];
         for first in (0..self.count).step_by(rows) {
@@ -377,12 +396,10 @@ impl Feed for IntegratedFeed {
                 .angles
                 .clock()
                 .map_or(0.0, |_| self.dynamics.transient);
-            let times = &|| {
-                (first..end)
-                    .map(|row| start + (row + 1) as f64 * self.interval)
-                    .collect()
-            };
             for (lane, points) in blocks.iter().enumerate() {
+                let start = start + leads[lane];
+                let time = |row: usize| start + (row + 1) as f64 * self.interval;
+                let times = &|| (first..end).map(time).collect();
                 out.take(lane, Block { points, times });
             }
         }

@@ -26,13 +26,7 @@ impl Source for Map {
         _: &mut Files,
         notes: &mut Vec<String>,
     ) -> Result<Box<dyn Samples>, Problem> {
-        let typed = self.system.typed();
-        typed.open(
-            Time::Discrete,
-            self.system.shared(),
-            &self.trajectories,
-            random_seed,
-            notes,
-        )
+        let typed = self.system.typed(Time::Discrete)?;
+        typed.open(self.system.shared(), &self.trajectories, random_seed, notes)
     }
 }

@@ -5,8 +5,10 @@
 mod angles;
 mod declared;
 mod integrated;
+mod left_sides;
 mod names;
 mod source;
+mod tuned;
 mod typed;
 
 pub use source::{Block, Consumer, Feed, Purpose, Samples, Source, check_variables};

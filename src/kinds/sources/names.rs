@@ -4,6 +4,7 @@ use indexmap::IndexMap;
 
 use crate::settings::forms::{Constant, Word};
 use crate::settings::{Blame, Problem, require};
+use science::error::Error;
 use science::expr::{Formulas, Scope, is_identifier};
 
 /// The value of each parameter. Those that were formulas are replaced by it. `defaults` may be used too.
@@ -55,12 +56,12 @@ pub fn with_definitions(
             &key,
             "a definition needs a plain name that no variable or parameter has",
         )?;
-        // One that uses a running index has its meaning inside a mean.
-        let inside_mean =
-            |error| Formulas::parse(&[format!("mean({name})")], &as_part).map_err(|_| error);
-        Formulas::parse(&[name], &as_part)
-            .or_else(inside_mean)
-            .blame(&key)?;
+        read_definition(name, |text| Formulas::parse(&[text], &as_part)).blame(&key)?;
     }
     Ok(scope)
+}
+
+/// Hands `read` the name of a definition. One that uses a running index has its meaning inside a mean.
+pub fn read_definition<T>(name: &str, read: impl Fn(&str) -> Result<T, Error>) -> Result<T, Error> {
+    read(name).or_else(|error| read(&format!("mean({name})")).map_err(|_| error))
 }

@@ -15,8 +15,8 @@ use science::lyapunov::{FiniteTimeExponents, Tangents};
 use science::numerics::profile::{PARTS, Profile};
 use science::numerics::solvers::basis::add_multiple;
 use science::numerics::stats::{Moments, quantile, round_to_digits};
-use science::orbits::library::{CUT_SHORT, GUESSES, NOT_ISOLATED, OTHER_LEVELS};
-use science::state::angles::Angle;
+use science::orbits::library::{CUT_SHORT, GUESSES, NOT_ISOLATED, OTHER_LEVELS, UNRESOLVED};
+use science::system::periodicity::{FEW_PHASES, driving_periods};
 use science::system::{Dynamics, Sampler, System};
 use science::warning::{Code, Warning};
 
@@ -24,8 +24,6 @@ const RUNS: usize = 16;
 /// The lifetime is measured on so many ends, or on so many sampling intervals of each run.
 const ENDS: usize = 1000;
 const INTERVALS: usize = 200_000;
-/// Samples that fall on no more phases than this are aliased.
-const FEW_PHASES: usize = 16;
 
 /// Trajectories of their own, on which a system is watched.
 #[derive(Serialize)]
@@ -200,23 +198,11 @@ fn phases_met(share: f64, count: usize) -> usize {
     (1.0 / widest).round() as usize
 }
 
-/// The phases of a forcing are those of t, and of any angle that a flow advances at a constant rate.
 fn aliasing(experiment: &Experiment, system: &dyn System) -> Option<Warning> {
-    let rates = system.equations().filter(|_| !system.is_map());
-    let period = |angle: Angle| match rates {
-        None => (Some(angle.variable) == system.angles.clock()).then_some(angle.turn),
-        Some(equations) => Some(
-            angle.turn
-                / equations
-                    .graph
-                    .value(equations.roots[angle.variable])?
-                    .abs(),
-        ),
-    };
     let interval = experiment.samples.interval();
     let count = (*experiment.sample_counts().last()? as usize).min(1_000_000);
 
-    system.angles.all().filter_map(period).filter(|period| period.is_finite()).find_map(|period| {
+    driving_periods(system).into_iter().find_map(|period| {
         let met = phases_met(interval / period, count);
         // A map has only the phases of its iterations.
         let possible = if system.is_map() { phases_met(1.0 / period, count) } else { usize::MAX };
@@ -344,6 +330,14 @@ fn of_search(search: &Table, wanted: Option<usize>, found: usize) -> Result<Vec<
             "{marginal} of the {found} orbits have a further multiplier at 1, so each is one of a family, and may have \
              another value of a conserved quantity than the trajectories. Eliminate a variable by that quantity, or use \
              snippets"
+        )));
+    }
+    let unresolved = count_of(UNRESOLVED)?;
+    if unresolved > 0 {
+        warnings.push(Code::InaccurateMultipliers.warn(format!(
+            "the exponents of {unresolved} of the {found} orbits do not sum to the mean divergence, since some directions \
+             shrink too fast to be resolved. The table `multipliers` leaves those out. For a whole spectrum, eliminate \
+             the fastest variables"
         )));
     }
     if count_of(OTHER_LEVELS)? > 0 {

@@ -3,6 +3,8 @@
 mod breakdown;
 pub mod differences;
 pub mod iterate;
+#[cfg(test)]
+mod random_equations;
 mod stepper;
 pub mod stiff;
 pub mod taylor;

@@ -38,9 +38,25 @@ pub fn exponents(
         count,
         round: interval,
     };
-    let budget = (TERMS / (system.terms_per_step() * (1 + vectors))).clamp(STEPS[0], STEPS[1]);
+    let budget = budget(system, count);
     measurement.run(ALIGNING, budget)?;
     measurement.run(1.0, budget)
+}
+
+/// The steps that the measurement of so many exponents may take.
+fn budget(system: &dyn System, count: usize) -> usize {
+    (TERMS / (system.terms_per_step() * (1 + count))).clamp(STEPS[0], STEPS[1])
+}
+
+/// Roughly, for a full batch of trajectories.
+pub fn seconds(system: &dyn System, count: usize) -> f64 {
+    3e-8 * (budget(system, count) * system.terms_per_step() * (1 + count)) as f64
+}
+
+/// Roughly, for each trajectory: its copies, and the series of its terms.
+pub fn bytes(system: &dyn System, count: usize) -> f64 {
+    let terms = system.equations().map_or(0, |_| system.terms_per_step());
+    ((1 + count) * (64 * system.dimension() + 150 * terms)) as f64
 }
 
 struct Measurement<'a> {

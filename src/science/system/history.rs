@@ -67,9 +67,18 @@ impl History {
         self
     }
 
-    /// The number of its values.
-    pub fn len(&self) -> usize {
-        self.spans.iter().map(|span| span.pieces * STAGES).sum()
+    /// The number of its values, if it had so many `pieces` in the longest delay.
+    pub fn len_with(&self, pieces: f64) -> f64 {
+        let longest = self.longest_delay();
+        let of_span = |span: &Span| ((span.end.delay - span.start) / longest * pieces).ceil();
+        STAGES as f64 * self.spans.iter().map(of_span).sum::<f64>()
+    }
+
+    fn longest_delay(&self) -> f64 {
+        self.spans
+            .iter()
+            .map(|span| span.end.delay)
+            .fold(0.0, f64::max)
     }
 
     /// Of its values, which follow the present ones in a state.
@@ -112,14 +121,10 @@ impl History {
         }
     }
 
-    /// By what factor the pieces must shrink for the `system` that has this history. None if they are short enough.
+    /// How many pieces to try next in the longest delay. None if those of this history suffice for its `system`.
     pub fn refinement(&self, system: &FormulaSystem) -> Option<f64> {
+        let longest = self.spans.iter().map(Span::piece_length).reduce(f64::max)?;
         let run = TrialRun::of(system);
-        let longest = self
-            .spans
-            .iter()
-            .map(Span::piece_length)
-            .fold(0.0, f64::max);
         let frequency = fastest_feedback(system, &run, RADIANS / longest);
         let for_stability = frequency * longest / RADIANS;
 
@@ -127,7 +132,7 @@ impl History {
         // Near the limit of a piece its error falls far more slowly than its order says.
         let for_accuracy = libm::pow(self.error(system, &run) / allowed, 1.0 / 7.0);
         let factor = for_stability.max(for_accuracy);
-        (factor > 1.001).then_some(factor.max(1.15))
+        (factor > 1.001).then(|| (factor.max(1.15) * self.longest_delay() / longest).ceil())
     }
 
     /// The largest root mean square, over the longest delay of each variable, of the gap between the past value and

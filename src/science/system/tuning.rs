@@ -65,10 +65,12 @@ impl Tuning {
         }
     }
 
-    /// 1 where that serves, and else a power of ten near the time of a turn.
-    pub fn time_scale(&self) -> f64 {
+    /// 1 where that serves, and else a power of ten near the time of a turn. A state with a history is too large to be
+    /// stored thousands of times in a turn.
+    pub fn time_scale(&self, has_history: bool) -> f64 {
         let power = match self.turn_time {
             Some(turn) if turn < USUAL_TURN[0] => libm::log10(turn).round(),
+            Some(turn) if has_history => libm::log10(turn).floor().max(0.0),
             Some(turn) if turn > USUAL_TURN[1] => libm::log10(turn).floor() - 1.0,
             _ => 0.0,
         };

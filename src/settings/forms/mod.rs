@@ -11,5 +11,5 @@ mod words;
 pub(crate) use form::form;
 pub use form::{Form, spelled};
 pub use numbers::{Auto, Constant, Interval, count, number, range};
-pub use sizes::{Keep, Seeds, Size, Sizes};
+pub use sizes::{Keep, Leading, Seeds, Size, Sizes};
 pub use words::{Argument, Paths, Word, Words};

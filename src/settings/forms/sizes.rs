@@ -35,6 +35,47 @@ impl Serialize for Size {
     }
 }
 
+/// The first so many of something, or all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Leading {
+    Count(u64),
+    All,
+}
+
+impl Leading {
+    /// Their number, if there are so many in `all`.
+    pub fn of(self, all: usize) -> usize {
+        match self {
+            Self::Count(count) => count as usize,
+            Self::All => all,
+        }
+    }
+}
+
+impl Serialize for Leading {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match *self {
+            Self::Count(count) => Size::Count(count).serialize(serializer),
+            Self::All => Size::All.serialize(serializer),
+        }
+    }
+}
+
+impl Form for Leading {
+    const EXPECTED: &str = "a count, or `all`";
+
+    fn scalar(text: &str) -> Result<Self, String> {
+        if text == "all" {
+            return Ok(Self::All);
+        }
+        match count(text)? {
+            0 => Err("counts start at 1".into()),
+            count => Ok(Self::Count(count)),
+        }
+    }
+}
+form!(Leading, {"anyOf": [{"type": "integer", "minimum": 1}, {"const": "all"}]});
+
 /// A number, a range, a keyword, or a list of those; sorted, and each once.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Sizes(pub Vec<Size>);
