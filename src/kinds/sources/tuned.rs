@@ -51,7 +51,8 @@ pub fn tune(
     interval: f64,
     notes: &mut Vec<String>,
 ) -> Result<Sampling, Problem> {
-    let (system, tuning) = loop {
+    let mut shortfall = None;
+    let (system, mut tuning) = loop {
         // From a copy of the keys, whose parameters must stay formulas.
         let mut copy = Shared {
             parameters: &mut shared.parameters.clone(),
@@ -64,13 +65,12 @@ pub fn tune(
         }
         let tuning = Tuning::of(&system, integrator.method(), interval);
         system.setup.method = tuning.method;
-        match history.refinement(&system) {
-            Some(pieces) => typed.pieces = pieces,
-            None => {
-                typed.history = history;
-                break (system, tuning);
-            }
-        }
+        shortfall = history.shortfall(&system, shortfall);
+        let Some(lacking) = shortfall else {
+            typed.history = history;
+            break (system, tuning);
+        };
+        typed.pieces = lacking.wanted;
         require(
             history.len_with(typed.pieces) <= MAX_VALUES as f64,
             typed.section,
@@ -82,6 +82,11 @@ pub fn tune(
     };
 
     let pasts = system.setup.variables.pasts();
+    let longest_delay = pasts.iter().map(|past| past.delay).fold(0.0, f64::max);
+    // A trial run may end within the first few long delays. A feedback turns about once in two of them.
+    tuning.turn_time = tuning
+        .turn_time
+        .or((longest_delay > 1.0).then_some(2.0 * longest_delay));
     typed.method = tuning.method;
     typed.time_scale = tuning.time_scale(!pasts.is_empty());
     if integrator.is_auto() && tuning.method == Method::Stiff {
@@ -96,7 +101,7 @@ pub fn tune(
     let scale = typed.time_scale;
     if let Some(turn) = tuning.turn_time.filter(|_| scale != 1.0) {
         notes.push(format!(
-            "system: a turn takes about {:?}, so the defaults of times follow the scale {scale:?}",
+            "system: a turn takes about {:?}, so times that are not given follow the scale {scale:?}",
             round_to_digits(turn, 2)
         ));
     }
@@ -106,7 +111,6 @@ pub fn tune(
     } else {
         scale
     };
-    let longest_delay = pasts.iter().map(|past| past.delay).fold(0.0, f64::max);
     let usual = Sampling::default();
     let transient = (unit * usual.transient).max(DELAYS_IN_TRANSIENT * longest_delay);
     Ok(Sampling {

@@ -9,7 +9,7 @@ use super::{Binary, Formulas, Graph, Id, Node, Unary};
 
 /// A sum takes the exponent of its second term, unless that of the first is greater by this. The change of form is an
 /// event, which so keeps clear of the point where the terms are equal and a divisor such as 1 − eˣ vanishes.
-const HEADROOM: f64 = 8.0;
+const HEADROOM: f64 = 20.0;
 
 /// mantissa · exp(exponent).
 #[derive(Clone, Copy)]

@@ -8,6 +8,8 @@ mod random_equations;
 mod stepper;
 pub mod stiff;
 pub mod taylor;
+#[cfg(test)]
+mod tests;
 pub mod wrapping;
 
 pub use breakdown::{Breakdown, Cause};

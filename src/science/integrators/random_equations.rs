@@ -1,7 +1,7 @@
 //! Equations drawn from the whole grammar, each integrated by both methods and by tiny steps of the classical
 //! Runge–Kutta method. Each trajectory must agree or be refused.
 
-use super::{Method, Time};
+use super::{Cause, Method, Time};
 use crate::expr::{Evaluator, Formulas, Scope};
 use crate::numerics::random::Stream;
 use crate::state::variables::Variables;
@@ -32,7 +32,7 @@ const FORMS: [&str; 44] = [
     "log10(1 + K*A^2)/3",
     "sqrt(A^2 + 1/K^2)",
     "pow(1.5 + sin(A), cos(B))",
-    "atan2(A, B)/3",
+    "atan2(A - 0.21, B)/3",
     // Steep.
     "tanh(K*A)",
     "atan(K*A)",
@@ -53,18 +53,18 @@ const FORMS: [&str; 44] = [
     "1/cosh(K*A/5)^2",
     "tanh(K*(A + 0.1)) - tanh(K*A)",
     "sin(3*(A + x))/(A + x)/3",
-    // With kinks and jumps.
+    // With kinks and jumps. No jump lies at 0 or 1, where rounding alone would decide the side of a steep term.
     "abs(A)",
     "max(A, B)",
     "min(A, 0.3)",
     "max(A, 0)^1.5",
-    "sign(A)/2",
-    "floor(2*A)/2",
-    "mod(A, 0.7)",
-    "heaviside(A)",
+    "sign(A - 0.13)/2",
+    "floor(2*A + 0.3)/2",
+    "mod(A + 0.2, 0.7)",
+    "heaviside(A + 0.17)",
     "(cos(A)^N >= 0.5)",
     "(-0.1 < A <= 0.1)",
-    "if(A > 0, sqrt(A), B)",
+    "if(A > 0.2, sqrt(A - 0.2), B)",
 ];
 
 struct Draw {
@@ -83,7 +83,7 @@ impl Draw {
         if depth == 0 {
             let variable = self.pick(&["X", "Y", "Z"][..self.variables]);
             let leaf = self.pick(&[variable, variable, "T - 2", "sin(2*T)"]);
-            return format!("({leaf} + {shift:.3})");
+            return format!("({leaf} + {shift:.5})");
         }
         let form = self.pick(&FORMS).replace("+ x", "+ X");
         let [first, second] = [depth - 1, 0].map(|depth| self.expression(depth));
@@ -202,6 +202,8 @@ struct Tally {
     /// Within [`CLOSE`], and within more since the plain integrator is no surer.
     close: usize,
     loose: usize,
+    /// Refused: for sliding along a jump, and for any other cause.
+    sliding: usize,
     refused: usize,
     wrong: Vec<String>,
 }
@@ -217,10 +219,10 @@ fn check(seeds: std::ops::Range<u64>) {
             stepper.limit_steps(3000);
             let mut end = case.start.clone();
             if let Err(breakdown) = stepper.advance(&mut end, &[case.duration]) {
-                println!(
-                    "{method:?} refuses as {:?} {}",
-                    breakdown.cause, case.description
-                );
+                if breakdown.cause == Cause::Sliding {
+                    tally.sliding += 1;
+                    continue;
+                }
                 tally.refused += 1;
                 continue;
             }

@@ -82,6 +82,12 @@ impl FiniteTimeExponents {
             .step
             .zip(system.default_step())
             .map_or(1.0, |(step, default)| default / step);
+        // Nor must the short steps that the pieces of a history need.
+        let finer = if system.variables.pasts().is_empty() {
+            finer
+        } else {
+            12.0
+        };
         let end = tangents.steps() + (budget as f64 * finer.clamp(1.0, 100.0)) as u64;
 
         let mut measured = Self {

@@ -26,7 +26,8 @@ pub struct Tangents<'a> {
     units: Vec<f64>,
     /// Each state, followed by its vectors.
     extended: Vec<f64>,
-    is_unresolved: bool,
+    /// How many pieces in a row have spread the growths too far, although they were the shortest.
+    unresolved: usize,
     /// Of a new start, after the system's `stop`.
     transient: f64,
     time: f64,
@@ -74,7 +75,7 @@ impl<'a> Tangents<'a> {
             vectors,
             units: (0..dimension).map(unit).collect(),
             extended: Vec::new(),
-            is_unresolved: false,
+            unresolved: 0,
             transient,
             time: 0.0,
             longest: f64::INFINITY,
@@ -103,9 +104,9 @@ impl<'a> Tangents<'a> {
             .collect()
     }
 
-    /// Whether even the shortest piece of a flow has spread the growths too far.
+    /// Whether even the shortest pieces of a flow keep spreading the growths too far. New vectors may do so at first.
     pub fn is_unresolved(&self) -> bool {
-        self.is_unresolved
+        self.unresolved > 8
     }
 
     /// The steps of the integrator so far.
@@ -156,7 +157,7 @@ impl<'a> Tangents<'a> {
         let mut growths = vec![0.0; count * self.vectors];
 
         let mut left = duration;
-        while left > 0.0 && !self.is_unresolved {
+        while left > 0.0 && !self.is_unresolved() {
             let piece = left.min(self.longest);
             let before = extended.to_vec();
             let advanced = self.stepper.advance(extended, &vec![piece; count]);
@@ -189,7 +190,10 @@ impl<'a> Tangents<'a> {
                 continue;
             }
             advanced.map_err(|error| error.after(duration - left))?;
-            self.is_unresolved |= spread > widest && !is_map;
+            self.unresolved = usize::from(spread > widest && !is_map) * (self.unresolved + 1);
+            if self.vectors > 1 && spread < widest / 3.0 && piece == self.longest {
+                self.longest *= 2.0;
+            }
             left -= piece;
             add_multiple(1.0, &more, &mut growths);
         }

@@ -136,7 +136,6 @@ impl Search {
             let neutral = 1 + invariants.count();
             self.solver(system) == Solver::Dense
                 && system.is_exact_flow()
-                && system.variables.pasts().is_empty()
                 && member.multipliers.len() + neutral < system.dimension()
         };
         let doubts = [

@@ -49,7 +49,9 @@ pub enum Solver {
 
 impl Solver {
     pub fn of(system: &dyn System, has_shifts: bool) -> Self {
-        let is_small = system.dimension() <= MAX_DENSE_VARIABLES;
+        // Nearly all directions of a history shrink, so a few Krylov vectors do the work of its whole Jacobian.
+        let is_small =
+            system.dimension() <= MAX_DENSE_VARIABLES && system.variables.pasts().is_empty();
         match system.equations().is_some() && is_small && !has_shifts {
             true => Self::Dense,
             false => Self::Krylov,

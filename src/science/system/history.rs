@@ -10,6 +10,7 @@ use super::interface::{Accuracy, System};
 use super::restart::has_ended;
 use super::trial::TrialRun;
 use crate::expr::{Evaluator, Formulas};
+use crate::integrators::Cause;
 use crate::numerics::radau::{POINTS, SLOPES, STAGES};
 use crate::numerics::stats::Moments;
 use crate::state::delayed::{Delayed, Past};
@@ -22,6 +23,21 @@ pub const FIRST_PIECES: f64 = 3.0;
 const TOLERANCES: f64 = 100.0;
 /// A piece spans at most so many radians of the fastest wave that could grow.
 const RADIANS: f64 = 3.0;
+
+/// The error falls as this power of the pieces' length, since near their limit it falls more slowly than its order says.
+const SMOOTH_ORDER: f64 = 7.0;
+/// A path is rough if an error that is already this small falls as a lower power than this.
+const SMALL_ERROR: f64 = 0.03;
+const ROUGH_ORDER: f64 = 2.5;
+
+/// Of a history that is too coarse.
+#[derive(Clone, Copy)]
+pub struct Shortfall {
+    /// In the longest delay: those that it has, and those to try next.
+    pieces: f64,
+    pub wanted: f64,
+    error: f64,
+}
 
 /// The past of one variable, from one of its delays to the next.
 #[derive(Clone, Debug)]
@@ -121,18 +137,31 @@ impl History {
         }
     }
 
-    /// How many pieces to try next in the longest delay. None if those of this history suffice for its `system`.
-    pub fn refinement(&self, system: &FormulaSystem) -> Option<f64> {
+    /// Whether its pieces suffice for the `system` that has it. `earlier` is what a coarser history lacked.
+    pub fn shortfall(
+        &self,
+        system: &FormulaSystem,
+        earlier: Option<Shortfall>,
+    ) -> Option<Shortfall> {
         let longest = self.spans.iter().map(Span::piece_length).reduce(f64::max)?;
+        let pieces = self.longest_delay() / longest;
         let run = TrialRun::of(system);
-        let frequency = fastest_feedback(system, &run, RADIANS / longest);
-        let for_stability = frequency * longest / RADIANS;
+        let for_stability = fastest_feedback(system, &run, RADIANS / longest) * longest / RADIANS;
 
-        let allowed = TOLERANCES * system.setup.tolerance.max(1e-14);
-        // Near the limit of a piece its error falls far more slowly than its order says.
-        let for_accuracy = libm::pow(self.error(system, &run) / allowed, 1.0 / 7.0);
+        let error = self.error(system, &run);
+        let excess = error / (TOLERANCES * system.setup.tolerance.max(1e-14));
+        // Where small errors fall slowly the path is rough, and it is clear at once how many pieces it would take.
+        let order = earlier
+            .filter(|earlier| earlier.error < SMALL_ERROR && pieces > 2.0 * earlier.pieces)
+            .map(|earlier| libm::log(earlier.error / error) / libm::log(pieces / earlier.pieces))
+            .filter(|&order| order < ROUGH_ORDER);
+        let for_accuracy = libm::pow(excess, 1.0 / order.unwrap_or(SMOOTH_ORDER).max(1.0));
         let factor = for_stability.max(for_accuracy);
-        (factor > 1.001).then(|| (factor.max(1.15) * self.longest_delay() / longest).ceil())
+        (factor > 1.001).then(|| Shortfall {
+            pieces,
+            error,
+            wanted: (factor.max(1.15) * pieces).ceil(),
+        })
     }
 
     /// The largest root mean square, over the longest delay of each variable, of the gap between the past value and
@@ -140,6 +169,8 @@ impl History {
     fn error(&self, system: &dyn System, run: &TrialRun) -> f64 {
         /// In delays: for the kink at the start to be smoothed out, and then for the comparison.
         const ROUNDS: [usize; 2] = [30, 40];
+        /// Each delay is taken in so many legs, to keep within the limit on steps.
+        const LEGS: usize = 8;
         let Some(last) = run.legs.last() else {
             return 0.0;
         };
@@ -155,7 +186,13 @@ impl History {
             let (mut values, mut squares) = (Vec::new(), Vec::new());
             for round in 0..ROUNDS[0] + ROUNDS[1] {
                 let before = states.clone();
-                let _ = stepper.advance(&mut states, &vec![past.delay; before.len() / dimension]);
+                let durations = vec![past.delay / LEGS as f64; before.len() / dimension];
+                for _ in 0..LEGS {
+                    let advanced = stepper.advance(&mut states, &durations);
+                    if advanced.is_err_and(|error| error.cause == Cause::Stalled) {
+                        return f64::INFINITY;
+                    }
+                }
                 for (then, now) in before.chunks(dimension).zip(states.chunks(dimension)) {
                     if round >= ROUNDS[0] && !has_ended(now) {
                         values.push(then[past.present]);

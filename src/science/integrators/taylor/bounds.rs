@@ -147,10 +147,14 @@ impl<S: Simd> Bound<S> {
         let (third, fourth) = (self.high * other.low, self.high * other.high);
         let unseen = other.unseen.mul_add(self.size(), dropped);
         let unseen = self.unseen.mul_add(other.size() + other.unseen, unseen);
+        // A factor that has been cut off at `HUGE` may be any larger, however small the other is.
+        let largest = (self.size() + self.unseen).max(other.size() + other.unseen);
+        let huge = zero.constant(HUGE);
+        let unseen = largest.if_less(huge, unseen, huge);
         let is_singular = self.is_singular.max(other.is_singular);
         Self {
-            low: first.min(second).min(third.min(fourth)),
-            high: first.max(second).max(third.max(fourth)),
+            low: largest.if_less(huge, first.min(second).min(third.min(fourth)), zero - huge),
+            high: largest.if_less(huge, first.max(second).max(third.max(fourth)), huge),
             unseen: zero.if_less(is_singular, zero, unseen),
             vanishes: self.vanishes.max(other.vanishes),
             is_singular,
@@ -422,7 +426,7 @@ fn of_function<S: Simd>(
     let excursion = argument.excursion();
     let reach = reach(step.terms(slot), step.size);
     for lane in 0..Wide::<S>::LANES {
-        if excursion.lanes()[lane] <= radius.lanes()[lane] {
+        if excursion.lanes()[lane] <= radius.lanes()[lane].min(HUGE / 2.0) {
             continue;
         }
         let [low, high] = range(argument.low.lanes()[lane], argument.high.lanes()[lane]);

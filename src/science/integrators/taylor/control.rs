@@ -105,10 +105,16 @@ impl Control {
         let floor =
             (fastest * zero.constant(AT_REST)).max(fastest.min(stillness * zero.constant(1e200)));
 
+        // An error below the rounding of a variable is none. This rate, times its size, allows no more than that.
+        let allowed = zero.constant(self.tolerance * STEPS_ACROSS);
+        let unseen =
+            zero.constant(f64::EPSILON / 4.0) / allowed.mul_add(remaining, zero.constant(1e-200));
+
         let mut last = [zero; 2];
         for terms in series.chunks_exact(length) {
             let mut rate = terms[1].abs();
             rate.refill(floor);
+            rate = rate.max(terms[0].abs() * unseen);
             let inverse = zero.constant(1.0) / (rate + zero.constant(f64::MIN_POSITIVE));
             last = [
                 last[0].max(terms[length - 2].abs() * inverse),
@@ -116,7 +122,6 @@ impl Control {
             ];
         }
 
-        let allowed = zero.constant(self.tolerance * STEPS_ACROSS);
         let before_last = rough_root(allowed, last[0], length - 3);
         remaining.min(before_last.min(rough_root(allowed, last[1], length - 2)))
     }

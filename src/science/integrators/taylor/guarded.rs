@@ -189,9 +189,11 @@ impl<S: Simd> Guarded<S> {
             let defect = self.defect(*step);
             let mut is_settled = true;
             for (lane, step) in step.lanes_mut().iter_mut().enumerate() {
-                // A shorter step may stay within the domain of the equations, but cannot mend a lost state.
+                // A shorter step may stay within the domain of the equations, but cannot mend a lost state. And a
+                // step that ends just past a switch may have left the domain of its piece, as in max(x, 0)^1.5.
                 let is_off = defect.lanes()[lane] > 1.0
                     || (defect.lanes()[lane].is_nan()
+                        && events[lane].is_none()
                         && self.state.iter().all(|x| x.lanes()[lane].is_finite()));
                 if is_off && *step > 0.0 {
                     *step /= 2.0;
