@@ -39,7 +39,7 @@ const FORMS: [&str; 44] = [
     "1/(1 + exp(-K*A))",
     "exp(K*A)/(2 + exp(K*A))",
     "1/(1 + 10^(K*A))",
-    "log(1 + exp(K*A))/K",
+    "log(1 + exp(K*sin(A)/2))/K",
     "A^N/(1 + A^N)",
     "K*A/sqrt(1 + (K*A)^2)",
     // Narrow.
@@ -64,7 +64,7 @@ const FORMS: [&str; 44] = [
     "heaviside(A + 0.17)",
     "(cos(A)^N >= 0.5)",
     "(-0.1 < A <= 0.1)",
-    "if(A > 0.2, sqrt(A - 0.2), B)",
+    "if(A > 0.2, sqrt(A), B)",
 ];
 
 struct Draw {
@@ -208,8 +208,8 @@ struct Tally {
     wrong: Vec<String>,
 }
 
-fn check(seeds: std::ops::Range<u64>) {
-    let count = seeds.end - seeds.start;
+fn check(seeds: impl Iterator<Item = u64> + Clone) {
+    let count = seeds.clone().count() as u64;
     let mut tallies = [Method::Taylor, Method::Stiff].map(|method| (method, Tally::default()));
     for mut case in seeds.map(case) {
         let mut plain = STEPS.map(|_| None);
@@ -262,7 +262,13 @@ fn check(seeds: std::ops::Range<u64>) {
 
 #[test]
 fn each_agrees_with_tiny_steps_or_is_refused() {
-    check(0..150);
+    // Of the ten thousand, these hide a pulse behind a flat place of a function, or behind 0/0.
+    let hard = [
+        577, 634, 1762, 1936, 2081, 2276, 2285, 2494, 3595, 3927, 4882, 4992, 5516, 5611, 5768,
+        5986, 6005, 6025, 6317, 7033, 7043, 7061, 7160, 7451, 7489, 7644, 7829, 8653, 8812, 9028,
+        9318, 9420, 9678,
+    ];
+    check((0..100).chain(hard));
 }
 
 #[test]

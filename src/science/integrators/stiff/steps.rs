@@ -21,6 +21,9 @@ const AFTER_FAILURE: f64 = 0.3;
 const NEAR_ENDS: [f64; 2] = [1e-3, 1e-2];
 /// The last polynomial gives the guess for a step up to this many times as long as its own.
 const FURTHEST_GUESS: f64 = 2.0;
+/// As shares of the remaining time: a step that passes whatever its error, and one at which Newton's method is given up.
+const VANISHING_STEP: f64 = 1e-30;
+const HOPELESS_STEP: f64 = 1e-45;
 
 pub struct Steps<S: Simd> {
     simd: S,
@@ -123,9 +126,14 @@ impl<S: Simd> Steps<S> {
     }
 
     /// Follows the equations along the polynomials. Returns the events, and shortens the `step` to the first. A lane has
-    /// no longer `passed` if its step hides something or ends far from its event, and its limit is then the next try.
+    /// no longer `passed` if its step hides something or ends far from its event, and its limit is then the next try. A step below `vanishing` stays passed.
     #[inline(never)]
-    fn look_along(&mut self, step: &mut Wide<S>, passed: &mut Wide<S>) -> Events {
+    fn look_along(
+        &mut self,
+        step: &mut Wide<S>,
+        passed: &mut Wide<S>,
+        vanishing: Wide<S>,
+    ) -> Events {
         vectorized!(self.simd, {
             for k in 0..ORDER {
                 self.program.expand(self.simd, &mut self.series, k);
@@ -156,7 +164,7 @@ impl<S: Simd> Steps<S> {
                 } else {
                     f64::INFINITY
                 };
-                if passed.lanes()[lane] > 0.0 && again < whole {
+                if passed.lanes()[lane] > 0.0 && again < whole && whole >= vanishing.lanes()[lane] {
                     self.pace.limit.lanes_mut()[lane] = again;
                     passed.lanes_mut()[lane] = 0.0;
                 }
@@ -184,7 +192,7 @@ impl<S: Simd> Steps<S> {
     #[inline(always)]
     fn give_up(&mut self, remaining: Wide<S>) {
         for (lane, limit) in self.pace.limit.lanes().iter().enumerate() {
-            if remaining.lanes()[lane] > 0.0 && *limit < 1e-45 * remaining.lanes()[lane] {
+            if remaining.lanes()[lane] > 0.0 && *limit < HOPELESS_STEP * remaining.lanes()[lane] {
                 self.causes[lane].get_or_insert(Cause::Diverged);
             }
         }
@@ -219,11 +227,14 @@ impl<S: Simd> Series<S> for Steps<S> {
             self.guess(whole);
             let modes = &self.switches.modes;
             let error = self.collocation.solve(&self.state, modes, whole, is_wanted);
+            // A variable that leaves 0 as a high or broken power of t has the same relative error in any step.
+            let vanishing = remaining * zero.constant(VANISHING_STEP);
+            let error = whole.if_less(vanishing, error * zero, error);
             let mut passed = self.judge(whole, error, is_wanted);
             self.write_series(whole, passed);
             let (mut step, mut events) = (whole, [None; MAX_LANES]);
             if self.bounds.is_some() || !self.switches.modes.is_empty() {
-                events = self.look_along(&mut step, &mut passed);
+                events = self.look_along(&mut step, &mut passed, vanishing);
             }
             self.give_up(remaining);
 

@@ -8,7 +8,7 @@
 //! arrives at the rates and at the arguments of the switches.
 
 use super::quadratic::{Quadratic, Shifted, Slot};
-use super::ranges::{radius_of_power, range_of, range_of_power, tame_radius};
+use super::ranges::{added_slope, radius_of_power, range_of, range_of_power, tame_radius};
 use super::recurrences::{Function, Program, Recurrence, reach};
 use super::switches::Switches;
 use crate::expr::Unary;
@@ -37,8 +37,9 @@ struct Bound<S: Simd> {
     reach: Wide<S>,
     /// 1 where one of its factors changes its sign, and else 0.
     vanishes: Wide<S>,
-    /// 1 where it has such a factor as a divisor. That is no pulse but a pole, which the series do see, or 0/0 as in
-    /// sin(x)/x. Neither has a bound, and the term is left to the defect at the end of the step.
+    /// 1 where it has such a factor as a divisor, and its series diverges. That is no pulse but a pole, which the series
+    /// do see; or a part of 0/0, as in sin(x)/x, whose series converges again. Neither has a bound, and a term like it
+    /// is left to the step's own control. Its square, or any function of it, could hide it and is unbounded.
     is_singular: Wide<S>,
 }
 
@@ -81,9 +82,10 @@ impl<S: Simd> Bound<S> {
         }
     }
 
-    /// Completes it with what its series, the `terms`, say.
+    /// Completes it with what its series at `slot` says.
     #[inline(always)]
-    fn along(mut self, terms: &[Wide<S>], step: Wide<S>) -> Self {
+    fn along(mut self, slot: Slot, step: Step<S>) -> Self {
+        let (terms, truncated, step) = (step.terms(slot), step.truncated(slot), step.size);
         let zero = step.constant(0.0);
         let (mut bend, mut bend_at_most) = (zero, zero);
         for &term in terms[2..].iter().rev() {
@@ -95,9 +97,16 @@ impl<S: Simd> Bound<S> {
         self.start = terms[0];
         self.end = (bend * step).mul_add(step, terms[0] + run);
         self.reach = at_most_huge(run.abs() + bend_at_most);
-        self.unseen = at_most_huge(self.unseen);
+        let diverges = (truncated * zero.constant(1e3)).if_less(self.reach, zero, self.is_singular);
+        let healed = diverges.if_less(
+            self.is_singular,
+            truncated * zero.constant(STEEPENING),
+            zero,
+        );
+        self.is_singular = diverges;
+        self.unseen = at_most_huge(self.unseen + healed);
 
-        let margin = bend_at_most + self.unseen;
+        let margin = diverges.mul_add(zero.constant(HUGE), bend_at_most + self.unseen);
         let low = terms[0] + run.if_less(zero, run, zero) - margin;
         let high = terms[0] + zero.if_less(run, run, zero) + margin;
         self.low = at_least_minus_huge(self.low).max(at_least_minus_huge(low));
@@ -145,17 +154,20 @@ impl<S: Simd> Bound<S> {
         let zero = dropped.constant(0.0);
         let (first, second) = (self.low * other.low, self.low * other.high);
         let (third, fourth) = (self.high * other.low, self.high * other.high);
+        let (is_singular, huge) = (self.is_singular.max(other.is_singular), zero.constant(HUGE));
+        let dropped = zero.if_less(
+            is_singular,
+            self.is_singular * other.is_singular * huge,
+            dropped,
+        );
         let unseen = other.unseen.mul_add(self.size(), dropped);
         let unseen = self.unseen.mul_add(other.size() + other.unseen, unseen);
         // A factor that has been cut off at `HUGE` may be any larger, however small the other is.
         let largest = (self.size() + self.unseen).max(other.size() + other.unseen);
-        let huge = zero.constant(HUGE);
-        let unseen = largest.if_less(huge, unseen, huge);
-        let is_singular = self.is_singular.max(other.is_singular);
         Self {
             low: largest.if_less(huge, first.min(second).min(third.min(fourth)), zero - huge),
             high: largest.if_less(huge, first.max(second).max(third.max(fourth)), huge),
-            unseen: zero.if_less(is_singular, zero, unseen),
+            unseen: largest.if_less(huge, unseen, huge),
             vanishes: self.vanishes.max(other.vanishes),
             is_singular,
             ..*self
@@ -285,7 +297,7 @@ impl<S: Simd> Bounds<S> {
                     None => Bound::within(last_power.constant(0.0)),
                     Some(own) => self.of_recurrence(&program.recurrences[own], slot, step),
                 };
-                self.bounds[index] = bound.along(step.terms(slot), step.size);
+                self.bounds[index] = bound.along(slot, step);
             }
             self.excess_of_outputs(program, switches, step, damping)
         })
@@ -384,7 +396,11 @@ impl<S: Simd> Bounds<S> {
                 if power > 0.0 {
                     bound.vanishes = base.vanishes;
                 }
-                singular_where(bound, base, power < 0.0)
+                if power < 0.0 {
+                    with_pole(bound, base)
+                } else {
+                    bound
+                }
             }
             Recurrence::Chain {
                 function,
@@ -395,14 +411,24 @@ impl<S: Simd> Bounds<S> {
                 let slope = slope[0].abs() + reach(slope, step.size);
                 match function {
                     Function::Named(function) => {
-                        let radius = tame_radius(function, argument.start, step.series[slot]);
+                        let value = step.series[slot];
+                        let radius = tame_radius(function, argument.start, value, argument.unseen);
+                        let slope = slope + added_slope(function, value, argument.excursion());
                         let range = |low, high| range_of(function, low, high);
                         let bound = of_function(argument, slot, [radius, slope], step, range);
-                        singular_where(bound, argument, function == Unary::Reciprocal)
+                        if function == Unary::Reciprocal {
+                            with_pole(bound, argument)
+                        } else {
+                            bound
+                        }
                     }
                     Function::Bearing(other) | Function::AcrossBearing(other) => {
                         let (own, other) = (argument.start, step.series[other]);
-                        let radius = own.mul_add(own, other * other).sqrt() * zero.constant(0.35);
+                        let distance = own.mul_add(own, other * other).sqrt();
+                        let (radius, slope) = (
+                            distance * zero.constant(0.35),
+                            zero.constant(1.0) / distance,
+                        );
                         of_function(argument, slot, [radius, slope], step, |_, _| [-10.0, 10.0])
                     }
                 }
@@ -437,14 +463,11 @@ fn of_function<S: Simd>(
     bound
 }
 
-/// Marks the `bound` of a function whose `argument` is singular, or vanishes while the function `divides` by it.
+/// The `bound` of a function that divides by `divisor`, with the pole that it has where that vanishes.
 #[inline(always)]
-fn singular_where<S: Simd>(mut bound: Bound<S>, argument: &Bound<S>, divides: bool) -> Bound<S> {
+fn with_pole<S: Simd>(mut bound: Bound<S>, divisor: &Bound<S>) -> Bound<S> {
     let zero = bound.unseen.constant(0.0);
-    bound.is_singular = match divides {
-        true => argument.is_singular.max(argument.vanishes),
-        false => argument.is_singular,
-    };
+    bound.is_singular = zero.if_less(divisor.is_singular, zero, divisor.vanishes);
     bound.unseen = zero.if_less(bound.is_singular, zero, bound.unseen);
     bound
 }

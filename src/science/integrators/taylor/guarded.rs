@@ -15,7 +15,7 @@ use super::switches::{Events, Switches};
 use super::values::Values;
 use crate::expr::Formulas;
 use crate::integrators::breakdown::Cause;
-use crate::numerics::simd::{MAX_LANES, Simd, Wide};
+use crate::numerics::simd::{MAX_LANES, Simd, Wide, vectorized};
 
 /// A step is taken again if the slope at its end is off by this many tolerances. The error of a slope is about a
 /// dozen times that of a value, and a step is allowed 16 tolerances.
@@ -220,24 +220,26 @@ impl<S: Simd> Series<S> for Guarded<S> {
         &mut self.state[index]
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn step(&mut self, remaining: Wide<S>) -> Wide<S> {
-        self.switches.read(&self.state);
-        self.switches.note_stops(&mut self.causes);
+        vectorized!(self.simd, {
+            self.switches.read(&self.state);
+            self.switches.note_stops(&mut self.causes);
 
-        let longest = match self.bounds {
-            Some(_) => self.pace.begin(remaining),
-            None => remaining,
-        };
-        let mut step = self.expand(longest);
-        let mut events = self.switches.cut(&mut step);
-        self.keep_within_bounds(&mut step, &mut events);
-        self.move_within_defect(&mut step, &mut events);
-        let (state, causes) = (&mut self.state, &mut self.causes);
-        self.switches
-            .pass(events, &self.series, &mut step, state, causes);
-        self.pace.end(remaining, step);
-        step
+            let longest = match self.bounds {
+                Some(_) => self.pace.begin(remaining),
+                None => remaining,
+            };
+            let mut step = self.expand(longest);
+            let mut events = self.switches.cut(&mut step);
+            self.keep_within_bounds(&mut step, &mut events);
+            self.move_within_defect(&mut step, &mut events);
+            let (state, causes) = (&mut self.state, &mut self.causes);
+            self.switches
+                .pass(events, &self.series, &mut step, state, causes);
+            self.pace.end(remaining, step);
+            step
+        })
     }
 
     fn take_causes(&mut self) -> [Option<Cause>; MAX_LANES] {

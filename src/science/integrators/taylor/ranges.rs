@@ -8,9 +8,15 @@ use crate::numerics::simd::{Simd, Wide};
 const UNBOUNDED: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// How far the `argument` may move while the series of the function converges fast: half way to its nearest singularity
-/// in the complex plane, or by 2 if it has none. `value` is the function at that argument.
+/// in the complex plane, or by 2 if it has none. `value` is the function at that argument, and `unseen` the part of
+/// the argument's motion that its own series lacks.
 #[inline(always)]
-pub fn tame_radius<S: Simd>(function: Unary, argument: Wide<S>, value: Wide<S>) -> Wide<S> {
+pub fn tame_radius<S: Simd>(
+    function: Unary,
+    argument: Wide<S>,
+    value: Wide<S>,
+    unseen: Wide<S>,
+) -> Wide<S> {
     use Unary::*;
     let one = argument.constant(1.0);
     let to_singularity = match function {
@@ -19,16 +25,29 @@ pub fn tame_radius<S: Simd>(function: Unary, argument: Wide<S>, value: Wide<S>) 
         Acos | Asin => one - argument.abs(),
         Atan => argument.mul_add(argument, one).sqrt(),
         Tan => one / value.mul_add(value, one).sqrt(),
-        Tanh => argument
-            .mul_add(argument, one.constant(FRAC_PI_2 * FRAC_PI_2))
-            .sqrt(),
+        // Its slope changes by orders of magnitude within that radius, and so says nothing of what is unseen.
+        Tanh => {
+            let distance = argument
+                .mul_add(argument, one.constant(FRAC_PI_2 * FRAC_PI_2))
+                .sqrt();
+            unseen.if_less(one.constant(0.1), distance, one.constant(0.0))
+        }
         // Switches have taken their place.
         Abs | Floor | Positive | Sign => one.constant(0.0),
     };
     to_singularity * one.constant(0.5)
 }
 
-/// The same for a power, as a share of its base. A high one is as steep as an exponential.
+/// What the slope of a function that has this `value` may gain within an `excursion`, even if it is 0 at the start.
+#[inline(always)]
+pub fn added_slope<S: Simd>(function: Unary, value: Wide<S>, excursion: Wide<S>) -> Wide<S> {
+    match function {
+        Unary::Cos | Unary::Cosh | Unary::Sin => value.abs() * excursion,
+        _ => value.constant(0.0),
+    }
+}
+
+/// The tame radius of a power, as a share of its base. A high one is as steep as an exponential.
 pub fn radius_of_power(power: f64) -> f64 {
     (2.0 / power.abs()).min(0.5)
 }

@@ -3,7 +3,7 @@
 use super::quadratic::Summation;
 use super::recurrences::{Inputs, Program};
 use crate::expr::{Graph, Id};
-use crate::numerics::simd::{Simd, Wide};
+use crate::numerics::simd::{Simd, Wide, vectorized};
 
 pub struct Values<S: Simd> {
     simd: S,
@@ -24,13 +24,15 @@ impl<S: Simd> Values<S> {
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     pub fn evaluate(&mut self, state: &[Wide<S>], modes: &[Wide<S>]) {
-        self.workspace[..state.len()].copy_from_slice(state);
-        self.workspace[state.len()..][..modes.len()].copy_from_slice(modes);
-        self.program.expand(self.simd, &mut self.workspace, 0);
-        for (index, value) in self.values.iter_mut().enumerate() {
-            *value = self.program.output(self.simd, &self.workspace, index, 0);
-        }
+        vectorized!(self.simd, {
+            self.workspace[..state.len()].copy_from_slice(state);
+            self.workspace[state.len()..][..modes.len()].copy_from_slice(modes);
+            self.program.expand(self.simd, &mut self.workspace, 0);
+            for (index, value) in self.values.iter_mut().enumerate() {
+                *value = self.program.output(self.simd, &self.workspace, index, 0);
+            }
+        })
     }
 }
