@@ -9,9 +9,10 @@ from program import PROGRAM
 
 def main() -> None:
     shared = Path(sys.argv[1])
-    subprocess.run(
-        [sys.executable, shared / "check_cases.py", PROGRAM, shared / "data/cases/answers.yaml"], check=True
-    )
+    for cases in ("answers.yaml", "equations.yaml"):
+        subprocess.run(
+            [sys.executable, shared / "check_cases.py", PROGRAM, shared / "data/cases" / cases], check=True
+        )
     subprocess.run([sys.executable, shared / "check_error_bars.py", PROGRAM], check=True)
 
 

@@ -14,6 +14,7 @@ def main() -> None:
     )
     import accuracy
     import arrays
+    import equations
     import fields
     import noise
     import response
@@ -24,6 +25,7 @@ def main() -> None:
 
     benchmarks: dict[str, Callable[[Path], object]] = {
         "stages": stages.every_stage,
+        "equations": equations.equations,
         "table1": studies.table1,
         "paper": studies.paper,
         "scaling": studies.scaling,

@@ -143,15 +143,8 @@ fn a_false_symmetry_is_found_where_the_equations_are_undefined() {
 
 #[test]
 fn what_cannot_be_integrated_is_refused_by_name() {
-    let oregonator = "{equations: {x: 77.27*(y + x*(1 - 8.375e-6*x - y)), y: (z - (1 + x)*y)/77.27, z: 0.161*(x - z)}}";
     for (system, status, expected) in [
-        (
-            "{equations: {x: 0.2*x(t - 17)/(1 + x(t - 17)^10) - 0.1*x}}",
-            2,
-            &["delay", "system.command"][..],
-        ),
-        (oregonator, 1, &["stiff", "system.command"]),
-        ("{map: {x: 1 - 2*abs(x - 0.5)}}", 1, &["rounding"]),
+        ("{map: {x: 1 - 2*abs(x - 0.5)}}", 1, &["rounding"][..]),
         ("{map: {x: 'mod(2*x, 1)'}}", 1, &["rounding"]),
         ("{map: {x: mod(3*x, 1)}}", 2, &["line 1", "comma"]),
         ("{equations: {x: v, v: -x - 0.3*sign(v)}}", 1, &["sliding"]),

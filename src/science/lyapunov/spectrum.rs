@@ -12,6 +12,9 @@ const ENOUGH_GROWTH: f64 = 10_000.0;
 const TERMS: usize = 50_000_000;
 const STEPS: [usize; 2] = [10_000, 200_000];
 const ALIGNING: f64 = 0.2;
+/// The first vector's growth must reach this, for the vectors to align, unless it would take more steps than this.
+const LEAST_GROWTH: f64 = 50.0;
+const MOST_STEPS_FOR_GROWTH: f64 = 50_000.0;
 /// A round lasts for at least about so many steps of the integrator.
 const STEPS_IN_ROUND: u64 = 20;
 /// Vectors that need this many times the steps of their trajectories would leave too short a time.
@@ -117,7 +120,9 @@ impl Measurement<'_> {
             }
 
             let growth = totals.iter().map(|own| own[0]).sum::<f64>() / runs as f64;
-            let is_spent = (self.tangents.steps() - first_step) as f64 > share * budget as f64;
+            let spent = (self.tangents.steps() - first_step) as f64 / share;
+            let is_brief = growth.abs() < share * LEAST_GROWTH && spent < MOST_STEPS_FOR_GROWTH;
+            let is_spent = spent > budget as f64 && !is_brief;
             if (is_spent || growth.abs() > share * ENOUGH_GROWTH) && !times.contains(&0.0) {
                 break;
             }

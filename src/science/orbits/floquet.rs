@@ -115,10 +115,21 @@ pub fn agreeing(
         let turned = now.angle.abs() - before.angle.abs();
         (period * (now.exponent - before.exponent)).hypot(turned) < tolerance
     };
-    let mut agreed = found[..found.iter().zip(earlier).take_while(agrees).count()].to_vec();
-    let complex = agreed.iter().filter(|one| one.angle.sin().abs() > 1e-9);
-    if complex.count() % 2 == 1 {
-        agreed.pop();
-    }
+    let mut agreed = found.to_vec();
+    keep_leading(
+        &mut agreed,
+        found.iter().zip(earlier).take_while(agrees).count(),
+    );
     agreed
+}
+
+/// At most `count`, and no half of a complex pair.
+pub fn keep_leading(multipliers: &mut Vec<Multiplier>, count: usize) {
+    multipliers.truncate(count);
+    let complex = multipliers
+        .iter()
+        .filter(|one| one.angle.sin().abs() > 1e-9);
+    if complex.count() % 2 == 1 {
+        multipliers.pop();
+    }
 }

@@ -55,7 +55,7 @@ pub fn multipliers(
     let system = flow.geometry.system;
     if system.resolved_exponents() < system.own_dimension() {
         let along_orbit = usize::from(system.angles.clock().is_none());
-        keep_leading(&mut found, system.resolved_exponents() - along_orbit);
+        floquet::keep_leading(&mut found, system.resolved_exponents() - along_orbit);
     } else if count == dimension {
         let compute = |flow: &mut FlowMap, cycle: &Cycle| settled(flow, cycle, dimension);
         found = liouville::verified(flow, cycle, found, compute)?;
@@ -70,17 +70,6 @@ pub fn multipliers(
     match has_tangents {
         true => Ok(found),
         false => Ok(arnoldi::above_noise(flow.geometry.noise, cycle, found)),
-    }
-}
-
-/// At most `count`, and no half of a complex pair.
-fn keep_leading(multipliers: &mut Vec<Multiplier>, count: usize) {
-    multipliers.truncate(count);
-    let complex = multipliers
-        .iter()
-        .filter(|one| one.angle.sin().abs() > 1e-9);
-    if complex.count() % 2 == 1 {
-        multipliers.pop();
     }
 }
 

@@ -64,7 +64,8 @@ pub trait System: Send + Sync {
 
     /// The time between the stored points of a flow's members, where none is given.
     fn stored_step(&self) -> f64 {
-        self.default_step().unwrap_or(0.01 * self.setup().time_scale)
+        self.default_step()
+            .unwrap_or(0.01 * self.setup().time_scale)
     }
 
     /// The work of one step, in terms of an equation. Budgets count this, which is the same on every machine.

@@ -22,6 +22,8 @@ use crate::numerics::simd::{MAX_LANES, Simd, Wide, vectorized};
 const DEFECT_TOLERANCES: f64 = 2000.0;
 /// The defect that rounding can explain, relative to a variable's own rate and to the fastest.
 const DEFECT_ROUNDING: [f64; 2] = [1e-9, 1e-13];
+/// The same relative to its size, within a step: terms that are far larger than their sum each bring their rounding.
+const ROUNDING_OF_STATE: f64 = 256.0 * f64::EPSILON;
 const MAX_HALVINGS: usize = 60;
 /// After a step that the bounds have shortened, the next may be this many times as long; and each further one too.
 const RECOVERY: f64 = 2.0;
@@ -173,7 +175,7 @@ impl<S: Simd> Guarded<S> {
                 slope = slope.mul_add(step, term * zero.constant(k as f64));
             }
             let unseen =
-                terms[0].abs() * zero.constant(f64::EPSILON) / (step + zero.constant(1e-100));
+                terms[0].abs() * zero.constant(ROUNDING_OF_STATE) / (step + zero.constant(1e-100));
             let allowed = (terms[1].abs() + slope.abs()).mul_add(share, noise + unseen);
             let off = (rate - slope).abs() / allowed;
             defect = off.mul_add(off, defect);
