@@ -60,7 +60,9 @@ def race(title: str, ours: dict[int, float], ends: Array, exact: Array, peers: d
         found = peer(tolerance)
         theirs = (process_time() - started) / len(ends)
         ratios = " and ".join(f"{theirs / seconds:.3g}×" for seconds in ours.values())
-        print(f"  {name}: {1e6 * theirs:.3g} µs = {ratios}; tolerance {tolerance:.0e}, error {error(found):.1e}")
+        print(
+            f"  {name}: {1e6 * theirs:.3g} µs = {ratios}; tolerance {tolerance:.0e}, error {error(found):.1e}"
+        )
 
 
 @numba.njit
@@ -158,7 +160,9 @@ def mackey_glass(folder: Path) -> None:
     theirs = (process_time() - started) / 1000
 
     spec = {"system": system, "trajectories": {"interval": interval}}
-    print(f"Mackey–Glass: median error {ours:.1e}; jitcdde {1e6 * theirs:.3g} µs at the tolerance {tolerance:.0e}")
+    print(
+        f"Mackey–Glass: median error {ours:.1e}; jitcdde {1e6 * theirs:.3g} µs at the tolerance {tolerance:.0e}"
+    )
     for seeds in (16, 1):
         seconds = our_seconds(folder, spec, seeds, 2000)
         print(f"  with {seeds} seed(s): {1e6 * seconds:.3g} µs = {theirs / seconds:.3g}×")

@@ -94,7 +94,7 @@ fn the_defaults_of_times_follow_a_fast_system() {
     assert!((project.mean("z") - 23.55).abs() < 0.3);
     // Viswanath's orbit AB.
     let of_orbit = project.column("averages", "value", json!({"library": "orbits"}));
-    assert!(largest_gap(&of_orbit, &[23.4200]) < 1e-3, "{of_orbit:?}");
+    assert!(largest_gap(&of_orbit, &[23.042_104]) < 1e-5, "{of_orbit:?}");
 }
 
 #[test]

@@ -103,15 +103,9 @@ fn spectra_have_their_published_values_beside_those_of_the_orbits() {
         );
     }
 
-    project.run(&[
-        "system={map: {x: 1 - 1.99999*abs(x), y: x}}",
-        "system.initial.x=[0, 0.9]",
-    ]);
-    let found = exponents(&project, "exponents");
-    assert!(
-        (found[0] - 1.99999f64.ln()).abs() < 1e-4
-            && (found[1].is_nan() || found[1] == f64::NEG_INFINITY)
-    );
+    // This map forgets y at once, and its other exponent is ln 1.9 = 0.64185.
+    let reply = project.run(&["system={map: {x: 1 - 1.9*abs(x), y: x}}"]);
+    assert!(reply.out.contains("0.6418") && reply.out.contains("−∞"), "{}", reply.out);
     project
         .with("run", &["system={model: henon}", "reference.exponents=3"])
         .fails(2, &["only 2"]);
