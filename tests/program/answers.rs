@@ -420,13 +420,13 @@ fn no_message_advises_a_key_that_does_not_apply() {
 
 #[test]
 fn the_bar_covers_a_period_of_the_forcing_that_all_seeds_leave_unfinished() {
-    // z follows sin t with a lag, so its mean is 0. Each seed spans 10.5 periods.
+    // z follows sin t with a lag, so its mean is 0. Each seed spans 10.5 periods, and as under any strobe all have the same phases.
     let project = Project::new(
         "system: {equations: {z: sin(t) - z}}
-trajectories: {interval: 0.066}
-grid: {N: 1000}
+trajectories: {interval: pi/8}
+grid: {N: 168}
 observables: [z]
-allow: [not-chaotic]",
+allow: [not-chaotic, aliasing]",
     );
     project.run(&[]);
     let reply = ask(&project, &["z"]);

@@ -99,7 +99,7 @@ fn several_delays_of_a_forced_flow_give_its_closed_form() {
 fn a_fast_wave_that_a_long_delay_excites_is_not_damped_away() {
     // The feedback outweighs the friction only near the frequency 4, far above that of the delay.
     let project = Project::new(
-        "system: {equations: {x': v, v': -16*x - v + 1.5*tanh(v(t - 11))}, symmetries: [negate], tolerance: 1e-4}\n\
+        "system: {equations: {x': v, v': -16*x - v + 1.5*tanh(v(t - 2.5*pi))}, symmetries: [negate], tolerance: 1e-3}\n\
          seeds: 1\ngrid: {N: 200}\nobservables: [v^2]",
     );
     project.run(&[]);

@@ -93,7 +93,11 @@ fn the_defaults_of_times_follow_a_fast_system() {
     project.run(&[]);
     assert!((project.mean("z") - 23.55).abs() < 0.3);
     // Viswanath's orbit AB.
-    let of_orbit = project.column("averages", "value", json!({"library": "orbits"}));
+    let of_orbit = project.column(
+        "averages",
+        "value",
+        json!({"library": "orbits", "observable": "z"}),
+    );
     assert!(largest_gap(&of_orbit, &[23.042_104]) < 1e-5, "{of_orbit:?}");
 }
 

@@ -70,7 +70,7 @@ fn the_oregonator_has_its_cycle_and_no_exponent_that_cannot_be_resolved() {
 fn spectra_have_their_published_values_beside_those_of_the_orbits() {
     let project =
         Project::new("seeds: 2\ngrid: {N: 200}\nobservables: [x]\nreference: {exponents: all}");
-    let reply = project.run(&[
+    project.run(&[
         "system={model: henon}",
         "libraries={orbits: {max_length: 6}}",
     ]);
@@ -79,16 +79,8 @@ fn spectra_have_their_published_values_beside_those_of_the_orbits() {
         largest_gap(&found, &[0.4192, 0.3f64.ln() - 0.4192]) < 2e-3,
         "{found:?}"
     );
-    assert!(
-        reply.out.contains("1.258") && reply.out.contains("largest gap"),
-        "{}",
-        reply.out
-    );
-    assert!(
-        project
-            .read("results/study/report.html")
-            .contains("Kaplan–Yorke")
-    );
+    let has = |text: &str| project.read("results/study/report.html").contains(text);
+    assert!(has("Kaplan–Yorke dimension") && has(">1.258<") && has("largest gap"));
 
     // The units of the variables do not matter, and a trajectory's mean has an honest error.
     project.run(&[
@@ -104,8 +96,18 @@ fn spectra_have_their_published_values_beside_those_of_the_orbits() {
     }
 
     // This map forgets y at once, and its other exponent is ln 1.9 = 0.64185.
-    let reply = project.run(&["system={map: {x: 1 - 1.9*abs(x), y: x}}"]);
-    assert!(reply.out.contains("0.6418") && reply.out.contains("−∞"), "{}", reply.out);
+    let printed = project.call(&[
+        "run",
+        "study.yaml",
+        "--set",
+        "system={map: {x: 1 - 1.9*abs(x), y: x}}",
+    ]);
+    let printed = printed.ok().out;
+    let row = |name: &str| printed.lines().find(|line| line.starts_with(name)).unwrap();
+    assert!(
+        row("λ1").contains("0.6418") && row("λ2").contains("−∞"),
+        "{printed}"
+    );
     project
         .with("run", &["system={model: henon}", "reference.exponents=3"])
         .fails(2, &["only 2"]);

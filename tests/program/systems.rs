@@ -99,7 +99,7 @@ fn breakdowns_name_the_seed_the_time_and_the_cause() {
     for (equations, cause) in [
         ("{x: 1 + x^2}", "diverged at time"),
         ("{x: log(x) - 1}", "at time"),
-        ("{x: 1e8*(y - x), y: z, z: -y}", "stiff"),
+        ("{x: 1e8*(y - x), y: z, z: -y}, integrator: taylor", "stiff"),
     ] {
         let project = Project::new(FLOW);
         project

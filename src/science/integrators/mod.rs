@@ -3,13 +3,9 @@
 mod breakdown;
 pub mod differences;
 pub mod iterate;
-#[cfg(test)]
-mod random_equations;
 mod stepper;
 pub mod stiff;
 pub mod taylor;
-#[cfg(test)]
-mod tests;
 pub mod wrapping;
 
 pub use breakdown::{Breakdown, Cause};

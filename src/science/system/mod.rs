@@ -12,6 +12,8 @@ pub mod periodicity;
 pub mod probes;
 pub mod restart;
 mod sampler;
+#[cfg(test)]
+mod tests;
 mod trial;
 mod tuning;
 

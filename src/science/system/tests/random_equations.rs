@@ -1,8 +1,8 @@
 //! Equations drawn from the whole grammar, each integrated by both methods and by tiny steps of the classical
 //! Runge–Kutta method. Each trajectory must agree or be refused.
 
-use super::{Cause, Method, Time};
 use crate::expr::{Evaluator, Formulas, Scope};
+use crate::integrators::{Cause, Method, Time};
 use crate::numerics::random::Stream;
 use crate::state::variables::Variables;
 use crate::system::{Accuracy, FormulaSystem, Setup, System};

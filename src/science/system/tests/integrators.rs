@@ -2,8 +2,8 @@
 
 use std::f64::consts::PI;
 
-use super::{Method, Time};
 use crate::expr::{Formulas, Scope};
+use crate::integrators::{Method, Time};
 use crate::numerics::simd;
 use crate::state::variables::Variables;
 use crate::system::{Accuracy, FormulaSystem, Setup, System};
