@@ -1,5 +1,6 @@
 """Stiff and delayed equations beside their peers, on one thread and at equal error."""
 
+import contextlib
 import functools
 import json
 import resource
@@ -130,8 +131,11 @@ def mackey_glass(folder: Path) -> None:
     starts = rows * np.arange(1, stretches + 1)
 
     delayed = jitcdde.y(0, jitcdde.t - DELAY)
-    solver = jitcdde.jitcdde([0.2 * delayed / (1 + delayed**10) - 0.1 * jitcdde.y(0)], verbose=False)
-    solver.compile_C()
+    rate = 0.2 * delayed / (1 + delayed**10) - 0.1 * jitcdde.y(0)
+    solver = jitcdde.jitcdde([rate], delays=[DELAY], max_delay=DELAY, verbose=False)
+    # Its build would read the pyproject.toml of the current folder.
+    with contextlib.chdir(folder):
+        solver.compile_C(simplify=False)
 
     def begin(start: int, tolerance: float) -> None:
         solver.purge_past()

@@ -205,12 +205,15 @@ impl<'a> FlowMap<'a> {
         }
 
         let velocities = self.velocities(&cycle.starts);
+        // An angle that rounding has taken just below 0 stands at the end of its range, and has not left 0.
+        let angles = &self.geometry.system.angles.periodic;
         let size = |place: usize| {
+            let angle = angles.iter().find(|own| own.variable == place % dimension);
+            let from_zero = |value: f64| angle.map_or(value, |own| own.shortest(value)).abs();
             let arriving = ends[(place + count - dimension) % count];
             let motion = velocities[place] * cycle.durations[place / dimension];
-            cycle.starts[place]
-                .abs()
-                .max(arriving.abs())
+            from_zero(cycle.starts[place])
+                .max(from_zero(arriving))
                 .max(motion.abs())
         };
         for (variable, &scale) in scales.iter().enumerate() {

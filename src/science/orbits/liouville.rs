@@ -6,6 +6,7 @@
 use std::f64::consts::PI;
 
 use super::failure::Failure;
+use super::floquet::keep_leading;
 use super::flow_map::{Cycle, FlowMap};
 use crate::integrators::Method;
 use crate::members::Multiplier;
@@ -73,8 +74,10 @@ pub fn verified(
                 return Ok(again);
             }
             _ if pieces * FINER > MAX_PIECES => {
-                again.truncate(settled.min(again.len() - 1).max(1));
-                return Ok(again);
+                keep_leading(&mut again, settled.min(found.len().saturating_sub(1)));
+                return Some(again)
+                    .filter(|kept| !kept.is_empty())
+                    .ok_or(Failure::NoMultipliers);
             }
             _ => found = again,
         }
