@@ -147,7 +147,7 @@ def mackey_glass(folder: Path) -> None:
     def ends_at(tolerance: float) -> Array:
         ends = []
         for start in starts:
-            begin(start, tolerance)
+            begin(int(start), tolerance)
             ends.append(solver.integrate(interval)[0])
         return np.array(ends)
 
