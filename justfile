@@ -51,7 +51,7 @@ test-slurm: build install-wheel
 test-arm:
     checks/aarch64
 
-# Benchmarks beside their peers: stages, equations, table1, paper, scaling, threads, data, csv, dimension, beyond, gls, pool, bias, python, shifts, fields, ks, navier-stokes, kolmogorov, kolmogorov256, steppers, searches, response, orbits16, orbits20
+# Benchmarks beside their peers: stages, equations, episodes, table1, paper, scaling, threads, data, csv, dimension, beyond, gls, pool, bias, python, shifts, fields, ks, navier-stokes, kolmogorov, kolmogorov256, steppers, searches, response, orbits16, orbits20
 bench *names: build install-wheel
     checks/python benches/requirements.txt benches/run.py "$@"
 

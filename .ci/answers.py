@@ -13,7 +13,8 @@ def main() -> None:
         subprocess.run(
             [sys.executable, shared / "check_cases.py", PROGRAM, shared / "data/cases" / cases], check=True
         )
-    subprocess.run([sys.executable, shared / "check_error_bars.py", PROGRAM], check=True)
+    for check in ("check_error_bars.py", "check_episodes.py"):
+        subprocess.run([sys.executable, shared / check, PROGRAM], check=True)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ def main() -> None:
     )
     import accuracy
     import arrays
+    import episodes
     import equations
     import fields
     import noise
@@ -26,6 +27,7 @@ def main() -> None:
     benchmarks: dict[str, Callable[[Path], object]] = {
         "stages": stages.every_stage,
         "equations": equations.equations,
+        "episodes": episodes.episodes,
         "table1": studies.table1,
         "paper": studies.paper,
         "scaling": studies.scaling,

@@ -1,8 +1,6 @@
 """Turns a Python function into the program that `system.stepper` names, and arrays into the files that a spec names."""
 
-import hashlib
 import inspect
-import io
 import os
 import pickle
 import sys
@@ -15,20 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._native import Error
-
-# Within the results folder, since a study reads its spec again for each later question.
-FOLDER = ".python"
-
-
-def _stored(content: bytes, suffix: str, results: Path) -> str:
-    """Its name follows from its content, so that the same content meets the same cache."""
-    path = results / FOLDER / f"{hashlib.sha256(content).hexdigest()[:16]}{suffix}"
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        aside = path.with_suffix(f".{os.getpid()}")
-        aside.write_bytes(content)
-        aside.replace(path)
-    return str(path)
+from ._stored import as_file, stored
 
 
 def _own_modules() -> list[str]:
@@ -78,7 +63,7 @@ def _command(function: Callable[..., ArrayLike], system: Mapping[str, Any], resu
         "is_map": system.get("time") == "discrete",
         "parameters": names,
     }
-    path = _stored(pickle.dumps(manner), ".pickle", results)
+    path = stored(pickle.dumps(manner), ".pickle", results)
     inputs = system.get("inputs") or []
     server = [sys.executable, "-P", str(Path(__file__).with_name("_serve.py"))]
     return {
@@ -93,9 +78,7 @@ def as_files(system: Mapping[str, Any], results: Path) -> dict[str, Any]:
     if callable(system.get("stepper")):
         system |= _command(system["stepper"], system, results)
     if isinstance(system.get("initial"), np.ndarray | list | tuple):
-        content = io.BytesIO()
-        np.save(content, np.asarray(system["initial"], float))
-        system["initial"] = _stored(content.getvalue(), ".npy", results)
+        system["initial"] = as_file(np.asarray(system["initial"], float), results)
     return system
 
 

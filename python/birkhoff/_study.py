@@ -7,6 +7,7 @@ import hashlib
 import html
 import os
 import re
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -16,6 +17,7 @@ from ._functions import Observable
 from ._native import Error
 from ._program import Program, flags_of, to_yaml
 from ._stepper import as_files
+from ._stored import as_file
 from ._tables import read_manifest, read_table
 from ._warnings import warn
 
@@ -40,7 +42,8 @@ def run(
     Args:
         spec: A path, or the spec itself. Paths in a dict are relative to the current folder. Without a
             `name`, a dict gets one that follows from its content. Its `system.stepper` may be a function
-            `(state, duration) -> state`, and its `system.initial` an array.
+            `(state, duration) -> state`, and its `system.initial` an array. `trajectories.files` may be an array, a
+            data frame, an xarray object, or a list of them.
         set: Changes to the spec by dotted keys, such as `{"kernel.theta": 50}`.
         results: The folder for the cache and the results.
         threads: Default: one for each processor.
@@ -65,6 +68,9 @@ def start(
     if isinstance(spec, Mapping):
         if isinstance(spec.get("system"), Mapping):
             spec = {**spec, "system": as_files(spec["system"], Path(results).absolute())}
+        if isinstance(reading := spec.get("trajectories"), Mapping) and "files" in reading:
+            files = as_file(reading["files"], Path(results).absolute())
+            spec = {**spec, "trajectories": {**reading, "files": files}}
         digest = hashlib.sha256(to_yaml([dict(spec), flags]).encode()).hexdigest()
         text = to_yaml({"name": f"study-{digest[:8]}", **spec})
 
@@ -118,6 +124,7 @@ class Study:
     def estimate(
         self,
         *observables: str | Observable,
+        values: Any = None,
         library: str | None = None,
         method: str | None = None,
         P: int | None = None,
@@ -134,6 +141,8 @@ class Study:
         Args:
             observables: Expressions such as "z^3", or functions that take an array with a row for each
                 state and return a number for each. The points of fields follow one another in a row.
+            values: In place of those: a data frame, a dict of columns or a path, with a column `member` and what
+                your own model gave for the weighed members.
             library, method, P, N: Which weights. Default: the first library, its first `lsw` or `lsw_gls`,
                 and the largest P and N. The method `direct` is the plain mean of the samples, and the
                 default where there is no library.
@@ -143,14 +152,21 @@ class Study:
             quiet: Leaves out the notes, which say where the answers come from and why a bar is missing.
         """
         self._check_unchanged()
-        if not observables:
-            raise Error("give an expression or a function")
+        if bool(observables) == (values is not None):
+            raise Error("give an expression or a function, or else `values`")
         if vary and not all(isinstance(observable, str) for observable in observables):
             raise Error("`vary` takes expressions; give a function for each value instead")
 
         flags = flags_of({"library": library, "method": method, "P": P, "N": N, "vary": vary})
-        question = Question(self._program, flags + ["--bias"] * bias, quiet)
-        table = question.answer(observables, case)
+        with tempfile.TemporaryDirectory() as folder:
+            if isinstance(values, Mapping):
+                import polars as pl
+
+                values = pl.DataFrame({name: list(column) for name, column in values.items()}, strict=False)
+            if values is not None:
+                flags += flags_of({"values": Path(as_file(values, Path(folder))).absolute()})
+            question = Question(self._program, flags + ["--bias"] * bias, quiet)
+            table = question.answer(observables, case)
         warn(question.warnings)
         return table
 

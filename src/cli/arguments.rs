@@ -101,8 +101,11 @@ pub enum Command {
 pub struct Estimate {
     pub spec: PathBuf,
     /// Expressions of the variables. Put `--` before the first that starts with a minus
-    #[arg(required = true, value_name = "EXPR")]
+    #[arg(required_unless_present = "values", value_name = "EXPR")]
     pub expressions: Vec<String>,
+    /// In place of expressions: a table with a column `member`, and columns of values for the weighed members
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["expressions", "vary", "histogram", "tabulated"])]
+    pub values: Option<PathBuf>,
     /// Run a parameter of the expressions through a range, and plot the result. For one of the equations, use `sweep`
     #[arg(long, value_name = "NAME=FROM:TO:COUNT")]
     pub vary: Option<Variation>,

@@ -186,6 +186,7 @@ impl Context<'_> {
         Estimate {
             spec,
             expressions,
+            values,
             vary,
             bias,
             histogram,
@@ -209,6 +210,7 @@ impl Context<'_> {
             tabulated,
             choice,
             expressions,
+            values,
             variation: vary,
             wants_bias: bias,
             binning: histogram,

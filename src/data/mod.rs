@@ -1,13 +1,16 @@
 //! Users' data files, from their bytes to states in time.
 
 mod aligned;
+mod calendar;
 mod choice;
 mod clock;
 mod encoding;
 mod files;
 mod formats;
 mod inspection;
+mod member_values;
 mod names;
+mod origin;
 mod record;
 mod selection;
 mod series;
@@ -24,6 +27,7 @@ pub use encoding::decode;
 pub use files::{Files, describe};
 pub use formats::Axis;
 pub use inspection::Inspection;
+pub use member_values::MemberValues;
 pub use record::{Embedding, Record, Stamp, stamp};
 pub use selection::{Selection, without_keys};
 pub use snapshot::Snapshot;

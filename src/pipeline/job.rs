@@ -71,8 +71,7 @@ pub fn footprint(run: &Run, task: TaskId) -> Footprint {
         Work::Library(building) => {
             let search = building.construction.division();
             let search = search.map_or(0.0, |division| batches::bytes(run, division));
-            // The members, their table, and its encoding.
-            Ok(Footprint::peak(search + 3.0 * building.bytes))
+            Ok(Footprint::peak(search + building.bytes))
         }
         Work::Table(stage) => stage.footprint(run, task),
         Work::Batched(stage) => stage.footprint(run),

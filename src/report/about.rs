@@ -58,6 +58,12 @@ impl About {
         !self.spec["trajectories"]["files"].is_null()
     }
 
+    /// Whether it has episodes, so that all means are those of the record.
+    pub fn is_of_record(&self) -> bool {
+        let mut libraries = self.spec["libraries"].as_object().into_iter().flatten();
+        libraries.any(|(_, keys)| keys["kind"] == "episodes")
+    }
+
     pub fn is_map(&self) -> bool {
         self.spec["system"]["map"].is_object() || self.spec["system"]["model"] == "henon"
     }

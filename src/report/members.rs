@@ -4,7 +4,7 @@ use super::axis::short;
 use super::results::Results;
 use super::stored_weights::Weights;
 use super::text_table::TextTable;
-use crate::tables::{Table, column, folder, schema};
+use crate::tables::{NULL, Table, column, folder, schema};
 use science::error::{Error, Result};
 use science::numerics::stats::{round_to_digits, sum};
 use science::state::points::Points;
@@ -15,11 +15,13 @@ pub struct Member {
     /// From 1.
     pub number: i64,
     label: String,
-    weight: f64,
+    pub weight: f64,
     pub duration: f64,
     exponent: f64,
     /// Whether its last point leads back to its first.
     pub is_closed: bool,
+    /// Of a stretch of a record: its file, its first row there, and its date or time.
+    pub origin: Option<(String, i64, String)>,
 }
 
 /// A member with its states.
@@ -66,6 +68,11 @@ impl<'a> Ranking<'a> {
         let table = schema::completed(Table {
             columns: own.columns.into_iter().skip(1).collect(),
         });
+        let origin = |row: usize| {
+            let [file, start] = [column::FILE, column::START].map(|own| table.texts(own).ok());
+            let first = table.ints(column::ROW).ok()?[row];
+            (first != NULL).then_some((file?.get(row).into(), first, start?.get(row).into()))
+        };
         let member = |(&row, weight): (&usize, f64)| {
             if row >= table.rows() {
                 return Err(Error::failed("the table `members` lacks a weighed member"));
@@ -78,6 +85,7 @@ impl<'a> Ranking<'a> {
                 exponent: table.floats(column::FLOQUET_EXPONENT)?[row],
                 is_closed: table.floats(column::RESIDUAL)?[row].is_finite()
                     && table.texts(column::SYMMETRY)?.is_null(row),
+                origin: origin(row),
             })
         };
         let members = weights.members.iter().zip(weights.mean()).map(member);
@@ -109,17 +117,24 @@ impl<'a> Ranking<'a> {
         });
         let cells = |(row, member): (usize, &Member)| {
             let number = member.number.to_string();
+            let [file, first, start] = match &member.origin {
+                Some((file, first, start)) => [file.clone(), first.to_string(), start.clone()],
+                None => Default::default(),
+            };
             [
                 &member.label,
                 &weights[row],
                 &number,
+                &start,
+                &file,
+                &first,
                 &durations[row],
                 &exponents[row],
             ]
             .map(String::clone)
             .into()
         };
-        let header = ["label", "weight", "member", "duration", "exponent"];
+        let header = ["label", "weight", "member", "start", "file", "row", "duration", "exponent"];
         let rows = self.members.iter().enumerate().map(cells).collect();
         TextTable::new(&header, rows).without_empty_columns()
     }

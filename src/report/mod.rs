@@ -9,6 +9,7 @@ mod density;
 mod derivatives;
 mod distributions;
 mod draw;
+mod episodes;
 mod errors;
 mod exponents;
 mod fields;
@@ -60,7 +61,10 @@ pub fn for_terminal(folder: &Path, about: &About) -> Result<(String, Vec<String>
     let of_branches = branches.caption();
     let tables = [
         (
-            "long-time means, with 95 % error bars",
+            match about.is_of_record() {
+                true => "means of the record, with 95 % error bars",
+                false => "long-time means, with 95 % error bars",
+            },
             means.table(&means.defaults),
         ),
         (derivatives::CAPTION, derivatives::table(&results)?),
@@ -99,6 +103,7 @@ pub fn files(folder: &Path, about: &About) -> Result<Vec<File>> {
     let means = Means::read(&results)?;
     let mut opening = vec![
         means.figure()?,
+        episodes::figure(&results, &rankings)?,
         attractor::figure(&results, &rankings, &previews)?,
         plane::figure(&results, &rankings, &previews)?,
         distributions::figure(&results, &for_densities, &previews)?,

@@ -19,6 +19,9 @@ fn listed(names: &[&str]) -> String {
 }
 
 fn reference(results: &Results) -> Result<Vec<String>> {
+    if results.about.is_of_record() {
+        return Ok(Vec::new());
+    }
     let table = results.table(&schema::REFERENCE)?;
     let rows = results.summary.headline();
     let names = table.texts(column::OBSERVABLE)?;

@@ -88,12 +88,13 @@ fn html_table(table: &TextTable) -> Result<String> {
 }
 
 /// A library's heaviest members, and more of them to unfold.
-fn listed(ranking: &Ranking) -> Result<Value> {
-    const FIRST: usize = 8;
+fn listed(ranking: &Ranking, about: &About) -> Result<Value> {
     const MORE: usize = 500;
+    // Episodes are few, and users run their model on each.
+    let shown = if about.is_of_record() { 24 } else { 8 };
     let mut first = ranking.table();
     let mut more = first.clone();
-    more.rows = first.rows.split_off(first.rows.len().min(FIRST));
+    more.rows = first.rows.split_off(first.rows.len().min(shown));
     let count = more.rows.len();
     more.rows.truncate(MORE);
     Ok(json!({
@@ -127,6 +128,7 @@ pub fn html(
         "format": crate::engine::FORMAT,
         "seconds": format!("{:.1}", results.about.seconds),
         "caption": caption,
+        "is_of_record": results.about.is_of_record(),
         "table": html_table(&table.clone().abridged(200))?,
         "notes": Notes::new(results)?,
         "judge": judge(results.about),
@@ -141,7 +143,7 @@ pub fn html(
         "exponents": html_table(&content.exponents.clone().abridged(42))?,
         "samples": samples_of_plain_mean(results)?,
         "has_plain_exponent": means.shown().any(|mean| mean.column.is_plain() && mean.observable == "lyapunov"),
-        "libraries": content.rankings.iter().map(listed).collect::<Result<Vec<_>>>()?,
+        "libraries": content.rankings.iter().map(|own| listed(own, results.about)).collect::<Result<Vec<_>>>()?,
         "opening": content.opening.iter().map(drawn).collect::<Result<Vec<_>>>()?,
         "figures": content.figures.iter().map(drawn).collect::<Result<Vec<_>>>()?,
         "spec": yaml(&results.about.spec, 0).trim_start(),
@@ -174,6 +176,9 @@ fn reference(results: &Results) -> Result<TextTable> {
 
 /// What the errors are measured against.
 fn judge(about: &About) -> String {
+    if about.is_of_record() {
+        return "The errors are judged by the means of the whole record.".into();
+    }
     let independent = about.spec["reference"]["independent"].as_u64();
     let sampled = match (independent, about.has_record()) {
         (Some(count), true) => {

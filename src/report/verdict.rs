@@ -40,7 +40,7 @@ impl Verdict {
             ),
         };
         // Bars that are in doubt recommend nothing.
-        let best = sharpest(means).filter(|_| about.warnings.is_empty());
+        let best = sharpest(means).filter(|_| about.warnings.is_empty() && !about.is_of_record());
         Self {
             is_clear: doubts.is_empty(),
             text: best.map_or(format!("{trust}."), |best| format!("{trust}; {best}.")),

@@ -9,6 +9,7 @@
 
 pub mod averages;
 pub mod continuation;
+pub mod episodes;
 pub mod error;
 pub mod expr;
 pub mod ids;

@@ -74,7 +74,17 @@ pub struct Observables {
     pub formulas: Arc<Formulas>,
 }
 
+/// Whether some of the `libraries` are episodes. All means are then those of the record.
+pub fn stand_for_record(libraries: &[Library]) -> bool {
+    let mut qualities = libraries.iter().map(|library| library.plan.qualities);
+    qualities.any(|own| own.stands_for_record)
+}
+
 impl Experiment {
+    pub fn is_of_record(&self) -> bool {
+        stand_for_record(&self.libraries)
+    }
+
     pub fn translation(&self) -> Option<&Translation> {
         self.symmetry.as_ref()?.translation.as_ref()
     }

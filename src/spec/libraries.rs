@@ -8,11 +8,10 @@ use super::entries::{entries, spelled_out};
 use super::experiment::Library;
 use super::keys::{EveryLibrary, Order};
 use super::tree;
-use crate::data::{Files, Selection, without_keys};
+use crate::data::{Files, MemberValues};
 use crate::kinds::libraries::{Context, KINDS};
 use crate::kinds::sources::Samples;
 use crate::settings::{Blame, Problem, read, require};
-use crate::tables::column::MEMBER;
 use science::error::{Error, Result};
 use science::expr::Scope;
 use science::state::scales::Metric;
@@ -86,7 +85,6 @@ pub fn resolve(
 
         let values = match &shared.values {
             Some(path) => values(path, plan.size, setting.scope, files)
-                .map_err(without_keys)
                 .blame(&format!("{}.values", entry.key))?,
             None => Vec::new(),
         };
@@ -125,67 +123,40 @@ fn values(
     path: &str,
     size: Option<usize>,
     scope: &Scope,
-    files: &mut Files,
+    files: &Files,
 ) -> Result<Vec<(String, Vec<f64>)>> {
-    let selection = Selection {
-        is_plain: true,
-        ..Selection::default()
-    };
-    let record = files.records(&[path.into()], &selection, None)?.remove(0);
-    let refuse = |cause: &str| Err(Error::input(format!("{}: {cause}", record.path.display())));
+    let path = files.matching(path)?.remove(0);
+    let MemberValues {
+        columns, members, ..
+    } = MemberValues::read(&path, &[])?;
+    let refuse = |cause: &str| Err(Error::input(format!("{}: {cause}", path.display())));
 
-    if !record.is_named {
-        return refuse("its columns need names");
-    }
-    if size.is_some_and(|size| record.rows > size) {
+    let count = columns.first().map_or(0, |own| own.1.len());
+    if size.is_some_and(|size| count > size) {
         return refuse(&format!(
-            "it has {} rows, more than the library has members",
-            record.rows
+            "it has {count} rows, more than the library has members"
         ));
     }
     let is_taken = |name: &&String| {
         scope.variables().contains(name) || ["max", "lyapunov"].contains(&name.as_str())
     };
-    if let Some(name) = record.variables.names().iter().find(is_taken) {
+    if let Some(name) = columns.iter().map(|own| &own.0).find(is_taken) {
         return refuse(&format!(
             "its column `{name}` has the name of a variable or a built-in observable; rename it"
         ));
     }
 
-    let mut rows: Vec<usize> = (0..record.rows).collect();
-    if let Some(name) = record.column_named(MEMBER.0) {
-        let selection = Selection {
-            columns: Some(vec![name.clone()]),
-            ..selection
-        };
-        let rule = format!(
-            "the file needs a row for each member, numbered as in the table `members`. With its {0} rows, `{name}` \
-             must have each number from 1 to {0}",
-            record.rows
-        );
-        let numbers = files.records(&[path.into()], &selection, None);
-        let Ok(numbers) = numbers.and_then(|own| own[0].read(0..record.rows)) else {
-            return refuse(&rule);
-        };
-        let numbers = &numbers.columns[0];
-        rows.sort_by(|&one, &other| numbers[one].total_cmp(&numbers[other]));
-        if let Some((&row, member)) = rows
-            .iter()
-            .zip(1..)
-            .find(|&(&row, member)| numbers[row] != f64::from(member))
-        {
+    let mut rows: Vec<usize> = (0..count).collect();
+    if let Some(members) = members {
+        rows.sort_by_key(|&row| members[row]);
+        if let Some(lacking) = (1..=count).find(|&member| members[rows[member - 1]] != member) {
             return refuse(&format!(
-                "{rule}, but has {} in place of {member}",
-                numbers[row]
+                "the file needs a row for each member, numbered as in the table `members`, but has {} in place of \
+                 {lacking}. `estimate --values` takes a file with only some",
+                members[rows[lacking - 1]]
             ));
         }
     }
-
-    let names = record.variables.names().iter().cloned();
-    let columns = record.read(0..record.rows)?.columns.into_iter();
-    let ordered = columns.map(|values| rows.iter().map(|&row| values[row]).collect());
-    Ok(names
-        .zip(ordered)
-        .filter(|(name, _)| !name.eq_ignore_ascii_case(MEMBER.0))
-        .collect())
+    let ordered = |(name, values): (String, Vec<f64>)| (name, rows.iter().map(|&row| values[row]).collect());
+    Ok(columns.into_iter().map(ordered).collect())
 }

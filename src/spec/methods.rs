@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde_yaml::{Mapping, Value};
 
 use super::entries::{entries, spelled_out};
-use super::experiment::{Observables, Weighting};
+use super::experiment::{Library, Observables, Weighting, stand_for_record};
 use super::observables;
 use crate::data::Files;
 use crate::kinds::methods::{KINDS, Needs};
@@ -16,19 +16,21 @@ use science::expr::Scope;
 /// `observables` are those of the spec. The section is left with its defaults filled in.
 pub fn resolve(
     section: &mut Value,
-    has_libraries: bool,
+    libraries: &[Library],
     observables: &Observables,
     scope: &Scope,
     files: &Files,
     notes: &mut Vec<String>,
 ) -> Result<Vec<Weighting>, Problem> {
+    let has_libraries = !libraries.is_empty();
     if section.is_null() {
-        *section = if has_libraries {
-            vec!["lsw", "direct"]
-        } else {
-            vec!["direct"]
-        }
-        .into();
+        let usual = match has_libraries {
+            // A model that is run on episodes has noise of its own, which weights that cancel would magnify.
+            _ if stand_for_record(libraries) => "{lsw: {alpha: 1e-4, normalize: true}, direct: }",
+            true => "[lsw, direct]",
+            false => "[direct]",
+        };
+        *section = serde_yaml::from_str(usual).unwrap_or_default();
     }
     let entries = entries(section, "methods")?;
     require(

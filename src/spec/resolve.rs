@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::experiment::{Experiment, Library};
+use super::experiment::{Experiment, Library, stand_for_record};
 use super::keys::{Density, KernelKeys, Order, ScaleKeys, Spec, ThetaScan};
 use super::symmetry::Generator;
 use super::{grids, libraries, methods, observables, response, source, symmetry, tree};
@@ -78,6 +78,12 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
         check_sizes,
         &mut notes,
     )?;
+    let is_of_record = stand_for_record(&libraries);
+    require(
+        !is_of_record || grids.iter().all(|own| Some(&own.samples) == available.as_ref()),
+        "grid.N",
+        "episodes are weighed with the whole record; remove it",
+    )?;
     let permutations = *spec.permutations.get_or_insert(1);
     require(
         (1..=MAX_PERMUTATIONS).contains(&permutations),
@@ -111,7 +117,7 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
     )?;
     let methods = methods::resolve(
         &mut spec.methods,
-        !libraries.is_empty(),
+        &libraries,
         &observables,
         &scope,
         files,
@@ -198,7 +204,16 @@ fn seeds(
     let selects = libraries
         .iter()
         .any(|library| library.order == Order::Greedy);
-    let available = samples.divide(reserved, selects, judges)?;
+    let available = if stand_for_record(libraries) {
+        require(
+            judges == 0,
+            "reference.independent",
+            "episodes stand for the whole record, and its own means judge them; remove it",
+        )?;
+        samples.keep_whole()?
+    } else {
+        samples.divide(reserved, selects, judges)?
+    };
 
     let count = available
         .as_ref()

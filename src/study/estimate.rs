@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use indexmap::IndexSet;
 use serde_json::{Value, json};
 
-use super::answers::{self, Case};
+use super::answers::{self, Case, GivenValues, Reading};
 use super::estimator::Estimator;
 pub use super::histograms::Binning;
 use super::histograms::histograms;
@@ -51,6 +51,8 @@ pub struct Request {
     pub expressions: Vec<String>,
     /// The values of functions, of which the `expressions` are then only the names.
     pub tabulated: Option<PathBuf>,
+    /// A table of values for the members, in place of the `expressions`.
+    pub values: Option<PathBuf>,
     pub variation: Option<Variation>,
     pub wants_bias: bool,
     /// Asks for densities in place of means.
@@ -83,6 +85,11 @@ pub fn estimate(document: &Document, options: &Options, request: &Request) -> Re
         None if cases.is_empty() => (asker.of_folder(&results, &manifest)?, results.clone()),
         _ if cases.is_empty() => {
             return Err(Error::input("this spec is no sweep; leave out --case"));
+        }
+        Some(Cases::All) if request.values.is_some() => {
+            return Err(Error::input(
+                "each case has members of its own, so --values needs one case",
+            ));
         }
         Some(Cases::All) => (asker.of_all_cases()?, results.clone()),
         Some(Cases::One(number)) if (1..=cases.len()).contains(&number) => {
@@ -174,9 +181,16 @@ impl Asker<'_> {
     fn of_folder(&self, folder: &Path, manifest: &Manifest) -> Result<Estimates> {
         let (request, about) = (self.request, &manifest.about);
         let case = Case::open(folder, manifest)?;
-        let weights = Estimator::weights(&case, &request.choice)?;
+        let mut weights = Estimator::weights(&case, &request.choice)?;
+        let read_values = |path: &PathBuf| match &mut weights {
+            Some(weights) => GivenValues::read(path, folder, weights),
+            None => Err(Error::input(
+                "--values are those of a library's members, so the plain mean has none; take a library and its weights",
+            )),
+        };
+        let values = request.values.as_ref().map(read_values).transpose()?;
         let estimator = Estimator::new(&case, weights.as_slice())?;
-        let texts = &request.expressions;
+        let texts = values.as_ref().map_or(&request.expressions, |own| &own.names);
 
         let mut notes = Vec::new();
         let mut warnings = answers::of_run(about, weights.as_ref().map(|own| own.library.as_str()));
@@ -187,13 +201,14 @@ impl Asker<'_> {
                 if let Some(variation) = variation {
                     variation.check(self.document, about, &self.swept_keys(), estimator.names())?;
                 }
-                let (names, found) = match &request.tabulated {
-                    Some(path) => (texts.clone(), estimator.of_functions(path, texts)?),
-                    None => estimator.of_expressions(texts, variation)?,
+                let (names, found) = match (&values, &request.tabulated) {
+                    (Some(values), _) => (texts.clone(), estimator.of(values, Reading::Probes, true)?),
+                    (_, Some(path)) => (texts.clone(), estimator.of_functions(path, texts)?),
+                    (None, None) => estimator.of_expressions(texts, variation)?,
                 };
                 warnings.extend(answers::doubts(about, estimator.weighing(), &names, &found));
                 notes = estimator.remarks(&names, &found);
-                (self.means(&found), found)
+                (self.means(texts, &found), found)
             }
         };
         warnings.retain(|warning| !answers::allowed(about, warning));
@@ -231,8 +246,7 @@ impl Asker<'_> {
     }
 
     /// A row for each expression, and each value of a varied parameter.
-    fn means(&self, found: &[answers::Answer]) -> Table {
-        let texts = &self.request.expressions;
+    fn means(&self, texts: &[String], found: &[answers::Answer]) -> Table {
         let repeats = found.len() / texts.len();
         let mut table = Table::default().text(
             column::OBSERVABLE,

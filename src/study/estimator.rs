@@ -226,10 +226,15 @@ impl<'a> Estimator<'a> {
                 .zip(found)
                 .find_map(|(name, answer)| remark(name, answer))
         };
+        let has_episodes = self.weighing().is_some_and(|own| own.departures.is_some());
+        let is_of_record = self.case.manifest.about.is_of_record();
         let missing = |name: &str, answer: &Answer| {
             let cause = match &answer.plain {
                 _ if self.case.samples.is_none() => {
                     "these results are of an earlier release; run the spec again"
+                }
+                None if has_episodes => {
+                    "it is the same on every episode, so nothing shows how other stretches differ. They may well, if it counts rare events"
                 }
                 None => "one member cannot show how much it varies; take more",
                 Some(_) => "one sample has no spread",
@@ -241,6 +246,10 @@ impl<'a> Estimator<'a> {
         };
         let unchecked = |name: &str, answer: &Answer| {
             answer.error_bar.filter(|_| answer.plain.is_none()).map(|_| {
+                if has_episodes {
+                    return format!("the error bar of `{name}` rests on how closely its values follow the record's variables. \
+                                    It cannot know of events that none of the episodes has");
+                }
                 format!("the samples have no `{name}`, so its error bar rests on how well the weights fit the state. It can be \
                          too narrow for a rough quantity, such as a logarithm or a probability; if that is a function of the state, \
                          ask for it as an expression, which the samples check")
@@ -257,6 +266,9 @@ impl<'a> Estimator<'a> {
             let bar = plain.error_bar()?;
             (SHARPER * bar + 1e-12 * answer.range.size() < answer.error_bar?).then(|| {
                 let mean = with_error(plain.mean, bar);
+                if is_of_record {
+                    return format!("the record's own mean of `{name}` is {mean}, with `--method direct`");
+                }
                 format!("the plain mean is the better answer for `{name}`: {mean}, with `--method direct`")
             })
         };

@@ -85,6 +85,10 @@ fn split_into_parts<'a>(run: &Run, outputs: &'a [&'a Output]) -> Vec<&'a [&'a Ou
 fn write_part(run: &Run, outputs: &[&Output], path: &Path) -> Result<()> {
     let mut writer = parquet::Writer::new(path);
     for output in outputs {
+        if run.graph.recipe_of(output.task).stage == schema::MEMBERS.name {
+            writer.write(&labelled(members(run, output)?, output))?;
+            continue;
+        }
         let Some(entry) = run.entry(output.task) else {
             writer.write(&labelled(run.table(output.task)?, output))?;
             continue;
@@ -101,9 +105,17 @@ fn write_part(run: &Run, outputs: &[&Output], path: &Path) -> Result<()> {
     writer.finish()
 }
 
+/// With all of today's columns, however old the cached table is.
+fn members(run: &Run, output: &Output) -> Result<Table> {
+    let mut table = schema::completed(run.table(output.task)?);
+    let origins = output.origins.map(|task| run.table(task)).transpose()?;
+    let origins = origins.unwrap_or_else(|| schema::no_origins(table.rows()));
+    table.columns.extend(origins.columns);
+    Ok(table)
+}
+
 /// Puts the user's names in place of `#1`, `#2`, …, and the output's labels before the columns.
 fn labelled(table: Table, output: &Output) -> Table {
-    let table = schema::completed(table);
     match &output.names {
         Some((column, names)) => table.with_names(*column, names),
         None => table,

@@ -52,6 +52,9 @@ pub const OUTCOME: Texts = Texts("outcome");
 pub const SYMMETRY: Texts = Texts("symmetry");
 pub const SHIFT: Floats = Floats("shift");
 pub const SPEED: Floats = Floats("speed");
+pub const FILE: Texts = Texts("file");
+pub const ROW: Ints = Ints("row");
+pub const START: Texts = Texts("start");
 pub const VALUE: Floats = Floats("value");
 
 // Changes of a parameter.

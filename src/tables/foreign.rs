@@ -53,6 +53,19 @@ pub fn columns(reader: &Reader) -> Vec<(String, Kind)> {
         .collect()
 }
 
+/// Of a column that counts the time since 1970.
+pub fn seconds_in_unit(reader: &Reader, name: &str) -> Option<f64> {
+    use polars_arrow::datatypes::TimeUnit;
+    Some(match &reader.schema.get(name)?.dtype {
+        Type::Date32 => 86_400.0,
+        Type::Timestamp(TimeUnit::Second, _) => 1.0,
+        Type::Date64 | Type::Timestamp(TimeUnit::Millisecond, _) => 1e-3,
+        Type::Timestamp(TimeUnit::Microsecond, _) => 1e-6,
+        Type::Timestamp(TimeUnit::Nanosecond, _) => 1e-9,
+        _ => return None,
+    })
+}
+
 /// The columns that pandas wrote for a frame's index.
 pub fn pandas_index(reader: &Reader) -> Vec<String> {
     let mut entries = reader.footer.key_value_metadata().iter().flatten();

@@ -31,6 +31,9 @@ tables! {
     TRAJECTORIES = "trajectories" [SEED, TIME] + states;
     LIBRARIES = "libraries" [MEMBER, TIME, WEIGHT] + states;
     MEMBERS = "members" [MEMBER, LABEL, LENGTH, DURATION, FLOQUET_EXPONENT, RESIDUAL, SYMMETRY, SHIFT, SPEED];
+    ORIGINS = "origins" [FILE, ROW, START];
+    DEPARTURES = "departures" [MEMBER, OTHER, VALUE];
+    OUTLINE = "outline" [FILE, ROW, START, NAME, VALUE];
     MULTIPLIERS = "multipliers" [MEMBER, INDEX, EXPONENT, ANGLE];
     SEARCH = "search" [SUBJECT, OUTCOME, COUNT];
     VALUES = "values" [MEMBER, NAME, VALUE];
@@ -103,7 +106,20 @@ pub fn completed(mut table: Table) -> Table {
     }
 }
 
+/// The `origins` of so many members that come from no record.
+pub fn no_origins(rows: usize) -> Table {
+    let none = || Text::optional(std::iter::repeat_n(None, rows));
+    Table::default()
+        .coded(column::FILE, none())
+        .int(column::ROW, vec![super::values::NULL; rows])
+        .coded(column::START, none())
+}
+
 impl Schema {
+    pub fn columns(&self) -> &'static [&'static str] {
+        self.columns
+    }
+
     pub fn has(&self, column: column::Texts) -> bool {
         self.columns.contains(&column.0)
     }

@@ -71,6 +71,16 @@ impl Table {
         self.with(column.0, Values::Text(text))
     }
 
+    /// A matrix over the members, from its lower triangle so that it is symmetric to the last bit.
+    pub fn of_symmetric(matrix: faer::MatRef<f64>) -> Self {
+        let size = matrix.nrows();
+        let entries = || (0..size * size).map(|entry| (entry / size, entry % size));
+        Self::default()
+            .member(entries().map(|(row, _)| MemberId::new(row)))
+            .index(column::OTHER, entries().map(|(_, other)| other))
+            .float(column::VALUE, entries().map(|(p, q)| matrix[(p.max(q), p.min(q))]))
+    }
+
     /// Puts constant columns in front.
     pub fn labelled(mut self, labels: &[(Texts, String)]) -> Self {
         let rows = self.rows();

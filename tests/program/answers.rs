@@ -385,7 +385,7 @@ fn values_go_to_the_members_that_their_rows_name() {
         project.write("costs.csv", format!("member,cost\n{rows}\n"));
         project
             .with("run", &[])
-            .fails(2, &["costs.csv", "each number from 1 to 3"]);
+            .fails(2, &["costs.csv", "as the table `members` does"]);
     }
 }
 

@@ -5,6 +5,7 @@ mod cache;
 mod cluster;
 mod data;
 mod delays;
+mod episodes;
 mod equations;
 mod estimates;
 mod features;

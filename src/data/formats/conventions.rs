@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::format::{Array, Axis, Elements, Role};
+use crate::data::calendar::Calendar;
 use science::error::Result;
 
 /// What NetCDF stores in a float that was never written: 15 · 2¹¹⁹, in either precision.
@@ -95,6 +96,7 @@ impl Attributes {
         };
         Array {
             role: if is_time { Role::Time } else { array.role },
+            calendar: Calendar::of_attributes(self.text("units"), self.text("calendar")),
             elements: Box::new(elements),
             ..array
         }

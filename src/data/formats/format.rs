@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::path::Path;
 
+use crate::data::calendar::Calendar;
 use science::error::{Error, Result};
 
 /// How many of a file's first bytes a format sees.
@@ -106,6 +107,8 @@ pub struct Array {
     /// The names of these axes, where the format has them.
     pub dimensions: Vec<String>,
     pub role: Role,
+    /// If its numbers stand for dates.
+    pub calendar: Option<Calendar>,
     pub elements: Box<dyn Elements>,
 }
 
@@ -116,6 +119,7 @@ impl Array {
             axes: squeezed(shape),
             dimensions: Vec::new(),
             role: Role::Values,
+            calendar: None,
             elements: Box::new(elements),
         }
     }
@@ -137,6 +141,10 @@ impl Array {
 
     pub fn with_role(self, role: Role) -> Self {
         Self { role, ..self }
+    }
+
+    pub fn with_calendar(self, calendar: Option<Calendar>) -> Self {
+        Self { calendar, ..self }
     }
 
     /// How many numbers it holds.

@@ -11,6 +11,7 @@ use super::format::{
     Array, Contents, Format, HOLDS_COMPLEX, HOLDS_TEXT, Request, Role, refuse_beyond_limit,
 };
 use super::raw::{Bytes, Number, Stored};
+use crate::data::calendar::Calendar;
 use science::error::{Error, Result};
 
 const MAX_HEADER: usize = 10_000;
@@ -152,7 +153,11 @@ fn array(name: Option<String>, dtype: &DType, stored: Stored) -> Result<Array> {
         ));
     }
 
-    Ok(stored.array(name, number)?.with_role(role))
+    // Dates are described as '<M8[ns]'.
+    let description = dtype.descr();
+    let unit = description.split_once("M8[").and_then(|(_, rest)| rest.split(']').next());
+    let array = stored.array(name, number)?.with_role(role);
+    Ok(array.with_calendar(unit.and_then(Calendar::unix_in)))
 }
 
 fn open_npy(path: &Path) -> Result<Contents> {

@@ -7,6 +7,7 @@ use super::format::{
     Array, Axis, Contents, Elements, Format, HOLDS_TEXT, MAX_IN_MEMORY, Request, Role,
 };
 use super::storage::Slabs;
+use crate::data::calendar::Calendar;
 use crate::tables::foreign::{self, Kind};
 use crate::tables::parquet::Reader;
 use crate::tables::{NULL, Values};
@@ -62,7 +63,9 @@ fn array(reader: &Arc<Reader>, name: &str, kind: Kind) -> Array {
     let converted = Converted::open(reader, name).and_then(|column| {
         if kind == Kind::Dates {
             let (values, _) = foreign::read(reader, name, 0..column.groups.len(), MAX_IN_MEMORY)?;
-            return Ok(Array::new(title.clone(), &[rows], values).with_role(role));
+            let calendar = foreign::seconds_in_unit(reader, name).map(Calendar::unix);
+            let array = Array::new(title.clone(), &[rows], values).with_role(role);
+            return Ok(array.with_calendar(calendar));
         }
         let mut shape = vec![rows];
         if column.widths.iter().any(|&width| width != 1) {

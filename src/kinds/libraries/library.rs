@@ -64,6 +64,10 @@ pub struct Plan {
     pub reserved_rows: usize,
     /// The files that its members were read from.
     pub records: Vec<Arc<Record>>,
+    /// The names of the data files, if its members are stretches of those.
+    pub cut_from: Vec<String>,
+    /// What building it takes beside its members and any [`Division`].
+    pub working_bytes: f64,
     pub estimate: Estimate,
 }
 
@@ -95,6 +99,8 @@ impl Plan {
             feed: None,
             reserved_rows: 0,
             records: Vec::new(),
+            cut_from: Vec::new(),
+            working_bytes: 0.0,
             estimate,
         }
     }

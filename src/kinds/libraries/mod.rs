@@ -5,6 +5,7 @@ mod orbit_files;
 mod orbit_search;
 mod pilot_samples;
 mod starts;
+mod whole_record;
 
 pub use library::{Construction, Context, Division, Library, Materials, Plan};
 
@@ -12,6 +13,7 @@ crate::settings::kinds! {
     Library:
     orbits::Orbits,
     snippets::Snippets,
+    episodes::Episodes,
     boxes::Boxes,
     clusters::Clusters,
     files::Files,

@@ -7,6 +7,7 @@ use super::library::{
     Construction, Context, Estimate, Library, MAX_MEMBERS, Materials, Plan, stored_step,
 };
 use super::pilot_samples::fingerprints;
+use super::whole_record::{WholeRecord, file_names};
 use crate::data::{Aligned, Data, Reading};
 use science::error::Result;
 use science::members::MAX_NUMBERS;
@@ -57,7 +58,10 @@ impl Library for Snippets {
             return self.integrated(dynamics, extent, context.matched, metric);
         }
         match (context.samples.data(), extent) {
-            (Some(data), Some((count, duration))) => self.cut(data, count, duration, metric),
+            (Some(data), Some((count, duration))) => Ok(Plan {
+                cut_from: file_names(&data.files, context.files.base()),
+                ..self.cut(data, count, duration, metric)?
+            }),
             (None, Some((count, duration))) => self.solved(context, count, duration, metric),
             (_, None) => Err(Problem::new(
                 "match",
@@ -390,14 +394,18 @@ impl Construction for Cuts {
         let share = cut.share(self.data.len());
         let mut members = Vec::new();
 
-        for file in &self.data {
+        let record = WholeRecord::new(&self.data, &self.reading);
+        for (index, file) in self.data.iter().enumerate() {
             let path = file.read(0..share.rows())?;
             let windows = share.windows(&path, &self.metric);
             for window in windows.into_iter().take(cut.count - members.len()) {
                 let rows = *window.start()..window.end() + 1;
                 let times = self.reading.times(file, rows.clone());
                 let points = path.view().slice(rows).to_points();
-                members.push(Member::open(snippets::label(members.len()), &times, points));
+                members.push(Member {
+                    origin: Some(record.origin(index, *window.start())?),
+                    ..Member::open(snippets::label(members.len()), &times, points)
+                });
             }
         }
         Ok(members.into())

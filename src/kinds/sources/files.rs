@@ -171,6 +171,7 @@ impl Source for Files {
             selection: Vec::new(),
             seeds: Vec::new(),
             judges: Vec::new(),
+            is_whole: false,
         }))
     }
 }
@@ -205,6 +206,8 @@ struct Recorded {
     seeds: Vec<Stretch>,
     /// The blocks of the independent reference.
     judges: Vec<Stretch>,
+    /// Whether the `selection` has all rows, and is the only seed too.
+    is_whole: bool,
 }
 
 impl Samples for Recorded {
@@ -271,8 +274,22 @@ impl Samples for Recorded {
         ))
     }
 
+    fn keep_whole(&mut self) -> Result<Option<Vec<u64>>, Problem> {
+        require(
+            self.blocks == 1,
+            "trajectories.blocks",
+            "episodes are weighed with the whole record; remove it",
+        )?;
+        let whole = |file: &Aligned| Stretch::new(file, 0..file.record.rows);
+        self.selection = self.data.files.iter().map(whole).collect();
+        self.is_whole = true;
+        let rows = self.selection.iter().map(|own| own.rows.len() as u64);
+        Ok(Some(vec![rows.sum()]))
+    }
+
     fn feed(&self, purpose: Purpose, count: usize) -> Arc<dyn Feed> {
         let seeds: Vec<Vec<Stretch>> = match purpose {
+            _ if self.is_whole => vec![self.selection.clone()],
             Purpose::Reference => self
                 .judges
                 .iter()

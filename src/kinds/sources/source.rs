@@ -75,6 +75,11 @@ pub trait Samples: Send + Sync {
         Ok(None)
     }
 
+    /// In place of [`Self::divide`]: makes all the rows of all files one seed.
+    fn keep_whole(&mut self) -> Result<Option<Vec<u64>>, Problem> {
+        Ok(None)
+    }
+
     /// The samples for one purpose: `count` of each seed, or as many as it has.
     fn feed(&self, purpose: Purpose, count: usize) -> Arc<dyn Feed>;
 

@@ -70,6 +70,8 @@ pub struct Output {
     pub labels: Vec<(Texts<'static>, String)>,
     /// A text column whose `#k` stands for the k-th of these names.
     pub names: Option<(Texts<'static>, Arc<Vec<String>>)>,
+    /// Of the table `members`, if they are cut from a record: the task with its last columns.
+    pub origins: Option<TaskId>,
 }
 
 /// A result for each seed, in the order of the seeds.
@@ -200,6 +202,7 @@ impl<'a> Builder<'a> {
             task,
             labels,
             names,
+            origins: None,
         });
     }
 

@@ -47,7 +47,7 @@ pub struct Building {
     /// Whether the members' labels are the user's, which stay out of the cache.
     #[serde(skip)]
     pub hides_labels: bool,
-    /// Roughly, of its points.
+    /// Roughly, the most that it takes beside any search.
     #[serde(skip)]
     pub bytes: f64,
 }

@@ -3,7 +3,7 @@
 use faer::Mat;
 use serde::Serialize;
 
-use super::matrix::{Correlations, matrix_table};
+use super::matrix::Correlations;
 use crate::engine::TaskId;
 use crate::engine::memory::Footprint;
 use crate::pipeline::core::builder::{Builder, heading, table_cost};
@@ -233,6 +233,6 @@ impl Stage for Product {
     fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
         let features = read_features(run, self.features)?;
         let product = features.transpose() * &features;
-        Ok(matrix_table(product.as_ref()))
+        Ok(Table::of_symmetric(product.as_ref()))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use faer::{Mat, MatRef};
+use faer::Mat;
 use serde::Serialize;
 
 use crate::engine::TaskId;
@@ -14,7 +14,7 @@ use crate::pipeline::samples::symmetry::Symmetries;
 use crate::settings::forms::Auto;
 use crate::spec::ThetaScan;
 use crate::tables::column::{
-    COMPONENT, DISTANCE_TO_IDENTITY, DISTANCE_TO_ONES, EIGENVALUE, LIBRARY, MARGINAL, MODE, OTHER,
+    COMPONENT, DISTANCE_TO_IDENTITY, DISTANCE_TO_ONES, EIGENVALUE, LIBRARY, MARGINAL, MODE,
     SIDE, SIZE, THETA, VALUE,
 };
 use crate::tables::{Table, schema};
@@ -62,6 +62,7 @@ impl Correlations {
                 kernel: experiment.kernel.clone(),
                 group: Symmetries::of(experiment).with_shifts().cloned(),
                 library: handle.clone(),
+                is_of_record: experiment.is_of_record(),
             };
             let task = builder.single(
                 heading(&schema::CHOSEN_THETA, 1, &handle.label),
@@ -151,7 +152,7 @@ impl Correlations {
 impl Stage for Correlations {
     fn table(&self, run: &Run, _: TaskId) -> Result<Table> {
         let (correlator, members) = self.load(run)?;
-        Ok(matrix_table(correlator.matrix(&members).as_ref()))
+        Ok(Table::of_symmetric(correlator.matrix(&members).as_ref()))
     }
 
     fn footprint(&self, run: &Run, _: TaskId) -> Result<Footprint> {
@@ -181,16 +182,6 @@ pub fn publish_matrix(builder: &mut Builder, handle: &Handle, matrix: TaskId) {
     builder.publish(&[spectrum], &[(LIBRARY, label)]);
 }
 
-/// From its lower triangle, so that it is symmetric to the last bit.
-pub fn matrix_table(matrix: MatRef<f64>) -> Table {
-    let size = matrix.nrows();
-    let entries = || (0..size * size).map(|entry| (entry / size, entry % size));
-    Table::default()
-        .member(entries().map(|(row, _)| MemberId::new(row)))
-        .index(OTHER, entries().map(|(_, column)| column))
-        .float(VALUE, entries().map(|(p, q)| matrix[(p.max(q), p.min(q))]))
-}
-
 pub fn read_matrix(run: &Run, task: TaskId) -> Result<Mat<f64>> {
     let values = run.column(task, VALUE)?;
     let size = values.len().isqrt();
@@ -205,6 +196,8 @@ struct Theta {
     #[serde(rename = "system.symmetries", serialize_with = "Group::described")]
     group: Option<Arc<Group>>,
     library: Handle,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    is_of_record: bool,
 }
 
 impl Stage for Theta {
@@ -212,6 +205,7 @@ impl Stage for Theta {
         let members = self.library.points(run)?;
         let theta = match &self.group {
             Some(group) => theta::under_shifts(&self.kernel, group, &members)?,
+            None if self.is_of_record => theta::for_episodes(&self.kernel, &members),
             None => theta::automatic(&self.kernel, &members)?,
         };
         Ok(Table::default().float(THETA, [theta]))

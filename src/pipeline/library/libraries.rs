@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::of_record::{origins_table, outline_table};
 use crate::engine::{Batch, Cost, Heading, Instance, TaskId};
 use crate::kinds::libraries::Materials;
 use crate::kinds::sources::Purpose;
@@ -12,10 +13,10 @@ use crate::pipeline::core::work::{Building, Run, Stage, Work};
 use crate::pipeline::samples::trajectories;
 use crate::spec::Library;
 use crate::tables::column::{
-    ANGLE, COUNT, DURATION, EXPONENT, FLOQUET_EXPONENT, INDEX, LABEL, LENGTH, LIBRARY, NAME,
+    ANGLE, COUNT, DURATION, EXPONENT, FILE, FLOQUET_EXPONENT, INDEX, LABEL, LENGTH, LIBRARY, NAME,
     OUTCOME, RESIDUAL, SHIFT, SPEED, SUBJECT, SYMMETRY, TIME, VALUE, WEIGHT,
 };
-use crate::tables::schema::{LIBRARIES, MEMBERS, MULTIPLIERS, SEARCH, Schema, VALUES};
+use crate::tables::schema::{DEPARTURES, LIBRARIES, MEMBERS, MULTIPLIERS, ORIGINS, OUTLINE, SEARCH, Schema, VALUES};
 use crate::tables::{NULL, Table, Text, placeholder};
 use science::error::Result;
 use science::ids::{MemberId, Seed};
@@ -43,7 +44,8 @@ pub fn add(builder: &mut Builder, library: &Library) -> Handle {
         construction: plan.construction.clone(),
         matched: matched.map(|index| builder.tasks.libraries[index].members),
         hides_labels: plan.members.is_some(),
-        bytes: 8.0 * point_count * (dimension + 3) as f64,
+        // The members, their table, and its encoding.
+        bytes: plan.working_bytes + 3.0 * 8.0 * point_count * (dimension + 3) as f64,
     };
 
     let own = [(LIBRARY, library.label.as_str())];
@@ -62,10 +64,18 @@ pub fn add(builder: &mut Builder, library: &Library) -> Handle {
             width: 1,
         });
 
-        let named = plan.members.as_ref().filter(|_| table.has(LABEL));
-        let labels =
-            named.map(|members| members.iter().map(|member| member.label.clone()).collect());
-        builder.publish_named(task, &own, labels.map(|labels| (LABEL, Arc::new(labels))));
+        let names = match &plan.members {
+            Some(members) if table.has(LABEL) => {
+                Some((LABEL, members.iter().map(|own| own.label.clone()).collect()))
+            }
+            _ => (table.has(LABEL) || table.has(FILE)).then(|| (FILE, plan.cut_from.clone())),
+        };
+        let names = names.map(|(column, names)| (column, Arc::new(names)));
+        // The table `members` comes just before its origins, and takes them in.
+        match builder.tasks.outputs.last_mut() {
+            Some(members) if table.name == ORIGINS.name => members.origins = Some(task),
+            _ => builder.publish_named(task, &own, names),
+        }
         task
     };
 
@@ -79,6 +89,13 @@ pub fn add(builder: &mut Builder, library: &Library) -> Handle {
         ),
     );
     let members = add(&MEMBERS, small);
+    if !plan.cut_from.is_empty() {
+        add(&ORIGINS, small);
+    }
+    if plan.qualities.stands_for_record {
+        add(&DEPARTURES, table_cost((size * size) as f64, 9.0, 0.0));
+        add(&OUTLINE, table_cost(1200.0, 12.0, 0.0));
+    }
     let has_multipliers = plan.qualities.has_orbits && plan.qualities.has_exponents;
     let multipliers = has_multipliers.then(|| add(&MULTIPLIERS, small));
     let search = plan
@@ -118,6 +135,13 @@ pub fn construct(building: &Building, run: &Run, tasks: &[TaskId]) {
                 multipliers_table(&found.members)
             } else if stage == SEARCH.name {
                 search_table(found)
+            } else if stage == ORIGINS.name {
+                origins_table(&found.members)
+            } else if let Some(record) = found.of_record.as_ref().filter(|_| stage != LIBRARIES.name) {
+                match stage == OUTLINE.name {
+                    true => outline_table(&record.outline, building.construction.variables()),
+                    false => Table::of_symmetric(record.departures.as_ref()),
+                }
             } else {
                 points_table(&found.members, building.construction.variables())
             }

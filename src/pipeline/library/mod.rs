@@ -2,4 +2,5 @@
 
 pub mod averages;
 pub mod libraries;
+mod of_record;
 pub mod permutations;

@@ -74,6 +74,8 @@ pub fn warnings(
         let durations = run.column(handle.members, DURATION)?;
         let are_cells = durations.iter().all(|&duration| duration == 0.0);
         let outside = samples.as_ref().and_then(|samples| match are_cells {
+            // Episodes are not meant to reach the extremes, and `disagrees` holds them against the record's own means.
+            _ if library.plan.qualities.stands_for_record => None,
             true => beyond_range(experiment, &members, samples, names, 0.25),
             false => beyond_range(experiment, &members, samples, names, 0.02)
                 .or_else(|| far_from_members(experiment, &members, samples)),

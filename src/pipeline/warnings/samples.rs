@@ -33,11 +33,12 @@ pub fn warnings(
 ) -> Result<(Vec<Warning>, BTreeMap<String, f64>)> {
     let names = titles(experiment);
     let (profiles, mut warnings) = match (experiment.samples.data(), &experiment.invariants) {
-        (Some(data), None) => of_files(data, &names)?,
+        (Some(data), None) => of_files(data, &names, experiment.is_of_record())?,
         (None, _) => of_trajectories(run, experiment, tasks, &names)?,
         // A pattern that wanders slowly makes single points drift, and that is no fault where shifts do not matter.
         (Some(data), Some(_)) => {
             let (profiles, mut warnings) = of_trajectories(run, experiment, tasks, &names)?;
+            warnings.retain(|_| !experiment.is_of_record());
             for file in &data.files {
                 warnings.extend(Survey::without_drift(&file.record)?.warnings);
             }
@@ -99,12 +100,16 @@ pub fn is_regular(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<b
     Ok(motion::not_chaotic(&run.table(parting)?, experiment, &profiles)?.is_some())
 }
 
-fn of_files(data: &Data, names: &[String]) -> Result<(Vec<Profile>, Vec<Warning>)> {
+/// If the mean `is_of_record`, trends, seasons and files that differ are all part of it.
+fn of_files(data: &Data, names: &[String], is_of_record: bool) -> Result<(Vec<Profile>, Vec<Warning>)> {
     let mut profiles = Vec::new();
     let mut warnings = Vec::new();
     let mut has_strays = false;
     for file in &data.files {
-        let survey = Survey::of(&file.record)?;
+        let survey = match is_of_record {
+            true => Survey::without_drift(&file.record)?,
+            false => Survey::of(&file.record)?,
+        };
         let columns = watched(data.reading.variables.width())
             .into_iter()
             .map(|variable| file.column_of(variable));
@@ -113,7 +118,7 @@ fn of_files(data: &Data, names: &[String]) -> Result<(Vec<Profile>, Vec<Warning>
         warnings.extend(survey.warnings);
     }
 
-    if let Some(found) = Profile::disagreement(&profiles).filter(|_| !has_strays) {
+    if let Some(found) = Profile::disagreement(&profiles).filter(|_| !has_strays && !is_of_record) {
         let title = |index: usize| data.files[index].record.path.display().to_string();
         warnings.push(Code::SeedsDisagree.warn(format!(
             "{}. The files may come from different attractors, parameters or units, and their pooled mean is that \

@@ -15,7 +15,6 @@ use crate::pipeline::core::builder::{Builder, LinearSystem, PerSeed, heading, ta
 use crate::pipeline::core::layout::{Layout, LayoutPlan};
 use crate::pipeline::core::work::{Batched, ROW_BYTES, Run, Work};
 use crate::pipeline::kernel::features::read_gram;
-use crate::pipeline::kernel::matrix::matrix_table;
 use crate::programs::{Call, Program};
 use crate::spec::Library;
 use crate::tables::column::{LABEL, LIBRARY, MEMBER, PERMUTATION, SAMPLES, SEED, SIZE, WEIGHT};
@@ -100,7 +99,7 @@ impl Answers {
         let all: Vec<MemberId> = MemberId::all(layout.members()).collect();
         write(
             &schema::A,
-            matrix_table(read_gram(run, self.matrix)?.block(&all).as_ref()),
+            Table::of_symmetric(read_gram(run, self.matrix)?.block(&all).as_ref()),
         )?;
         write(&schema::PERMUTATIONS, run.table(self.layout.permutations)?)?;
         let members = run.table(self.layout.members)?;

@@ -3,6 +3,7 @@
 pub mod error_bar;
 pub mod misfit;
 pub mod noise;
+pub mod of_record;
 pub mod plain;
 #[cfg(test)]
 mod tests;

@@ -201,6 +201,21 @@ impl Plain {
         }
     }
 
+    /// As the mean of a record itself, and not of what made it. That is exact if it `is_whole`, and else has the error of
+    /// samples that were drawn from all over the record.
+    pub fn of_record(self, is_whole: bool) -> Self {
+        let share = f64::from(!is_whole);
+        Self {
+            noise: Some(Noise {
+                standard_error: share * self.spread / (self.samples as f64).sqrt(),
+                freedom: usize::MAX,
+            }),
+            rare: share * self.rare,
+            too_few_times: None,
+            ..self
+        }
+    }
+
     /// A constant has no spread but its rounding.
     pub fn varies(&self) -> bool {
         self.spread > 1e-12 * self.range.size()

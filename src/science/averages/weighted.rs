@@ -81,6 +81,17 @@ pub struct Bars {
     pub expected: f64,
 }
 
+impl Bars {
+    /// Of weights that have no noise.
+    pub fn of_bias(whole: f64) -> Self {
+        Self {
+            whole,
+            noise: 0.0,
+            expected: whole,
+        }
+    }
+}
+
 impl Mixture {
     /// None if the weights of some seed sum to nothing.
     pub fn new(by_seed: &[Vec<f64>], seeds: Vec<Seed>) -> Option<Self> {
@@ -178,6 +189,15 @@ impl Weighted {
             true => correlation.clamp(-1.0, 1.0),
             false => 0.0,
         }
+    }
+
+    /// Where the `plain` mean is itself what is sought.
+    pub fn bars_beside_record(&self, plain: &Plain) -> Option<Bars> {
+        let gap = (self.mean - plain.mean).abs();
+        Some(Bars {
+            noise: self.rounding,
+            ..Bars::of_bias(gap + plain.error_bar()? + self.rounding)
+        })
     }
 
     /// There is no `plain` mean of most quantities that only members have.

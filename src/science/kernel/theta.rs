@@ -34,14 +34,23 @@ fn total_variance(kernel: &Kernel, members: &[Points]) -> f64 {
 /// balanced against, and gets half its variance, or 1 if it is a single point.
 pub fn automatic(kernel: &Kernel, members: &[Points]) -> Result<f64> {
     if members.len() == 1 {
-        let half = total_variance(kernel, members) / 2.0;
-        let theta = if half.is_normal() { half } else { 1.0 };
-        return Ok(crate::numerics::stats::round_to_digits(theta, 4));
+        return Ok(share_of_variance(0.5, kernel, members));
     }
     balanced(
         &kernel.fixed_for(members),
         &members[..members.len().min(30)],
     )
+}
+
+/// The rule of `theta: auto` for episodes, which are too much alike for the paper's: 0.6 of the total variance.
+pub fn for_episodes(kernel: &Kernel, members: &[Points]) -> f64 {
+    share_of_variance(0.6, kernel, members)
+}
+
+/// 1 if nothing varies.
+fn share_of_variance(share: f64, kernel: &Kernel, members: &[Points]) -> f64 {
+    let theta = share * total_variance(kernel, members);
+    crate::numerics::stats::round_to_digits(if theta.is_normal() { theta } else { 1.0 }, 4)
 }
 
 /// The rule of `theta: auto` under shifts: half the total variance of the library and all its images. The paper's rule

@@ -54,6 +54,33 @@ pub struct Member {
     pub times: Vec<f64>,
     /// With quadrature weights that sum to 1.
     pub points: Points,
+    /// Of a stretch of a record.
+    pub origin: Option<Origin>,
+}
+
+/// Where a stretch of a record begins.
+#[derive(Clone, Debug)]
+pub struct Origin {
+    /// Both count from 0.
+    pub file: usize,
+    pub row: usize,
+    /// Its date or time.
+    pub start: String,
+}
+
+/// The means of a record's first variables over one of its stretches.
+#[derive(Clone, Debug)]
+pub struct OutlinePoint {
+    pub origin: Origin,
+    pub means: Vec<f64>,
+}
+
+/// What episodes keep of the record that they stand for.
+#[derive(Clone, Debug)]
+pub struct OfRecord {
+    /// The dot products of their departures from it.
+    pub departures: faer::Mat<f64>,
+    pub outline: Vec<OutlinePoint>,
 }
 
 /// What became of a number of attempts to find an orbit.
@@ -70,13 +97,14 @@ pub struct Attempts {
 pub struct Found {
     pub members: Vec<Member>,
     pub attempts: Vec<Attempts>,
+    pub of_record: Option<OfRecord>,
 }
 
 impl From<Vec<Member>> for Found {
     fn from(members: Vec<Member>) -> Self {
         Self {
             members,
-            attempts: Vec::new(),
+            ..Self::default()
         }
     }
 }
@@ -98,6 +126,8 @@ pub struct Qualities {
     pub is_greedy: bool,
     /// Whether its members are places, and not paths.
     pub is_timeless: bool,
+    /// Whether they are episodes, so that the means are those of the record, and of no attractor behind it.
+    pub stands_for_record: bool,
 }
 
 /// The sizes at which a library in its own order holds every orbit up to some length, and no other.

@@ -20,6 +20,11 @@ pub fn student_95(freedom: usize) -> f64 {
     n.sqrt() * libm::tan(bisect(FRAC_PI_2, |angle| within(angle, freedom) >= 0.95))
 }
 
+/// P(T < t).
+pub fn student_below(t: f64, freedom: usize) -> f64 {
+    0.5 + 0.5 * within(libm::atan(t / (freedom as f64).sqrt()), freedom)
+}
+
 /// P(|T| < √n tan `angle`): Abramowitz and Stegun 26.7.3 and 26.7.4.
 fn within(angle: f64, freedom: usize) -> f64 {
     let (sine, cosine) = libm::sincos(angle);

@@ -4,6 +4,8 @@ use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::OnceLock;
 
+use faer::Mat;
+
 use super::library::{Averages, StoredLibrary};
 use super::observables::{Observables, OfState, WavesOf};
 use super::samples::{Reading, StoredSamples};
@@ -12,6 +14,7 @@ use crate::report::Weights;
 use crate::study::manifest::Manifest;
 use crate::tables::{column, folder, schema};
 use science::averages::misfit::{Waves, misfit};
+use science::averages::of_record;
 use science::averages::plain::{Plain, missed_variance, unfinished_share};
 use science::averages::values::Range;
 use science::averages::weighted::{Bars, Mixture, Setting};
@@ -45,6 +48,9 @@ pub struct Weighing<'a> {
     pub mixture: Mixture,
     /// None if no samples are kept.
     setting: Option<Setting>,
+    is_of_record: bool,
+    /// Of episodes: the dot products of their departures from the record.
+    pub departures: Option<Mat<f64>>,
 }
 
 pub struct Answer {
@@ -187,13 +193,22 @@ impl<'a> Case<'a> {
         Ok(tallies
             .map(|(index, tally)| {
                 let mean = tally.mean(samples.runs, unseen * observables.jump(index))?;
-                Some(Plain {
+                let mean = Plain {
                     misses: misses(index),
                     unfinished: unfinished * mean.spread,
                     ..mean
-                })
+                };
+                Some(self.as_meant(mean, !samples.is_thinned(reading)))
             })
             .collect())
+    }
+
+    /// Beside episodes a `mean` is that of the record, and exact if it `is_whole`.
+    pub fn as_meant(&self, mean: Plain, is_whole: bool) -> Plain {
+        match self.manifest.about.is_of_record() {
+            true => mean.of_record(is_whole),
+            false => mean,
+        }
     }
 
     /// The library of some `weights`, with the members that any of them weigh.
@@ -266,6 +281,8 @@ impl<'a> Case<'a> {
                 weights,
                 mixture,
                 setting,
+                is_of_record: self.manifest.about.is_of_record(),
+                departures: library.departures(&weights.members),
             })
         };
         Ok(weights.iter().map(weighing).collect())
@@ -289,7 +306,14 @@ impl Weighing<'_> {
             .as_ref()
             .map_or(own_range, |plain| own_range.join(plain.range));
         let bars = self.setting.filter(|_| range.is_bounded());
-        let bars = bars.and_then(|setting| weighted.bars(setting, plain.as_ref(), is_of_members));
+        let bars = bars.and_then(|setting| match (&plain, &self.departures) {
+            (Some(plain), _) if self.is_of_record => weighted.bars_beside_record(plain),
+            (None, Some(departures)) => {
+                let values = Vec::from_iter(averages.iter().map(|average| average.mean));
+                of_record::error_bar(departures.as_ref(), &values, weighted.mean).map(Bars::of_bias)
+            }
+            _ => weighted.bars(setting, plain.as_ref(), is_of_members),
+        });
         Answer {
             estimate: weighted.mean,
             standard_error: weighted.standard_error,

@@ -147,7 +147,8 @@ impl<'a> Expressions<'a> {
             } else if let Some((seeds, samples)) = seed_means(own).zip(samples) {
                 *mean = mean
                     .take()
-                    .map(|mean| mean.completed(seeds.clone(), samples.runs));
+                    .map(|mean| mean.completed(seeds.clone(), samples.runs))
+                    .map(|mean| self.case.as_meant(mean, true));
             }
         }
         Ok(means)

@@ -19,6 +19,8 @@ pub struct StoredLibrary {
     members: Vec<Points>,
     /// Named numbers for each member.
     pub given: BTreeMap<String, Vec<f64>>,
+    /// The table `departures`, row after row. Empty unless the members are episodes.
+    departures: Vec<f64>,
 }
 
 impl StoredLibrary {
@@ -56,7 +58,18 @@ impl StoredLibrary {
                 && values.iter().all(|value| value.is_finite())
                 && !space.variables.names().contains(name)
         });
-        Ok(Self { members, given })
+        Ok(Self {
+            members,
+            given,
+            departures: read(&schema::DEPARTURES)?.floats(column::VALUE)?.to_vec(),
+        })
+    }
+
+    /// Of some `members`, if they are episodes.
+    pub fn departures(&self, members: &[usize]) -> Option<faer::Mat<f64>> {
+        let size = self.departures.len().isqrt();
+        let entry = |p: usize, q: usize| self.departures[members[p] * size + members[q]];
+        (size > 0).then(|| faer::Mat::from_fn(members.len(), members.len(), entry))
     }
 
     pub fn averages(&self, observables: &dyn Observables) -> Averages {

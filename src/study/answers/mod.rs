@@ -9,6 +9,7 @@ mod means;
 mod observables;
 mod samples;
 mod space;
+mod values;
 
 pub use case::{Answer, Case, Weighing};
 pub use derivatives::derivative_doubts;
@@ -19,3 +20,4 @@ pub use means::{DIRECT, TRAJECTORY, means};
 pub use observables::{Densities, Observables, Tabulated};
 pub use samples::Reading;
 pub use space::outdated;
+pub use values::GivenValues;

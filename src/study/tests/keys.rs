@@ -111,6 +111,9 @@ const SHIFTED: &str = "
 system: {symmetries: [{translate: [1]}]}
 trajectories: {files: m.npz, dataset: c}
 libraries: {mine: {kind: files, files: m.npz, dataset: c, periodic: true}}";
+const EPISODES: &str = "
+trajectories: {files: a.csv, columns: [x, y]}
+libraries: {episodes: {count: 3, rows: 2}}";
 const SERIES: &str =
     "trajectories: {files: b.csv, columns: x, embedding: {dimension: 2, delay: 1}}";
 
@@ -283,6 +286,12 @@ pub const CHANGES: &[(&str, &str, &str)] = &[
     ("files.samples", ARRAYS, "libraries.mine.samples=columns"),
     ("files.values", DATA, "libraries.mine.values=v1.csv"),
     ("files.order", DATA, "libraries.mine.order=greedy"),
+    ("episodes.count", EPISODES, "libraries.episodes.count=4"),
+    ("episodes.rows", EPISODES, "libraries.episodes.rows=3"),
+    ("episodes.stride", EPISODES, "libraries.episodes.stride=2"),
+    ("episodes.values", EPISODES, "libraries.episodes.values=v3.csv"),
+    ("episodes.order", EPISODES, "libraries.episodes.order=greedy"),
+    ("kernel.scales", EPISODES, "kernel.scales=auto"),
     ("boxes.count", CELLS, "libraries.boxes.count=9"),
     ("boxes.samples", CELLS, "libraries.boxes.samples=300"),
     (

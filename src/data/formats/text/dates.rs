@@ -2,6 +2,8 @@
 
 use chrono::{NaiveDate, NaiveTime, Timelike};
 
+use crate::data::calendar::Calendar;
+
 const DAY: f64 = 86_400.0;
 
 /// How a column writes its moments. A time of day may follow each kind of date.
@@ -36,6 +38,14 @@ impl DateForm {
 
         let best = judged.min_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
         best.map(|(_, _, form)| form)
+    }
+
+    /// Of its [`Self::seconds`].
+    pub fn calendar(self) -> Calendar {
+        match self {
+            Self::TimeOfDay => Calendar::TIME_OF_DAY,
+            _ => Calendar::unix(1.0),
+        }
     }
 
     pub fn seconds(self, cell: &str) -> Option<f64> {

@@ -315,7 +315,9 @@ impl<'a> Table<'a> {
                 .and_then(|header| header.names[index].clone());
             match holds[index] {
                 Holds::Numbers => Array::new(name, &shape, column),
-                Holds::Dates(_) => Array::new(name, &shape, column).with_role(Role::Dates),
+                Holds::Dates(form) => Array::new(name, &shape, column)
+                    .with_role(Role::Dates)
+                    .with_calendar(Some(form.calendar())),
                 Holds::Words if Some(index) == time_of_day => {
                     Array::words(name, "is added to the dates")
                 }
