@@ -59,7 +59,9 @@ impl Calendar {
     pub fn of_attributes(units: &str, calendar: &str) -> Option<Self> {
         let (unit, zero) = units.split_once(" since ")?;
         let zero = zero.trim_end_matches("UTC").trim_end_matches("+00:00");
-        let parts = zero.split(['-', ' ', 'T', ':', 'Z']).filter(|part| !part.is_empty());
+        let parts = zero
+            .split(['-', ' ', 'T', ':', 'Z'])
+            .filter(|part| !part.is_empty());
         let mut parts: Vec<f64> = parts.map(|part| part.parse().ok()).collect::<Option<_>>()?;
         parts.resize(parts.len().max(6), 0.0);
         let [year, month, day, hour, minute, second] = parts[..] else {
@@ -92,7 +94,8 @@ impl Calendar {
     /// A reading of the clock in ISO 8601, to the millisecond. It is a date alone if the `next` is at midnight too.
     pub fn text(self, reading: f64, next: f64) -> Option<String> {
         let [now, next] = [reading, next].map(|own| ((self.zero + own * self.unit) * 1e3).round());
-        let moment = DateTime::from_timestamp_millis(Some(now).filter(|own| own.is_finite())? as i64)?;
+        let moment =
+            DateTime::from_timestamp_millis(Some(now).filter(|own| own.is_finite())? as i64)?;
         let date = match self.years {
             Years::None => return Some(moment.time().to_string()),
             Years::Gregorian => moment.date_naive().to_string(),
@@ -102,7 +105,12 @@ impl Calendar {
                 while day >= months[month] {
                     (month, day) = (month + 1, day - months[month]);
                 }
-                format!("{:04}-{:02}-{:02}", days.div_euclid(length), month + 1, day + 1)
+                format!(
+                    "{:04}-{:02}-{:02}",
+                    days.div_euclid(length),
+                    month + 1,
+                    day + 1
+                )
             }
         };
         let is_daily = [now, next].iter().all(|own| own % (1e3 * DAY) == 0.0);
@@ -121,10 +129,25 @@ mod tests {
     fn readings_are_the_dates_that_cftime_gives() {
         for (units, calendar, reading, date) in [
             ("days since 1950-01-01", "", 18_321.0, Some("2000-02-29")),
-            ("hours since 1900-1-1 00:00:0.0", "gregorian", 876_582.0, Some("2000-01-01T06:00:00")),
-            ("days since 1850-01-01", "noleap", 54_809.5, Some("2000-03-01T12:00:00")),
+            (
+                "hours since 1900-1-1 00:00:0.0",
+                "gregorian",
+                876_582.0,
+                Some("2000-01-01T06:00:00"),
+            ),
+            (
+                "days since 1850-01-01",
+                "noleap",
+                54_809.5,
+                Some("2000-03-01T12:00:00"),
+            ),
             ("days since 2000-02-01", "360_day", 29.0, Some("2000-02-30")),
-            ("hours since 1-1-1 00:00:0.0", "standard", 17_067_072.0, None),
+            (
+                "hours since 1-1-1 00:00:0.0",
+                "standard",
+                17_067_072.0,
+                None,
+            ),
             ("hours since 2000-01-01 00:00:00 -6:00", "", 1.0, None),
             ("months since 2000-01-01", "", 1.0, None),
         ] {

@@ -43,7 +43,8 @@ impl MemberValues {
         };
 
         let members = record.column_named(MEMBER.0).map(|name| {
-            let rule = format!("`{name}` must number the members as the table `members` does, each once");
+            let rule =
+                format!("`{name}` must number the members as the table `members` does, each once");
             let numbers = column(name).map_err(|_| refusal(&rule))?;
             let mut seen = std::collections::HashSet::new();
             let is_amiss = |number: &&f64| {
@@ -54,7 +55,9 @@ impl MemberValues {
                 None => Ok(numbers.iter().map(|&number| number as usize).collect()),
             }
         });
-        let first_rows = record.column_named(ROW.0).filter(|name| aside.contains(&name.as_str()));
+        let first_rows = record
+            .column_named(ROW.0)
+            .filter(|name| aside.contains(&name.as_str()));
         let names = record.variables.names().iter().cloned();
         let columns = names.zip(record.read(0..record.rows)?.columns);
         Ok(Self {

@@ -29,13 +29,16 @@ impl Record {
     pub fn moment(&self, sample: usize, interval: f64) -> Result<String> {
         let (arrays, row) = (&self.contents.arrays, self.file_row(sample));
         let rows = self.choice.variables[0].len;
-        let has_dates = |&array: &usize| arrays[array].calendar.is_some() && arrays[array].axes == [rows];
+        let has_dates =
+            |&array: &usize| arrays[array].calendar.is_some() && arrays[array].axes == [rows];
         let clock = self.choice.clock.as_ref().map(|clock| &clock.0);
         let preferred = clock.map(|clock| clock.array).into_iter();
         let dates = preferred.chain(0..arrays.len()).find(has_dates);
         let series = dates.map(|array| Series::vector(arrays, array));
         let Some(series) = series.as_ref().or(clock) else {
-            return Ok(science::numerics::stats::round_to_digits(row as f64 * interval, 12).to_string());
+            return Ok(
+                science::numerics::stats::round_to_digits(row as f64 * interval, 12).to_string(),
+            );
         };
 
         let readings = guarded(|| series.read(arrays, row..rows.min(row + 2)))?;

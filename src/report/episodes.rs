@@ -21,7 +21,11 @@ pub fn figure(results: &Results, rankings: &[Ranking]) -> Result<Figure> {
     for ranking in rankings {
         let outline = outlines.matching(column::LIBRARY, &ranking.weights.library)?;
         for name in outline.texts(column::NAME)?.distinct() {
-            panels.push(panel(ranking, name, &outline.matching(column::NAME, name)?)?);
+            panels.push(panel(
+                ranking,
+                name,
+                &outline.matching(column::NAME, name)?,
+            )?);
         }
     }
     let caption = "Where the episodes begin, on means of the record over short stretches. The height of a mark is in proportion to its weight.";
@@ -30,10 +34,17 @@ pub fn figure(results: &Results, rankings: &[Ranking]) -> Result<Figure> {
 
 fn panel(ranking: &Ranking, name: &str, outline: &Table) -> Result<Panel> {
     let (files, rows) = (outline.texts(column::FILE)?, outline.ints(column::ROW)?);
-    let (starts, values) = (outline.texts(column::START)?, outline.floats(column::VALUE)?);
+    let (starts, values) = (
+        outline.texts(column::START)?,
+        outline.floats(column::VALUE)?,
+    );
 
     // Each file follows the one before. Its last point stands for as many rows as the others do.
-    let step = rows.windows(2).map(|pair| pair[1] - pair[0]).filter(|&own| own > 0).min();
+    let step = rows
+        .windows(2)
+        .map(|pair| pair[1] - pair[0])
+        .filter(|&own| own > 0)
+        .min();
     let (mut earlier, mut end) = (IndexMap::<&str, i64>::new(), 0);
     let mut line = Vec::new();
     for (index, &row) in rows.iter().enumerate() {
@@ -42,8 +53,16 @@ fn panel(ranking: &Ranking, name: &str, outline: &Table) -> Result<Panel> {
         line.push((position as f64, values[index]));
     }
 
-    let span = format!("row, from {} to {}", starts.get(0), starts.get(rows.len() - 1));
-    let mut panel = Panel::new(&ranking.weights.library, Axis::linear(&span), Axis::linear(name));
+    let span = format!(
+        "row, from {} to {}",
+        starts.get(0),
+        starts.get(rows.len() - 1)
+    );
+    let mut panel = Panel::new(
+        &ranking.weights.library,
+        Axis::linear(&span),
+        Axis::linear(name),
+    );
     panel.series.push(Series::new("record", RECORD, line));
 
     let [low, high] = bounds(values.iter().copied());
@@ -56,10 +75,17 @@ fn panel(ranking: &Ranking, name: &str, outline: &Table) -> Result<Panel> {
         };
         let position = (row + earlier.get(file.as_str()).unwrap_or(&0)) as f64;
         let top = (position, low + (high - low) * member.weight / heaviest);
-        let stem = Style { marker: None, ..mark };
-        panel.series.push(Series::new("", stem, [(position, low), top]));
+        let stem = Style {
+            marker: None,
+            ..mark
+        };
+        panel
+            .series
+            .push(Series::new("", stem, [(position, low), top]));
         tops.push(top);
     }
-    panel.series.push(Series::new("episodes", mark.without_line(), tops));
+    panel
+        .series
+        .push(Series::new("episodes", mark.without_line(), tops));
     Ok(panel)
 }

@@ -34,16 +34,10 @@ impl Spectrum {
 
     /// An exponent that is zero within its noise counts as zero, or a limit cycle would have the dimension 0 as often as 1.
     fn dimension(&self) -> String {
-        let least = 1e-4
-            * self
-                .exponents
-                .iter()
-                .fold(0.0, |most, own| own.abs().max(most))
-                .min(1e300);
         let mut exponents = self.exponents.clone();
         let nearest = (exponents.iter_mut().zip(&self.errors))
             .min_by(|a, b| a.0.abs().total_cmp(&b.0.abs()))
-            .filter(|(exponent, error)| exponent.abs() <= least.max(3.0 * **error));
+            .filter(|(exponent, error)| exponent.abs() <= 3.0 * **error);
         if let Some((exponent, _)) = nearest {
             *exponent = 0.0;
         }

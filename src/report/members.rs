@@ -134,7 +134,9 @@ impl<'a> Ranking<'a> {
             .map(String::clone)
             .into()
         };
-        let header = ["label", "weight", "member", "start", "file", "row", "duration", "exponent"];
+        let header = [
+            "label", "weight", "member", "start", "file", "row", "duration", "exponent",
+        ];
         let rows = self.members.iter().enumerate().map(cells).collect();
         TextTable::new(&header, rows).without_empty_columns()
     }

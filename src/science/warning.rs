@@ -59,6 +59,8 @@ pub enum Code {
     Unresolved,
     /// An orbit's exponents do not sum to the mean divergence.
     InaccurateMultipliers,
+    /// A symmetry holds where it was tried, and does not follow from the form of the equations.
+    UnprovedSymmetry,
 }
 
 impl Code {
@@ -68,6 +70,7 @@ impl Code {
             Self::Drift => "drift",
             Self::SeedsDisagree => "seeds-disagree",
             Self::Scales => "scales",
+            Self::UnprovedSymmetry => "unproved-symmetry",
             Self::Gap => "gap",
             Self::MissingValue => "missing-value",
             Self::Aliasing => "aliasing",

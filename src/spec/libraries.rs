@@ -157,6 +157,7 @@ fn values(
             ));
         }
     }
-    let ordered = |(name, values): (String, Vec<f64>)| (name, rows.iter().map(|&row| values[row]).collect());
+    let ordered =
+        |(name, values): (String, Vec<f64>)| (name, rows.iter().map(|&row| values[row]).collect());
     Ok(columns.into_iter().map(ordered).collect())
 }

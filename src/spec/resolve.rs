@@ -80,7 +80,10 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
     )?;
     let is_of_record = stand_for_record(&libraries);
     require(
-        !is_of_record || grids.iter().all(|own| Some(&own.samples) == available.as_ref()),
+        !is_of_record
+            || grids
+                .iter()
+                .all(|own| Some(&own.samples) == available.as_ref()),
         "grid.N",
         "episodes are weighed with the whole record; remove it",
     )?;

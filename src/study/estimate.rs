@@ -190,7 +190,9 @@ impl Asker<'_> {
         };
         let values = request.values.as_ref().map(read_values).transpose()?;
         let estimator = Estimator::new(&case, weights.as_slice())?;
-        let texts = values.as_ref().map_or(&request.expressions, |own| &own.names);
+        let texts = values
+            .as_ref()
+            .map_or(&request.expressions, |own| &own.names);
 
         let mut notes = Vec::new();
         let mut warnings = answers::of_run(about, weights.as_ref().map(|own| own.library.as_str()));
@@ -202,7 +204,9 @@ impl Asker<'_> {
                     variation.check(self.document, about, &self.swept_keys(), estimator.names())?;
                 }
                 let (names, found) = match (&values, &request.tabulated) {
-                    (Some(values), _) => (texts.clone(), estimator.of(values, Reading::Probes, true)?),
+                    (Some(values), _) => {
+                        (texts.clone(), estimator.of(values, Reading::Probes, true)?)
+                    }
                     (_, Some(path)) => (texts.clone(), estimator.of_functions(path, texts)?),
                     (None, None) => estimator.of_expressions(texts, variation)?,
                 };

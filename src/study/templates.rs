@@ -33,7 +33,8 @@ pub const TEMPLATES: &[(&str, &str)] = &built_in![
     "lorenz96",
     "kuramoto-sivashinsky",
     "ks-orbits",
-    "kolmogorov"
+    "kolmogorov",
+    "kolmogorov-orbits"
 ];
 
 /// The files that templates name.

@@ -78,7 +78,10 @@ impl Table {
         Self::default()
             .member(entries().map(|(row, _)| MemberId::new(row)))
             .index(column::OTHER, entries().map(|(_, other)| other))
-            .float(column::VALUE, entries().map(|(p, q)| matrix[(p.max(q), p.min(q))]))
+            .float(
+                column::VALUE,
+                entries().map(|(p, q)| matrix[(p.max(q), p.min(q))]),
+            )
     }
 
     /// Puts constant columns in front.

@@ -134,3 +134,19 @@ fn what_a_history_cannot_hold_is_refused_by_name() {
     ];
     project.with("plan", &defined).ok();
 }
+
+#[test]
+fn the_errors_of_exponents_hold_the_roots_of_a_linear_equation() {
+    let project = Project::new(
+        "system: {equations: {x': -x/2 - x(t - 1) - 0.3*x(t - sqrt(2)) + cos(3*t)}}\n\
+         seeds: 1\ngrid: {N: 50}\nreference: {exponents: 4}",
+    );
+    project.run(&[]);
+    // The second pair of roots of s + 1/2 + exp(−s) + 0.3 exp(−√2 s) is −2.1335508 ± 14.192i.
+    let [found, errors] =
+        ["exponent", "standard_error"].map(|name| project.column("exponents", name, json!({})));
+    assert!(
+        (found[2] + 2.133_550_8).abs() < 2.0 * errors[2] && errors[0] < 1e-3,
+        "{found:?} ± {errors:?}"
+    );
+}

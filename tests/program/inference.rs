@@ -64,6 +64,60 @@ fn what_holds_only_near_the_start_is_not_believed() {
 }
 
 #[test]
+fn a_symmetry_that_only_trials_support_is_doubted() {
+    let codes = |term: &str| {
+        let project = Project::new(&format!(
+            "system:\n  equations: {{x: '10*(y - x) + {term}', y: x*(28 - z) - y, z: x*y - 8/3*z}}\n  \
+             symmetries: [{{x: -x, y: -y}}]\ngrid: {{N: 300}}"
+        ));
+        project.run(&[]).codes()
+    };
+    assert_eq!(codes("exp(-((x - 5)/1e-7)^2)"), ["unproved-symmetry"]);
+    assert_eq!(codes("x*exp(-x^2)"), [""; 0]);
+}
+
+#[test]
+fn seeds_and_exponents_meet_all_phases_of_a_slow_beat_or_drive() {
+    // Its exponent is the mean of the rate, −1, and each seed's mean of x² lies anywhere between 0 and 1.
+    let project = Project::new(
+        "system: {equations: {x: -x + cos(t) + cos(1.00001*t), y: (cos(t)*cos(1.00001*t) - 1)*(y - x)}}\n\
+         seeds: 64\ngrid: {N: 200}\nobservables: [x^2]\nreference: {exponents: 2}",
+    );
+    project.run(&[]);
+    let [mean, bar] =
+        ["estimate", "error_bar"].map(|name| project.column("means", name, json!({}))[0]);
+    assert!(
+        (mean - 0.5).abs() < 1.5 * bar && bar < 0.12,
+        "{mean} ± {bar}"
+    );
+
+    project.run(&[
+        "system.equations={x: (cos(t/1e4) - 2)*(x - cos(t))}",
+        "reference.exponents=1",
+        "seeds=2",
+    ]);
+    let exponent = project.column("exponents", "exponent", json!({}))[0];
+    assert!((exponent + 2.0).abs() < 0.02, "{exponent}");
+}
+
+#[test]
+fn a_pulse_that_barely_passes_its_threshold_is_met() {
+    for integrator in ["taylor", "stiff"] {
+        let project = Project::new(&format!(
+            "system: {{equations: {{x: '-x/10 + 1e5*(cos(t) > 1 - 1e-10)'}}, integrator: {integrator}}}\n\
+             trajectories: {{transient: 300}}\nseeds: 2\ngrid: {{N: 710}}\nobservables: [x]"
+        ));
+        project.run(&[]);
+        let exact = 1e6 * (1.0 - 1e-10_f64).acos() / PI;
+        assert!(
+            (project.mean("x") / exact - 1.0).abs() < 1e-3,
+            "{}",
+            project.mean("x")
+        );
+    }
+}
+
+#[test]
 fn the_seeds_together_meet_all_phases_of_the_forcing() {
     // Each seed sees a turn and a third of the phase, so that its own mean of cos t is off by up to 0.2.
     let project = duffing("0.3*cos(t)");

@@ -168,8 +168,9 @@ fn what_f6ca3af_stored_opens_whole_and_only_its_orbits_are_searched_for_again() 
         assert_eq!(computed["libraries"], 1);
         assert!(!computed.contains_key("trajectories") && !computed.contains_key("reference"));
         // Other guesses lead to the same orbits. Relative ones are now stored from other points.
+        // The spectrum was that of weights that do not sum to 1.
         released.retain(|table, _| match name {
-            "study" => table != "search",
+            "study" => table != "search" && table != "lyapunov_spectrum",
             _ => ["members", "multipliers", "trajectories", "reference"].contains(&table.as_str()),
         });
         assert_kept(&released, &tables(&project, name));

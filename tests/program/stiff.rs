@@ -112,3 +112,27 @@ fn spectra_have_their_published_values_beside_those_of_the_orbits() {
         .with("run", &["system={model: henon}", "reference.exponents=3"])
         .fails(2, &["only 2"]);
 }
+
+#[test]
+fn a_direction_that_vanishes_leaves_the_dimension_alone_and_a_forcing_adds_no_zero() {
+    let project = Project::new(
+        "system: {map: {x: 1 - 1.4*x^2 + y, y: 0.3*x, u: x}, initial: {x: [0, 0.1], y: [0, 0.1]}}\n\
+         seeds: 2\ngrid: {N: 200}\nobservables: [x]\nreference: {exponents: all}",
+    );
+    project.run(&[]);
+    assert!(
+        project
+            .read("results/study/report.html")
+            .contains(">1.258<")
+    );
+
+    project.run(&[
+        "system={equations: {x: v, v: x - x^3 - v/4 + 0.3*cos(t)}}",
+        "libraries={orbits: {max_period: 13, guesses: 32, step: 0.1}}",
+    ]);
+    let of_orbits = exponents(&project, "lyapunov_spectrum");
+    assert!(
+        of_orbits.len() == 2 && (of_orbits[0] + of_orbits[1] + 0.25).abs() < 1e-6,
+        "{of_orbits:?}"
+    );
+}

@@ -155,7 +155,9 @@ fn array(name: Option<String>, dtype: &DType, stored: Stored) -> Result<Array> {
 
     // Dates are described as '<M8[ns]'.
     let description = dtype.descr();
-    let unit = description.split_once("M8[").and_then(|(_, rest)| rest.split(']').next());
+    let unit = description
+        .split_once("M8[")
+        .and_then(|(_, rest)| rest.split(']').next());
     let array = stored.array(name, number)?.with_role(role);
     Ok(array.with_calendar(unit.and_then(Calendar::unix_in)))
 }

@@ -46,7 +46,8 @@ impl Episodes {
         for Aligned { record, .. } in files {
             for run in record.unbroken() {
                 let fitting = run.start..(run.end + 1).saturating_sub(self.rows);
-                let allowed = fitting.filter(|&own| record.file_row(own).is_multiple_of(self.stride));
+                let allowed =
+                    fitting.filter(|&own| record.file_row(own).is_multiple_of(self.stride));
                 starts.extend(allowed.map(|own| before + own));
             }
             before += record.rows;

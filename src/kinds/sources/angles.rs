@@ -106,6 +106,9 @@ pub fn set_forcing(
         "the equations depend on t, but no period of theirs was found, and without one there is no long-time average. \
          If they repeat, give `system.period`",
     )?;
+    if least.is_none() {
+        system.initial[variable] = [0.0, periodicity::span_of_beats(&found)];
+    }
     notes.push(match least.is_some() {
         true => format!("system: the forcing has the period {}", listed(&found)),
         false => format!(

@@ -368,7 +368,13 @@ impl Feed for IntegratedFeed {
         let start = |seed: &Seed| {
             system.random_state(&mut self.dynamics.stream(self.purpose.stream(), seed.0))
         };
-        let initial = seeds.iter().flat_map(start).collect();
+        let initial = Vec::from_iter(seeds.iter().flat_map(start));
+        // The time of a forced system is its t, which starts before the transient.
+        let first_time = |state: &[f64]| {
+            let clock = system.angles.clock();
+            clock.map_or(0.0, |clock| state[clock] + self.dynamics.transient)
+        };
+        let first_times = Vec::from_iter(initial.chunks(system.dimension()).map(first_time));
         let mut sampler = Sampler::new(system, initial, self.dynamics.transient, self.interval)
             .map_err(blamed)?
             .allowing_rest();
@@ -391,13 +397,8 @@ impl Feed for IntegratedFeed {
                 (0..seeds.len()).for_each(|lane| out.made(lane, count));
             }
 
-            // The time of a forced system is its t, which starts before the transient.
-            let start = system
-                .angles
-                .clock()
-                .map_or(0.0, |_| self.dynamics.transient);
             for (lane, points) in blocks.iter().enumerate() {
-                let start = start + leads[lane];
+                let start = first_times[lane] + leads[lane];
                 let time = |row: usize| start + (row + 1) as f64 * self.interval;
                 let times = &|| (first..end).map(time).collect();
                 out.take(lane, Block { points, times });

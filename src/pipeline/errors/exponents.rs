@@ -10,8 +10,7 @@ use crate::tables::column::{EXPONENT, INDEX, STANDARD_ERROR};
 use crate::tables::{Table, schema};
 use science::error::Result;
 use science::lyapunov::spectrum;
-use science::numerics::stats::{standard_error, sum};
-use science::system::{Dynamics, Sampler};
+use science::system::{Dynamics, Sampler, periodicity};
 
 /// The standard errors are those of the mean over so many trajectories.
 const RUNS: usize = 16;
@@ -53,21 +52,19 @@ impl Stage for Exponents {
         let mut random = self.dynamics.stream("exponents", 0);
         let initial = (0..RUNS).flat_map(|_| system.random_state(&mut random));
         let start = Sampler::new(system, initial.collect(), transient, self.interval)?;
-        let times = [transient, self.interval];
-        let runs = spectrum::exponents(system, start.states(), self.count, times, &mut random)?;
+        // A slow drive may last longer than the measurement, so the runs share out its phases.
+        let period = periodicity::driving_periods(system)
+            .into_iter()
+            .fold(0.0, f64::max);
+        let lead = |run: usize| system.time.nearest(period * run as f64 / RUNS as f64);
+        let start = start.staggered(&Vec::from_iter((0..RUNS).map(lead)))?;
 
-        let summary = |index: usize| {
-            let values = Vec::from_iter(runs.iter().map(|run| run[index]));
-            let error = standard_error(&values).filter(|error| error.is_finite());
-            (sum(&values) / RUNS as f64, error)
-        };
-        // Exponents that are equal come out in any order.
-        let mut rows = Vec::from_iter((0..self.count).map(summary));
-        rows.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let times = [transient, self.interval];
+        let found = spectrum::exponents(system, start.states(), self.count, times, &mut random)?;
         Ok(Table::default()
             .index(INDEX, 0..self.count)
-            .float(EXPONENT, rows.iter().map(|row| row.0))
-            .optional(STANDARD_ERROR, rows.iter().map(|row| row.1)))
+            .float(EXPONENT, found.iter().map(|own| own.value))
+            .optional(STANDARD_ERROR, found.iter().map(|own| own.standard_error)))
     }
 
     fn footprint(&self, _: &Run, _: TaskId) -> Result<Footprint> {

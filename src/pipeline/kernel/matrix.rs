@@ -14,8 +14,8 @@ use crate::pipeline::samples::symmetry::Symmetries;
 use crate::settings::forms::Auto;
 use crate::spec::ThetaScan;
 use crate::tables::column::{
-    COMPONENT, DISTANCE_TO_IDENTITY, DISTANCE_TO_ONES, EIGENVALUE, LIBRARY, MARGINAL, MODE,
-    SIDE, SIZE, THETA, VALUE,
+    COMPONENT, DISTANCE_TO_IDENTITY, DISTANCE_TO_ONES, EIGENVALUE, LIBRARY, MARGINAL, MODE, SIDE,
+    SIZE, THETA, VALUE,
 };
 use crate::tables::{Table, schema};
 use science::error::{Error, Result};

@@ -16,7 +16,9 @@ use crate::tables::column::{
     ANGLE, COUNT, DURATION, EXPONENT, FILE, FLOQUET_EXPONENT, INDEX, LABEL, LENGTH, LIBRARY, NAME,
     OUTCOME, RESIDUAL, SHIFT, SPEED, SUBJECT, SYMMETRY, TIME, VALUE, WEIGHT,
 };
-use crate::tables::schema::{DEPARTURES, LIBRARIES, MEMBERS, MULTIPLIERS, ORIGINS, OUTLINE, SEARCH, Schema, VALUES};
+use crate::tables::schema::{
+    DEPARTURES, LIBRARIES, MEMBERS, MULTIPLIERS, ORIGINS, OUTLINE, SEARCH, Schema, VALUES,
+};
 use crate::tables::{NULL, Table, Text, placeholder};
 use science::error::Result;
 use science::ids::{MemberId, Seed};
@@ -137,7 +139,9 @@ pub fn construct(building: &Building, run: &Run, tasks: &[TaskId]) {
                 search_table(found)
             } else if stage == ORIGINS.name {
                 origins_table(&found.members)
-            } else if let Some(record) = found.of_record.as_ref().filter(|_| stage != LIBRARIES.name) {
+            } else if let Some(record) =
+                found.of_record.as_ref().filter(|_| stage != LIBRARIES.name)
+            {
                 match stage == OUTLINE.name {
                     true => outline_table(&record.outline, building.construction.variables()),
                     false => Table::of_symmetric(record.departures.as_ref()),

@@ -17,7 +17,7 @@ use science::numerics::solvers::basis::add_multiple;
 use science::numerics::stats::{Moments, quantile, round_to_digits};
 use science::orbits::library::{CUT_SHORT, GUESSES, NOT_ISOLATED, OTHER_LEVELS, UNRESOLVED};
 use science::system::periodicity::{FEW_PHASES, driving_periods};
-use science::system::{Dynamics, Sampler, System};
+use science::system::{Dynamics, Sampler, System, is_proved};
 use science::warning::{Code, Warning};
 
 const RUNS: usize = 16;
@@ -164,6 +164,7 @@ pub fn warnings(
             is_map,
         )?);
     }
+    warnings.extend(unproved_symmetry(experiment));
     if let Some(task) = tasks.trial {
         warnings.extend(trial::warnings(&run.table(task)?)?);
     }
@@ -182,6 +183,21 @@ pub fn warnings(
         warnings.extend(own.iter().map(|warning| warning.within(&library.label)));
     }
     Ok(warnings)
+}
+
+fn unproved_symmetry(experiment: &Experiment) -> Option<Warning> {
+    /// The generators come first in a group.
+    const ELEMENTS: usize = 16;
+    let system = experiment.samples.dynamics()?.system();
+    let mut elements = experiment.symmetry.as_ref()?.elements.iter().take(ELEMENTS);
+    let are_proved =
+        !system.is_typed || elements.all(|own| is_proved(system, |state| own.of_state(state)));
+    (!are_proved).then(|| {
+        Code::UnprovedSymmetry.warn(
+            "`system.symmetries` hold at the states where they were tried, but do not follow from the form of the equations, \
+             so a narrow or distant term may break them unseen. The means take them for true; compare with a run without them",
+        )
+    })
 }
 
 /// How many phases `count` samples meet that each advance by `share` of a turn, judged by the widest gap between them.
@@ -207,6 +223,14 @@ fn aliasing(experiment: &Experiment, system: &dyn System) -> Option<Warning> {
         // A map has only the phases of its iterations.
         let possible = if system.is_map() { phases_met(1.0 / period, count) } else { usize::MAX };
         (met <= FEW_PHASES.min(count / 8) && met < possible).then(|| {
+            if count as f64 * interval < period {
+                return Code::Aliasing.warn(format!(
+                    "the samples of a seed span only {:?} of the forcing's period of {:?}, so their mean is not the mean over \
+                     time. Raise `grid.N` or `trajectories.interval`",
+                    round_to_digits(count as f64 * interval, 3),
+                    round_to_digits(period, 7)
+                ));
+            }
             let better = if system.is_map() { 1.0 } else { round_to_digits(interval * 1.0137, 5) };
             Code::Aliasing.warn(format!(
                 "samples {interval:?} apart meet only about {met} phase(s) of the forcing, whose period is {:?}, so their \

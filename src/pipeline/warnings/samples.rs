@@ -101,7 +101,11 @@ pub fn is_regular(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<b
 }
 
 /// If the mean `is_of_record`, trends, seasons and files that differ are all part of it.
-fn of_files(data: &Data, names: &[String], is_of_record: bool) -> Result<(Vec<Profile>, Vec<Warning>)> {
+fn of_files(
+    data: &Data,
+    names: &[String],
+    is_of_record: bool,
+) -> Result<(Vec<Profile>, Vec<Warning>)> {
     let mut profiles = Vec::new();
     let mut warnings = Vec::new();
     let mut has_strays = false;

@@ -67,17 +67,14 @@ pub fn add(
         let stage = LyapunovSpectrum {
             kept,
             multipliers,
-            zeros: usize::from(!system.is_map())
-                + builder
-                    .experiment
-                    .translation()
-                    .map_or(0, |shifts| shifts.axes.len()),
+            is_autonomous_flow: !system.is_map() && system.angles.forcing.is_none(),
+            axes: (builder.experiment.translation()).map_or(0, |shifts| shifts.axes.len()),
         };
         let rows =
             extent.cells / builder.experiment.permutations as f64 * inputs.handle.dimension as f64;
         let cost = table_cost(rows, 16.0, 1e-8 * extent.weights * seeds);
         let task = builder.single(
-            heading(&schema::LYAPUNOV_SPECTRUM, 1, &weights.scope),
+            heading(&schema::LYAPUNOV_SPECTRUM, 2, &weights.scope),
             stage,
             cost,
         );
@@ -146,9 +143,11 @@ struct LyapunovSpectrum {
     #[serde(flatten)]
     kept: Kept,
     multipliers: TaskId,
-    /// One along the orbit of a flow, and one for each axis of shifts. The key of `multipliers` covers it.
+    /// There is a zero along each orbit of such a flow, and one for each axis of shifts. The key of `multipliers` covers both.
     #[serde(skip)]
-    zeros: usize,
+    is_autonomous_flow: bool,
+    #[serde(skip)]
+    axes: usize,
 }
 
 impl LyapunovSpectrum {
@@ -159,7 +158,8 @@ impl LyapunovSpectrum {
             .iter()
             .map(|multiplier| multiplier.exponent)
             .collect();
-        exponents.extend(vec![0.0; self.zeros]);
+        let along = usize::from(self.is_autonomous_flow && member.duration > 0.0);
+        exponents.extend(vec![0.0; along + self.axes]);
         exponents.sort_by(|a, b| b.total_cmp(a));
         exponents
     }
@@ -189,12 +189,10 @@ impl Stage for LyapunovSpectrum {
         for &task in &self.kept.weights {
             let weights = run.column(task, WEIGHT)?;
             for (of_seeds, (cell, index)) in estimates.iter_mut().zip(rows()) {
-                let terms = cell.members.iter().zip(&weights[cell.range.clone()]);
-                of_seeds.push(
-                    terms
-                        .map(|(member, weight)| weight * exponents[member.index()][index])
-                        .sum(),
-                );
+                let own = &weights[cell.range.clone()];
+                let terms = cell.members.iter().zip(own);
+                let terms = terms.map(|(member, weight)| weight * exponents[member.index()][index]);
+                of_seeds.push(terms.sum::<f64>() / own.iter().sum::<f64>());
             }
         }
 

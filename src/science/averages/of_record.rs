@@ -47,7 +47,10 @@ pub fn error_bar(departures: MatRef<f64>, values: &[f64], estimate: f64) -> Opti
         let precision = total(&|one, _| one * one);
         let centre = total(&|one, value| one * value) / precision;
         let misfit = total(&|one, value| (value - centre * one).powi(2));
-        let log_determinant: f64 = modes.iter().map(|own| libm::log(own[0] + unexplained)).sum();
+        let log_determinant: f64 = modes
+            .iter()
+            .map(|own| libm::log(own[0] + unexplained))
+            .sum();
         Posterior {
             centre,
             scale: (misfit / freedom as f64 / precision).sqrt(),
@@ -56,7 +59,8 @@ pub fn error_bar(departures: MatRef<f64>, values: &[f64], estimate: f64) -> Opti
         }
     });
 
-    let largest = |of: &dyn Fn(&Posterior) -> f64| posteriors.iter().map(of).fold(f64::MIN, f64::max);
+    let largest =
+        |of: &dyn Fn(&Posterior) -> f64| posteriors.iter().map(of).fold(f64::MIN, f64::max);
     let likeliest = largest(&|own| own.log_likelihood);
     let holds = |bar: f64| {
         let (mut within, mut whole) = (0.0, 0.0);
@@ -82,7 +86,10 @@ mod tests {
     fn where_the_record_explains_nothing_the_bar_is_students() {
         let values = [1e6 + 1.0, 1e6 + 2.0, 1e6 + 6.0, 1e6 + 3.0];
         let bar = error_bar(Mat::zeros(4, 4).as_ref(), &values, 1e6 + 3.0).unwrap();
-        assert!((bar - 3.182_446 * (14.0_f64 / 3.0 / 4.0).sqrt()).abs() < 1e-5, "{bar}");
+        assert!(
+            (bar - 3.182_446 * (14.0_f64 / 3.0 / 4.0).sqrt()).abs() < 1e-5,
+            "{bar}"
+        );
         assert_eq!(error_bar(Mat::zeros(2, 2).as_ref(), &[3.0, 3.0], 3.0), None);
     }
 }

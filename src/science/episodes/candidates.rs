@@ -62,7 +62,12 @@ impl Candidates<'_> {
     /// Those that share a row with this one, itself among them.
     pub(super) fn overlapping(&self, candidate: usize) -> Range<usize> {
         let own = self.starts[candidate];
-        let first = self.starts.partition_point(|start| start + self.rows <= own);
-        first..self.starts.partition_point(|&start| start < own + self.rows)
+        let first = self
+            .starts
+            .partition_point(|start| start + self.rows <= own);
+        first
+            ..self
+                .starts
+                .partition_point(|&start| start < own + self.rows)
     }
 }

@@ -66,7 +66,8 @@ impl Departures {
             let every_row = Vec::from_iter(0..=coordinates.len() - lag);
             let parts = window_means(&coordinates, &every_row, lag);
             let pairs = Neighbours { parts, lag };
-            families.push(of_windows(&pairs, starts, rows + 1 - 2 * lag, OF_NEIGHBOURS)?.scaled(1.0));
+            families
+                .push(of_windows(&pairs, starts, rows + 1 - 2 * lag, OF_NEIGHBOURS)?.scaled(1.0));
         }
         Ok(Self {
             families,
@@ -296,7 +297,10 @@ fn of_states(candidates: Candidates) -> Result<(Family, Points)> {
     }
     mean.iter_mut().for_each(|sum| *sum /= weight);
     let values = windows.means;
-    Ok((Family { width, values }.scaled_about(&mean, 1.0), coordinates))
+    Ok((
+        Family { width, values }.scaled_about(&mean, 1.0),
+        coordinates,
+    ))
 }
 
 fn window_means(series: &Points, starts: &[usize], length: usize) -> Points {
@@ -343,7 +347,9 @@ impl Series for Neighbours {
     }
 
     fn read(&self, rows: std::ops::Range<usize>) -> Result<Points> {
-        let later = self.parts.read(rows.start + self.lag..rows.end + self.lag)?;
+        let later = self
+            .parts
+            .read(rows.start + self.lag..rows.end + self.lag)?;
         let mut pairs = self.parts.read(rows)?;
         pairs.columns.extend(later.columns);
         Ok(pairs)

@@ -168,7 +168,11 @@ impl<'a> Choice<'a> {
 
     /// Puts the best other candidate in a member's place, if that is better.
     fn exchange(&mut self, member: usize) -> Result<()> {
-        let position = self.members.iter().take_while(|&&own| own != member).count();
+        let position = self
+            .members
+            .iter()
+            .take_while(|&&own| own != member)
+            .count();
         let part = self.part(position);
         let whole = self.inverse.sum();
         let enough =

@@ -96,7 +96,10 @@ fn episodes_beat_chance_and_their_bars_hold() {
                 let [x, y] = [0, 1].map(|own| &record.columns[own][start..start + ROWS]);
                 model(x, y)
             };
-            let all = crate::numerics::stats::Moments::of(&Vec::from_iter(starts.iter().map(value)), None);
+            let all = crate::numerics::stats::Moments::of(
+                &Vec::from_iter(starts.iter().map(value)),
+                None,
+            );
             let values = Vec::from_iter(chosen.starts.iter().map(value));
             let estimate = dot(&weights, &values);
             let error = (estimate - all.mean).abs();

@@ -3,6 +3,7 @@
 mod largest;
 pub mod spectrum;
 mod tangents;
+mod uncertainty;
 
 pub use largest::{FiniteTimeExponents, exponents};
 pub use tangents::Tangents;

@@ -1,9 +1,11 @@
 //! The leading Lyapunov exponents, from tangent vectors that are kept orthonormal (Benettin and others 1980).
 
 use super::tangents::Tangents;
+use super::uncertainty::{Course, error_of_history};
 use crate::error::{Error, Result};
 use crate::integrators::Method;
 use crate::numerics::random::Stream;
+use crate::numerics::stats::{standard_error, sum};
 use crate::system::{Accuracy, Divergence, System};
 
 /// The exponents are measured until the first vector has grown or shrunk by so many factors of e, or else for as many
@@ -17,17 +19,25 @@ const LEAST_GROWTH: f64 = 50.0;
 const MOST_STEPS_FOR_GROWTH: f64 = 50_000.0;
 /// A round lasts for at least about so many steps of the integrator.
 const STEPS_IN_ROUND: u64 = 20;
+/// After so many rounds, ever fewer of them are noted.
+const POINTS_OF_COURSE: usize = 1000;
 /// Vectors that need this many times the steps of their trajectories would leave too short a time.
 const MAX_SLOWDOWN: u64 = 40;
 
-/// The first `count` exponents of each of the `states`, which have been through their `transient`.
+pub struct Exponent {
+    pub value: f64,
+    /// From the scatter among the trajectories, or what they all share if that is more. None for −∞.
+    pub standard_error: Option<f64>,
+}
+
+/// The first `count` exponents, largest first, from `states` that have been through their `transient`.
 pub fn exponents(
     system: &dyn System,
     states: &[f64],
     count: usize,
     [transient, interval]: [f64; 2],
     random: &mut Stream,
-) -> Result<Vec<Vec<f64>>> {
+) -> Result<Vec<Exponent>> {
     // No step follows the fastest decay of a stiff flow, but its exponent is what the others leave of the divergence.
     let lacks_last = system.method == Method::Stiff && count == system.own_dimension() && count > 1;
     let divergence = lacks_last
@@ -43,7 +53,27 @@ pub fn exponents(
     };
     let budget = budget(system, count);
     measurement.run(ALIGNING, budget)?;
-    measurement.run(1.0, budget)
+    let (runs, course) = measurement.run(1.0, budget)?;
+
+    let pasts = system.variables.pasts();
+    let exponent = |index: usize| {
+        let values = Vec::from_iter(runs.iter().map(|run| run[index]));
+        let vectors =
+            (0..runs.len()).filter_map(|run| measurement.tangents.vectors(run).nth(index));
+        let of_history = vectors
+            .map(|own| error_of_history(&pasts, own))
+            .sum::<f64>()
+            / runs.len() as f64;
+        let scatter = standard_error(&values).filter(|error| error.is_finite());
+        Exponent {
+            value: sum(&values) / runs.len() as f64,
+            standard_error: scatter.map(|own| own.max(course.error(index)).hypot(of_history)),
+        }
+    };
+    // Exponents that are equal come out in any order.
+    let mut exponents = Vec::from_iter((0..count).map(exponent));
+    exponents.sort_by(|a, b| b.value.total_cmp(&a.value));
+    Ok(exponents)
 }
 
 /// The steps that the measurement of so many exponents may take.
@@ -74,12 +104,13 @@ struct Measurement<'a> {
 
 impl Measurement<'_> {
     /// The exponents of each trajectory over a `share` of the whole measurement, which has a `budget` of steps.
-    fn run(&mut self, share: f64, budget: usize) -> Result<Vec<Vec<f64>>> {
+    fn run(&mut self, share: f64, budget: usize) -> Result<(Vec<Vec<f64>>, Course)> {
         let runs = self.tangents.states().len() / self.system.dimension();
         let (mut totals, mut times) = (vec![vec![0.0; self.count]; runs], vec![0.0; runs]);
         let first_step = self.tangents.steps();
         let mut plain = self.system.stepper(Accuracy::Given);
 
+        let mut course = Course::default();
         for round in 0_usize.. {
             let (mut starts, before) = (self.tangents.states(), self.tangents.steps());
             let durations = vec![self.round; runs];
@@ -102,6 +133,15 @@ impl Measurement<'_> {
                     *total += growth;
                 }
                 times[run] += self.round;
+            }
+
+            if round.is_multiple_of(1 + round / POINTS_OF_COURSE) {
+                let mean =
+                    |index: usize| totals.iter().map(|own| own[index]).sum::<f64>() / runs as f64;
+                course.add(
+                    sum(&times) / runs as f64,
+                    (0..self.count).map(mean).collect(),
+                );
             }
 
             // The first round also finds how long a piece may be, and a new start takes steps of its own.
@@ -136,7 +176,7 @@ impl Measurement<'_> {
             }
         }
         let rates = |(totals, time): (Vec<f64>, f64)| totals.iter().map(|own| own / time).collect();
-        Ok(totals.into_iter().zip(times).map(rates).collect())
+        Ok((totals.into_iter().zip(times).map(rates).collect(), course))
     }
 }
 

@@ -95,6 +95,12 @@ impl<'a> Tangents<'a> {
         &self.extended[trajectory * self.width()..][..self.system.dimension()]
     }
 
+    /// Of one trajectory.
+    pub fn vectors(&self, trajectory: usize) -> impl Iterator<Item = &[f64]> {
+        let own = &self.extended[trajectory * self.width()..][..self.width()];
+        own.chunks(self.system.dimension()).skip(1)
+    }
+
     /// One after another.
     pub fn states(&self) -> Vec<f64> {
         let trajectories = 0..self.extended.len() / self.width();

@@ -233,7 +233,9 @@ pub fn none_found(attempts: &[Attempts]) -> Error {
         true => {
             "Check the periods and variables of `starts`, and give more points along each orbit"
         }
-        false => "Raise `max_length` or `max_period`, and any `guesses` or `effort`",
+        false => {
+            "Raise `max_length` or `max_period`, and any `guesses` or `effort`. A run without the library shows whether the motion is chaotic"
+        }
     };
     Error::failed(format!(
         "the search found no periodic orbit ({}). {remedy}",

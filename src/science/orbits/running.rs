@@ -153,7 +153,11 @@ impl Search {
         if members.is_empty() {
             return Err(library::none_found(&attempts));
         }
-        Ok(Found { members, attempts, of_record: None })
+        Ok(Found {
+            members,
+            attempts,
+            of_record: None,
+        })
     }
 
     fn survey<'a>(

@@ -103,6 +103,11 @@ impl StiffnessWatch {
     const STEPS_BETWEEN_LOOKS: u64 = 100_000;
     const MAX_STEPS_PER_SAMPLE: f64 = 2000.0;
 
+    /// Judges only what comes after the stepper's count of `steps`.
+    pub fn pass_over(&mut self, steps: u64) {
+        self.last = (steps, self.elapsed);
+    }
+
     /// `steps` is the count of the stepper that has just advanced `states` by `duration`.
     pub fn check(
         &mut self,

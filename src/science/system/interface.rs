@@ -216,6 +216,9 @@ impl Setup {
     pub fn random_state(&self, random: &mut Stream) -> Vec<f64> {
         let draw = |&[low, high]: &[f64; 2]| random.uniform(low, high);
         let mut state = Vec::from_iter(self.initial.iter().map(draw));
+        if let Some(clock) = self.angles.clock() {
+            state[clock] = self.time.nearest(state[clock]);
+        }
         for past in self.variables.pasts() {
             state[past.place] = state[past.present];
         }
@@ -231,7 +234,7 @@ impl Setup {
 
     /// A size below which errors count as absolute: a tenth of the reach of the initial box.
     pub fn least_size(&self) -> f64 {
-        let bounds = self.initial.iter().flatten();
+        let bounds = self.angles.own(&self.initial).iter().flatten();
         let reach = bounds.fold(0.0, |reach: f64, bound| reach.max(bound.abs()));
         if reach > 0.0 { reach / 10.0 } else { 1.0 }
     }

@@ -17,7 +17,7 @@ mod tests;
 mod trial;
 mod tuning;
 
-pub use commutes::commutes;
+pub use commutes::{commutes, is_proved};
 pub use described::{Dynamics, Origin};
 pub use divergence::Divergence;
 pub use formulas::FormulaSystem;

@@ -221,6 +221,29 @@ pub fn driving_periods(system: &dyn System) -> Vec<f64> {
     system.angles.all().filter_map(period).collect()
 }
 
+/// The time over which trajectories under several `periods` are to start, so that they meet all combinations of the phases.
+/// It is many of the slowest beat among their low harmonics.
+pub fn span_of_beats(periods: &[f64]) -> f64 {
+    const HARMONICS: u32 = 6;
+    const BEATS: f64 = 64.0;
+    /// In the shortest period. Beyond this, t would lose the digits of its phases.
+    const LONGEST: f64 = 1e7;
+    let harmonics = |period: f64| (1..=HARMONICS).map(move |order| f64::from(order) / period);
+    let mut slowest = f64::INFINITY;
+    for (index, &period) in periods.iter().enumerate() {
+        let others = periods[..index].iter().flat_map(|&other| harmonics(other));
+        for other in others.chain([0.0]) {
+            let beats = harmonics(period).map(|own| (own - other).abs());
+            // A ratio that is exact has no beat.
+            slowest = beats
+                .filter(|&beat| beat > 1e-12 * other)
+                .fold(slowest, f64::min);
+        }
+    }
+    let shortest = periods.iter().copied().fold(f64::INFINITY, f64::min);
+    (BEATS / slowest).min(LONGEST * shortest)
+}
+
 /// The time over which the first samples of several trajectories are to be spread, lest all meet the same phases of a
 /// drive. None without one, or if the `interval` is a simple fraction of its period: a strobe keeps its phases.
 pub fn staggering(system: &dyn System, interval: f64) -> Option<f64> {

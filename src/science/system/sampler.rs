@@ -36,11 +36,12 @@ impl<'a> Sampler<'a> {
         let restarting = initial
             .chunks(system.dimension())
             .filter(|_| system.stop.is_some());
+        let start_time = |state: &[f64]| system.angles.clock().map_or(0.0, |clock| state[clock]);
         let mut sampler = Self {
             system,
             stepper: system.stepper(Accuracy::Given),
             restarts: restarting.map(stream_of).collect(),
-            leads: vec![0.0; initial.len() / system.dimension()],
+            leads: initial.chunks(system.dimension()).map(start_time).collect(),
             states: Vec::new(),
             transient,
             interval,
@@ -71,7 +72,10 @@ impl<'a> Sampler<'a> {
         for _ in 0..pieces {
             self.stepper.advance(&mut self.states, &durations)?;
         }
-        self.leads = leads.to_vec();
+        for (lead, more) in self.leads.iter_mut().zip(leads) {
+            *lead += more;
+        }
+        self.watch.pass_over(self.stepper.steps());
         self.restart()?;
         Ok(self)
     }

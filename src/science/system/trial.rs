@@ -110,7 +110,8 @@ impl TrialRun {
                 .map(|(run, _)| turns_at(run * self.dimension + variable));
             all.sum::<f64>() / lasting.len() as f64
         };
-        let turns = (0..system.own_dimension())
+        // A history rings after a kink, far faster than its variable moves.
+        let turns = (0..system.own_dimension() - system.variables.pasts().len())
             .map(turns_of)
             .fold(0.0, f64::max);
         (turns >= LEAST_TURNS).then(|| durations.iter().sum::<f64>() / turns)

@@ -71,7 +71,7 @@ impl Tuning {
         let power = match self.turn_time {
             Some(turn) if turn < USUAL_TURN[0] => libm::log10(turn).round(),
             Some(turn) if has_history => libm::log10(turn).floor().max(0.0),
-            Some(turn) if turn > USUAL_TURN[1] => libm::log10(turn).floor() - 1.0,
+            Some(turn) if turn > USUAL_TURN[1] => libm::log10(turn).floor(),
             _ => 0.0,
         };
         crate::numerics::stats::round_to_digits(libm::pow(10.0, power), 1)

@@ -66,6 +66,11 @@ pub fn means(results: &Path, manifest: &Manifest) -> Result<(Table, Vec<Warning>
         let texts: Vec<&str> = texts.iter().chain(names).copied().collect();
         let averages = [library.averages(&expressions), library.averages(&given)];
         let measured = given.plain(Reading::Quick)?;
+        // The spectrum of the orbits is then shown, and its first exponent stands for all.
+        let mut exponent = Expressions::new(&case, Some(&library))?;
+        if !about.spec["reference"]["exponents"].is_null() && library.given.contains_key(LYAPUNOV) {
+            exponent.push(LYAPUNOV, None)?;
+        }
 
         // Weights that sum to nothing have no rows. `poor-library` says so.
         for weighing in case.weighings(&library, &weights)?.into_iter().flatten() {
@@ -78,6 +83,11 @@ pub fn means(results: &Path, manifest: &Manifest) -> Result<(Table, Vec<Warning>
                 // The others are there because the reference has them, to judge the method by.
                 let of_state = &answers[..plain.len()];
                 warnings.extend(doubts(about, Some(&weighing), &texts, of_state));
+                let plain = exponent.plain(Reading::Quick)?;
+                let found = exponent.answers(&weighing, &library.averages(&exponent), &plain);
+                let of_exponent = doubts(about, Some(&weighing), &[LYAPUNOV], &found);
+                let is_new = |own: &Warning| own.code != Code::CancellingWeights.name();
+                warnings.extend(of_exponent.into_iter().filter(is_new));
             }
         }
     }

@@ -22,7 +22,11 @@ impl GivenValues {
     /// For the `weights` in some `results`. Members that weigh nothing need no values, and leave the weights if they have none.
     pub fn read(path: &Path, results: &Path, weights: &mut Weights) -> Result<Self> {
         // Users add their columns to a copy of our own tables.
-        let ours = [schema::MEMBERS.columns(), schema::ORIGINS.columns(), &[column::WEIGHT.0]];
+        let ours = [
+            schema::MEMBERS.columns(),
+            schema::ORIGINS.columns(),
+            &[column::WEIGHT.0],
+        ];
         let mut aside = ours.concat();
         aside.retain(|&name| name != column::MEMBER.0);
         let table = MemberValues::read(path, &aside)?;
@@ -48,7 +52,8 @@ impl GivenValues {
         let first_rows = table.first_rows.as_ref().zip(known.ints(column::ROW).ok());
         for (index, &member) in members.iter().enumerate() {
             let rows = first_rows.map(|(theirs, ours)| (theirs[index], ours[member - 1]));
-            if let Some((theirs, ours)) = rows.filter(|own| own.1 != NULL && own.0 != own.1 as f64) {
+            if let Some((theirs, ours)) = rows.filter(|own| own.1 != NULL && own.0 != own.1 as f64)
+            {
                 return Err(refusal(format!(
                     "its member {member} has the `row` {theirs}, and that of `{library}` has {ours}. So the values are of \
                      other members than these results"
@@ -56,7 +61,8 @@ impl GivenValues {
             }
         }
 
-        let rows: HashMap<usize, usize> = members.iter().map(|member| member - 1).zip(0..).collect();
+        let rows: HashMap<usize, usize> =
+            members.iter().map(|member| member - 1).zip(0..).collect();
         let weighs = |position: usize| weights.by_seed.iter().any(|own| own[position] != 0.0);
         let has_values = Vec::from_iter(weights.members.iter().map(|own| rows.contains_key(own)));
         let lacking = (0..has_values.len()).filter(|&own| weighs(own) && !has_values[own]);
@@ -94,7 +100,8 @@ impl Observables for GivenValues {
             Place::Member(member, _) => self.rows.get(&member),
             Place::Samples(_) => None,
         };
-        let values = |column: &Vec<f64>| vec![row.map_or(f64::NAN, |&row| column[row]); states.len()].into();
+        let values =
+            |column: &Vec<f64>| vec![row.map_or(f64::NAN, |&row| column[row]); states.len()].into();
         self.columns.iter().map(values).collect()
     }
 }

@@ -289,8 +289,16 @@ pub const CHANGES: &[(&str, &str, &str)] = &[
     ("episodes.count", EPISODES, "libraries.episodes.count=4"),
     ("episodes.rows", EPISODES, "libraries.episodes.rows=3"),
     ("episodes.stride", EPISODES, "libraries.episodes.stride=2"),
-    ("episodes.values", EPISODES, "libraries.episodes.values=v3.csv"),
-    ("episodes.order", EPISODES, "libraries.episodes.order=greedy"),
+    (
+        "episodes.values",
+        EPISODES,
+        "libraries.episodes.values=v3.csv",
+    ),
+    (
+        "episodes.order",
+        EPISODES,
+        "libraries.episodes.order=greedy",
+    ),
     ("kernel.scales", EPISODES, "kernel.scales=auto"),
     ("boxes.count", CELLS, "libraries.boxes.count=9"),
     ("boxes.samples", CELLS, "libraries.boxes.samples=300"),

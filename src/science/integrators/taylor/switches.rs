@@ -17,6 +17,10 @@ const MAX_CORRECTIONS: usize = 12;
 /// An event is not moved by more than this share of a step.
 const MAX_CORRECTION: f64 = 1e-3;
 
+/// An argument grazes a level if it comes within the first share of its reach in a step, at under the second share of its
+/// mean speed. Whether it then crosses can lie within the error of the series, and a narrow pulse would be lost.
+const GRAZE: [f64; 2] = [1e-4, 0.1];
+
 /// A switch that a lane meets.
 #[derive(Clone, Copy)]
 pub struct Event {
@@ -133,7 +137,7 @@ impl<S: Simd> Switches<S> {
             && self.modes[self.kinds.len() - 1].lanes()[lane] > 0.0
     }
 
-    /// Shortens each lane's step to its first event.
+    /// Shortens each lane's step to its first event, or to just before a graze. A new series is exact there.
     #[inline(always)]
     pub fn cut(&self, step: &mut Wide<S>) -> Events {
         let free = *step;
@@ -143,7 +147,9 @@ impl<S: Simd> Switches<S> {
             for (lane, event) in events[..Wide::<S>::LANES].iter_mut().enumerate() {
                 let levels = self.kinds[switch].levels(self.modes[switch].lanes()[lane]);
                 for (level, side) in levels.into_iter().zip([1.0, -1.0]) {
-                    if side * (terms[0].lanes()[lane] - level) >= reach.lanes()[lane] {
+                    let (distance, reach) =
+                        (side * (terms[0].lanes()[lane] - level), reach.lanes()[lane]);
+                    if distance >= (1.0 + GRAZE[0]) * reach {
                         continue;
                     }
                     let mut own = [0.0; MAX_TERMS];
@@ -151,11 +157,24 @@ impl<S: Simd> Switches<S> {
                         *own = term.lanes()[lane];
                     }
                     let own = &own[..self.length];
-                    let Some(time) = first_crossing(own, level, side, step.lanes()[lane]) else {
+                    let (end, free_step) = (step.lanes()[lane], free.lanes()[lane]);
+                    let is_shallow = |&time: &f64| {
+                        value_and_slope(own, time).1.abs() * free_step < GRAZE[1] * reach
+                    };
+                    let crossing = first_crossing(own, level, side, end);
+                    let near = GRAZE[0] * reach;
+                    if distance > 2.0 * near
+                        && crossing.as_ref().is_none_or(is_shallow)
+                        && let Some(time) =
+                            first_crossing(own, level + side * near, side, end).filter(is_shallow)
+                    {
+                        (step.lanes_mut()[lane], *event) = (time, None);
+                        continue;
+                    }
+                    let Some(time) = crossing else {
                         continue;
                     };
 
-                    let free_step = free.lanes()[lane];
                     let margin = 4.0 * f64::EPSILON * free_step;
                     step.lanes_mut()[lane] = free_step.min(time + margin);
                     *event = Some(Event {
