@@ -177,7 +177,7 @@ fn pool(series: &dyn Series) -> Result<Points> {
 
     let mut pool = Points::empty(series.width());
     for part in series.parts() {
-        let own = places.iter().filter(|place| part.contains(place));
+        let own = places.iter().filter(|place| part.contains(*place));
         let own = Vec::from_iter(own.map(|place| place - part.start));
         if !own.is_empty() {
             pool.append(&series.read(part)?.view().select(&own).view());

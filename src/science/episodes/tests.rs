@@ -78,7 +78,8 @@ fn no_exchange_of_one_episode_would_gain_much_and_none_overlap() {
 
 #[test]
 fn episodes_beat_chance_and_their_bars_hold() {
-    let models: [fn(&[f64], &[f64]) -> f64; 4] = [
+    type Model = fn(&[f64], &[f64]) -> f64;
+    let models: [Model; 4] = [
         |x, y| dot(x, y),
         |x, _| x.iter().map(|x| (x - 280.0).max(0.0)).sum(),
         |x, y| (sum(x) - 280.0 * ROWS as f64 - 1e3 * sum(y) + 4.0).max(0.0),

@@ -75,7 +75,7 @@ impl Law<'_> {
     fn is_proved(&self) -> bool {
         let mismatch = |values: &[f64], mapped: &[f64]| self.mismatch(values, mapped);
         let states = probes::states(self.system);
-        let trials = probes::with_stand_ins(self.formulas, &states, &self.map, &mismatch);
+        let trials = probes::with_stand_ins(self.formulas, &states, self.map, mismatch);
         crate::expr::identities::Trial::prove(&trials, TOLERANCE)
     }
 
