@@ -8,10 +8,10 @@ use super::recurrence::{Pilot, RUNS};
 use crate::numerics::random::Stream;
 
 /// A place is the fastest of so many stations, by turns. The first gives the quiet flow its share.
-const DRAWN: [usize; 5] = [1, 4, 8, 16, 32];
+const DRAWN: [usize; 10] = [1, 8, 16, 32, 64, 4, 8, 16, 32, 64];
 /// The least and most stations of an arbitrary stretch, and of a return.
-const ARBITRARY: [f64; 2] = [4.0, 11.0];
-const RETURN: [usize; 2] = [6, 18];
+const ARBITRARY: [f64; 2] = [3.0, 9.0];
+const RETURN: [usize; 2] = [4, 16];
 /// A return begins within so many stations before or after the place.
 const AROUND: usize = 8;
 
@@ -23,7 +23,7 @@ pub struct Bursts {
 }
 
 impl Bursts {
-    /// Two of three are returns, as far as there are new ones.
+    /// One of three is a return, as far as there are new ones.
     pub fn next(&mut self, pilot: &Pilot, random: &mut Stream) -> Stretch {
         self.drawn += 1;
         let last = pilot.tracks[0].len() - RETURN[1] - 2 - AROUND;
@@ -35,7 +35,7 @@ impl Bursts {
             .max_by(|a, b| a.0.total_cmp(&b.0))
             .unwrap_or_default();
 
-        let wants_return = !self.drawn.is_multiple_of(3);
+        let wants_return = self.drawn.is_multiple_of(3);
         let found = wants_return.then(|| self.best_return(pilot, track, place));
         found.flatten().unwrap_or_else(|| Stretch {
             track,

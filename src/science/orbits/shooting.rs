@@ -31,8 +31,8 @@ const LOOSE: f64 = 0.3;
 const UNMET_BORDERED: f64 = 1e-5;
 /// They have at most so many vectors, and in long pieces far from an orbit the second number.
 const MAX_VECTORS: [usize; 2] = [150, 30];
-/// That is where the residual exceeds this.
-const FAR: f64 = 0.05;
+/// In long pieces, the [`Tolerance::ceiling`].
+const VALLEY: f64 = 0.05;
 /// See [`Tolerance::patience`]. A search has other guesses to turn to.
 pub const PATIENCE: usize = 5;
 /// An orbit that is closed roughly lies within this of its true place, and so can be told from others.
@@ -166,10 +166,12 @@ impl<'a> Shooting<'a> {
         let noise = self.flow.geometry.noise;
         let mut best = [30.0 * noise, (1e3 * noise).max(1e-9)];
         let mut rough = [0.1, 1.0].map(|share| share * system.resolution(ROUGH));
+        let mut ceiling = 0.0;
         if pieces::are_long(system) {
             // The last digits would cost as much as all others. And a valley can be so flat as to pass for an orbit.
             best[0] = best[0].max(best[1] / 10.0);
             rough = [rough[0] / 2.0; 2];
+            ceiling = VALLEY;
         }
         let is_rough = accuracy == Accuracy::Rough && best[1] < rough[0];
         let [enough, acceptable] = if is_rough { rough } else { best };
@@ -177,6 +179,7 @@ impl<'a> Shooting<'a> {
             enough,
             acceptable,
             patience: self.patience,
+            ceiling,
         }
     }
 
@@ -310,7 +313,7 @@ impl<'a> Shooting<'a> {
             unmet: (LOOSE * size.sqrt()).max(UNMET_IN_LONG_PIECES),
             counts_inside: true,
             fixes_phase: true,
-            most_vectors: MAX_VECTORS[usize::from(size > FAR)],
+            most_vectors: MAX_VECTORS[usize::from(size > VALLEY)],
         }
     }
 

@@ -11,6 +11,11 @@ const MAX_TRIALS: usize = 6;
 const MAX_ITERATIONS: usize = 80;
 /// The residual must shrink to this share within [`Tolerance::patience`].
 const PROGRESS: f64 = 0.7;
+/// Where there are valleys, guesses that succeed come down fast until they are within so many times the ceiling.
+const PROGRESS_FROM_AFAR: f64 = 0.58;
+const FAR: f64 = 4.0;
+/// In a valley it has so many iterations for that.
+const PATIENCE_IN_VALLEY: usize = 7;
 
 /// The change x that minimises |r + Jx|² + damping·|x|².
 pub struct Correction {
@@ -49,6 +54,8 @@ pub struct Tolerance {
     pub acceptable: f64,
     /// The iterations for which it may make little progress.
     pub patience: usize,
+    /// Once it has been below half of this, it may rise up to this. See `is_in_valley`.
+    pub ceiling: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,6 +85,18 @@ impl<P: Problem> Iteration<P> {
         LEAST_DAMPING * 100f64.powi(self.failures as i32) + self.factor * self.size().powi(2)
     }
 
+    /// Before the last so many steps.
+    fn least_size(&self, steps: usize) -> f64 {
+        let sizes = self.sizes.iter().rev().skip(steps);
+        sizes.fold(f64::INFINITY, |least, size| size.min(least))
+    }
+
+    /// A small residual often lies in a long, curved valley, along which steps that must each lower it only crawl (the Maratos
+    /// effect). A long step leaves the floor, and the next comes down much further along.
+    fn is_in_valley(&self, tolerance: Tolerance) -> bool {
+        (tolerance.acceptable..tolerance.ceiling / 2.0).contains(&self.least_size(0))
+    }
+
     /// The next guess, and the residual that the linear equations expect of it.
     fn propose(&mut self, problem: &P, tolerance: Tolerance) -> Option<(P::Guess, f64)> {
         while self.outcome.is_none() {
@@ -105,12 +124,15 @@ impl<P: Problem> Iteration<P> {
     fn judge(&mut self, problem: &P, trial: Option<P::Trial>, expected: f64, tolerance: Tolerance) {
         let before = self.size();
         let sized = trial.map(|trial| (problem.residual(&trial, &self.trial), trial));
-        let Some((after, trial)) = sized.filter(|(after, _)| *after < before) else {
+        let is_in_valley = self.is_in_valley(tolerance);
+        let allowed = before.max(f64::from(is_in_valley) * tolerance.ceiling);
+        let Some((after, trial)) = sized.filter(|(after, _)| *after < allowed) else {
             return self.reject(tolerance);
         };
 
         // The region widens where the linear equations foretold the gain.
         self.factor *= match (before - after) / (before - expected) {
+            _ if is_in_valley => 0.2,
             0.7.. => 0.2,
             0.3.. => 0.7,
             _ => 2.0,
@@ -119,10 +141,18 @@ impl<P: Problem> Iteration<P> {
         self.sizes.push(size);
         (self.trial, self.linearised, self.failures) = (trial, None, 0);
 
-        let earlier = self.sizes.iter().rev().nth(tolerance.patience);
+        let has_stalled = match self.is_in_valley(tolerance) {
+            true => self.least_size(0) > PROGRESS * self.least_size(PATIENCE_IN_VALLEY),
+            false => {
+                let earlier = self.sizes.iter().rev().nth(tolerance.patience);
+                let is_far = tolerance.ceiling > 0.0 && size > FAR * tolerance.ceiling;
+                let share = if is_far { PROGRESS_FROM_AFAR } else { PROGRESS };
+                earlier.is_some_and(|earlier| size > share * earlier)
+            }
+        };
         if size < tolerance.enough || (size < tolerance.acceptable && size > 0.1 * before) {
             self.outcome = Some(Ok(()));
-        } else if earlier.is_some_and(|earlier| size > PROGRESS * earlier) {
+        } else if has_stalled {
             self.outcome = Some(Err(Unsolved::Stalled));
         } else if self.sizes.len() > MAX_ITERATIONS {
             self.outcome = Some(Err(Unsolved::TooSlow));

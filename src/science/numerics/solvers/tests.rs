@@ -193,6 +193,7 @@ impl Problem for Circle {
 fn newton_reaches_the_closed_form_alike_alone_and_in_company_or_says_why_not() {
     let solve = |square: f64, guesses: &[[f64; 2]]| {
         let tolerance = Tolerance {
+            ceiling: 0.0,
             enough: 1e-15,
             acceptable: 1e-10,
             patience: 5,
