@@ -62,7 +62,7 @@ const SOURCES: [Source; 9] = [
 
 /// Of each source, in a cover in long pieces. Turbulence returns closely only where it is quiet, and after a long time. Those
 /// orbits weigh most but cost most, and the many short ones of its bursts are found from any stretch.
-const SHARES_IN_TURBULENCE: [f64; SOURCES.len()] = [1.0, 1.0, 0.3, 0.0, 0.0, 0.0, 1.0, 0.0, 22.0];
+const SHARES_IN_TURBULENCE: [f64; SOURCES.len()] = [0.3, 1.0, 0.0, 0.0, 0.0, 0.0, 0.2, 0.0, 29.0];
 
 /// How a guess is made.
 #[derive(Clone, Copy, Serialize)]

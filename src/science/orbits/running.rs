@@ -26,7 +26,7 @@ const UNIT: f64 = 1e-4;
 /// Without `max_period`, the orbits of a cover last for up to so many stations: of a map; and of a flow with Jacobians,
 /// without, and in long pieces, where long orbits cost ever more.
 const REACH_OF_MAP: f64 = 30.0;
-const REACH: [f64; 3] = [1500.0, 300.0, 42.0];
+const REACH: [f64; 3] = [1500.0, 300.0, 60.0];
 /// Of that, its shortest orbits are sought up to this share.
 const SHORT: f64 = 0.3;
 /// The runs of its pilot have so many stations for each orbit, and at least so many.

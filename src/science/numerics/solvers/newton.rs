@@ -12,7 +12,7 @@ const MAX_ITERATIONS: usize = 80;
 /// The residual must shrink to this share within [`Tolerance::patience`].
 const PROGRESS: f64 = 0.7;
 /// Where there are valleys, guesses that succeed come down fast until they are within so many times the ceiling.
-const PROGRESS_FROM_AFAR: f64 = 0.58;
+const PROGRESS_FROM_AFAR: f64 = 0.53;
 const FAR: f64 = 4.0;
 /// In a valley it has so many iterations for that.
 const PATIENCE_IN_VALLEY: usize = 7;
