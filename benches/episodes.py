@@ -26,13 +26,18 @@ def shortfall(gains: Array, capacity: float) -> Array:
     for gain in gains.T:
         lacking = lacking - np.minimum(level + gain, 0)
         level = (level + gain).clip(0, capacity)
-    return np.asarray(lacking) / gains.shape[1]
+    return np.asarray(lacking / gains.shape[1])
 
 
 def backup_power(weeks: Array) -> Array:
     load, wind, sun = np.moveaxis(weeks, 2, 0)
     return np.column_stack(
-        [shortfall(a * wind + b * sun - load, size) for a in (2, 4, 6) for b in (2, 5) for size in (200, 1000)]
+        [
+            shortfall(a * wind + b * sun - load, size)
+            for a in (2, 4, 6)
+            for b in (2, 5)
+            for size in (200, 1000)
+        ]
     )
 
 
@@ -94,7 +99,7 @@ def ours(folder: Path, record: pd.DataFrame, values: Array) -> pd.DataFrame:
     members = pd.read_parquet(folder / "results/t/members")
     known = pd.DataFrame(values[members["row"] // 7]).add_prefix("value")
     known.assign(member=members["member"]).to_csv(folder / "values.csv", index=False)
-    return pd.read_csv(io.StringIO(call(folder, "estimate", "t.yaml", "--values", "values.csv")))
+    return pd.read_csv(io.StringIO(call(folder, "estimate", "t.yaml", "--values", "values.csv").stdout))
 
 
 def compare(folder: Path, title: str, whole: pd.DataFrame, model: Model) -> None:

@@ -47,7 +47,7 @@ def race_on_grid(points: int, folder: Path) -> None:
     gaps = {}
 
     def fftw() -> float:
-        command = [folder / "peer", *map(str, [points, run["step"], run["steps"]]), "start", "peer-end"]
+        command = [*map(str, [folder / "peer", points, run["step"], run["steps"]]), "start", "peer-end"]
         seconds = float(subprocess.check_output(command, cwd=folder))
         gaps["FFTW"] = np.linalg.norm(np.fromfile(folder / "peer-end") - end.ravel()) / np.linalg.norm(end)
         return seconds

@@ -68,7 +68,9 @@ def as_file(data: Any, results: Path) -> Any:
         return [as_file(item, results) for item in data]
     content = io.BytesIO()
     if isinstance(data, np.ndarray):
-        np.save(content, data.astype(float).filled(np.nan) if isinstance(data, np.ma.MaskedArray) else data)
+        np.save(
+            content, np.ma.filled(data.astype(float), np.nan) if isinstance(data, np.ma.MaskedArray) else data
+        )
         return stored(content.getvalue(), ".npy", results)
     if _package(data) == "xarray":
         with tempfile.TemporaryDirectory() as folder:
@@ -79,6 +81,8 @@ def as_file(data: Any, results: Path) -> Any:
         try:
             pl.DataFrame(_columns_of_pandas(data) if package == "pandas" else data).write_parquet(content)
         except (TypeError, pl.exceptions.PolarsError) as error:
-            raise Error(f"the data frame has a column that is neither numbers, dates nor text: {error}") from error
+            raise Error(
+                f"the data frame has a column that is neither numbers, dates nor text: {error}"
+            ) from error
         return stored(content.getvalue(), ".parquet", results)
     return data

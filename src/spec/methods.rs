@@ -26,7 +26,9 @@ pub fn resolve(
     if section.is_null() {
         let usual = match has_libraries {
             // A model that is run on episodes has noise of its own, which weights that cancel would magnify.
-            _ if stand_for_record(libraries) => "{lsw: {alpha: '1e-4', normalize: 'true'}, direct: }",
+            _ if stand_for_record(libraries) => {
+                "{lsw: {alpha: '1e-4', normalize: 'true'}, direct: }"
+            }
             true => "[lsw, direct]",
             false => "[direct]",
         };

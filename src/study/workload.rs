@@ -76,7 +76,7 @@ impl Part {
                 hasher.update(graph.tasks[output.task].key.to_string().as_bytes());
                 // The observables are in the spec; the names of files are not.
                 if let Some((named, names)) = &output.names
-                    && named.0 == column::LABEL.0
+                    && named.0 != column::OBSERVABLE.0
                 {
                     hasher.update(names.join("/").as_bytes());
                 }

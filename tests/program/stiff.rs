@@ -61,6 +61,17 @@ fn the_oregonator_has_its_cycle_and_no_exponent_that_cannot_be_resolved() {
     let times = Vec::from_iter(falls.map(fall_time));
     assert!((times[1] - times[0] - 302.858).abs() < 2e-3, "{times:?}");
 
+    project.run(&[
+        "libraries={orbits: {max_period: 400, count: 1, guesses: 3, step: 1}}",
+        "methods=[uniform]",
+    ]);
+    assert!(
+        largest_gap(
+            &project.column("members", "duration", json!({})),
+            &[302.858]
+        ) < 1e-3
+    );
+
     project
         .with("run", &["reference.exponents=2"])
         .fails(1, &["no step resolves"]);

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::failure::Failure;
 use super::geometry::{Geometry, Turn};
 use crate::expr::Evaluator;
-use crate::integrators::Stepper;
+use crate::integrators::{Method, Stepper};
 use crate::numerics::solvers::basis::add_multiple;
 use crate::state::points::Points;
 use crate::system::Accuracy;
@@ -107,7 +107,12 @@ impl<'a> FlowMap<'a> {
         // The variations of an orbit can need far shorter steps than the orbit itself.
         let patience = if tangents == 0 { 10.0 } else { 100.0 };
         let longest = durations.iter().copied().fold(0.0, f64::max);
-        stepper.limit_steps((patience * (10.0 + self.usual_steps * longest)) as usize);
+        // A stiff flow takes nearly all its steps in jumps, which the pieces that gave the usual number may have missed.
+        let least = match system.method {
+            Method::Taylor => 10.0,
+            Method::Stiff => 500.0,
+        };
+        stepper.limit_steps((patience * (least + self.usual_steps * longest)) as usize);
         let before = stepper.steps();
         let _ = stepper.advance(states, durations);
         self.last_steps = stepper.steps() - before;

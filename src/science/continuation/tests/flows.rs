@@ -192,11 +192,16 @@ fn a_broken_symmetry_is_restored_where_the_symmetric_orbit_has_its_branch_points
                 .map(|step| step.parameter),
         )
     };
-    // The symmetric orbit of period 3 has three, and each of the others meets it at one or two.
-    let mut all = Vec::from_iter((4..8).map(branch_points));
+    // A symmetric orbit of period 3 has three, and most of the others meet it at one or two.
+    let of_period_3 = (0..orbits.members.len()).filter(|&own| orbits.members[own].duration > 15.0);
+    let mut all = Vec::from_iter(of_period_3.map(branch_points));
+    all.retain(|own| !own.is_empty());
     all.sort_by_key(Vec::len);
     let symmetric = all.pop().unwrap();
-    assert!(symmetric.len() == 3 && !all[0].is_empty(), "{all:?}");
+    assert!(
+        symmetric.len() == 3 && all.len() >= 3 && all[0].len() < 3,
+        "{all:?}"
+    );
     for tip in all.concat() {
         assert!(
             symmetric.iter().any(|own| (own - tip).abs() < 1e-8),

@@ -66,7 +66,7 @@ impl<'a> Orbits<'a> {
     fn searched(family: &'a Family<'a>, start: f64, goal: Goal, group: Option<Arc<Group>>) -> Self {
         let system = family(start).unwrap();
         let search = Search {
-            guesses: (!system.is_map()).then_some(16),
+            guesses: (!system.is_map()).then_some(32),
             goal,
             effort: None,
             step: if system.is_map() { 1.0 } else { 0.02 },
