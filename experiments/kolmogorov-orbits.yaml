@@ -14,7 +14,14 @@ kernel: {theta: auto, rank: 300}
 methods: [uniform, markov, pot_stability, lsw, lsw_gls, direct]
 seeds: 8
 grid: {P: [10, 20, all], N: 1500}
-observables: [input, dissipation, dissipation^2]
+observables:
+  - input
+  - dissipation
+  - dissipation^2
+  - dissipation < 0.08          # its distribution, in four bins
+  - 0.08 <= dissipation < 0.12
+  - 0.12 <= dissipation < 0.2
+  - dissipation >= 0.2
 reference: {independent: 32}
 keep: {trajectories: 0}
 allow: [few-orbits]   # the effort ends the search, and not the count
