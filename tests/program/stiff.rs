@@ -61,16 +61,15 @@ fn the_oregonator_has_its_cycle_and_no_exponent_that_cannot_be_resolved() {
     let times = Vec::from_iter(falls.map(fall_time));
     assert!((times[1] - times[0] - 302.858).abs() < 2e-3, "{times:?}");
 
+    let first = |name| project.column("trajectories", name, json!({}))[0];
+    let [x, y, z] = ["x", "y", "z"].map(first);
+    project.write("start.csv", format!("x,y,z,period\n{x},{y},{z},303\n"));
     project.run(&[
-        "libraries={orbits: {max_period: 400, count: 1, guesses: 3, step: 1}}",
+        "libraries={orbits: {starts: start.csv, guesses: 0, step: 1}}",
         "methods=[uniform]",
     ]);
-    assert!(
-        largest_gap(
-            &project.column("members", "duration", json!({})),
-            &[302.858]
-        ) < 1e-3
-    );
+    let period = project.column("members", "duration", json!({}));
+    assert!(largest_gap(&period, &[302.858]) < 1e-3);
 
     project
         .with("run", &["reference.exponents=2"])
