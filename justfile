@@ -24,6 +24,7 @@ test-science *words:
 check: build
     checks/python checks/requirements.txt checks/formats.py
     checks/python checks/requirements.txt checks/conventions.py
+    checks/python checks/requirements.txt checks/grids.py
     checks/python checks/requirements.txt checks/fuzz.py
     checks/python checks/requirements.txt checks/false_alarms.py
     checks/python checks/requirements.txt checks/dataframes.py

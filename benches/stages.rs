@@ -256,6 +256,7 @@ fn shift_sum(folder: &Path, shape: &[usize], axes: usize, points: usize, samples
     let samples = fields(samples);
 
     let translation = translation::Translation {
+        leading: Vec::new(),
         fields: vec![field],
         axes: (0..axes).collect(),
     };

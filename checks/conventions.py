@@ -9,12 +9,16 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import hdf5plugin
 import netCDF4
+import numcodecs
 import numpy as np
+import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import scipy.io
+import zarr
 from program import call, settings
 
 ROWS = 48
@@ -81,6 +85,87 @@ def parquet(path: Path, columns: dict[str, Any]) -> None:
 
 def as_decimals(values: Any) -> Any:
     return pa.array([decimal.Decimal(value) for value in values], pa.decimal128(9, 4))
+
+
+def hard_link(path: Path) -> None:
+    with h5py.File(path, "w") as file:
+        file["t"], file["run/u"] = TIMES, STATES
+        file["latest"] = file["run/u"]
+
+
+def labelled(path: Path) -> None:
+    with h5py.File(path, "w") as file:
+        file["when"] = TIMES
+        file["when"].make_scale("time")
+        file.create_dataset("u", data=STATES.T, chunks=(4, 20), shuffle=True, **hdf5plugin.Zstd())
+        file["u"].dims[1].attach_scale(file["when"])
+
+
+def stored_with(path: Path, **options: Any) -> None:
+    with h5py.File(path, "w", libver=options.pop("libver", "earliest")) as file:
+        file.create_dataset("u", data=np.tile(STATES, (8, 1)), **options)
+
+
+def half_written(path: Path) -> None:
+    with h5py.File(path, "w") as file:
+        file.create_dataset("u", STATES.shape, "f8", fillvalue=-1.5e3)[:40] = STATES[:40]
+
+
+def left_open(path: Path) -> None:
+    """As a writer leaves it that is killed."""
+    with h5py.File(path, "w", libver=("v110", "v114")) as file:
+        file["u"] = STATES
+        file.swmr_mode = True
+        file.flush()
+        content = path.read_bytes()
+    path.write_bytes(content)
+
+
+def virtual(path: Path, step: int = 1, source: str = ".") -> None:
+    with h5py.File(path, "w") as file:
+        file["t"] = TIMES
+        file["scales/part"] = np.repeat(STATES, step, axis=0)
+        layout = h5py.VirtualLayout(STATES.shape, "f8")
+        layout[:] = h5py.VirtualSource(source, "scales/part", (ROWS * step, 6))[::step]
+        file.create_virtual_dataset("tasks/u", layout)
+
+
+def matlab73(path: Path) -> None:
+    """The handle of an object, and an empty matrix that holds its own shape."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, array in {**dict(FRAME.items()), "t": TIMES}.items():
+            file[name] = np.atleast_2d(array)
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
+        file["when"] = np.array([[0xDD000000, 2, 1, 1, 1, 1]], "u4")
+        file["when"].attrs.update({"MATLAB_class": np.bytes_("datetime"), "MATLAB_object_decode": 3})
+        file["none"] = np.zeros(2, "u8")
+        file["none"].attrs.update({"MATLAB_class": np.bytes_("double"), "MATLAB_empty": 1})
+    with open(path, "r+b") as raw:
+        raw.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def unsigned(path: Path) -> None:
+    with netCDF4.Dataset(path, "w", format="NETCDF3_CLASSIC") as file:
+        file.createDimension("time", ROWS)
+        file.createDimension("point", 6)
+        file.createVariable("time", "f8", ("time",))[:] = TIMES
+        field = file.createVariable("u", "i1", ("time", "point"))
+        field.set_auto_maskandscale(False)
+        field[:] = (STATES * 16 + 128).astype("u1").view("i1")
+        field.setncatts({"_Unsigned": "True", "scale_factor": 1 / 16, "add_offset": -8.0})
+
+
+def cells(path: Path, clock: list[Any], *below: list[Any], beside: str | None = None) -> None:
+    book = openpyxl.Workbook()
+    sheet = book.worksheets[0]
+    sheet.append(["when", *NAMES, *["g"] * bool(beside)])
+    for row in [*([own, *state, beside] for own, state in zip(clock, STATES, strict=True)), *below]:
+        sheet.append(row)
+    book.save(path)
+
+
+def tensors(values: Any) -> Any:
+    return pa.FixedShapeTensorArray.from_numpy_ndarray(values)
 
 
 # Each has the uneven clock. Some need keys.
@@ -157,6 +242,25 @@ READ: dict[str, tuple[Writer, list[str]]] = {
         lambda path: workbook(path, {"first": FRAME * 2, "second": FRAME.assign(t=TIMES)}),
         ["trajectories.dataset=second"],
     ),
+    "workbook of durations": (lambda path: cells(path, (TICKS * np.timedelta64(1, "D")).tolist()), []),
+    "workbook with totals": (lambda path: cells(path, DATES.tolist(), [], [None, *STATES.sum(axis=0)]), []),
+    "workbook with formulas below": (
+        lambda path: cells(path, DATES.tolist(), ["Total", "=SUM(B2:B49)"], [None, "=MAX(B2:B49)"]),
+        [],
+    ),
+    "npy names in Latin-1": (
+        lambda path: numpy_file(
+            path, np.save, FRAME.assign(t=TIMES).rename(columns={"a": "é"}).to_records(False)
+        ),
+        [],
+    ),
+    "hdf5 hard link": (hard_link, []),
+    "hdf5 virtual": (virtual, []),
+    "hdf5 zstd with a scale": (labelled, []),
+    "matlab 7.3 with an object": (matlab73, []),
+    "netcdf unsigned": (unsigned, []),
+    "netcdf-4, time in the middle": (lambda path: netcdf(path, "NETCDF4", ("y", "record", "x")), []),
+    "parquet tensors": (lambda path: parquet(path, {"u": tensors(FIELD)}), []),
     "csv with dates": (lambda path: FRAME.set_index(DATES).to_csv(path), []),
     "csv with lists": (lambda path: pd.DataFrame({"t": TIMES, "u": STATES.tolist()}).to_csv(path), []),
     "text by rows": (lambda path: np.savetxt(path, np.c_[TIMES, STATES].T), ["trajectories.samples=columns"]),
@@ -168,7 +272,19 @@ REFUSED: list[tuple[Writer, str]] = [
         "row 8, column 2: a fill value",
     ),
     (lambda path: netcdf(path, "NETCDF4", ("record", "y", "x"), holed=True), "row 8, column 2: a fill value"),
-    (lambda path: netcdf(path, "NETCDF4", ("y", "record", "x")), "middle axis"),
+    (half_written, "row 41, column 1: a fill value"),
+    (lambda path: stored_with(path, **hdf5plugin.Blosc()), "the filter Blosc"),
+    (lambda path: stored_with(path, **hdf5plugin.BZip2()), "the filter bzip2"),
+    (
+        lambda path: stored_with(path, external=[(path.with_name("raw"), 0, h5py.h5f.UNLIMITED)]),
+        "external storage",
+    ),
+    (lambda path: stored_with(path, libver="latest", compression="gzip"), "layout of HDF5 2.0"),
+    (left_open, "SWMR"),
+    (lambda path: virtual(path, step=2), "virtual data set of a kind that is not read"),
+    (lambda path: virtual(path, source="gone.h5"), "its source gone.h5 is missing"),
+    (lambda path: cells(path, DATES.tolist(), beside="=B2+C2"), "formulas that were never calculated"),
+    (lambda path: parquet(path, {"u": tensors(FIELD.transpose(0, 2, 1))}), "permutation"),
     (lambda path: hdf5(path, {"x": STATES[:, 0], "u": STATES * 1j}), "complex"),
     (lambda path: numpy_file(path, np.savez, x=STATES[:, 0], u=STATES * 1j), "complex"),
     (
@@ -179,6 +295,12 @@ REFUSED: list[tuple[Writer, str]] = [
     (lambda path: matlab(path, {"u": STATES}, format="4"), "version 4"),
     (READ["workbook of two runs"][0], "`dataset`"),
     (READ["text by rows"][0], "`samples: columns`"),
+]
+
+UNREAD_STORES: list[tuple[dict[str, Any], str]] = [
+    ({"compressors": numcodecs.BZ2()}, 'the codec "bz2"'),
+    ({"compressors": numcodecs.Blosc("blosclz")}, 'Blosc compressor "blosclz"'),
+    ({"filters": [numcodecs.Delta("f8")]}, 'the codec "delta"'),
 ]
 
 
@@ -196,9 +318,14 @@ def main() -> None:
         for write, cause in REFUSED:
             write(folder / "data")
             message = call(folder, "inspect", "data", status=2).stderr
+            assert cause in message and "damaged" not in message, (cause, message)
+
+        for options, cause in UNREAD_STORES:
+            zarr.create_array(folder / "store", data=STATES, zarr_format=2, overwrite=True, **options)
+            message = call(folder, "inspect", "store", status=2).stderr
             assert cause in message, (cause, message)
     print(
-        f"{len(READ)} files are read as their formats mean them, and {len(REFUSED)} are refused with the cause"
+        f"{len(READ)} files are read as their formats mean them, and {len(REFUSED) + len(UNREAD_STORES)} are refused with the cause"
     )
 
 

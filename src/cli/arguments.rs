@@ -73,7 +73,7 @@ pub enum Command {
         #[arg(long, value_name = "FILE")]
         from: Option<PathBuf>,
     },
-    /// Show how a data file is read; --set trajectories.KEY=VALUE changes that
+    /// Show how a data file, or a glob in quotes, is read; --set trajectories.KEY=VALUE changes that
     Inspect { file: PathBuf },
     /// Look after the cache
     #[command(subcommand)]

@@ -231,7 +231,7 @@ impl Context<'_> {
         let files = match from {
             None => templates::write_template(template.unwrap_or("quick"))?,
             Some(data) => {
-                let (path, read) = templates::write_for_data(data, template)?;
+                let (path, read) = study::write_for_data(data, template)?;
                 self.progress
                     .warn(&format!("read {}: {read}", data.display()));
                 vec![path]

@@ -8,14 +8,18 @@ use serde::Serialize;
 
 use super::record::{Embedding, Record};
 use science::error::{Error, Result};
+use science::state::grid::{Grid, GridAxis};
 use science::state::points::Points;
 use science::state::variables::Variables;
+use science::warning::{Code, Warning};
 
 /// A file whose columns are in the order of the experiment's variables.
 #[derive(Clone)]
 pub struct Aligned {
     pub record: Arc<Record>,
     order: Vec<usize>,
+    /// The experiment's variables that hold no values, whatever this file has there.
+    masked: Vec<Range<usize>>,
 }
 
 impl Aligned {
@@ -27,7 +31,7 @@ impl Aligned {
         variables: &Variables,
         are_named: bool,
     ) -> Result<Self> {
-        let file = record.path.display();
+        let file = record.title();
         let own = names.map_or(Some(record.variables.clone()), |names| {
             record.variables.renamed(names)
         });
@@ -67,8 +71,13 @@ impl Aligned {
             )));
         }
 
-        let order = by_name.unwrap_or_else(|| (0..variables.width()).collect());
-        Ok(Self { record, order })
+        let order: Vec<usize> = by_name.unwrap_or_else(|| (0..variables.width()).collect());
+        check_grids(&own, variables, &order).map_err(|error| error.within(file))?;
+        Ok(Self {
+            record,
+            order,
+            masked: variables.masked(),
+        })
     }
 
     /// Which of the file's variables is this one of the experiment.
@@ -80,6 +89,11 @@ impl Aligned {
         let mut points = self.record.read(rows)?;
         let take = |&column: &usize| std::mem::take(&mut points.columns[column]);
         points.columns = self.order.iter().map(take).collect();
+        for run in &self.masked {
+            points.columns[run.clone()]
+                .iter_mut()
+                .for_each(|column| column.fill(0.0));
+        }
         Ok(points)
     }
 
@@ -100,6 +114,84 @@ impl Aligned {
             self.order
         )
     }
+}
+
+/// Refuses a file that lacks a point which the experiment has, or whose cells of unequal size lie elsewhere.
+fn check_grids(own: &Variables, wanted: &Variables, order: &[usize]) -> Result<()> {
+    let flags = |variables: &Variables| {
+        let mut flags = vec![false; variables.width()];
+        variables
+            .masked()
+            .into_iter()
+            .for_each(|run| flags[run].fill(true));
+        flags
+    };
+    let (lacks, is_masked) = (flags(own), flags(wanted));
+    if let Some(number) =
+        (0..order.len()).find(|&number| lacks[order[number]] && !is_masked[number])
+    {
+        return Err(Error::input(format!(
+            "{} never has a value in this file, but is not masked in the samples; all files need the mask of the first",
+            wanted.titles([number]).concat()
+        )));
+    }
+
+    let own = own.gridded();
+    for (field, grid) in wanted.gridded() {
+        let Some((_, other)) = own
+            .iter()
+            .find(|(own, _)| own.first == order[field.first] && own.shape == field.shape)
+        else {
+            continue;
+        };
+        let is_placed = |grid: &Grid| grid.axes.iter().any(|axis| !axis.coordinates.is_empty());
+        let is_uneven = !grid.measures.is_empty() || !other.measures.is_empty();
+        if is_uneven
+            && is_placed(&grid)
+            && !grid
+                .axes
+                .iter()
+                .zip(&other.axes)
+                .all(|(one, other)| lie_alike(one, other))
+        {
+            return Err(Error::input(format!(
+                "its `{}` lies on another grid than that of the first file",
+                field.name
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// Whether their coordinates are the same, as far as both have any.
+fn lie_alike(one: &GridAxis, other: &GridAxis) -> bool {
+    let size = one
+        .coordinates
+        .iter()
+        .fold(0.0, |size: f64, point| size.max(point.abs()));
+    let mut pairs = one.coordinates.iter().zip(&other.coordinates);
+    pairs.all(|(one, other)| (one - other).abs() <= 1e-6 * size)
+}
+
+/// The variables of the first record, with only those coordinates that no other contradicts.
+pub fn on_shared_grids(records: &[Arc<Record>]) -> Variables {
+    let mut grids = records[0].variables.grids();
+    for (name, grid) in grids
+        .iter_mut()
+        .filter(|(_, grid)| grid.measures.is_empty())
+    {
+        for other in records
+            .iter()
+            .filter_map(|record| record.variables.grid(name))
+            .filter(|own| own.measures.is_empty())
+        {
+            let pairs = grid.axes.iter_mut().zip(&other.axes);
+            pairs
+                .filter(|(own, other)| !lie_alike(own, other))
+                .for_each(|(own, _)| own.coordinates.clear());
+        }
+    }
+    records[0].variables.clone().on_grids(grids)
 }
 
 /// For each number of `wanted`, that of the variable with its name and shape among `own`.
@@ -141,6 +233,26 @@ pub struct Data {
     pub are_named: bool,
     /// The usual time between two rows.
     pub step: f64,
+    /// Whether the spec leaves it open if the files are one run.
+    pub may_be_split: bool,
+}
+
+impl Data {
+    /// If files that are taken for independent runs look like the parts of one.
+    pub fn split_record(&self) -> Option<Warning> {
+        let mut pairs = self
+            .files
+            .windows(2)
+            .map(|pair| [&pair[0].record, &pair[1].record]);
+        let [earlier, later] =
+            pairs.find(|[earlier, later]| self.may_be_split && later.continues(earlier))?;
+        Some(Code::SplitRecord.warn(format!(
+            "the clock of {} goes on from that of {}, but each file is taken for an independent run, and loses its own \
+             `transient`. Say `join: true` if they are one run, or else `join: false`",
+            later.title(),
+            earlier.title()
+        )))
+    }
 }
 
 /// What decides the samples of files, beside each file's fingerprint.

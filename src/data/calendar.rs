@@ -91,6 +91,16 @@ impl Calendar {
         })
     }
 
+    /// A reading of the clock as `other` would show it. None if the two count their years differently.
+    pub fn converted(self, reading: f64, other: Self) -> Option<f64> {
+        let seconds = reading * self.unit + (self.zero - other.zero);
+        (self.years == other.years).then_some(if self == other {
+            reading
+        } else {
+            seconds / other.unit
+        })
+    }
+
     /// A reading of the clock in ISO 8601, to the millisecond. It is a date alone if the `next` is at midnight too.
     pub fn text(self, reading: f64, next: f64) -> Option<String> {
         let [now, next] = [reading, next].map(|own| ((self.zero + own * self.unit) * 1e3).round());

@@ -1,6 +1,6 @@
 //! Decides which series of a file are the state variables, and which is the clock.
 
-use super::formats::{Array, Contents, Role};
+use super::formats::{Array, AxisRole, Contents, Dimension, Role};
 use super::selection::Selection;
 use super::series::{self, Series, check_readable, find_array};
 use super::sorting::{Ground, HEAD_ROWS, Sorted, Sorter, Suspect, TELLING_ROWS};
@@ -221,22 +221,23 @@ fn suspects(
         .collect();
 
     // Where the file names its axes, a grid of the record's length is told from a clock.
-    let axis = arrays[variables[0].array]
+    let time = arrays[variables[0].array]
         .dimensions
-        .iter()
-        .zip(&arrays[variables[0].array].axes);
-    let axes: Vec<&String> = axis
-        .filter(|(_, length)| **length == len)
-        .map(|(name, _)| name)
-        .collect();
+        .get(variables[0].along);
+    let time = time.and_then(|own| own.name.as_ref());
+    let runs_in_time = |own: &Dimension| {
+        own.role == Some(AxisRole::Time)
+            || time
+                .zip(own.name.as_ref())
+                .is_none_or(|(time, own)| time == own)
+    };
     let is_beside = |&index: &usize| {
         let array = &arrays[index];
         array.axes == [len]
             && array.obstacle().is_none()
             && array
-                .dimensions
-                .first()
-                .is_none_or(|name| axes.is_empty() || axes.contains(&name))
+                .long()
+                .all(|axis| runs_in_time(&array.dimensions[axis]))
             && !selection.is_other(array)
             && (array.role != Role::Values
                 || (candidates.are_expanded
@@ -247,7 +248,14 @@ fn suspects(
         .map(|index| Series::vector(arrays, index));
     all.splice(0..0, beside);
     // No point of a grid is a clock, however it runs.
-    all.retain(|series| arrays[series.array].axes.len() < 3 || selection.fields != Some(true));
+    all.retain(|series| {
+        let array = &arrays[series.array];
+        let is_grid = array.axes.len() > 2 && selection.fields == Some(true);
+        let has_space = array.long().any(|axis| {
+            axis != series.along && array.dimensions[axis].role == Some(AxisRole::Space)
+        });
+        !is_grid && !has_space
+    });
     all.retain(|series| series.len == len && !(is_settled && is_variable(series)));
 
     let mut suspects = Vec::new();
@@ -327,10 +335,11 @@ impl Choice {
             .filter(|(index, _)| !is_used[*index])
         {
             let reason = match &array.role {
-                Role::Words(reason) | Role::Unreadable(reason) => reason,
+                Role::Words(reason) | Role::Unreadable(reason) | Role::Auxiliary(reason) => reason,
                 Role::Dates | Role::Time => "is a clock that is not used",
                 Role::Coordinate => "is a coordinate or an index",
                 Role::Values if array.axes.is_empty() => "is a single number",
+                Role::Values if array.size() == 0 => "is empty",
                 Role::Values if is_open => {
                     "stands beside the matrix; a list for `dataset` joins them"
                 }

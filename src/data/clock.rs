@@ -1,5 +1,6 @@
 //! The times of a record's rows: their unit, their pauses, and whether they are even.
 
+use super::calendar::Calendar;
 use science::numerics::stats::round_to_digits;
 
 /// Steps that differ from their mean by less than this share are even, and only rounded in the file.
@@ -16,6 +17,35 @@ pub struct Pause {
     pub after: usize,
     /// Its length, in usual steps.
     pub steps: f64,
+}
+
+/// The first and last readings of a clock that rises, and its mean step.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    first: f64,
+    last: f64,
+    step: f64,
+    pub calendar: Option<Calendar>,
+}
+
+impl Extent {
+    pub fn of(readings: &[f64], calendar: Option<Calendar>) -> Option<Self> {
+        Some(Self {
+            step: mean_step(readings).filter(|&step| step > 0.0)?,
+            first: readings[0],
+            last: readings[readings.len() - 1],
+            calendar,
+        })
+    }
+
+    /// Whether it begins where an `earlier` clock ends, or about a step later.
+    pub fn continues(self, earlier: Self) -> bool {
+        let first = match self.calendar.zip(earlier.calendar) {
+            Some((own, other)) => own.converted(self.first, other),
+            None => Some(self.first),
+        };
+        first.is_some_and(|first| (-0.01..2.5).contains(&((first - earlier.last) / earlier.step)))
+    }
 }
 
 pub fn mean_step(times: &[f64]) -> Option<f64> {
@@ -95,19 +125,7 @@ pub fn dates_to_times(dates: &mut [f64], interval: f64) {
     let mut steps: Vec<f64> = dates.windows(2).map(|pair| pair[1] - pair[0]).collect();
     let median = middle(&mut steps.clone());
 
-    // The shortest month, quarter or year that is met, in days, and the longest.
-    let is_calendar = [(28.0, 31.0), (89.0, 92.0), (365.0, 366.0)]
-        .into_iter()
-        .any(|(shortest, longest): (f64, f64)| {
-            (shortest as i32..=longest as i32).any(|days| {
-                let in_days = steps.iter().map(|step| step / median * f64::from(days));
-                let fitting = in_days.filter(|days| {
-                    (days - days.round()).abs() < 0.05
-                        && (shortest..=longest).contains(&days.round())
-                });
-                10 * fitting.count() >= 9 * steps.len()
-            })
-        });
+    let is_calendar = are_calendar_steps(&steps, median);
     for step in &mut steps {
         *step /= median;
         if is_calendar && (*step / step.round() - 1.0).abs() < 0.11 {
@@ -121,6 +139,30 @@ pub fn dates_to_times(dates: &mut [f64], interval: f64) {
         elapsed += step;
         *date = elapsed * interval;
     }
+}
+
+fn are_calendar_steps(steps: &[f64], median: f64) -> bool {
+    // The shortest month, quarter or year that is met, in days, and the longest.
+    [(28.0, 31.0), (89.0, 92.0), (365.0, 366.0)]
+        .into_iter()
+        .any(|(shortest, longest): (f64, f64)| {
+            (shortest as i32..=longest as i32).any(|days| {
+                let in_days = steps.iter().map(|step| step / median * f64::from(days));
+                let fitting = in_days.filter(|days| {
+                    (days - days.round()).abs() < 0.05
+                        && (shortest..=longest).contains(&days.round())
+                });
+                10 * fitting.count() >= 9 * steps.len()
+            })
+        })
+}
+
+/// Whether every step is one month, quarter or year.
+pub fn follows_calendar(times: &[f64]) -> bool {
+    let steps: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    let median = middle(&mut steps.clone());
+    steps.iter().all(|step| (step / median - 1.0).abs() < 0.11)
+        && are_calendar_steps(&steps, median)
 }
 
 /// The lower median, which is one of the values.

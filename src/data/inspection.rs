@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
+use super::keys::HELP;
 use super::record::Record;
 use super::survey::Survey;
 use science::error::Result;
@@ -13,15 +14,6 @@ use science::warning::Warning;
 
 /// The text lists at most so many arrays and variables. JSON has them all.
 const LISTED: usize = 24;
-
-const KEYS: &str = "  dataset    the array to read, a list of arrays to join, or a workbook's sheet
-  columns    the variables, by name or by position from 1
-  time       the clock, or none
-  samples    rows or columns: which way the samples run
-  fields     true or false: whether an array of several axes is one field, or a variable for each point
-  skip       how many lines stand before the table
-  missing    values whose rows are left out, such as [-9999, nan]
-  transient  the time to leave out at the start";
 
 #[derive(Serialize)]
 pub struct Inspection {
@@ -44,6 +36,9 @@ pub struct Inspection {
 struct ArrayShape {
     name: Option<String>,
     shape: Vec<usize>,
+    /// What each of its axes was taken for, if it is part of the state and no column of a table.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    axes: Vec<String>,
 }
 
 #[derive(Serialize)]
@@ -73,8 +68,11 @@ impl Inspection {
                 .try_for_each(|rows| record.read(rows).map(drop))?;
         }
 
+        let weights = record.variables.weights();
+        let weight = |number: usize| weights.as_ref().map_or(1.0, |all| all[number]);
         let summary = |(field, variable): (Field, String)| {
-            let extremes = &survey.extremes[field.numbers()];
+            let numbers = field.numbers().filter(|&number| weight(number) > 0.0);
+            let extremes = Vec::from_iter(numbers.map(|number| &survey.extremes[number]));
             Summary {
                 variable,
                 min: extremes
@@ -87,9 +85,9 @@ impl Inspection {
                     .fold(f64::INFINITY, f64::min),
                 mean: field
                     .numbers()
-                    .map(|number| survey.profile.overall(number).mean)
+                    .map(|number| weight(number) * survey.profile.overall(number).mean)
                     .sum::<f64>()
-                    / field.size() as f64,
+                    / field.numbers().map(weight).sum::<f64>(),
             }
         };
         let Record {
@@ -98,10 +96,20 @@ impl Inspection {
             timeline,
             ..
         } = record;
-        let shapes = contents.arrays.iter().map(|array| ArrayShape {
-            name: array.name.clone(),
-            shape: array.axes.clone(),
-        });
+        let shapes = contents
+            .arrays
+            .iter()
+            .enumerate()
+            .map(|(index, array)| ArrayShape {
+                name: array.name.clone(),
+                shape: array.axes.clone(),
+                axes: match array.axes.len() > 1
+                    && choice.variables.iter().any(|own| own.array == index)
+                {
+                    true => super::axes::described(array),
+                    false => Vec::new(),
+                },
+            });
         let left_out = choice.left_out.iter().map(|(what, why)| LeftOut {
             what: what.clone(),
             why: why.clone(),
@@ -122,7 +130,13 @@ impl Inspection {
                 .map(summary)
                 .collect(),
             left_out: left_out.collect(),
-            remarks: [&contents.remarks[..], &timeline.remarks, &choice.remarks].concat(),
+            remarks: [
+                &contents.remarks[..],
+                &record.remarks,
+                &timeline.remarks,
+                &choice.remarks,
+            ]
+            .concat(),
             warnings: survey.warnings.clone(),
             clock_description: timeline.description.clone(),
         })
@@ -173,10 +187,15 @@ impl fmt::Display for Inspection {
 
         let array = |(index, array): (usize, &ArrayShape)| {
             format!(
-                "{:<4} {:<16} {:?}",
+                "{:<4} {:<16} {:?}{}",
                 index + 1,
                 array.name.as_deref().unwrap_or_default(),
-                array.shape
+                array.shape,
+                if array.axes.is_empty() {
+                    String::new()
+                } else {
+                    format!("  {}", array.axes.join(", "))
+                }
             )
         };
         section(out, "Arrays", self.arrays.iter().enumerate().map(array))?;
@@ -210,7 +229,7 @@ impl fmt::Display for Inspection {
         section(out, "Remarks", self.remarks.iter().cloned())?;
         writeln!(
             out,
-            "\nKeys that change this, in a spec or as --set trajectories.KEY=VALUE\n{KEYS}"
+            "\nKeys that change this, in a spec or as --set trajectories.KEY=VALUE\n{HELP}"
         )
     }
 }

@@ -48,7 +48,7 @@ pub enum Meaning {
     Time,
     /// A clock, if its values are like one.
     LikeTime,
-    /// The label of a row, whatever its values.
+    /// The label of a row, if its values are like one.
     Index,
     /// A count of steps or of time spent computing, if its values are like one.
     Counter,

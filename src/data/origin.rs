@@ -1,6 +1,7 @@
 //! Where the samples of a record stand in its file, and when they were taken.
 
 use std::ops::Range;
+use std::path::Path;
 
 use super::formats::guarded;
 use super::record::Record;
@@ -8,9 +9,29 @@ use super::series::Series;
 use science::error::Result;
 
 impl Record {
-    /// Among the rows of the file's data, from 0.
+    /// Among the rows of the file's data, or of all that were joined, from 0.
     pub fn file_row(&self, sample: usize) -> usize {
         self.timeline.file_row(sample)
+    }
+
+    /// Its file, or those that were joined.
+    pub fn paths(&self) -> Vec<&Path> {
+        match &self.contents.parts[..] {
+            [] => vec![&self.path],
+            parts => parts.iter().map(|(_, path)| path.as_path()).collect(),
+        }
+    }
+
+    /// Which of its [`Self::paths`] has a sample, and in which of that file's rows, from 0.
+    pub fn source_of(&self, sample: usize) -> (usize, usize) {
+        let (parts, row) = (&self.contents.parts, self.file_row(sample));
+        match parts
+            .partition_point(|(before, _)| *before <= row)
+            .checked_sub(1)
+        {
+            Some(part) => (part, row - parts[part].0),
+            None => (0, row),
+        }
     }
 
     /// The longest runs of samples with no pause and no missing row between them.

@@ -2,20 +2,21 @@
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
 
 use rayon::prelude::*;
 
 use super::choice::{Choice, choose};
 use super::clock;
-use super::formats::{self, Axis, Contents, guarded};
+use super::fields::{self, Splitting};
+use super::formats::{Contents, Stamped, guarded};
+use super::opened::Opened;
+use super::places::{not_finite, place};
+use super::runs;
 use super::selection::Selection;
 use super::series::{self, Series, check_readable, find_array};
-use super::state;
-use super::timeline::{Timeline, place};
+use super::timeline::Timeline;
 use crate::settings::forms::spelled;
 use science::error::{Error, Result};
-use science::key::Key;
 use science::state::points::Points;
 use science::state::variables::Variables;
 use science::warning::Warning;
@@ -50,60 +51,96 @@ impl Embedding {
 }
 
 pub struct Record {
+    /// Of its file, or of the first if several were joined.
     pub path: PathBuf,
-    /// The BLAKE3 hash of the file's bytes.
+    /// Which of several runs in one array it is, from 0.
+    pub run: Option<usize>,
+    /// The BLAKE3 hash of the bytes of its files.
     pub checksum: String,
     /// Names fit for expressions. Unnamed columns are x1, x2, ….
     pub variables: Variables,
-    /// Whether the points of an array with several axes besides time are variables of their own.
-    pub splits_fields: bool,
+    pub splitting: Splitting,
     pub is_named: bool,
     pub rows: usize,
     pub(super) contents: Contents,
     pub(super) choice: Choice,
     pub(super) timeline: Timeline,
+    /// On its grids and its run.
+    pub(super) remarks: Vec<String>,
+    /// The variables that hold no values.
+    masked: Vec<Range<usize>>,
+    /// About its axes and its storage.
+    doubts: Vec<Warning>,
     embedding: Embedding,
-    /// Of the file when it was hashed, to notice an edit during a run.
-    stamp: Stamp,
-}
-
-/// A file's size and time, which any edit changes. None if it is gone.
-pub type Stamp = Option<(u64, SystemTime)>;
-
-pub fn stamp(path: &Path) -> Stamp {
-    let metadata = path.metadata().ok()?;
-    Some((metadata.len(), metadata.modified().ok()?))
+    /// As it was when it was hashed, to notice an edit during a run.
+    file: Stamped,
 }
 
 impl Record {
+    /// Of a file that holds one run.
     pub fn open(path: &Path, selection: &Selection, embedding: Option<Embedding>) -> Result<Self> {
-        guarded(|| Self::read_outline(path, selection, embedding))
-            .map_err(|error| error.within(path.display()))
+        let mut runs = Self::runs(&Opened::open(path, selection)?, selection, embedding)?;
+        match runs.len() {
+            1 => Ok(runs.remove(0)),
+            count => Err(Error::input(format!(
+                "{}: it holds {count} runs, where one is needed",
+                path.display()
+            ))),
+        }
     }
 
-    fn read_outline(
-        path: &Path,
+    /// One for each run that is in a file.
+    pub(super) fn runs(
+        opened: &Opened,
+        selection: &Selection,
+        embedding: Option<Embedding>,
+    ) -> Result<Vec<Self>> {
+        let arrange = || {
+            if let Some(array) = opened.arrays().next().filter(|_| opened.is_snapshot()) {
+                return Err(Error::input(format!(
+                    "it holds one snapshot: {} has the shape {:?}, and no time passes along it. Name all the files of the \
+                     run, with `join: true` if some hold more; or say where the time is with `axes`",
+                    array.title(),
+                    array.shape()
+                )));
+            }
+            let one = |run, contents| Self::arrange(opened, contents, run, selection, embedding);
+            let runs = runs::split(opened, selection)?;
+            if runs.is_empty() {
+                return Ok(vec![one(None, opened.contents.clone())?]);
+            }
+            let count = runs.len();
+            let of_run = |(run, contents)| {
+                one(Some((run, count)), contents)
+                    .map_err(|error| error.within(format!("run {}", run + 1)))
+            };
+            runs.into_iter().enumerate().map(of_run).collect()
+        };
+        let (records, checksum) = rayon::join(|| guarded(arrange), || opened.checksum());
+        let located = |error: Error| error.within(opened.file.path.display());
+        let (mut records, checksum): (Vec<Self>, _) =
+            (records.map_err(located)?, checksum.map_err(located)?);
+        records
+            .iter_mut()
+            .for_each(|record| record.checksum = checksum.to_string());
+        Ok(records)
+    }
+
+    /// `run` has its number and their count.
+    fn arrange(
+        opened: &Opened,
+        contents: Contents,
+        run: Option<(usize, usize)>,
         selection: &Selection,
         embedding: Option<Embedding>,
     ) -> Result<Self> {
-        let stamp = stamp(path);
-        let contents = formats::open(path, selection.keys())?;
-        if selection.skip.is_some() && !contents.format.starts_with("text") && !contents.is_sheet {
-            return Err(Error::input(format!(
-                "`skip` counts lines of text, and this is {}; `transient` leaves out the first samples",
-                contents.format
-            )));
-        }
-
-        let arrange = || {
-            let choice = choose(&contents, selection)?;
-            let timeline = Timeline::new(&contents, &choice, selection)?;
-            Ok((choice, timeline))
-        };
-        let (arranged, checksum): (Result<_>, _) = rayon::join(arrange, || Key::of_file(path));
-        let (choice, mut timeline) = arranged?;
-        let (mut variables, splits_fields) =
-            state::variables(&choice.variables, &contents.arrays, selection);
+        let choice = choose(&contents, selection)?;
+        let (mut variables, splitting) =
+            fields::variables(&choice.variables, &contents.arrays, selection)?;
+        let masked = variables.masked();
+        let mut timeline = Timeline::new(&contents, &choice, &masked, selection)?;
+        let mut remarks = fields::remarks(&variables);
+        remarks.extend(run.map(|(_, count)| format!("one of {count} runs")));
         let has_name = |series: &Series| {
             series.name.is_some()
                 || (variables.has_fields() && contents.arrays[series.array].name.is_some())
@@ -129,17 +166,21 @@ impl Record {
         }
 
         let record = Self {
-            path: path.into(),
-            checksum: checksum.map_err(Error::input)?.to_string(),
+            path: opened.file.path.clone(),
+            run: run.map(|(run, _)| run),
+            checksum: String::new(),
             variables,
-            splits_fields,
+            splitting,
+            remarks,
+            masked,
+            doubts: opened.doubts.clone(),
             is_named,
             rows: timeline.len(),
             contents,
             choice,
             timeline,
             embedding: embedding.unwrap_or(Embedding::NONE),
-            stamp,
+            file: opened.file.clone(),
         };
         // Text is in memory, so a bad cell anywhere is found before any work.
         let checked = if record.contents.lines.is_some() {
@@ -152,6 +193,20 @@ impl Record {
             .into_par_iter()
             .find_map_first(|rows| record.read_finite(rows).err());
         fault.map_or(Ok(record), Err)
+    }
+
+    /// Its path, and its run if that has several.
+    pub fn title(&self) -> String {
+        let run = self
+            .run
+            .map_or(String::new(), |run| format!(", run {}", run + 1));
+        format!("{}{run}", self.path.display())
+    }
+
+    /// Whether its clock goes on from that of an `earlier` record.
+    pub fn continues(&self, earlier: &Self) -> bool {
+        let both = self.timeline.extent.zip(earlier.timeline.extent);
+        self.run.is_none() && both.is_some_and(|(own, earlier)| own.continues(earlier))
     }
 
     /// The time of each row, if the file has a clock. Pauses are taken out of it.
@@ -215,12 +270,12 @@ impl Record {
             }
         }
 
-        if stamp(&self.path) != self.stamp {
-            return Err(Error::input(
-                "the file changed while it was being read; run again",
-            ));
+        for run in &self.masked {
+            columns[run.clone()]
+                .iter_mut()
+                .for_each(|column| column.fill(0.0));
         }
-        Ok(columns)
+        self.file.check().map(|()| columns)
     }
 
     fn read_finite(&self, rows: Range<usize>) -> Result<Vec<Vec<f64>>> {
@@ -239,12 +294,7 @@ impl Record {
                 _ => (&self.choice.variables[0], index * self.embedding.delay),
             };
             let file_row = self.timeline.file_row(rows.start + row) - lag;
-            return Err(super::timeline::not_finite(
-                &self.contents,
-                series,
-                file_row,
-                values[row],
-            ));
+            return Err(not_finite(&self.contents, series, file_row, values[row]));
         }
         Ok(columns)
     }
@@ -252,7 +302,7 @@ impl Record {
     /// The states in some rows. With uneven steps, each weighs the time that it stands for, in mean steps.
     pub fn read(&self, rows: Range<usize>) -> Result<Points> {
         let columns = guarded(|| self.read_finite(rows.clone()));
-        let columns = columns.map_err(|error| error.within(self.path.display()))?;
+        let columns = columns.map_err(|error| error.within(self.title()))?;
         Ok(Points {
             columns,
             weights: self.weights(rows),
@@ -260,6 +310,9 @@ impl Record {
     }
 
     pub(super) fn weights(&self, rows: Range<usize>) -> Option<Vec<f64>> {
+        if let Some(spans) = &self.timeline.spans {
+            return Some(rows.map(|row| spans[self.timeline.file_row(row)]).collect());
+        }
         let times = self.times().filter(|_| self.timeline.is_uneven)?;
         let mean = self.step().unwrap_or(1.0);
         let weight = |row: usize| {
@@ -332,74 +385,15 @@ impl Record {
         arrays.sum::<usize>() + 8 * self.times().map_or(0, <[f64]>::len)
     }
 
-    /// Which columns and rows were chosen, for cache keys. A file that the first release read right keeps its key.
-    pub fn outline(&self) -> String {
-        let clock = self
-            .choice
-            .clock
-            .as_ref()
-            .map(|clock| &clock.0)
-            .filter(|_| self.times().is_some());
-        let places = self
-            .choice
-            .variables
-            .iter()
-            .chain(clock)
-            .map(|s| (s.array, s.place, s.along == Axis::Columns));
-        let mut outline = format!("{:?} {}", places.collect::<Vec<_>>(), clock.is_some());
-
-        if self.contents.is_revised {
-            let first_line = self.contents.lines.as_ref().and_then(|lines| lines.first());
-            outline += &format!(
-                " revised {} {first_line:?} {}",
-                self.contents.format,
-                self.contents.is_table && self.contents.lines.is_none()
-            );
-        }
-        outline + &self.timeline.outline()
-    }
-
-    /// The doubts about its clock.
-    pub(super) fn clock_warnings(&self) -> impl Iterator<Item = Warning> {
+    /// The doubts about its clock, its axes and its storage.
+    pub(super) fn warnings(&self) -> impl Iterator<Item = Warning> {
         let located = |(code, text): &(science::warning::Code, String)| {
             code.warn(format!("{}: {text}", self.path.display()))
         };
-        self.timeline.doubts.iter().map(located)
-    }
-
-    /// What was read, in one line.
-    pub fn description(&self) -> String {
-        let described = self.variables.described();
-        let names = match &described[..] {
-            [first, .., last] if described.len() > 8 => format!("{first}, …, {last}"),
-            names => names.join(", "),
-        };
-        let mut parts = vec![format!(
-            "{} samples of {} variables ({names})",
-            self.rows,
-            described.len()
-        )];
-
-        let first = &self.choice.variables[0];
-        match (&self.contents.arrays[first.array].axes[..], first.along) {
-            (axes @ [_, _, _, ..], Axis::Rows) => {
-                parts.push(format!("along the first axis of the shape {axes:?}"))
-            }
-            (axes @ [_, _, _, ..], Axis::Columns) => {
-                parts.push(format!("along the last axis of the shape {axes:?}"))
-            }
-            (_, Axis::Columns) => parts.push("one in each column of the matrix".into()),
-            (_, Axis::Rows) => {}
-        }
-
-        parts.push(self.timeline.description.clone());
-        [
-            &parts[..],
-            &self.timeline.remarks,
-            &self.choice.remarks,
-            &self.contents.remarks,
-        ]
-        .concat()
-        .join("; ")
+        let others = self
+            .doubts
+            .iter()
+            .map(|own| own.within(&self.path.display().to_string()));
+        self.timeline.doubts.iter().map(located).chain(others)
     }
 }

@@ -9,6 +9,10 @@ pub struct Selection {
     pub columns: Option<Vec<String>>,
     pub time: Option<String>,
     pub samples: Option<Axis>,
+    /// A word for each axis of the state's arrays.
+    pub axes: Option<Vec<String>>,
+    /// Whether several files are one run. Default: if each holds one snapshot.
+    pub join: Option<bool>,
     pub skip: Option<usize>,
     /// Rows with one of these values are left out. They are words, since `nan` is one of them.
     pub missing: Vec<String>,
@@ -54,6 +58,13 @@ impl Selection {
         };
         self.missing.iter().map(value).collect()
     }
+}
+
+pub fn is_missing(value: f64, marks: &[f64]) -> bool {
+    // A file in single precision holds −99.99 only roughly.
+    marks.iter().any(|&mark| {
+        value == mark || value == f64::from(mark as f32) || (mark.is_nan() && !value.is_finite())
+    })
 }
 
 /// Takes from a reader's error its advice of a key, for the files that have no keys: a program's answer, and `values`.

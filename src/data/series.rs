@@ -2,14 +2,15 @@
 
 use std::ops::Range;
 
-use super::formats::{Array, Axis};
+use super::formats::Array;
 use science::error::{Error, Result, suggestion};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Series {
     pub array: usize,
     pub place: usize,
-    pub along: Axis,
+    /// The dimension of the array that its samples run along.
+    pub along: usize,
     pub name: Option<String>,
     pub len: usize,
     /// Its position among its like, from 1: what `columns` and `time` take.
@@ -21,11 +22,19 @@ impl Series {
         Self {
             array,
             place: 0,
-            along: Axis::Rows,
+            along: arrays[array].long().next().unwrap_or(0),
             name: arrays[array].name.clone(),
             len: arrays[array].axes.first().copied().unwrap_or(1),
             position: array + 1,
         }
+    }
+
+    /// Which of the array's axes that is, not counting those of length 1.
+    pub fn axis(&self, arrays: &[Array]) -> usize {
+        arrays[self.array]
+            .long()
+            .position(|axis| axis == self.along)
+            .unwrap_or(0)
     }
 
     pub fn is(&self, other: &Self) -> bool {
@@ -72,11 +81,7 @@ pub fn read(wanted: &[Series], arrays: &[Array], rows: Range<usize>) -> Result<V
     let mut columns = Vec::new();
     for run in wanted.chunk_by(|a, b| a.array == b.array && a.place != b.place) {
         let places: Vec<usize> = run.iter().map(|series| series.place).collect();
-        columns.extend(
-            arrays[run[0].array]
-                .elements
-                .read(run[0].along, rows.clone(), &places)?,
-        );
+        columns.extend(arrays[run[0].array].read(run[0].along, rows.clone(), &places)?);
     }
     Ok(columns)
 }

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::formats::{self, Array, Axis, Contents, Role, guarded};
+use super::formats::{self, Array, Contents, Role, by_rows, guarded};
 use super::names::{self, Meaning};
 use super::selection::Selection;
 use super::series::{check_readable, find_array};
@@ -106,9 +106,7 @@ impl Snapshot {
     fn read(&self, index: usize) -> Result<Vec<f64>> {
         check_readable(&self.contents.arrays, index)?;
         let array = &self.contents.arrays[index];
-        let rows = array.axes.first().copied().unwrap_or(1);
-        let places = Vec::from_iter(0..array.size() / rows.max(1));
-        let values = by_rows(&array.elements.read(Axis::Rows, 0..rows, &places)?);
+        let values = array.numbers()?;
         match values.iter().position(|value| !value.is_finite()) {
             Some(place) => Err(Error::input(format!(
                 "number {} of {} is {}",
@@ -159,9 +157,4 @@ impl Snapshot {
             arrays.join(", ")
         ))
     }
-}
-
-fn by_rows(columns: &[Vec<f64>]) -> Vec<f64> {
-    let rows = 0..columns.first().map_or(0, Vec::len);
-    Vec::from_iter(rows.flat_map(|row| columns.iter().filter_map(move |own| own.get(row).copied())))
 }

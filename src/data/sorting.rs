@@ -113,6 +113,8 @@ pub struct Suspect {
     /// Whether it would be a state variable otherwise.
     pub is_variable: bool,
     course: Course,
+    /// Whether its first values are whole numbers.
+    is_whole: bool,
     meaning: Meaning,
     role: Role,
 }
@@ -136,6 +138,9 @@ impl Suspect {
             series: series.clone(),
             is_variable,
             course,
+            is_whole: head
+                .iter()
+                .all(|value| value.fract() == 0.0 || value.is_nan()),
             meaning: series
                 .name
                 .as_deref()
@@ -180,7 +185,7 @@ impl Suspect {
             .then_some(1)
             .or(self.rises().then_some(5)),
             (Role::Values | Role::Coordinate | Role::Time, Meaning::Time) => Some(0),
-            (Role::Time, _) => Some(2),
+            (Role::Time, _) | (Role::Auxiliary(_), Meaning::Time) => Some(2),
             (_, Meaning::LikeTime) if has_course && self.role != Role::Dates => Some(3),
             (Role::Dates, _) => Some(6),
             _ => None,
@@ -253,7 +258,8 @@ impl Sorter {
         for suspect in suspects.iter().filter(|suspect| suspect.is_variable) {
             let has_course = is_telling && suspect.course != Course::Wanders;
             let is_counter = match suspect.meaning {
-                Meaning::Index => true,
+                // An index of the climate or of a market has fractions, and wanders.
+                Meaning::Index => suspect.is_whole || suspect.course != Course::Wanders,
                 Meaning::Time if suspect.series.name.as_deref() != Some("T") => has_course,
                 Meaning::LikeTime | Meaning::Counter => has_course,
                 Meaning::Time | Meaning::Variable => is_telling && suspect.course == Course::Counts,

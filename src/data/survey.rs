@@ -88,6 +88,16 @@ fn is_usual_mark(value: f64) -> bool {
         || [32767.0, 32768.0, 65535.0, 2_147_483_647.0, 2_147_483_648.0].contains(&size)
 }
 
+/// A number from a file in single precision is shown as it was typed.
+fn typed(value: f64) -> String {
+    let typed = if f64::from(value as f32) == value {
+        format!("{:?}", value as f32)
+    } else {
+        format!("{value:?}")
+    };
+    typed.trim_end_matches(".0").into()
+}
+
 pub struct Survey {
     pub profile: Profile,
     pub extremes: Vec<Extremes>,
@@ -117,13 +127,16 @@ impl Survey {
         let mut survey = Self {
             profile: Profile::new(width, record.rows),
             extremes: vec![none; width],
-            warnings: record.clock_warnings().collect(),
+            warnings: record.warnings().collect(),
             has_strays: false,
         };
 
+        let series = &record.choice.variables;
+        survey.profile.has_one_unit = series.iter().all(|own| own.array == series[0].array);
+
         for rows in parts(0..record.rows, width) {
             let columns = guarded(|| record.read_columns(rows.clone()));
-            let columns = columns.map_err(|error| error.within(record.path.display()))?;
+            let columns = columns.map_err(|error| error.within(record.title()))?;
             let slices: Vec<&[f64]> = columns.iter().map(Vec::as_slice).collect();
             let weights = record.weights(rows.clone());
             let add_extremes = || {
@@ -136,7 +149,7 @@ impl Survey {
             );
         }
 
-        let stray = survey.stray(record);
+        let stray = survey.stray(record).or_else(|| survey.unmasked(record));
         survey.has_strays = stray.is_some();
         survey.warnings.extend(stray);
         Ok(survey)
@@ -160,22 +173,36 @@ impl Survey {
             .next()
             .filter(|_| record.rows >= FEWEST_ROWS)?;
 
-        // A number from a file in single precision is shown as it was typed.
-        let value = sign * end.value;
-        let typed = if f64::from(value as f32) == value {
-            format!("{:?}", value as f32)
-        } else {
-            format!("{value:?}")
-        };
-        let typed = typed.trim_end_matches(".0");
+        let typed = typed(sign * end.value);
         Some(Code::MissingValue.warn(format!(
             "{}: {} is {typed} in {} row(s), first at {}, and the nearest other value is {}. \
              If it marks missing data, say `missing: [{typed}]`",
-            record.path.display(),
+            record.title(),
             record.variables.titles([variable]).concat(),
             end.count,
             record.place(variable, end.first_row),
             round_to_digits(sign * end.next, 4)
+        )))
+    }
+
+    /// A point of a field that always holds a usual mark, where others vary, is land that the file does not declare.
+    fn unmasked(&self, record: &Record) -> Option<Warning> {
+        let constant =
+            |own: &Extremes| Some(own.least.value).filter(|&value| value == -own.greatest.value);
+        let is_mark = |own: &Extremes| {
+            constant(own).is_some_and(|value| is_usual_mark(value) && value.abs() >= 999.0)
+        };
+        let first = self.extremes.iter().position(is_mark);
+        let first = first.filter(|_| {
+            record.rows >= FEWEST_ROWS
+                && (record.variables.has_fields() || record.splitting.is_possible)
+        })?;
+        let typed = typed(self.extremes[first].least.value);
+        Some(Code::MissingValue.warn(format!(
+            "{}: {} is always {typed}, as are {} more points. If that marks them as missing, say `missing: [{typed}]`",
+            record.title(),
+            record.variables.titles([first]).concat(),
+            self.extremes.iter().filter(|own| is_mark(own)).count() - 1
         )))
     }
 
@@ -184,7 +211,7 @@ impl Survey {
         Some(Code::Drift.warn(format!(
             "{}: {}. Leave out a start-up with `transient`; remove a trend, or replace an angle that winds by its \
              sine and cosine",
-            record.path.display(),
+            record.title(),
             drift.describe(&record.variables.titles(0..record.variables.width()))
         )))
     }

@@ -3,9 +3,11 @@
 use std::ops::Range;
 
 use super::choice::Choice;
-use super::clock::{self, Pause};
-use super::formats::{Axis, Contents, Role};
-use super::selection::Selection;
+use super::clock::{self, Extent, Pause};
+use super::formats::{Array, Contents, Role};
+use super::labels;
+use super::places::{not_finite, place};
+use super::selection::{Selection, is_missing};
 use super::series::{self, Series};
 use super::sorting::Ground;
 use science::error::{Error, Result};
@@ -23,6 +25,10 @@ pub struct Timeline {
     pub times: Option<Vec<f64>>,
     pub is_uneven: bool,
     pub has_dates: bool,
+    /// The time that each row of the file stands for, in mean steps, if the file gives its bounds.
+    pub spans: Option<Vec<f64>>,
+    /// The clock as the file has it.
+    pub extent: Option<Extent>,
     /// Whether the times differ from the numbers in the file.
     is_adjusted: bool,
     /// Whether rows were left out for another reason than the start of an embedding.
@@ -34,44 +40,14 @@ pub struct Timeline {
     pub doubts: Vec<(Code, String)>,
 }
 
-/// Where a sample of a series stands in its file.
-pub fn place(contents: &Contents, series: &Series, row: usize) -> String {
-    let row = contents
-        .lines
-        .as_ref()
-        .map_or(row + 1, |lines| lines[row] as usize);
-    match series.along {
-        Axis::Rows => format!("row {row}, column {}", series.title()),
-        Axis::Columns => format!("column {row}, row {}", series.title()),
-    }
-}
-
-pub fn not_finite(contents: &Contents, series: &Series, row: usize, value: f64) -> Error {
-    let explained = contents.arrays[series.array].elements.explain_nan(row);
-    let problem = explained.unwrap_or_else(|| format!("{value} is not a finite number"));
-    let place = match (&contents.lines, &series.name) {
-        (Some(lines), Some(name)) => {
-            return Error::input(format!(
-                "row {}, column {}: {problem}; `missing: [nan]` leaves out the rows that lack `{name}`",
-                lines[row], series.position
-            ));
-        }
-        _ => place(contents, series, row),
-    };
-    Error::input(format!(
-        "{place}: {problem}; `missing: [nan]` leaves such rows out"
-    ))
-}
-
-fn is_missing(value: f64, marks: &[f64]) -> bool {
-    // A file in single precision holds −99.99 only roughly.
-    marks.iter().any(|&mark| {
-        value == mark || value == f64::from(mark as f32) || (mark.is_nan() && !value.is_finite())
-    })
-}
-
 impl Timeline {
-    pub fn new(contents: &Contents, choice: &Choice, selection: &Selection) -> Result<Self> {
+    /// The `masked` variables have no values to be missed.
+    pub fn new(
+        contents: &Contents,
+        choice: &Choice,
+        masked: &[Range<usize>],
+        selection: &Selection,
+    ) -> Result<Self> {
         let file_rows = choice.variables[0].len;
         let mut timeline = Self {
             file_rows,
@@ -80,7 +56,7 @@ impl Timeline {
             ..Self::default()
         };
 
-        timeline.drop_missing(contents, choice, &selection.missing_values()?)?;
+        timeline.drop_missing(contents, choice, masked, &selection.missing_values()?)?;
         let mut times = match &choice.clock {
             Some((series, ground)) => timeline.read_clock(contents, series, *ground, selection)?,
             None => None,
@@ -90,6 +66,7 @@ impl Timeline {
         }
         if let (Some(times), Some(clock)) = (times, &choice.clock) {
             timeline.set_times(times, contents, choice, clock, selection);
+            timeline.read_bounds(&contents.arrays, &contents.arrays[clock.0.array])?;
         }
         Ok(timeline)
     }
@@ -137,14 +114,28 @@ impl Timeline {
         self.runs = runs;
     }
 
-    fn drop_missing(&mut self, contents: &Contents, choice: &Choice, marks: &[f64]) -> Result<()> {
+    fn drop_missing(
+        &mut self,
+        contents: &Contents,
+        choice: &Choice,
+        masked: &[Range<usize>],
+        marks: &[f64],
+    ) -> Result<()> {
         if marks.is_empty() {
             return Ok(());
         }
 
-        let wanted: Vec<Series> = choice
+        let mut is_masked = vec![false; choice.variables.len()];
+        masked
+            .iter()
+            .for_each(|run| is_masked[run.clone()].fill(true));
+        let unmasked = choice
             .variables
             .iter()
+            .zip(is_masked)
+            .filter(|(_, is_masked)| !is_masked);
+        let wanted: Vec<Series> = unmasked
+            .map(|(series, _)| series)
             .chain(choice.clock.as_ref().map(|clock| &clock.0))
             .cloned()
             .collect();
@@ -183,6 +174,7 @@ impl Timeline {
     ) -> Result<Option<Vec<f64>>> {
         let all = series.read_all(&contents.arrays)?;
         let mut times: Vec<f64> = self.rows().map(|row| all[row]).collect();
+        self.extent = Extent::of(&all, contents.arrays[series.array].calendar);
         drop(all);
         self.has_dates = contents.arrays[series.array].role == Role::Dates;
         if clock::turn_if_falling(&mut times) {
@@ -338,6 +330,33 @@ impl Timeline {
         }
     }
 
+    /// Samples whose bounds divide the time among them are means over those intervals (CF conventions, section 7.1).
+    fn read_bounds(&mut self, arrays: &[Array], clock: &Array) -> Result<()> {
+        let bounds =
+            labels::listed(arrays, clock, "bounds").find(|own| own.axes == [self.file_rows, 2]);
+        let Some(bounds) = bounds
+            .filter(|_| self.times.is_some())
+            .map(Array::numbers)
+            .transpose()?
+        else {
+            return Ok(());
+        };
+        let bounds = bounds.as_chunks::<2>().0;
+        let spans = Vec::from_iter(bounds.iter().map(|[from, to]| to - from));
+        let mean = self.rows().map(|row| spans[row]).sum::<f64>() / self.len() as f64;
+        let touch = |pair: &&[[f64; 2]]| (pair[1][0] - pair[0][1]).abs() < 0.01 * mean;
+        let do_divide = spans.iter().all(|&span| span > 0.0 && span.is_finite())
+            && 10 * bounds.windows(2).filter(touch).count() >= 9 * (bounds.len() - 1);
+        if do_divide
+            && (self.is_uneven || spans.iter().any(|span| (span / mean - 1.0).abs() > 1e-3))
+        {
+            self.spans = Some(spans.iter().map(|span| span / mean).collect());
+            self.remarks
+                .push("each sample weighs the time between its bounds".into());
+        }
+        Ok(())
+    }
+
     fn doubt_pauses(&mut self, pauses: &[Pause], contents: &Contents, series: &Series) {
         let Some(longest) = pauses.iter().max_by(|a, b| a.steps.total_cmp(&b.steps)) else {
             return;
@@ -356,7 +375,7 @@ impl Timeline {
         if self.is_uneven && self.has_dates {
             let text = "the dates are uneven, but the embedding counts rows; say `time: none` to accept this";
             self.doubts.push((Code::Gap, text.into()));
-        } else if self.is_uneven {
+        } else if self.is_uneven && !self.counts_months() {
             return false;
         }
 
@@ -385,9 +404,15 @@ impl Timeline {
         self.len() > 1 || (self.len() == 1 && !self.is_uneven)
     }
 
+    /// Whether its steps are months or the like, which those who sample by them mean to be equal.
+    fn counts_months(&self) -> bool {
+        let has_calendar = self.extent.is_some_and(|extent| extent.calendar.is_some());
+        has_calendar && self.times.as_deref().is_some_and(clock::follows_calendar)
+    }
+
     /// For cache keys. It is empty if all rows are kept with the times that the file gives.
     pub fn outline(&self) -> String {
-        if !self.is_thinned && !self.is_adjusted {
+        if !self.is_thinned && !self.is_adjusted && self.spans.is_none() {
             return String::new();
         }
 
@@ -395,6 +420,9 @@ impl Timeline {
         hasher.update(format!("{:?}", self.runs).as_bytes());
         hasher.update(bytemuck::cast_slice(
             self.times.as_deref().unwrap_or_default(),
+        ));
+        hasher.update(bytemuck::cast_slice(
+            self.spans.as_deref().unwrap_or_default(),
         ));
         format!(" rows {}", Key::of(&hasher))
     }

@@ -61,6 +61,12 @@ pub enum Code {
     InaccurateMultipliers,
     /// A symmetry holds where it was tried, and does not follow from the form of the equations.
     UnprovedSymmetry,
+    /// Which axis of an array is the time was a guess that could well be wrong.
+    Axes,
+    /// `mean` runs over cells of unequal size.
+    UnevenGrid,
+    /// Files whose clocks continue each other are taken for separate runs.
+    SplitRecord,
 }
 
 impl Code {
@@ -91,6 +97,9 @@ impl Code {
             Self::BadMember => "bad-member",
             Self::Unresolved => "unresolved",
             Self::InaccurateMultipliers => "inaccurate-multipliers",
+            Self::Axes => "axes",
+            Self::UnevenGrid => "uneven-grid",
+            Self::SplitRecord => "split-record",
         }
     }
 

@@ -7,6 +7,7 @@
 mod document;
 mod entries;
 mod experiment;
+mod grid_symmetry;
 mod grids;
 mod keys;
 mod libraries;

@@ -94,9 +94,10 @@ pub fn default_observables(
             .iter()
             .all(|field| !field.numbers().contains(&variable.first))
     };
-    let of_fields = fields
-        .iter()
-        .flat_map(|Field { name, .. }| [format!("mean({name}[i])"), format!("mean({name}[i]^2)")]);
+    let scope = Scope::of(variables);
+    let of_fields = fields.iter().flat_map(|Field { name, .. }| {
+        ["", "^2"].map(|power| format!("{}({name}[i]{power})", scope.mean_for(name)))
+    });
     ["1".into()]
         .into_iter()
         .chain(of_fields)
@@ -135,9 +136,9 @@ pub fn shown(
 
 /// The mean square of each field and of its differences, which no shift changes.
 pub fn invariants(translation: &Translation, scope: &Scope) -> Result<Observables, Problem> {
-    let axis = translation.axes[0];
     let mut texts = Vec::new();
-    for Field { name, shape, .. } in &translation.fields {
+    for field @ Field { name, shape, .. } in &translation.fields {
+        let axis = translation.axes_of(field).next().unwrap_or(0);
         texts.push(format!("mean({name}[i]^2)"));
         if let Some(letters) = LETTERS.get(..shape.len()) {
             let beside = letters
@@ -185,7 +186,7 @@ fn of_fields(text: &str, scope: &Scope) -> Vec<String> {
     let each = |power: &'static str| {
         scope.variables().iter().map(move |name| {
             match scope.fields().iter().any(|field| field.name == *name) {
-                true => format!("mean({name}[i]{power})"),
+                true => format!("{}({name}[i]{power})", scope.mean_for(name)),
                 false => format!("{name}{power}"),
             }
         })

@@ -52,6 +52,7 @@ pub fn experiment(mut spec: Spec, files: &mut Files) -> Result<Experiment, Probl
         metric: Metric {
             scales: scales(&spec.kernel, &own, symmetry.as_deref())?,
             sizes: variables.has_fields().then(|| variables.sizes().collect()),
+            cells: variables.weights().map(Arc::from),
             angles: angles.unwrap_or_default(),
         },
     };

@@ -22,6 +22,18 @@ pub fn experiment(spec: Spec, files: &mut Files) -> Result<Experiment, Problem> 
         return by_size;
     }
 
+    // A symmetry that names no variables is refused for the fields' sake, and their points would only hide that.
+    let is_named_symmetry = |problem: &Problem| {
+        let position = problem
+            .key
+            .strip_prefix("system.symmetries.")
+            .and_then(|own| own.parse::<usize>().ok());
+        position.is_some_and(|position| spec.system["symmetries"][position - 1].is_string())
+    };
+    if kept_fields && by_size.as_ref().is_err_and(is_named_symmetry) {
+        return by_size;
+    }
+
     let mut changed = spec;
     changed.trajectories["fields"] = (!kept_fields).to_string().into();
     let other = resolve::experiment(changed, files);

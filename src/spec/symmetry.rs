@@ -6,11 +6,13 @@ use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
 
+use super::grid_symmetry;
 use crate::kinds::sources::Samples;
 use crate::settings::forms::{Form, Word, Words, form};
 use crate::settings::{Blame, Problem, require, variable_index};
 use science::error::suggestion;
 use science::expr::{Formulas, LETTERS, Scope};
+use science::state::grid::Grid;
 use science::state::points::Points;
 use science::state::symmetry::{Group, Symmetry};
 use science::state::translation::{Shifter, Translation};
@@ -88,6 +90,12 @@ pub fn resolve(given: &[Generator], samples: &dyn Samples) -> Result<Option<Grou
             &key,
             "this needs fields; leave out `columns` and `fields: false`",
         )?;
+        let data = samples.data();
+        require(
+            !data.is_some_and(|data| data.files[0].record.splitting.has_uneven_cells),
+            &key,
+            "the coordinates of these variables are uneven, so they cannot be shifted",
+        )?;
         let shifts = translation.insert(translation_of(generator, &own, &key)?);
         if let Some(system) = system {
             let shifter = Shifter::new(shifts);
@@ -103,7 +111,11 @@ pub fn resolve(given: &[Generator], samples: &dyn Samples) -> Result<Option<Grou
     let mut generators = Vec::new();
     for (generator, key) in keyed().filter(|(generator, _)| !generator.is_translation()) {
         let (name, mut symmetry) = match generator {
-            Generator::Named(name) => (name.clone(), named(name, &own, &fields, &key)?),
+            Generator::Named(name) => {
+                let symmetry = named(name, &own, &fields, &key)?;
+                grid_symmetry::check_components(&symmetry, &own, &key)?;
+                (name.clone(), symmetry)
+            }
             Generator::Images(images) => {
                 let entries: Vec<String> = images
                     .iter()
@@ -116,6 +128,7 @@ pub fn resolve(given: &[Generator], samples: &dyn Samples) -> Result<Option<Grou
             }
             Generator::Axes { .. } => continue,
         };
+        grid_symmetry::check_cells(&symmetry, &own, &key)?;
         symmetry
             .0
             .extend((own.width()..all.width()).map(|clock| (clock, false)));
@@ -172,9 +185,21 @@ fn translation_of(
         .into_iter()
         .find(|fields| !fields.is_empty());
     let fields = fields.unwrap_or(vec![ring]);
+    // The axes are counted as the first field has them, and another may have more or fewer components before them.
+    let grid = |field: &Field| variables.grid(&field.name);
+    let leading = Vec::from_iter(
+        fields
+            .iter()
+            .map(|field| grid(field).map_or(0, Grid::leading_components)),
+    );
+    let least = leading.iter().copied().min().unwrap_or(0);
+    let leading = Vec::from_iter(leading.iter().map(|own| own - least));
+    let is_component = |axis: usize| {
+        grid(&fields[0]).is_some_and(|grid| grid.axes.get(axis).is_some_and(|own| own.is_component))
+    };
     let count = fields[0].shape.len();
 
-    let mut axes: Vec<usize> = match generator {
+    let axes: Vec<usize> = match generator {
         Generator::Axes { translate } => {
             let axis = |word: &String| {
                 word.parse()
@@ -186,20 +211,33 @@ fn translation_of(
                 "`{}` has {count} axes besides time; count them from 1",
                 fields[0].name
             );
-            translate
-                .0
-                .iter()
-                .map(axis)
-                .collect::<Option<_>>()
-                .ok_or_else(|| Problem::new(key, refusal))?
+            let axes: Option<_> = translate.0.iter().map(axis).collect();
+            axes.ok_or_else(|| Problem::new(key, refusal))?
         }
-        _ => (0..fields
-            .iter()
-            .map(|field| field.shape.len())
-            .max()
-            .unwrap_or(count))
-            .collect(),
+        _ => {
+            let ends = fields
+                .iter()
+                .zip(&leading)
+                .map(|(field, own)| field.shape.len() + leading[0] - own);
+            (0..ends.max().unwrap_or(count))
+                .filter(|&axis| !is_component(axis))
+                .collect()
+        }
     };
+    if let Some(axis) = axes.iter().find(|&&axis| is_component(axis)) {
+        let cause = format!(
+            "axis {} of `{}` counts its components, which no shift moves; name an axis of space",
+            axis + 1,
+            fields[0].name
+        );
+        return Err(Problem::new(key, cause));
+    }
+    require(
+        !axes.is_empty(),
+        key,
+        "there is no axis of space to shift along",
+    )?;
+    let mut axes = Vec::from_iter(axes.iter().map(|axis| axis - leading[0]));
     axes.sort_unstable();
     axes.dedup();
     require(
@@ -209,19 +247,35 @@ fn translation_of(
     )?;
 
     for &axis in &axes {
-        let length = fields[0].shape.get(axis);
-        require(
+        let lengths = Vec::from_iter(
             fields
                 .iter()
-                .all(|field| field.shape.get(axis) == length && length >= Some(&3)),
+                .zip(&leading)
+                .map(|(field, own)| field.shape.get(own + axis)),
+        );
+        require(
+            lengths
+                .iter()
+                .all(|&length| length == lengths[0] && length >= Some(&3)),
             key,
             format_args!(
                 "on axis {}, all fields need the same number of points, and at least 3; {{translate: [1]}} names the axes",
-                axis + 1
+                leading[0] + axis + 1
             ),
         )?;
     }
-    Ok(Translation { fields, axes })
+    let leading = if leading.iter().any(|&own| own > 0) {
+        leading
+    } else {
+        Vec::new()
+    };
+    let translation = Translation {
+        fields,
+        axes,
+        leading,
+    };
+    grid_symmetry::check_shifts(&translation, variables, key)?;
+    Ok(translation)
 }
 
 /// With `fields`, it acts on each of those alone.

@@ -196,6 +196,10 @@ impl Asker<'_> {
 
         let mut notes = Vec::new();
         let mut warnings = answers::of_run(about, weights.as_ref().map(|own| own.library.as_str()));
+        warnings.extend(
+            case.space
+                .doubts(texts, request.variation.as_ref().map(|own| &own.name[..])),
+        );
         let (table, found) = match &request.binning {
             Some(binning) => histograms(&estimator, texts, binning, &mut warnings, &mut notes)?,
             None => {

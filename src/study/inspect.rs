@@ -5,55 +5,30 @@ use std::path::Path;
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::data::{Axis, Embedding, Inspection, Record, Selection};
-use crate::settings::forms::{Word, Words, spelled};
+use crate::data::{Files, Inspection, Selection, file_keys};
+use crate::settings::forms::Words;
 use science::error::{Error, Result};
 
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-struct FileKeys {
-    dataset: Option<Words>,
-    columns: Option<Words>,
-    names: Option<Words>,
-    time: Option<Word>,
-    samples: Option<Axis>,
-    #[serde(deserialize_with = "spelled")]
-    fields: Option<bool>,
-    #[serde(deserialize_with = "spelled")]
-    skip: Option<usize>,
-    missing: Option<Words>,
-    #[serde(deserialize_with = "spelled")]
-    transient: Option<f64>,
-    #[serde(deserialize_with = "spelled")]
-    interval: Option<f64>,
-    embedding: Option<Embedding>,
+file_keys! {
+    record
+    #[derive(Default, Deserialize)]
+    #[serde(default, deny_unknown_fields)]
+    struct FileKeys {}
 }
 
+/// `file` may be a glob. Of several files or runs, the first is shown unless they are joined.
 pub fn inspect(file: &Path, overrides: &[String]) -> Result<Inspection> {
     let keys = keys(overrides)?;
-    let list = |words: Option<Words>| words.map(|words| words.0);
-    let selection = Selection {
-        dataset: list(keys.dataset).unwrap_or_default(),
-        columns: list(keys.columns),
-        time: keys.time.map(|word| word.0),
-        samples: keys.samples,
-        fields: keys.fields,
-        skip: keys.skip,
-        missing: list(keys.missing).unwrap_or_default(),
-        transient: keys.transient,
-        interval: keys.interval,
-        ..Selection::default()
-    };
-
-    let mut record = Record::open(file, &selection, keys.embedding)?;
-    if let Some(names) = list(keys.names) {
+    let selection = keys.selection();
+    let mut record = Files::first_record(file, &selection, keys.embedding)?;
+    if let Some(Words(names)) = keys.names {
         // As in a spec, the number of names tells fields from their points.
         if record.variables.renamed(&names).is_none() && selection.fields.is_none() {
             let other = Selection {
-                fields: Some(record.splits_fields),
+                fields: Some(!record.variables.has_fields()),
                 ..selection
             };
-            record = Record::open(file, &other, keys.embedding)?;
+            record = Files::first_record(file, &other, keys.embedding)?;
         }
         let refusal = || {
             Error::input(format!(

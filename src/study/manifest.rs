@@ -16,6 +16,7 @@ use crate::report;
 use crate::spec::Document;
 use science::error::{Error, IoContext, Result};
 use science::key::Key;
+use science::state::grid::Grids;
 use science::state::symmetry::Group;
 
 pub const FILE: &str = "manifest.json";
@@ -32,6 +33,9 @@ pub struct Manifest {
     pub fingerprint: String,
     /// Where there are fields, its elements are in the table `symmetries` instead.
     pub symmetry: Option<Group>,
+    /// The coordinates, cells and masks of the fields from files.
+    #[serde(skip_serializing_if = "Grids::is_empty")]
+    pub grids: Grids,
     /// What a weighted `lyapunov` is held against.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stretching: Option<Stretching>,

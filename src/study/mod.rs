@@ -6,6 +6,7 @@ pub mod cluster;
 mod compute;
 pub mod estimate;
 mod estimator;
+mod fitted_spec;
 mod histograms;
 mod inspect;
 mod manifest;
@@ -25,6 +26,7 @@ mod tests;
 mod variation;
 mod workload;
 
+pub use fitted_spec::write_for_data;
 pub use inspect::inspect;
 pub use manifest::Manifest;
 pub use observer::{Observer, Silent, human_bytes};

@@ -53,6 +53,7 @@ pub fn publish(
         (manifest.about.warnings, manifest.variances) = pipeline::warnings(run, experiment, tasks)?;
         manifest.stretching = Stretching::read(run, experiment, tasks)?;
         manifest.about.fields = experiment.samples.variables().shapes();
+        manifest.grids = experiment.samples.variables().grids();
         manifest.symmetry =
             experiment
                 .symmetry

@@ -39,6 +39,9 @@ fn kind(dtype: &Type) -> Kind {
             Kind::Words => Kind::Words,
             Kind::Dates | Kind::Nested => Kind::Nested,
         },
+        Type::Extension(extension) if extension.name == "arrow.fixed_shape_tensor" => {
+            kind(&extension.inner)
+        }
         Type::Struct(_) | Type::Map(..) | Type::List(_) | Type::Decimal256(..) => Kind::Nested,
         _ if dtype.is_numeric() => Kind::Plain,
         _ => Kind::Words,
@@ -66,19 +69,76 @@ pub fn seconds_in_unit(reader: &Reader, name: &str) -> Option<f64> {
     })
 }
 
-/// The columns that pandas wrote for a frame's index.
-pub fn pandas_index(reader: &Reader) -> Vec<String> {
+/// What pandas says of each level of a frame's index: the name of a column, or a range.
+fn pandas_levels(reader: &Reader) -> Vec<serde_json::Value> {
     let mut entries = reader.footer.key_value_metadata().iter().flatten();
     let text = entries
         .find(|entry| entry.key == "pandas")
         .and_then(|entry| entry.value.as_deref());
     let pandas: serde_json::Value =
         serde_json::from_str(text.unwrap_or_default()).unwrap_or_default();
+    pandas["index_columns"]
+        .as_array()
+        .cloned()
+        .unwrap_or_default()
+}
 
-    let names = pandas["index_columns"].as_array().into_iter().flatten();
-    names
+/// The columns that pandas wrote for a frame's index.
+pub fn pandas_index(reader: &Reader) -> Vec<String> {
+    let levels = pandas_levels(reader).into_iter();
+    levels
         .filter_map(|name| name.as_str().map(String::from))
         .collect()
+}
+
+/// The name, start and step of an index that is a range, for which pandas writes no column. None unless it has a name
+/// of its own and does more than count the rows.
+pub fn pandas_range(reader: &Reader) -> Option<(String, f64, f64)> {
+    let range = pandas_levels(reader).pop()?;
+    let name = range["name"]
+        .as_str()
+        .filter(|name| !reader.schema.contains(name))?;
+    let [start, stop, step] = [
+        range["start"].as_f64()?,
+        range["stop"].as_f64()?,
+        range["step"].as_f64()?,
+    ];
+    // A file that was cut from the frame by another tool keeps the frame's range.
+    let fits = ((stop - start) / step).ceil() == reader.rows() as f64;
+    (fits && (start, step) != (0.0, 1.0)).then(|| (name.into(), start, step))
+}
+
+/// The shape of each row of a column of Arrow's type `fixed_shape_tensor`.
+pub fn tensor_shape(reader: &Reader, name: &str) -> Result<Option<Vec<usize>>> {
+    #[derive(serde::Deserialize)]
+    struct Tensor {
+        shape: Vec<usize>,
+        permutation: Option<Vec<usize>>,
+    }
+
+    let Some(field) = reader.schema.get(name) else {
+        return Ok(None);
+    };
+    let text = match &field.dtype {
+        Type::Extension(extension) => extension.metadata.as_ref(),
+        _ => field
+            .metadata
+            .as_ref()
+            .and_then(|all| all.get("ARROW:extension:metadata")),
+    };
+    match text.and_then(|text| serde_json::from_str::<Tensor>(text).ok()) {
+        Some(tensor)
+            if tensor
+                .permutation
+                .as_ref()
+                .is_some_and(|order| !order.is_sorted()) =>
+        {
+            Err(Error::input(
+                "its tensors have a permutation; save them from `numpy.ascontiguousarray`",
+            ))
+        }
+        tensor => Ok(tensor.map(|tensor| tensor.shape)),
+    }
 }
 
 /// The rows of each group, which is the least that can be read.
@@ -102,10 +162,11 @@ pub fn read(
     max_bytes: u64,
 ) -> Result<(Vec<f64>, Vec<usize>)> {
     let groups = &reader.footer.row_groups[groups];
-    let field = reader
-        .schema
-        .get(name)
+    let mut field = (reader.schema.get(name).cloned())
         .ok_or_else(|| Error::input("there is no such column"))?;
+    if let Type::Extension(extension) = &field.dtype {
+        field.dtype = extension.inner.clone();
+    }
     let mut file = std::fs::File::open(&reader.path).map_err(Error::input)?;
     let mut values = Vec::new();
     let mut widths = Vec::new();

@@ -11,6 +11,7 @@ mod estimates;
 mod features;
 mod fields;
 mod forcing;
+mod grids;
 mod honesty;
 mod inference;
 mod kolmogorov;

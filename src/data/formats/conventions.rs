@@ -1,43 +1,17 @@
-//! What attributes say of an array, after the NetCDF User Guide and the CF conventions (sections 2.5, 4.4, 5, 8.1).
+//! What attributes say of an array, after the NetCDF User Guide and the CF conventions (sections 2.5, 3.4, 4.4, 5, 7, 8.1).
 
-use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::Arc;
 
-use super::format::{Array, Axis, Elements, Role};
+use super::array::{Array, Elements, Role};
+use super::attributes::Attributes;
 use crate::data::calendar::Calendar;
 use science::error::Result;
 
 /// What NetCDF stores in a float that was never written: 15 · 2¹¹⁹, in either precision.
 const DEFAULT_FILL: f64 = 9.969_209_968_386_869e36;
 
-#[derive(Default)]
-pub struct Attributes {
-    pub numbers: HashMap<String, Vec<f64>>,
-    pub texts: HashMap<String, String>,
-    /// The size of the array's elements, if they are signed integers.
-    pub signed_bits: Option<u32>,
-}
-
 impl Attributes {
-    pub fn number(&self, name: &str) -> Option<f64> {
-        self.numbers.get(name)?.first().copied()
-    }
-
-    pub fn text(&self, name: &str) -> &str {
-        self.texts
-            .get(name)
-            .map_or("", |text| text.trim_end_matches('\0'))
-    }
-
-    /// The other arrays that it names as its grid.
-    pub fn coordinates(&self) -> impl Iterator<Item = String> {
-        let lists = ["coordinates", "bounds", "climatology"].map(|name| self.text(name));
-        lists
-            .into_iter()
-            .flat_map(str::split_whitespace)
-            .map(String::from)
-    }
-
     /// Whether the numbers that are meant differ from those that are stored.
     pub fn changes_numbers(&self) -> bool {
         let names = [
@@ -67,8 +41,13 @@ impl Attributes {
     fn unsigned_period(&self) -> Option<f64> {
         let bits = self
             .signed_bits
-            .filter(|_| self.text("_Unsigned") == "true")?;
+            .filter(|_| self.text("_Unsigned").eq_ignore_ascii_case("true"))?;
         Some(2f64.powi(bits as i32))
+    }
+
+    /// Whether `_Unsigned` is spelled in a way that earlier releases passed over.
+    pub fn is_newly_unsigned(&self) -> bool {
+        self.unsigned_period().is_some() && self.text("_Unsigned") != "true"
     }
 
     /// Unpacks the array's numbers, and turns those that are marked as missing into NaN.
@@ -87,7 +66,12 @@ impl Attributes {
         let unsigned = |value: f64| period.map_or(value, |period| value.rem_euclid(period));
         let elements = Unpacked {
             stored: array.elements,
-            marks: [self.marks(), vec![DEFAULT_FILL]].concat(),
+            marks: [
+                self.marks(),
+                Vec::from_iter(self.unwritten),
+                vec![DEFAULT_FILL],
+            ]
+            .concat(),
             period,
             valid: lowest.map_or(f64::NEG_INFINITY, unsigned)
                 ..=highest.map_or(f64::INFINITY, unsigned),
@@ -95,29 +79,50 @@ impl Attributes {
             offset: self.number("add_offset"),
         };
         Array {
-            role: if is_time { Role::Time } else { array.role },
-            calendar: Calendar::of_attributes(self.text("units"), self.text("calendar")),
-            elements: Box::new(elements),
+            role: if is_time && array.role != Role::Dates {
+                Role::Time
+            } else {
+                array.role
+            },
+            calendar: Calendar::of_attributes(self.text("units"), self.text("calendar"))
+                .or(array.calendar),
+            attributes: Arc::new(self.clone()),
+            elements: Arc::new(elements),
             ..array
         }
     }
 }
 
-/// Gives the role of a coordinate to the arrays of these names.
-pub fn mark_coordinates(arrays: &mut [Array], names: &[String]) {
-    for array in arrays.iter_mut().filter(|array| array.role == Role::Values) {
-        let leaf = array
-            .name
-            .as_deref()
-            .and_then(|name| name.rsplit('/').next());
-        if names.iter().any(|name| Some(name.as_str()) == leaf) {
-            array.role = Role::Coordinate;
+/// Takes out of the state the arrays that others name as their grid, or as remarks on their values.
+pub fn mark_companions(arrays: &mut [Array]) {
+    let auxiliary = |reason: &str| Role::Auxiliary(reason.into());
+    let lists = [
+        ("coordinates", Role::Coordinate),
+        ("bounds", Role::Coordinate),
+        ("climatology", Role::Coordinate),
+        ("cell_measures", auxiliary("holds the sizes of cells")),
+        (
+            "ancillary_variables",
+            auxiliary("describes the values of another array"),
+        ),
+    ];
+    for (list, role) in lists {
+        let names = arrays.iter().flat_map(|array| array.attributes.names(list));
+        let names = Vec::from_iter(names.map(String::from));
+        for array in arrays.iter_mut().filter(|array| array.role == Role::Values) {
+            let leaf = array
+                .name
+                .as_deref()
+                .and_then(|name| name.rsplit('/').next());
+            if names.iter().any(|name| Some(name.as_str()) == leaf) {
+                array.role = role.clone();
+            }
         }
     }
 }
 
 struct Unpacked {
-    stored: Box<dyn Elements>,
+    stored: Arc<dyn Elements>,
     marks: Vec<f64>,
     period: Option<f64>,
     valid: std::ops::RangeInclusive<f64>,
@@ -143,7 +148,7 @@ impl Unpacked {
 }
 
 impl Elements for Unpacked {
-    fn read(&self, along: Axis, samples: Range<usize>, places: &[usize]) -> Result<Vec<Vec<f64>>> {
+    fn read(&self, along: usize, samples: Range<usize>, places: &[usize]) -> Result<Vec<Vec<f64>>> {
         let mut series = self.stored.read(along, samples, places)?;
         for value in series.iter_mut().flatten() {
             *value = self.unpack(*value);

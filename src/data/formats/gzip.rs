@@ -43,7 +43,7 @@ impl Format for Gzip {
 
         let mut contents = (file.open_inner)(copy.path(), file.keys)?;
         let is_in_memory = contents.lines.is_some();
-        contents.unpacked = (!is_in_memory).then(|| copy.into_temp_path());
+        contents.unpacked = (!is_in_memory).then(|| copy.into_temp_path().into());
         Ok(contents)
     }
 }

@@ -6,9 +6,8 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::format::{
-    Array, Contents, Format, HOLDS_COMPLEX, HOLDS_TEXT, Request, refuse_beyond_limit,
-};
+use super::array::{Array, HOLDS_COMPLEX, HOLDS_TEXT};
+use super::format::{Contents, Format, Request, refuse_beyond_limit};
 use super::raw::{Bytes, Number, Stored};
 use science::error::{Error, Result};
 

@@ -1,15 +1,26 @@
-//! Users' file formats, each read into named arrays. A new one is a file here and a line below.
+//! Users' file formats, each read into labelled arrays. A new one is a file here and a line below.
 
+mod array;
+mod attributes;
+mod bands;
+mod blosc;
+mod chunks;
+mod codecs;
 mod conventions;
 mod format;
-mod hdf5_links;
 mod raw;
+mod stamp;
 mod storage;
 
 use std::io::Read;
 use std::path::Path;
 
-pub use format::{Array, Axis, Contents, Keys, Role};
+pub use array::{Array, AxisRole, Dimension, Elements, Role, by_rows};
+pub use bands::Recent;
+pub use format::{Axis, Contents, Keys};
+pub use stamp::{Stamp, Stamped, stamp};
+pub use storage::Slabs;
+pub use zarr::is_store;
 
 use format::{Format, Request};
 use science::error::{Error, Result};
@@ -25,6 +36,7 @@ macro_rules! formats {
 
 // The first that recognises a file reads it. Text takes whatever is left.
 formats! {
+    zarr::Zarr,
     gzip::Gzip,
     excel::Excel,
     numpy::Numpy,
@@ -45,9 +57,11 @@ pub fn guarded<T>(read: impl FnOnce() -> Result<T>) -> Result<T> {
 
 pub fn open(path: &Path, keys: Keys) -> Result<Contents> {
     let mut start = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take(format::START).read_to_end(&mut start))
-        .map_err(Error::input)?;
+    if !is_store(path) {
+        std::fs::File::open(path)
+            .and_then(|file| file.take(format::START).read_to_end(&mut start))
+            .map_err(Error::input)?;
+    }
     let request = Request {
         path,
         start: &start,

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use netcdf_reader::{NcFile, NcSliceInfo, NcSliceInfoElem, NcType, NcVariable};
 
-use super::conventions::{Attributes, mark_coordinates};
-use super::format::{Array, Contents, Format, HOLDS_TEXT, Request, Role};
+use super::array::{Array, HOLDS_TEXT, Role};
+use super::attributes::Attributes;
+use super::conventions::mark_companions;
+use super::format::{Contents, Format, Request};
 use super::storage::Slabs;
 use science::error::{Error, Result};
 
@@ -24,17 +26,18 @@ impl Format for NetCdf {
         let size = request.path.metadata().map_err(Error::input)?.len();
         let file = Arc::new(NcFile::open(request.path).map_err(damaged)?);
         let mut contents = Contents::default();
-        let mut coordinates = Vec::new();
 
         for variable in file.variables().map_err(damaged)? {
             let attributes = attributes(variable);
-            coordinates.extend(attributes.coordinates());
+            if attributes.is_newly_unsigned() {
+                contents.amendments.insert("unsigned".into());
+            }
             contents
                 .arrays
                 .push(array(&file, variable, &attributes, size)?);
         }
 
-        mark_coordinates(&mut contents.arrays, &coordinates);
+        mark_companions(&mut contents.arrays);
         Ok(contents)
     }
 }
@@ -113,13 +116,12 @@ fn array(
         Ok(values.iter().copied().collect())
     };
 
-    let slabs = Slabs::new(&shape, false, Box::new(read));
+    let slabs = Slabs::new(&shape, false, read);
     let mut array = Array::new(Some(variable.name.clone()), &shape, slabs);
-    let long = variable
-        .dimensions
-        .iter()
-        .filter(|dimension| dimension.size != 1);
-    array.dimensions = long.map(|dimension| dimension.name.clone()).collect();
+    for (own, dimension) in array.dimensions.iter_mut().zip(&variable.dimensions) {
+        own.name = Some(dimension.name.clone());
+        own.is_unlimited = dimension.is_unlimited;
+    }
     if let [dimension] = &variable.dimensions[..]
         && dimension.name == variable.name
     {

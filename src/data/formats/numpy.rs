@@ -7,9 +7,8 @@ use std::sync::Arc;
 
 use npyz::DType;
 
-use super::format::{
-    Array, Contents, Format, HOLDS_COMPLEX, HOLDS_TEXT, Request, Role, refuse_beyond_limit,
-};
+use super::array::{Array, HOLDS_COMPLEX, HOLDS_TEXT, Role};
+use super::format::{Contents, Format, Request, refuse_beyond_limit};
 use super::raw::{Bytes, Number, Stored};
 use crate::data::calendar::Calendar;
 use science::error::{Error, Result};
@@ -64,8 +63,27 @@ fn read_header(reader: &mut impl Read) -> Result<(npyz::NpyHeader, u64)> {
         ));
     }
 
-    let header = npyz::NpyHeader::from_reader(&header[..]).map_err(damaged)?;
+    let header = npyz::NpyHeader::from_reader(&in_ascii(&header)[..]).map_err(damaged)?;
     Ok((header, length as u64))
+}
+
+/// The header as one of version 2 with Python's escapes. Versions 1 and 2 spell names in Latin-1, and 3 in UTF-8.
+fn in_ascii(header: &[u8]) -> Vec<u8> {
+    if header[10..].is_ascii() {
+        return header.into();
+    }
+    let text: String = match header[6] {
+        1 => header[10..].iter().map(|&byte| char::from(byte)).collect(),
+        2 => header[12..].iter().map(|&byte| char::from(byte)).collect(),
+        _ => String::from_utf8_lossy(&header[12..]).into(),
+    };
+    let escaped = |c: char| match c.is_ascii() {
+        true => c.to_string(),
+        false => format!("\\U{:08x}", u32::from(c)),
+    };
+    let text: String = text.chars().map(escaped).collect();
+    let length = (text.len() as u32).to_le_bytes();
+    [&header[..6], &[2, 0], &length, text.as_bytes()].concat()
 }
 
 /// Adds an array, or one for each field of its records.

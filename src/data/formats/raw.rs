@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::format::{Array, Axis, Elements, product, squeezed};
+use super::array::{Array, Elements, product, squeezed};
 use super::storage::Order;
 use science::error::{Error, Result};
 
@@ -20,7 +20,7 @@ pub struct Number {
 }
 
 impl Number {
-    fn decode(self, bytes: &[u8]) -> Option<Vec<f64>> {
+    pub fn decode(self, bytes: &[u8]) -> Option<Vec<f64>> {
         macro_rules! each {
             ($type:ty) => {{
                 let words = bytes.as_chunks::<{ size_of::<$type>() }>().0.iter();
@@ -197,26 +197,8 @@ impl Elements for Raw {
         }
     }
 
-    fn read(&self, along: Axis, samples: Range<usize>, places: &[usize]) -> Result<Vec<Vec<f64>>> {
+    fn read(&self, along: usize, samples: Range<usize>, places: &[usize]) -> Result<Vec<Vec<f64>>> {
         let view = self.order.view(along, places);
-        let length = view.line_length;
-        if !view.line_is_sample {
-            let line = |line: &usize| {
-                self.numbers(line * length + samples.start..line * length + samples.end)
-            };
-            return view.places.iter().map(line).collect();
-        }
-
-        // The lines are transposed a cacheful at a time, and enough of them to fill a cache line of each series.
-        let mut series: Vec<Vec<f64>> = places
-            .iter()
-            .map(|_| Vec::with_capacity(samples.len()))
-            .collect();
-        let batch = (65_536 / length.max(1)).max(8);
-        for first in samples.clone().step_by(batch) {
-            let end = samples.end.min(first + batch);
-            view.extend(&mut series, &self.numbers(first * length..end * length)?);
-        }
-        Ok(series)
+        view.read(samples, |range| self.numbers(range).map(Cow::Owned))
     }
 }

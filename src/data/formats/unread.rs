@@ -169,6 +169,13 @@ fn identify(start: &[u8]) -> Option<(&'static str, &'static str)> {
         return Some(("a MAT-file of version 4", "save it again with `save -v7`"));
     }
 
+    if is_auto_solution(start) {
+        return Some((
+            "a solution file of AUTO",
+            "export each orbit with its `writeRawFilename`, and give the period with `period`",
+        ));
+    }
+
     let stands = |at: usize, signature| {
         start
             .get(at..)
@@ -176,6 +183,23 @@ fn identify(start: &[u8]) -> Option<(&'static str, &'static str)> {
     };
     let known = KNOWN.iter().find(|known| stands(known.0, known.1))?;
     Some((known.2, known.3))
+}
+
+/// A solution opens with 12 or 16 whole numbers, of which the eighth counts the numbers in each point. The points
+/// follow, 7 numbers to a line.
+fn is_auto_solution(start: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(start);
+    let mut lines = text.lines().map(str::split_whitespace);
+    let (Some(header), Some(point)) = (lines.next(), lines.next()) else {
+        return false;
+    };
+    let header: Option<Vec<i64>> = header.map(|word| word.parse().ok()).collect();
+    let point = Vec::from_iter(point);
+    header.is_some_and(|header| {
+        [12, 16].contains(&header.len())
+            && point.len() as i64 == header[7].min(7)
+            && point.iter().all(|word| word.contains('.'))
+    })
 }
 
 /// It has no signature, but starts with a type code, rows, columns, a flag and the length of a name that ends in 0.

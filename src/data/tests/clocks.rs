@@ -14,10 +14,7 @@ fn weights(record: &Record) -> Option<Vec<f64>> {
 }
 
 fn codes(record: &Record) -> Vec<String> {
-    record
-        .clock_warnings()
-        .map(|warning| warning.code)
-        .collect()
+    record.warnings().map(|warning| warning.code).collect()
 }
 
 #[test]

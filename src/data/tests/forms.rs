@@ -233,3 +233,56 @@ fn numbers_that_cannot_be_read_are_not_passed_over() {
         );
     }
 }
+
+#[test]
+fn a_header_names_columns_that_start_late_or_stand_behind_row_labels() {
+    let late = body(|row, x, y| {
+        if row < 20 {
+            format!("{x},,,")
+        } else {
+            format!("{x},{y},,")
+        }
+    });
+    let selection = Selection {
+        missing: vec!["nan".into()],
+        ..Selection::default()
+    };
+    let (_, found) = open_with(format!("x,y,,\n{late}"), &selection, None).unwrap();
+    assert_eq!(found, [&columns()[0][20..], &columns()[1][20..]]);
+
+    let titled = format!(
+        "\"Run\"\n{}",
+        body(|row, x, _| format!("{} {x}", row * 3 % 7))
+    );
+    assert_eq!(open(titled).unwrap().1.len(), 2);
+    let of_r = format!(
+        "\"a\" \"b\"\n{}",
+        body(|row, x, y| format!("\"{}\" {x} {y}", row + 1))
+    );
+    let (record, found) = open(of_r).unwrap();
+    assert_eq!(
+        (record.variables.names(), found),
+        (&["a".into(), "b".into()][..], columns())
+    );
+}
+
+#[test]
+fn a_column_is_left_out_as_an_index_only_if_it_is_like_one() {
+    let bare = format!("# a series\n# \n{}", body(|_, x, _| x.to_string()));
+    assert_eq!(open(bare).unwrap().1, columns()[..1]);
+    let of_climate = format!("index,y\n{}", body(|_, x, y| format!("{x},{y}")));
+    assert_eq!(open(of_climate).unwrap().1, columns());
+    let shuffled = format!(
+        "index,x,y\n{}",
+        body(|row, x, y| format!("{},{x},{y}", row * 7 % 30))
+    );
+    assert_eq!(open(shuffled).unwrap().1, columns());
+}
+
+#[test]
+fn numbers_that_touch_are_refused_and_labels_are_not() {
+    let touching = body(|_, x, y| format!("{x:.3E} {y:.3E}{:.3E}", -2.0 - x));
+    assert!(refusal(touching).contains("other numbers attached, from row 1 on"));
+    let labelled = body(|row, x, y| format!("{x} {y} {}-{}", row % 3, row % 7));
+    assert_eq!(open(labelled).unwrap().1, columns());
+}

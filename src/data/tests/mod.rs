@@ -3,6 +3,7 @@
 mod clocks;
 mod forms;
 mod fuzz;
+mod layouts;
 
 use super::*;
 use science::error::Result;
@@ -239,6 +240,10 @@ fn a_format_that_is_not_read_is_named() {
             "git lfs pull",
         ),
         (b"ARROW1\0\0", "Feather"),
+        (
+            b"1 9 4 2 2 2 3 3 8 1 2 36\n 0.0E+00 1.5E+00 2.5E+00\n",
+            "AUTO",
+        ),
         (b"\x80\x04\x95\0", "pickle"),
         (b"{\"x\": [1, 2,\n3, 4]}", "JSON"),
         (

@@ -6,9 +6,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::library::{Construction, Context, Estimate, Library, Materials, Plan};
-use super::orbit_files::{self, Space, label_of, on_angles, own_variables};
-use crate::data::{self, Aligned, Axis, Embedding, Selection};
-use crate::settings::forms::{Word, Words, spelled};
+use super::orbit_files::{self, Space, label_of_record, on_angles, own_variables};
+use crate::data::{self, Aligned, Embedding, Selection};
+use crate::settings::forms::{Words, spelled};
 use crate::settings::{Blame, Problem, require};
 use crate::tables::placeholder;
 use science::error::{Error, Result};
@@ -17,47 +17,29 @@ use science::members::{Found, Member, Multiplier, Qualities};
 use science::state::angles::Angles;
 use science::state::variables::Variables;
 
-/// Members from files, one a file.
-#[derive(Default, Deserialize, Serialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Files {
-    /// Paths or globs, relative to the spec.
-    files: Option<Words>,
-    /// Whether each file is one period of an orbit.
-    #[serde(deserialize_with = "spelled")]
-    periodic: bool,
-    /// The name of the period in each file.
-    period: Option<String>,
-    /// The name of the leading Floquet exponent in each file.
-    floquet_exponent: Option<String>,
-    /// The name of the symbol length in each file.
-    length: Option<String>,
-    /// The name in each file of the shift after which its orbit closes.
-    shift: Option<String>,
-    /// Whether no orbit is missing up to the longest `length`. Default: true if lengths are given.
-    #[serde(deserialize_with = "spelled")]
-    complete: Option<bool>,
-    /// The time between rows, for files without a time column or a period.
-    #[serde(deserialize_with = "spelled")]
-    interval: Option<f64>,
-    /// The array to read, several to join, or a workbook's sheet.
-    dataset: Option<Words>,
-    /// How many lines stand before the table, where they cannot be told from it.
-    #[serde(default, deserialize_with = "spelled")]
-    skip: Option<usize>,
-    /// Rows with one of these values are left out. `nan` stands for empty cells and fill values too.
-    missing: Option<Words>,
-    /// The time to leave out at the start of each file.
-    #[serde(default, deserialize_with = "spelled")]
-    transient: Option<f64>,
-    /// The state variables, by name or by position from 1.
-    columns: Option<Words>,
-    /// New names for the state variables.
-    names: Option<Words>,
-    /// The time column, by name or position; or `none`.
-    time: Option<Word>,
-    /// Which way a matrix lies.
-    samples: Option<Axis>,
+data::file_keys! {
+    timed
+    /// Members from files, one a file.
+    #[derive(Default, Deserialize, Serialize, JsonSchema)]
+    #[serde(default, deny_unknown_fields)]
+    pub struct Files {
+        /// Paths or globs, relative to the spec.
+        files: Option<Words>,
+        /// Whether each file is one period of an orbit.
+        #[serde(deserialize_with = "spelled")]
+        periodic: bool,
+        /// The name of the period in each file.
+        period: Option<String>,
+        /// The name of the leading Floquet exponent in each file.
+        floquet_exponent: Option<String>,
+        /// The name of the symbol length in each file.
+        length: Option<String>,
+        /// The name in each file of the shift after which its orbit closes.
+        shift: Option<String>,
+        /// Whether no orbit is missing up to the longest `length`. Default: true if lengths are given.
+        #[serde(deserialize_with = "spelled")]
+        complete: Option<bool>,
+    }
 }
 
 impl Library for Files {
@@ -80,7 +62,7 @@ impl Library for Files {
 
         let selection = Selection {
             fields: Some(variables.has_fields()),
-            ..self.selection(embedding.map_or(variables.width(), |_| 1))
+            ..self.selection_for(embedding.map_or(variables.width(), |_| 1))
         };
         let records = context
             .files
@@ -157,7 +139,7 @@ impl Files {
         )
     }
 
-    fn selection(&self, dimension: usize) -> Selection {
+    fn selection_for(&self, dimension: usize) -> Selection {
         let scalars = [
             &self.period,
             &self.floquet_exponent,
@@ -165,17 +147,10 @@ impl Files {
             &self.shift,
         ];
         Selection {
-            dataset: self.dataset.clone().map_or(Vec::new(), |words| words.0),
-            skip: self.skip,
-            missing: self.missing.clone().map_or(Vec::new(), |words| words.0),
-            transient: self.transient,
-            interval: self.interval,
-            columns: self.columns.clone().map(|words| words.0),
-            time: self.time.clone().map(|word| word.0),
-            samples: self.samples,
+            join: Some(false),
             other: scalars.into_iter().flatten().cloned().collect(),
             dimension: Some(dimension),
-            ..Selection::default()
+            ..self.selection()
         }
     }
 
@@ -220,7 +195,7 @@ impl Files {
         } else {
             let times = orbit_files::times(file, interval, space.angles)?;
             let points = on_angles(file.read(0..record.rows)?, &times, space.angles);
-            let member = Member::open(label_of(&record.path), &times, points);
+            let member = Member::open(label_of_record(record), &times, points);
             (member.on_forcing_time(space.angles), false)
         };
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::data::Aligned;
+use crate::data::{Aligned, Record};
 use science::error::{Error, Result};
 use science::kernel::shifts::Aligner;
 use science::members::{Member, repeats_start};
@@ -27,6 +27,13 @@ pub fn own_variables(all: &Variables, angles: &Angles) -> Variables {
 pub fn label_of(path: &std::path::Path) -> String {
     let stem = path.file_stem().unwrap_or_default();
     stem.to_string_lossy().into_owned()
+}
+
+pub fn label_of_record(record: &Record) -> String {
+    let run = record
+        .run
+        .map_or(String::new(), |run| format!(" run {}", run + 1));
+    label_of(&record.path) + &run
 }
 
 /// Brings angles into their ranges. In a forced system, a file's `times` are taken as t.
@@ -104,6 +111,6 @@ pub fn orbit(
 
     let points = points.view().slice(0..rows).to_points();
     let points = on_angles(points, &times[..rows], space.angles);
-    let member = Member::closed(label_of(&record.path), &times[..rows], points, period);
+    let member = Member::closed(label_of_record(record), &times[..rows], points, period);
     Ok((member.on_forcing_time(space.angles), ends_elsewhere))
 }

@@ -8,8 +8,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::orbit_files::{self, Space, label_of, on_angles, own_variables};
-use crate::data::{Aligned, Axis, Files, Selection, Snapshot};
-use crate::settings::forms::{Form, Word, Words, form, spelled};
+use crate::data::{Aligned, Axis, Files, Record, Selection, Snapshot};
+use crate::settings::forms::{Form, Word, Words, form};
 use science::error::{Error, Result};
 use science::members::Member;
 use science::state::angles::FORCING_TIME;
@@ -28,26 +28,16 @@ pub enum Starts {
     Keys(StartKeys),
 }
 
-#[derive(Clone, Default, Deserialize, Serialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct StartKeys {
-    /// Paths or globs, relative to the spec.
-    files: Option<Words>,
-    /// The name of the period in each file, or the period itself. Default: `period`, or what the times of an orbit span.
-    period: Option<Word>,
-    /// The array to read, several to join, or a workbook's sheet.
-    dataset: Option<Words>,
-    /// The state variables, by name or by position from 1.
-    columns: Option<Words>,
-    /// New names for the state variables.
-    names: Option<Words>,
-    /// The time column of an orbit, by name or position; or `none`.
-    time: Option<Word>,
-    /// Which way a matrix lies.
-    samples: Option<Axis>,
-    /// How many lines stand before the table, where they cannot be told from it.
-    #[serde(deserialize_with = "spelled")]
-    skip: Option<usize>,
+crate::data::file_keys! {
+    layout
+    #[derive(Clone, Default, Deserialize, Serialize, JsonSchema)]
+    #[serde(default, deny_unknown_fields)]
+    pub struct StartKeys {
+        /// Paths or globs, relative to the spec.
+        files: Option<Words>,
+        /// The name of the period in each file, or the period itself. Default: `period`, or what the times of an orbit span.
+        period: Option<Word>,
+    }
 }
 
 impl Form for Starts {
@@ -72,16 +62,10 @@ struct Reader<'a> {
     system: &'a dyn System,
     variables: Variables,
     space: Space<'a>,
-    files: &'a mut Files,
 }
 
 impl Starts {
-    pub fn read(
-        &self,
-        system: &dyn System,
-        space: Space,
-        files: &mut Files,
-    ) -> Result<Vec<Member>> {
+    pub fn read(&self, system: &dyn System, space: Space, files: &Files) -> Result<Vec<Member>> {
         let keys = match self {
             Self::Keys(keys) => keys.clone(),
             Self::Paths(paths) => StartKeys {
@@ -97,12 +81,11 @@ impl Starts {
             keys,
             system,
             space,
-            files,
         };
 
         let mut starts = Vec::new();
         for pattern in &patterns.0 {
-            for path in reader.files.matching(pattern)? {
+            for path in files.matching(pattern)? {
                 starts.append(&mut reader.file(&path)?);
                 if starts.len() > MAX_STARTS {
                     return Err(Error::input(format!(
@@ -143,17 +126,11 @@ fn check_period(start: &Member, system: &dyn System) -> Result<()> {
 impl Reader<'_> {
     fn file(&mut self, path: &Path) -> Result<Vec<Member>> {
         let name = self.keys.period.as_ref().map_or(PERIOD, |word| &word.0);
-        let words = |words: &Option<Words>| words.clone().map(|words| words.0);
         let selection = Selection {
-            dataset: words(&self.keys.dataset).unwrap_or_default(),
-            columns: words(&self.keys.columns),
-            time: self.keys.time.clone().map(|word| word.0),
-            samples: self.keys.samples,
-            skip: self.keys.skip,
             other: vec![name.into(), FORCING_TIME.into()],
             dimension: Some(self.variables.width()),
             fields: Some(self.variables.has_fields()),
-            ..Selection::default()
+            ..self.keys.selection()
         };
         let snapshot = Snapshot::open(path, &selection)?;
         let is_stored =
@@ -196,7 +173,7 @@ impl Reader<'_> {
             snapshot.has_clock() || selection.time.as_ref().is_some_and(|time| time != "none");
         let is_one_period = periods.iter().all(|period| *period == periods[0]);
         if periods.len() <= 1 || (has_clock && is_one_period) {
-            let file = aligned(self.files, path, selection, &self.keys, &self.variables)?;
+            let file = aligned(path, selection, &self.keys, &self.variables)?;
             if periods.is_empty() && file.record.times().is_none() && !self.system.is_map() {
                 return Err(lacks_period());
             }
@@ -208,11 +185,13 @@ impl Reader<'_> {
         let by_name = has_names && !self.variables.has_fields() && selection.dataset.is_empty();
         let selection = Selection {
             columns: (selection.columns.clone()).or(by_name.then(|| self.variables.names().into())),
-            samples: selection.samples.or(Some(Axis::Rows)),
+            samples: selection
+                .samples
+                .or(selection.axes.is_none().then_some(Axis::Rows)),
             is_plain: true,
             ..selection
         };
-        let file = aligned(self.files, path, selection, &self.keys, &self.variables)?;
+        let file = aligned(path, selection, &self.keys, &self.variables)?;
         if file.record.rows != periods.len() {
             let counts = format!("{} periods for {} states", periods.len(), file.record.rows);
             return Err(Error::input(format!("{} has {counts}", path.display())));
@@ -232,7 +211,6 @@ impl Reader<'_> {
 }
 
 fn aligned(
-    files: &mut Files,
     path: &Path,
     selection: Selection,
     keys: &StartKeys,
@@ -240,7 +218,7 @@ fn aligned(
 ) -> Result<Aligned> {
     let names = keys.names.as_ref().map(|names| &names.0[..]);
     Aligned::new(
-        files.record(path, &selection, None)?,
+        Record::open(path, &selection, None)?.into(),
         names,
         variables,
         true,

@@ -16,11 +16,16 @@ const OUTLINE_VARIABLES: usize = 3;
 
 /// As the spec would name them.
 pub fn file_names(files: &[Aligned], base: &Path) -> Vec<String> {
-    let name = |Aligned { record, .. }: &Aligned| {
-        let path = record.path.strip_prefix(base).unwrap_or(&record.path);
-        path.to_string_lossy().into_owned()
-    };
-    files.iter().map(name).collect()
+    let mut names = Vec::new();
+    for Aligned { record, .. } in files {
+        let run = record
+            .run
+            .map_or(String::new(), |run| format!(", run {}", run + 1));
+        let name =
+            |path: &Path| format!("{}{run}", path.strip_prefix(base).unwrap_or(path).display());
+        names.extend(record.paths().into_iter().map(name));
+    }
+    names
 }
 
 pub struct WholeRecord<'a> {
@@ -51,9 +56,13 @@ impl<'a> WholeRecord<'a> {
 
     pub fn origin(&self, file: usize, sample: usize) -> Result<Origin> {
         let record = &self.files[file].record;
+        let (part, row) = record.source_of(sample);
+        let earlier = self.files[..file]
+            .iter()
+            .map(|own| own.record.paths().len());
         Ok(Origin {
-            file,
-            row: record.file_row(sample),
+            file: earlier.sum::<usize>() + part,
+            row,
             start: record.moment(sample, self.reading.interval.unwrap_or(1.0))?,
         })
     }

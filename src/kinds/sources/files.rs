@@ -8,8 +8,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::source::{Block, Consumer, Feed, Purpose, Samples, Source, check_variables};
-use crate::data::{self, Aligned, Axis, Data, Embedding, Reading, Selection};
-use crate::settings::forms::{Word, Words, spelled};
+use crate::data::{self, Aligned, Data, Embedding, Reading};
+use crate::settings::forms::{Words, spelled};
 use crate::settings::{Blame, Problem, require};
 use science::error::{Error, Result};
 use science::expr::Scope;
@@ -33,58 +33,21 @@ struct SystemKeys {
     parameters: IndexMap<String, f64>,
 }
 
-#[derive(Deserialize, Serialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-#[schemars(inline)]
-struct FileKeys {
-    #[serde(default, deserialize_with = "spelled")]
-    interval: Option<f64>,
-    /// Paths or globs, relative to the spec. Each file is one seed.
-    files: Words,
-    /// Splits each file into this many seeds.
-    #[serde(default, deserialize_with = "spelled")]
-    blocks: Option<usize>,
-    /// The array to read, several to join, or a workbook's sheet.
-    dataset: Option<Words>,
-    /// How many lines stand before the table, where they cannot be told from it.
-    #[serde(default, deserialize_with = "spelled")]
-    skip: Option<usize>,
-    /// Rows with one of these values are left out. `nan` stands for empty cells and fill values too.
-    missing: Option<Words>,
-    /// The time to leave out at the start of each file.
-    #[serde(default, deserialize_with = "spelled")]
-    transient: Option<f64>,
-    /// The state variables, by name or by position from 1.
-    columns: Option<Words>,
-    /// New names for the state variables.
-    names: Option<Words>,
-    /// The time column, by name or position; or `none`.
-    time: Option<Word>,
-    /// Which way a matrix lies. Default: the samples follow its longer side.
-    samples: Option<Axis>,
-    /// Whether an array with several axes besides time is one field, or a variable for each point. Default: what the
-    /// spec's names need; else a field, if the state has 256 numbers or more.
-    #[serde(default, deserialize_with = "spelled")]
-    fields: Option<bool>,
-    embedding: Option<Embedding>,
+data::file_keys! {
+    record
+    #[derive(Deserialize, Serialize, JsonSchema)]
+    #[serde(deny_unknown_fields)]
+    #[schemars(inline)]
+    struct FileKeys {
+        /// Paths or globs, relative to the spec. Each file is one seed, unless they are joined or hold several runs.
+        files: Words,
+        /// Splits each run into this many seeds.
+        #[serde(default, deserialize_with = "spelled")]
+        blocks: Option<usize>,
+    }
 }
 
 impl FileKeys {
-    fn selection(&self) -> Selection {
-        Selection {
-            dataset: self.dataset.clone().map_or(Vec::new(), |words| words.0),
-            skip: self.skip,
-            missing: self.missing.clone().map_or(Vec::new(), |words| words.0),
-            transient: self.transient,
-            interval: self.interval,
-            columns: self.columns.clone().map(|words| words.0),
-            time: self.time.clone().map(|word| word.0),
-            samples: self.samples,
-            fields: self.fields,
-            ..Selection::default()
-        }
-    }
-
     fn open(&self, files: &mut data::Files, notes: &mut Vec<String>) -> Result<Data, Problem> {
         require(
             self.embedding.is_none_or(Embedding::is_sound),
@@ -104,12 +67,12 @@ impl FileKeys {
         notes.extend(data::describe(&records));
 
         let names = self.names.as_ref().map(|names| &names.0[..]);
+        let variables = data::on_shared_grids(&records);
         let variables = match names {
-            Some(names) => records[0]
-                .variables
+            Some(names) => variables
                 .renamed(names)
                 .unwrap_or_else(|| Variables::single(names)),
-            None => records[0].variables.clone(),
+            None => variables,
         };
         let are_named = records[0].is_named || names.is_some();
         check_variables(
@@ -142,6 +105,7 @@ impl FileKeys {
             reading,
             are_named,
             step,
+            may_be_split: self.join.is_none(),
         })
     }
 }
@@ -220,7 +184,7 @@ impl Samples for Recorded {
     }
 
     fn splits_fields(&self) -> bool {
-        self.data.files[0].record.splits_fields
+        self.data.files[0].record.splitting.loses_shape
     }
 
     fn interval(&self) -> f64 {

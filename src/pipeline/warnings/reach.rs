@@ -250,7 +250,8 @@ fn spreads(
     profiles: &[Profile],
     names: &[String],
 ) -> Vec<(String, f64)> {
-    let scales = experiment.kernel.metric.over(members).scales;
+    let metric = &experiment.kernel.metric;
+    let scales = metric.scales_over(members);
     let variables = experiment.samples.variables();
     if variables.has_fields() || experiment.invariants.is_some() {
         let moments = pooled_moments(members);
@@ -260,10 +261,7 @@ fn spreads(
             experiment.scope.fields().to_vec()
         };
         let spread = |field: Field| {
-            let pooled = moments[field.numbers()]
-                .iter()
-                .copied()
-                .fold(Moments::default(), Moments::merge);
+            let pooled = metric.pooled(&moments, field.numbers());
             Some((field.name, pooled.spread()? / scales[field.first]))
         };
         return fields.into_iter().filter_map(spread).collect();

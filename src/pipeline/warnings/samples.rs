@@ -11,7 +11,7 @@ use crate::data::{Data, Survey};
 use crate::pipeline::core::builder::Tasks;
 use crate::pipeline::core::work::Run;
 use crate::pipeline::samples::profiles::{profile_of, titles};
-use crate::spec::Experiment;
+use crate::spec::{Experiment, Observables};
 use science::error::Result;
 use science::numerics::profile::{Profile, watched};
 use science::numerics::stats::Moments;
@@ -54,6 +54,8 @@ pub fn warnings(
         warnings.extend(Survey::without_drift(record)?.warnings);
     }
 
+    warnings.extend(experiment.samples.data().and_then(Data::split_record));
+    warnings.extend(uneven_means(experiment));
     warnings.extend(motion::warnings(run, experiment, tasks, &profiles)?);
 
     // Seeds that keep to different bands disagree, and narrowing their start would only hide it.
@@ -91,6 +93,19 @@ pub fn warnings(
     Ok((abridged(warnings), variances))
 }
 
+fn uneven_means(experiment: &Experiment) -> Vec<Warning> {
+    let Observables { texts, formulas } = &experiment.observables;
+    let data = experiment.samples.data();
+    let is_split = data.is_some_and(|data| data.files[0].record.splitting.has_uneven_cells);
+    let of_points = texts.iter().find(|text| is_split && text.contains("mean(")).map(|text| {
+        Code::UnevenGrid.warn(format!(
+            "`{text}` counts every point alike, but their cells differ in size. Read them as a field, without `columns` \
+             or the names of single points, and take average()"
+        ))
+    });
+    formulas.doubts.iter().cloned().chain(of_points).collect()
+}
+
 /// Whether the motion of a system was found to be no chaos.
 pub fn is_regular(run: &Run, experiment: &Experiment, tasks: &Tasks) -> Result<bool> {
     let Some(parting) = tasks.finite_time_exponents else {
@@ -123,7 +138,7 @@ fn of_files(
     }
 
     if let Some(found) = Profile::disagreement(&profiles).filter(|_| !has_strays && !is_of_record) {
-        let title = |index: usize| data.files[index].record.path.display().to_string();
+        let title = |index: usize| data.files[index].record.title();
         warnings.push(Code::SeedsDisagree.warn(format!(
             "{}. The files may come from different attractors, parameters or units, and their pooled mean is that \
              of none; run each kind by itself",

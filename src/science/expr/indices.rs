@@ -1,4 +1,4 @@
-//! The part of the parser that reads `mean`, `sum` and indices where there are fields.
+//! The part of the parser that reads `mean`, `average`, `sum` and indices where there are fields.
 //!
 //! ```text
 //! point = name "[" index { "," index } "]"
@@ -7,7 +7,7 @@
 
 use super::Id;
 use super::parse::Parser;
-use super::terms::{Index, LETTERS, Term, Terms};
+use super::terms::{Index, LETTERS, Numbers, Reduction, Term, Terms};
 use crate::error::Result;
 use crate::state::variables::Field;
 
@@ -21,11 +21,11 @@ impl Parser<'_> {
         self.graph.variable(variable)
     }
 
-    /// Reads the argument of `mean` or `sum`.
-    pub(super) fn over_points(&mut self, is_mean: bool) -> Result<Id> {
+    /// Reads the argument of `mean`, `average` or `sum`.
+    pub(super) fn over_points(&mut self, reduction: Reduction) -> Result<Id> {
         let outer = self.lengths.replace(Vec::new());
         let outer_uses = self.index_uses;
-        let [body] = self.arguments()?;
+        let [mut body] = self.arguments()?;
         self.index_uses = outer_uses;
         let lengths = std::mem::replace(&mut self.lengths, outer).unwrap_or_default();
 
@@ -42,6 +42,16 @@ impl Parser<'_> {
         }
 
         let points: usize = lengths.iter().product();
+        let mut total_weight = points as f64;
+        if let Some(weights) = self.point_weights(body, &lengths, reduction)? {
+            total_weight = weights.iter().sum();
+            let weight = self
+                .field_terms
+                .variable(Term::Weight(Numbers(weights.into())));
+            let weight = self.graph.variable(weight);
+            // The body need not be finite at the 0 of a masked point.
+            body = self.graph.binary(super::Binary::Gate, weight, body);
+        }
         let shifts = self
             .scope
             .translation
@@ -54,9 +64,11 @@ impl Parser<'_> {
             )));
         }
         let total = self.graph.variable(variable);
-        let divisor = self
-            .graph
-            .constant(if is_mean { points as f64 } else { 1.0 });
+        let divisor = self.graph.constant(if reduction == Reduction::Sum {
+            1.0
+        } else {
+            total_weight
+        });
         Ok(self.graph.binary(super::Binary::Divide, total, divisor))
     }
 
@@ -104,9 +116,17 @@ impl Parser<'_> {
             }
         };
         let id = match indices.iter().map(fixed).collect::<Option<Vec<i64>>>() {
-            Some(fixed) => self.variable(field.number(fixed)),
+            Some(fixed) => {
+                let number = field.number(fixed);
+                self.check_unmasked(field, number)?;
+                self.variable(number)
+            }
             None => {
-                self.run_along(field, &indices)?;
+                for (axis, index) in indices.iter().enumerate() {
+                    if matches!(index, Index::Running(_)) {
+                        self.run_on(&field.name, axis, field.shape[axis])?;
+                    }
+                }
                 self.term(Term::Point(field.clone(), indices))
             }
         };
@@ -123,7 +143,7 @@ impl Parser<'_> {
         )))
     }
 
-    fn index_on(&mut self, axis: usize) -> Result<Index> {
+    pub(super) fn index_on(&mut self, axis: usize) -> Result<Index> {
         self.peek();
         let start = self.at;
         let word = self.take_while(char::is_alphanumeric);
@@ -145,29 +165,18 @@ impl Parser<'_> {
         }
     }
 
-    /// Lets the enclosing sum run along the axes of `field` that have running indices.
-    fn run_along(&mut self, field: &Field, indices: &[Index]) -> Result<()> {
-        let Some(mut lengths) = self.lengths.take() else {
-            return Err(self.error("an index runs only inside mean() or sum()"));
+    /// Lets the enclosing sum run along an axis on which `name` has so many points.
+    pub(super) fn run_on(&mut self, name: &str, axis: usize, length: usize) -> Result<()> {
+        let Some(lengths) = &mut self.lengths else {
+            return Err(self.error("an index runs only inside mean(), average() or sum()"));
         };
-        for (axis, _) in indices
-            .iter()
-            .enumerate()
-            .filter(|(_, index)| matches!(index, Index::Running(_)))
-        {
-            lengths.resize(lengths.len().max(axis + 1), 1);
-            if lengths[axis] > 1 && lengths[axis] != field.shape[axis] {
-                return Err(self.error(&format!(
-                    "`{}` has {} points on axis {}, and an earlier field has {}",
-                    field.name,
-                    field.shape[axis],
-                    axis + 1,
-                    lengths[axis]
-                )));
-            }
-            lengths[axis] = field.shape[axis];
+        lengths.resize(lengths.len().max(axis + 1), 1);
+        match std::mem::replace(&mut lengths[axis], length) {
+            earlier if earlier == 1 || earlier == length => Ok(()),
+            earlier => Err(self.error(&format!(
+                "`{name}` has {length} points on axis {}, and an earlier field has {earlier}",
+                axis + 1
+            ))),
         }
-        self.lengths = Some(lengths);
-        Ok(())
     }
 }

@@ -7,6 +7,7 @@ mod function;
 mod graph;
 pub mod identities;
 mod indices;
+mod on_grids;
 mod over_fields;
 mod overflow;
 mod parse;
@@ -27,6 +28,7 @@ use crate::key::Key;
 use crate::numerics::stats::{Moments, round_to_digits};
 use crate::state::delayed::Delayed;
 use crate::state::points::View;
+use crate::warning::{Code, Warning};
 use over_fields::FieldEvaluator;
 use parse::Parser;
 use terms::Terms;
@@ -38,6 +40,8 @@ pub struct Formulas {
     pub roots: Vec<Id>,
     /// Only observables have any.
     terms: Terms,
+    /// The doubts about each `mean` that counts cells of unequal size alike.
+    pub doubts: Vec<Warning>,
 }
 
 impl Formulas {
@@ -45,7 +49,7 @@ impl Formulas {
         Self {
             graph,
             roots,
-            terms: Terms::default(),
+            ..Self::default()
         }
     }
 
@@ -55,6 +59,11 @@ impl Formulas {
         let known_terms = self.terms.all.len();
         let mut parser = Parser::new(scope, &mut self.graph, &mut self.terms);
         let root = parser.whole(text)?;
+        self.doubts.extend(parser.uneven_mean.take().map(|cause| {
+            Code::UnevenGrid.warn(format!(
+                "`{text}` counts every point alike, but {cause}. average() weighs points by their cells"
+            ))
+        }));
 
         if let Some((clock, period)) = scope.clock.zip(scope.period).filter(|_| parser.has_read_t) {
             let roots = Vec::from_iter(self.terms.bodies(known_terms).chain([root]));

@@ -91,6 +91,7 @@ impl<'a> FieldEvaluator<'a> {
             graph,
             roots,
             terms,
+            ..
         } = formulas;
         let is_moved = |root: Id| {
             graph
@@ -195,14 +196,12 @@ fn source_in_sum(terms: &Terms, variable: usize, lengths: &[usize]) -> Source {
         Term::Counter(axis) => {
             Source::Values(points.map(|running| running[*axis] as f64 + 1.0).collect())
         }
+        Term::Coordinate(_, axis, values) => {
+            Source::Values(points.map(|running| values.0[running[*axis]]).collect())
+        }
+        Term::Weight(weights) => Source::Values(weights.0.to_vec()),
         Term::Point(field, wanted) => {
-            let number = |running: Vec<usize>| {
-                let indices = wanted.iter().enumerate().map(|(axis, index)| match *index {
-                    Index::Running(offset) => running[axis] as i64 + offset,
-                    Index::Fixed(index) => index,
-                });
-                field.number(indices) as u32
-            };
+            let number = |running: Vec<usize>| field.number(Index::at(wanted, &running)) as u32;
             Source::Numbers(points.map(number).collect())
         }
     }

@@ -9,7 +9,7 @@
 
 use std::collections::HashMap;
 
-use super::terms::{LETTERS, Term, Terms};
+use super::terms::{LETTERS, Reduction, Term, Terms};
 use super::{Binary, Graph, Id, Scope, Unary};
 use crate::error::{Error, Result, suggestion};
 use crate::state::delayed::Delayed;
@@ -21,7 +21,7 @@ const MAX_TERMS: usize = 1_000_000;
 /// The variable that stands for t while the time in `x(…)` is read. It lies beyond any state.
 pub(super) const NOW: usize = 1 << 29;
 /// The functions that are written with others.
-const COMPOSITE: [&str; 6] = ["heaviside", "if", "log10", "mean", "mod", "sum"];
+const COMPOSITE: [&str; 7] = ["average", "heaviside", "if", "log10", "mean", "mod", "sum"];
 
 fn functions() -> impl Iterator<Item = &'static str> {
     let unary = Unary::NAMED.map(|named| named.0).into_iter();
@@ -54,6 +54,8 @@ pub(super) struct Parser<'a> {
     pub field_terms: &'a mut Terms,
     /// Inside `mean` or `sum` over fields, the axes that it has been found to run along.
     pub lengths: Option<Vec<usize>>,
+    /// Why the cells that a `mean` has run over are not alike, if so.
+    pub uneven_mean: Option<String>,
     /// Whether it is reading the time in `x(…)`.
     pub is_in_time: bool,
     pub has_read_t: bool,
@@ -75,6 +77,7 @@ impl<'a> Parser<'a> {
             graph,
             field_terms,
             lengths: None,
+            uneven_mean: None,
             is_in_time: false,
             has_read_t: false,
             found_delays: None,
@@ -364,8 +367,15 @@ impl<'a> Parser<'a> {
         if let Some(field) = fields.iter().find(|field| field.name == stem) {
             return self.point_of(field);
         }
+        if let Some(coordinate) = self.coordinate(stem) {
+            return coordinate;
+        }
         if !fields.is_empty() {
-            let names: Vec<&str> = fields.iter().map(|field| field.name.as_str()).collect();
+            let axes = self.scope.grids.iter().flat_map(|(_, grid)| &grid.axes);
+            let coordinates = axes.filter(|axis| !axis.coordinates.is_empty());
+            let names = fields.iter().map(|field| field.name.as_str());
+            let names =
+                Vec::from_iter(names.chain(coordinates.filter_map(|axis| axis.name.as_deref())));
             return Err(self.error(&format!(
                 "unknown field `{stem}`; {}",
                 suggestion(stem, &names)
@@ -409,7 +419,10 @@ impl<'a> Parser<'a> {
         }
 
         match name {
-            "mean" | "sum" if !self.scope.fields.is_empty() => self.over_points(name == "mean"),
+            "average" if self.scope.fields.is_empty() => Err(self.not_a_field()),
+            "average" => self.over_points(Reduction::Average),
+            "mean" if !self.scope.fields.is_empty() => self.over_points(Reduction::Mean),
+            "sum" if !self.scope.fields.is_empty() => self.over_points(Reduction::Sum),
             "mean" => self.over_variables(self.scope.present().len() as f64),
             "sum" => self.over_variables(1.0),
             "heaviside" => self.heaviside(),

@@ -1,9 +1,11 @@
 //! The names that an expression may use.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use crate::state::angles::{Angle, Angles};
 use crate::state::delayed::Delayed;
+use crate::state::grid::Grid;
 use crate::state::translation::Translation;
 use crate::state::variables::{Field, Variables};
 
@@ -12,6 +14,7 @@ pub struct Scope {
     pub(super) variables: Vec<String>,
     /// With any, `mean` and `sum` run over points, and not over the variables.
     pub(super) fields: Vec<Field>,
+    pub(super) grids: Vec<(Field, Arc<Grid>)>,
     pub(super) translation: Option<Translation>,
     /// Of the single variables, in the state.
     pub(super) indices: HashMap<String, usize>,
@@ -42,6 +45,7 @@ impl Scope {
         Self {
             variables: variables.names().to_vec(),
             fields: variables.fields(),
+            grids: variables.gridded(),
             indices: single
                 .map(|variable| (variable.name, variable.first))
                 .collect(),
@@ -72,6 +76,21 @@ impl Scope {
 
     pub fn fields(&self) -> &[Field] {
         &self.fields
+    }
+
+    pub(super) fn grid_of(&self, field: &Field) -> Option<&Grid> {
+        let (_, grid) = self.grids.iter().find(|(own, _)| own == field)?;
+        Some(grid)
+    }
+
+    /// The function that takes a field's mean over space: `average` if its cells are known to differ in size.
+    pub fn mean_for(&self, name: &str) -> &'static str {
+        let is_uneven = |grid: &Grid| !grid.measures.is_empty() && grid.unmeasured.is_none();
+        let mut grids = self.grids.iter();
+        match grids.any(|(field, grid)| field.name == name && is_uneven(grid)) {
+            true => "average",
+            false => "mean",
+        }
     }
 
     /// For observables of a state with these `variables`. An angle is read within its range, wherever it has wound to.

@@ -2,7 +2,11 @@
 //!
 //! To the graph, each such term is one more variable.
 
+use std::fmt;
+use std::sync::Arc;
+
 use super::Id;
+use crate::state::grid::digest;
 use crate::state::translation::Translation;
 use crate::state::variables::Field;
 
@@ -20,12 +24,45 @@ pub enum Index {
     Fixed(i64),
 }
 
+/// How the points of a field become one number.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reduction {
+    Sum,
+    Mean,
+    /// The mean in which each point weighs as its cell.
+    Average,
+}
+
+impl Index {
+    /// The indices that are `wanted` at a `running` point. They may lie beyond the field.
+    pub fn at(wanted: &[Self], running: &[usize]) -> impl Iterator<Item = i64> {
+        wanted.iter().enumerate().map(|(axis, index)| match *index {
+            Self::Running(offset) => running[axis] as i64 + offset,
+            Self::Fixed(index) => index,
+        })
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub struct Numbers(pub Arc<[f64]>);
+
+/// Cache keys hold this form.
+impl fmt::Debug for Numbers {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "{}", digest(&self.0))
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Term {
     /// A field at or beside the running point.
     Point(Field, Vec<Index>),
     /// The running index of an axis, from 1.
     Counter(usize),
+    /// The coordinates of this name on an axis, one for each value of its running index.
+    Coordinate(String, usize, Numbers),
+    /// What each point of the enclosing sum weighs.
+    Weight(Numbers),
     /// Of a node, over a grid. An axis that nothing runs along has the length 1.
     Sum(Id, Vec<usize>),
 }
@@ -47,7 +84,7 @@ impl Terms {
     pub fn bodies(&self, first: usize) -> impl Iterator<Item = Id> {
         self.all[first..].iter().filter_map(|term| match term {
             Term::Sum(body, _) => Some(*body),
-            Term::Point(..) | Term::Counter(_) => None,
+            _ => None,
         })
     }
 
@@ -77,11 +114,15 @@ impl Terms {
             Some(Term::Point(field, indices)) => {
                 translation.field_of(field.first).is_some()
                     && translation
-                        .axes
-                        .iter()
-                        .any(|&axis| matches!(indices[axis], Index::Fixed(_)))
+                        .axes_of(field)
+                        .any(|axis| matches!(indices[axis], Index::Fixed(_)))
             }
-            Some(Term::Counter(axis)) => translation.axes.contains(axis),
+            Some(Term::Counter(axis) | Term::Coordinate(_, axis, _)) => {
+                let mut fields = translation.fields.iter();
+                fields.any(|field| translation.axes_of(field).any(|own| own == *axis))
+            }
+            // A grid that shifts would change is refused.
+            Some(Term::Weight(_)) => false,
             Some(Term::Sum(body, _)) => graph
                 .variables(&[*body])
                 .any(|inner| self.is_moved(inner, graph)),

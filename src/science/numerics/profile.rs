@@ -59,6 +59,8 @@ pub struct Profile {
     pub parts: Vec<[Moments; PARTS]>,
     samples: usize,
     added: usize,
+    /// Whether the variables are known to have one unit, as the points of a field do.
+    pub has_one_unit: bool,
 }
 
 /// What a test follows from part to part.
@@ -125,6 +127,7 @@ impl Profile {
             parts: vec![[Moments::default(); PARTS]; variables],
             samples,
             added: 0,
+            has_one_unit: false,
         }
     }
 
@@ -133,14 +136,15 @@ impl Profile {
             parts,
             samples,
             added: samples,
+            has_one_unit: false,
         }
     }
 
     pub fn of_variables(&self, variables: impl Iterator<Item = usize>) -> Self {
-        Self::from_parts(
-            variables.map(|variable| self.parts[variable]).collect(),
-            self.samples,
-        )
+        Self {
+            parts: variables.map(|variable| self.parts[variable]).collect(),
+            ..*self
+        }
     }
 
     /// Independent records of one length, merged part by part.
@@ -190,7 +194,15 @@ impl Profile {
         self.samples >= FEWEST_IN_A_PART * PARTS
     }
 
-    fn track(&self, variable: usize, measure: Measure) -> Track {
+    /// The rounding that is left where the other variables cancel, as at the node of an odd field.
+    fn residue(&self) -> f64 {
+        let spreads = (0..self.parts.len()).map(|variable| self.overall(variable).variance.sqrt());
+        let largest = spreads.filter(|_| self.has_one_unit).fold(0.0, f64::max);
+        ROUNDING * largest + f64::MIN_POSITIVE
+    }
+
+    /// No noise is taken to be less than the `residue`.
+    fn track(&self, variable: usize, measure: Measure, residue: f64) -> Track {
         let parts = self.parts[variable];
         let root = ((self.samples / PARTS) as f64).sqrt();
         Track {
@@ -201,15 +213,14 @@ impl Profile {
                     part.variance.sqrt()
                 }
             }),
-            floors: parts.map(|part| {
-                part.variance.sqrt() / root + ROUNDING * part.mean.abs() + f64::MIN_POSITIVE
-            }),
+            floors: parts
+                .map(|part| part.variance.sqrt() / root + ROUNDING * part.mean.abs() + residue),
         }
     }
 
     /// Over the whole record, with its noise.
-    fn estimate(&self, variable: usize, measure: Measure) -> (f64, f64) {
-        let Track { values, floors } = self.track(variable, measure);
+    fn estimate(&self, variable: usize, measure: Measure, residue: f64) -> (f64, f64) {
+        let Track { values, floors } = self.track(variable, measure, residue);
         let root = (PARTS as f64).sqrt();
         if measure == Measure::Mean {
             return (mean(&values), noise(&values, &floors) / root);
@@ -235,8 +246,9 @@ impl Profile {
     /// The clearest difference between early and late samples, if one exceeds their noise. A mean goes before a
     /// spread. `records` is how many are tested so.
     pub fn drift(&self, records: usize) -> Option<Drift> {
+        let residue = self.residue();
         let found = self.tests().flat_map(|(variable, measure)| {
-            let track = self.track(variable, measure);
+            let track = self.track(variable, measure, residue);
             let contrasts = track.contrasts();
             let drift = move |(early, late, score): (usize, usize, f64)| Drift {
                 variable,
@@ -262,8 +274,9 @@ impl Profile {
         let first = profiles
             .first()
             .filter(|_| profiles.len() > 1 && profiles.iter().all(Self::is_long_enough))?;
+        let residue = first.residue();
         let found = first.tests().filter_map(|(variable, measure)| {
-            let estimate = |profile: &Self| profile.estimate(variable, measure);
+            let estimate = |profile: &Self| profile.estimate(variable, measure, residue);
             let estimates: Vec<(f64, f64)> = profiles.iter().map(estimate).collect();
 
             // The two whose intervals lie farthest apart.

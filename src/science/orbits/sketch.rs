@@ -80,6 +80,7 @@ impl Sketcher {
         let weight = shifted as f64 / points.len() as f64;
         let weighed = points.iter().map(|&number| (number, weight));
         let of_sketches = Translation {
+            leading: Vec::new(),
             fields: vec![Field {
                 name: String::new(),
                 first: 0,

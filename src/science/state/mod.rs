@@ -2,6 +2,7 @@
 
 pub mod angles;
 pub mod delayed;
+pub mod grid;
 pub mod points;
 pub mod scales;
 pub mod symmetry;

@@ -2,11 +2,13 @@
 
 use std::borrow::Cow;
 use std::f64::consts::TAU;
+use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
 use crate::numerics::stats::Moments;
 use crate::state::angles::Angles;
+use crate::state::grid::digest;
 use crate::state::points::{Points, View};
 
 /// What each variable is divided by.
@@ -41,6 +43,14 @@ pub struct Metric {
     /// If there are fields, the numbers in each variable. The key of the library covers them.
     #[serde(skip)]
     pub sizes: Option<Vec<usize>>,
+    /// What each number weighs in a squared distance, unless all weigh 1: the size of its cell, or 0 if it is masked.
+    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "digested")]
+    pub cells: Option<Arc<[f64]>>,
+}
+
+fn digested<S: Serializer>(cells: &Option<Arc<[f64]>>, serializer: S) -> Result<S::Ok, S::Error> {
+    let key = cells.as_deref().map(|cells| digest(cells).to_string());
+    key.serialize(serializer)
 }
 
 impl From<Scales> for Metric {
@@ -55,6 +65,34 @@ impl From<Scales> for Metric {
 impl Metric {
     /// The coordinates for one library.
     pub fn over(&self, members: &[Points]) -> Chart {
+        let mut scales = self.scales_over(members);
+        // A number that weighs nothing is the same in every state, or as good as unseen.
+        const LEAST: f64 = 1e-12;
+        for (scale, cell) in scales
+            .iter_mut()
+            .zip(self.cells.iter().flat_map(|all| &**all))
+        {
+            *scale /= cell.max(LEAST).sqrt();
+        }
+        Chart {
+            scales,
+            angles: self.angles.clone(),
+        }
+    }
+
+    /// The moments of all these numbers together, each by the size of its cell. `moments` has those of every number.
+    pub fn pooled(&self, moments: &[Moments], numbers: std::ops::Range<usize>) -> Moments {
+        let weighed = |number: usize| Moments {
+            weight: moments[number].weight * self.cells.as_ref().map_or(1.0, |all| all[number]),
+            ..moments[number]
+        };
+        numbers
+            .map(weighed)
+            .fold(Moments::default(), Moments::merge)
+    }
+
+    /// The scale of each number's variable.
+    pub fn scales_over(&self, members: &[Points]) -> Vec<f64> {
         let own = self.angles.own(&members[0].columns).len();
         let mut scales = match &self.scales {
             Scales::Unit => vec![1.0; own],
@@ -63,12 +101,10 @@ impl Metric {
                 // A constant has no spread but its rounding, which must not be magnified.
                 let scale =
                     |moments: Moments| moments.spread().unwrap_or(moments.mean.abs().max(1.0));
-                let mut moments = self.own_moments(members).into_iter();
-                let pooled = self.sizes(own).map(|size| {
-                    moments
-                        .by_ref()
-                        .take(size)
-                        .fold(Moments::default(), Moments::merge)
+                let moments = self.own_moments(members);
+                let pooled = self.sizes(own).scan(0, |next, size| {
+                    *next += size;
+                    Some(self.pooled(&moments, *next - size..*next))
                 });
                 self.for_each_number(&pooled.map(scale).collect::<Vec<_>>())
             }
@@ -84,10 +120,7 @@ impl Metric {
             let spread = (variances.sum::<f64>() / own as f64).sqrt();
             scales.push(forcing.periods[0] / TAU / if spread > 0.0 { spread } else { 1.0 });
         }
-        Chart {
-            scales,
-            angles: self.angles.clone(),
-        }
+        scales
     }
 
     /// Of the fields, or else of so many single `variables`.
@@ -113,7 +146,7 @@ impl Metric {
 
     /// With the scales of this library, for work on a part of it.
     pub fn fixed_for(&self, members: &[Points]) -> Self {
-        let all = self.over(members).scales;
+        let all = self.scales_over(members);
         let firsts = self
             .sizes(all.len())
             .scan(0, |next, size| Some(std::mem::replace(next, *next + size)));

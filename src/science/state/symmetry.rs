@@ -85,13 +85,15 @@ impl Symmetry {
     /// Equal for maps that differ by a shift.
     fn without_shift(&self, translation: &Translation) -> Self {
         let source = self.0[translation.fields[0].first].0;
-        let indices = translation
-            .field_of(source)
-            .map(|field| field.indices(source));
-        let back: Vec<i64> = indices
-            .iter()
-            .flat_map(|indices| translation.axes.iter().map(|&axis| -(indices[axis] as i64)))
-            .collect();
+        let mut back = Vec::new();
+        if let Some(field) = translation.field_of(source) {
+            let indices = field.indices(source);
+            back.extend(
+                translation
+                    .axes_of(field)
+                    .map(|axis| -(indices[axis] as i64)),
+            );
+        }
         Self(
             self.0
                 .iter()

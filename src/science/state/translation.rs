@@ -1,6 +1,7 @@
 //! Shifts of periodic fields along some of their axes, by whole cells or by any part of one.
 
 use std::f64::consts::TAU;
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
@@ -8,18 +9,40 @@ use crate::numerics::fourier::{Complex, Fourier, Scratch, wavenumber};
 use crate::state::variables::{Field, indices};
 
 /// The fields move together. All are equally long on each of the `axes`.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Translation {
     pub fields: Vec<Field>,
     pub axes: Vec<usize>,
+    /// For each field, how many axes of components stand before those that `axes` counts. Empty if none do.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub leading: Vec<usize>,
+}
+
+/// Cache keys hold this form, so it names `leading` only where there are any.
+impl fmt::Debug for Translation {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let mut form = out.debug_struct("Translation");
+        form.field("fields", &self.fields).field("axes", &self.axes);
+        if !self.leading.is_empty() {
+            form.field("leading", &self.leading);
+        }
+        form.finish()
+    }
 }
 
 impl Translation {
+    /// Its axes, as one of its fields counts them.
+    pub fn axes_of(&self, field: &Field) -> impl Iterator<Item = usize> {
+        let mut all = self.leading.iter().zip(&self.fields);
+        let own = all.find(|(_, own)| own.first == field.first);
+        let leading = own.map_or(0, |(&leading, _)| leading);
+        self.axes.iter().map(move |axis| leading + axis)
+    }
+
     /// The cells on each of its axes.
     pub fn lengths(&self) -> Vec<usize> {
-        self.axes
-            .iter()
-            .map(|&axis| self.fields[0].shape[axis])
+        self.axes_of(&self.fields[0])
+            .map(|axis| self.fields[0].shape[axis])
             .collect()
     }
 
@@ -39,10 +62,9 @@ impl Translation {
         let Some(field) = self.field_of(number) else {
             return number;
         };
-        self.axes
-            .iter()
+        self.axes_of(field)
             .zip(cells)
-            .fold(number, |moved, (&axis, cells)| {
+            .fold(number, |moved, (axis, cells)| {
                 let stride: usize = field.shape[axis + 1..].iter().product();
                 let length = field.shape[axis];
                 let index = (number - field.first) / stride % length;
@@ -81,7 +103,7 @@ impl Shifter {
         for field in &translation.fields {
             let is_origin = |&number: &usize| {
                 let indices = field.indices(number);
-                translation.axes.iter().all(|&axis| indices[axis] == 0)
+                translation.axes_of(field).all(|axis| indices[axis] == 0)
             };
             for origin in field.numbers().filter(is_origin) {
                 numbers.extend(

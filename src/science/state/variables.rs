@@ -1,11 +1,14 @@
 //! What the numbers of a state are: single variables and fields, one after another.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize, Serializer};
 
 use super::delayed::{Delayed, Past};
+pub use super::grid::indices;
+use super::grid::{Grid, Grids, digest};
 
 /// The shape of each field, by its name.
 pub type Shapes = IndexMap<String, Vec<usize>>;
@@ -15,6 +18,8 @@ pub struct Variables {
     names: Vec<String>,
     /// Empty for a single number.
     shapes: Vec<Vec<usize>>,
+    /// Of the fields from files that say where their points lie, by their places among the variables.
+    grids: IndexMap<usize, Arc<Grid>>,
 }
 
 /// A variable with its place in the state. The points of a field lie with the last axis fastest.
@@ -52,16 +57,6 @@ impl Field {
     }
 }
 
-/// The indices of a place in an array of this shape.
-pub fn indices(mut place: usize, shape: &[usize]) -> Vec<usize> {
-    let mut indices = vec![0; shape.len()];
-    for (index, length) in indices.iter_mut().zip(shape).rev() {
-        *index = place % length;
-        place /= length;
-    }
-    indices
-}
-
 impl Variables {
     pub fn single(names: &[String]) -> Self {
         Self::with_shapes(names, &Shapes::new())
@@ -80,7 +75,7 @@ impl Variables {
     pub fn renamed(&self, names: &[String]) -> Option<Self> {
         (names.len() == self.names.len()).then(|| Self {
             names: names.to_vec(),
-            shapes: self.shapes.clone(),
+            ..self.clone()
         })
     }
 
@@ -89,7 +84,62 @@ impl Variables {
         Self {
             names: self.names[..count].to_vec(),
             shapes: self.shapes[..count].to_vec(),
+            grids: (self.grids.clone().into_iter())
+                .filter(|(place, _)| *place < count)
+                .collect(),
         }
+    }
+
+    /// With these grids in place of its own. One that has not the shape of its field is passed over.
+    pub fn on_grids(mut self, mut grids: Grids) -> Self {
+        let grid = |(place, (name, shape)): (usize, (&String, &Vec<usize>))| {
+            let grid = grids.swap_remove(name)?;
+            (grid.shape() == *shape).then(|| (place, Arc::new(grid)))
+        };
+        let variables = self.names.iter().zip(&self.shapes).enumerate();
+        self.grids = variables.filter_map(grid).collect();
+        self
+    }
+
+    /// Each field that has a grid.
+    pub fn gridded(&self) -> Vec<(Field, Arc<Grid>)> {
+        let all = self.all().enumerate();
+        all.filter_map(|(place, field)| Some((field, self.grids.get(&place)?.clone())))
+            .collect()
+    }
+
+    pub fn grids(&self) -> Grids {
+        let named =
+            |(&place, grid): (&usize, &Arc<Grid>)| (self.names[place].clone(), Grid::clone(grid));
+        self.grids.iter().map(named).collect()
+    }
+
+    pub fn grid(&self, name: &str) -> Option<&Grid> {
+        let mut grids = self.grids.iter();
+        let (_, grid) = grids.find(|(place, _)| self.names[**place] == name)?;
+        Some(grid)
+    }
+
+    /// What each number weighs in its field, unless all weigh 1. A masked one weighs 0.
+    pub fn weights(&self) -> Option<Vec<f64>> {
+        if self.grids.values().all(|grid| grid.is_plain()) {
+            return None;
+        }
+        let mut weights = vec![1.0; self.width()];
+        for (field, grid) in self.gridded() {
+            weights[field.numbers()].copy_from_slice(&grid.weights());
+        }
+        Some(weights)
+    }
+
+    /// The numbers that hold no value, in rising runs.
+    pub fn masked(&self) -> Vec<Range<usize>> {
+        let mut runs = Vec::new();
+        for (Field { first, .. }, grid) in self.gridded() {
+            let own = grid.masked.iter();
+            runs.extend(own.map(|run| first + run.start..first + run.end));
+        }
+        runs
     }
 
     pub fn names(&self) -> &[String] {
@@ -225,13 +275,21 @@ impl Variables {
 impl FromIterator<(String, Vec<usize>)> for Variables {
     fn from_iter<I: IntoIterator<Item = (String, Vec<usize>)>>(variables: I) -> Self {
         let (names, shapes) = variables.into_iter().unzip();
-        Self { names, shapes }
+        Self {
+            names,
+            shapes,
+            grids: IndexMap::new(),
+        }
     }
 }
 
 /// For cache keys.
 impl Serialize for Variables {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.described().serialize(serializer)
+        let mut described = self.described();
+        for (&place, grid) in self.grids.iter().filter(|(_, grid)| !grid.is_plain()) {
+            described[place] += &format!(" on the cells {}", digest(&grid.weights()));
+        }
+        described.serialize(serializer)
     }
 }

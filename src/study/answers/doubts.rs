@@ -23,7 +23,9 @@ pub fn allowed(about: &About, warning: &Warning) -> bool {
 
 /// The warnings of the run that bear on a new answer from a `library`, or from none.
 pub fn of_run(about: &About, library: Option<&str>) -> Vec<Warning> {
-    use Code::{CancellingWeights, CorrelatedBlocks, Disagrees, NoResponse, OutOfRange};
+    use Code::{
+        CancellingWeights, CorrelatedBlocks, Disagrees, NoResponse, OutOfRange, UnevenGrid,
+    };
     let labels = about.spec["libraries"]
         .as_object()
         .into_iter()
@@ -39,6 +41,7 @@ pub fn of_run(about: &About, library: Option<&str>) -> Vec<Warning> {
             Disagrees,
             NoResponse,
             OutOfRange,
+            UnevenGrid,
         ]
         .iter()
         .any(has);

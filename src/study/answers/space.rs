@@ -10,6 +10,7 @@ use science::error::{Error, Result};
 use science::expr::{Formulas, Scope};
 use science::state::symmetry::{Group, Symmetry};
 use science::state::variables::Variables;
+use science::warning::Warning;
 
 /// The misfit is measured in so many coordinates.
 const COORDINATES: usize = 8;
@@ -29,7 +30,8 @@ impl Space {
         let part = parts.next().ok_or_else(outdated)?;
         let variables = parquet::Reader::open(&part)?
             .read(None, 0..1)?
-            .variables(&about.fields);
+            .variables(&about.fields)
+            .on_grids(manifest.grids.clone());
 
         let mut symmetry = manifest.symmetry.clone();
         if let Some(group) = symmetry.as_mut().filter(|group| group.elements.is_empty()) {
@@ -59,6 +61,17 @@ impl Space {
         })
     }
 
+    /// The first doubt that the form of these expressions raises. They may name a `varied` parameter.
+    pub fn doubts(&self, texts: &[String], varied: Option<&str>) -> Option<Warning> {
+        let scope = self
+            .scope
+            .clone()
+            .with(varied.map(|name| (name.into(), 1.0)));
+        let scope = scope.with_extras(["lyapunov".into()]);
+        let mut texts = texts.iter().filter(|_| self.variables.has_fields());
+        texts.find_map(|text| Formulas::parse(&[text], &scope).ok()?.doubts.pop())
+    }
+
     /// A few numbers that tell states apart, and that no shift changes.
     pub fn coordinates(&self) -> Result<Vec<Formulas>> {
         let translation = self
@@ -73,9 +86,13 @@ impl Space {
             }
             None => {
                 let width = self.variables.first(self.scope.variables().len()).width();
+                let weights = self.variables.weights();
+                let has_value =
+                    |&number: &usize| weights.as_ref().is_none_or(|all| all[number] > 0.0);
+                let numbers = Vec::from_iter((0..width).filter(has_value));
                 // An odd stride does not keep to one column of a grid.
-                let stride = width.div_ceil(COORDINATES) | 1;
-                self.variables.titles((0..width).step_by(stride))
+                let stride = numbers.len().div_ceil(COORDINATES) | 1;
+                self.variables.titles(numbers.into_iter().step_by(stride))
             }
         };
         let parse = |text: &String| Formulas::parse(&[text], &self.scope);

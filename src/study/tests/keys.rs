@@ -79,6 +79,10 @@ const ARRAYS: &str = "
 trajectories: {files: m.npz, dataset: a, samples: rows}
 libraries: {mine: {kind: files, files: m.npz, dataset: a, samples: rows}}
 kernel: {theta: 9}";
+const PARTS: &str = "trajectories: {files: [a.csv, b.csv], columns: [x, y], time: none}";
+const BY_AXES: &str = "
+trajectories: {files: m.npz, dataset: a, samples: rows}
+libraries: {mine: {kind: files, files: m.npz, dataset: a, axes: [time, x]}}";
 const GRIDS: &str = "trajectories: {files: m.npz, dataset: c}";
 const SHIFTS: &str = "
 system: {symmetries: [{translate: [1]}]}
@@ -156,6 +160,13 @@ pub const CHANGES: &[(&str, &str, &str)] = &[
     ("system.tolerance", FLOW, "system.tolerance=1e-10"),
     ("system.symmetries", DATA, "system.symmetries=[negate]"),
     ("trajectories.fields", GRIDS, "trajectories.fields=true"),
+    (
+        "trajectories.axes",
+        GRIDS,
+        "trajectories.axes=[time, run, x]",
+    ),
+    ("trajectories.join", PARTS, "trajectories.join=true"),
+    ("files.axes", BY_AXES, "libraries.mine.axes=[x, time]"),
     (
         "symmetries.translate",
         SHIFTS,
@@ -242,6 +253,11 @@ pub const CHANGES: &[(&str, &str, &str)] = &[
         "starts.samples",
         STARTS,
         "libraries.arrays.starts.samples=columns",
+    ),
+    (
+        "starts.axes",
+        STARTS,
+        "libraries.arrays.starts={files: m.npz, period: 6, dataset: a, axes: [x, time]}",
     ),
     ("files.shift", SHIFTED, "libraries.mine.shift=d"),
     ("spec.derivatives", VARIED, "derivatives=[b]"),

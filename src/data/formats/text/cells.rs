@@ -154,16 +154,17 @@ pub fn is_word(field: &str) -> bool {
         && !SPREADSHEET_ERRORS.contains(&field)
 }
 
-/// Whether it is a number with something attached, such as `12.5kg`, `$3`, `(4.5)` or `1+2j`.
+/// Whether it is a number with something attached, such as `12.5kg`, `$3`, `(4.5)`, `1+2j` or `1.5E+00-2.5E+00`.
 pub fn is_decorated_number(field: &str) -> bool {
     let core = field.trim_start_matches(['$', '€', '£', '(', '[', '<', '>']);
     let core = core.trim_end_matches(|c: char| !c.is_ascii_digit());
-    let is_complex = field.trim_end_matches(')').ends_with(['i', 'j'])
+    // Without a point or an imaginary unit, it may be a label such as `2024-07`.
+    let is_several = (core.contains('.') || field.trim_end_matches(')').ends_with(['i', 'j']))
         && core.contains(['+', '-'])
         && core
             .chars()
-            .all(|c| c.is_ascii_digit() || "+-.eE ".contains(c));
-    is_complex || number(core).is_some()
+            .all(|c| c.is_ascii_digit() || "+-.eEdD ".contains(c));
+    is_several || number(core).is_some()
 }
 
 /// `@` starts the settings of Grace, which GROMACS writes.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::cells::shown;
 use super::values::Values;
-use crate::data::formats::format::{Axis, Elements};
+use crate::data::formats::array::Elements;
 use science::error::{Error, Result};
 
 #[derive(Clone, Default)]
@@ -54,7 +54,7 @@ impl Column {
 }
 
 impl Elements for Column {
-    fn read(&self, _: Axis, rows: Range<usize>, _: &[usize]) -> Result<Vec<Vec<f64>>> {
+    fn read(&self, _: usize, rows: Range<usize>, _: &[usize]) -> Result<Vec<Vec<f64>>> {
         self.check()?;
         Ok(vec![self.values.copy(rows)])
     }

@@ -61,6 +61,22 @@ pub fn find(lines: &[&str], delimiter: char, width: usize) -> Option<Header> {
         .map(|(_, header)| header)
 }
 
+/// R labels each row with a quoted first field, and gives that column no name.
+pub fn behind_row_labels(
+    lines: &[&str],
+    first_row: &str,
+    delimiter: char,
+    width: usize,
+) -> Option<Header> {
+    if !first_row.starts_with('"') || width < 2 {
+        return None;
+    }
+    let mut header =
+        find(lines, delimiter, width - 1).filter(|header| lines[header.line].starts_with('"'))?;
+    header.names.insert(0, Some(String::new()));
+    Some(header)
+}
+
 /// The column names in a line, if it has one for each column.
 pub fn names(line: &str, delimiter: char, width: usize) -> Option<Vec<Option<String>>> {
     let is_comment = is_comment(line);
@@ -109,7 +125,7 @@ fn are_names(fields: &[&str], allows_numbers: bool) -> bool {
     let is_name = |(index, name): (usize, &&str)| match index {
         _ if name.ends_with([':', '=']) => false,
         _ if name.starts_with(|c: char| c.is_alphabetic() || c == '_') => true,
-        0 => name.is_empty(),
+        0 => name.is_empty() && fields.len() > 1,
         _ => allows_numbers && number(name).is_some(),
     };
     fields.iter().collect::<HashSet<_>>().len() == fields.len()

@@ -61,9 +61,8 @@ impl Layout {
         let named = filled(above);
         layout.has_remarks = named == width + 1 && above[width] == "Comment";
         let body = &rows[layout.first..];
-        let is_wider = named > width
-            && !layout.has_remarks
-            && body.first().is_some_and(|row| row.len() == named);
+        let has_room = body.first().is_some_and(|row| row.len() >= named);
+        let is_wider = named > width && !layout.has_remarks && has_room;
         layout.judge_columns(body, if is_wider { named } else { width });
 
         let preamble = &rows[..layout.first];

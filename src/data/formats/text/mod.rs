@@ -21,10 +21,8 @@ use column::Column;
 use dates::DateForm;
 use layout::{Holds, Layout};
 
-use super::format::{
-    Array, Axis, Contents, Format, HOLDS_COMPLEX, HOLDS_TEXT, Keys, Request, Role,
-    refuse_beyond_limit,
-};
+use super::array::{Array, HOLDS_COMPLEX, HOLDS_TEXT, Role};
+use super::format::{Axis, Contents, Format, Keys, Request, refuse_beyond_limit};
 use crate::data::encoding::decode_in_place;
 use science::error::{Error, Result};
 
@@ -149,7 +147,9 @@ impl<'a> Table<'a> {
             return Err(Error::input(format!("Octave's matrix {HOLDS_COMPLEX}")));
         }
 
-        let header = header::find(&preamble, layout.delimiter, layout.columns.len());
+        let (delimiter, width) = (layout.delimiter, layout.columns.len());
+        let header = header::find(&preamble, delimiter, width)
+            .or_else(|| header::behind_row_labels(&preamble, first, delimiter, width));
         Ok(Self {
             layout,
             skipped,
@@ -328,13 +328,16 @@ impl<'a> Table<'a> {
                 Holds::Decorated => Array::unreadable(
                     name,
                     &shape,
-                    "holds complex numbers, or numbers with units or brackets attached",
+                    &format!(
+                        "holds complex numbers, or numbers with units, brackets or other numbers attached, from row {} on",
+                        self.first_line()
+                    ),
                 ),
             }
         };
         Contents {
             arrays: body.columns.into_iter().enumerate().map(array).collect(),
-            lines: Some(body.lines),
+            lines: Some(body.lines.into()),
             ..Contents::default()
         }
     }

@@ -102,6 +102,7 @@ fn group(shape: &[usize], axes: usize) -> Arc<Group> {
             .collect(),
     );
     let translation = Translation {
+        leading: Vec::new(),
         fields: vec![field],
         axes: (0..axes).collect(),
     };

@@ -141,6 +141,7 @@ fn sketches_keep_the_distances_of_states_under_their_symmetries() {
         Symmetry((0..POINTS * POINTS).map(glide).collect()),
     )];
     let translation = Translation {
+        leading: Vec::new(),
         fields: system.variables.fields(),
         axes: vec![0],
     };

@@ -193,6 +193,7 @@ fn the_shortest_orbits_of_kuramoto_sivashinsky_are_those_of_cvitanovic_davidchac
     let mut system = model("kuramoto_sivashinsky", &[]);
     system.step = Some(0.1);
     let translation = Translation {
+        leading: Vec::new(),
         fields: system.variables.numbered_runs(),
         axes: vec![0],
     };
@@ -248,6 +249,7 @@ fn a_uniform_orbit_of_a_field_has_no_neutral_shift() {
     });
     let system = typed(&names, &Vec::from_iter(texts), Time::Continuous, [0.5, 1.0]);
     let translation = Translation {
+        leading: Vec::new(),
         fields: system.variables.numbered_runs(),
         axes: vec![0],
     };

@@ -27,7 +27,11 @@ struct LinkState {
     /// Nodes without their soft links, and where they stand.
     nodes: Vec<(u64, Vec<u8>)>,
     external: BTreeSet<String>,
+    /// While it is watched: what was read, and where.
+    reads: Option<Reads>,
 }
+
+pub type Reads = Vec<(u64, Vec<u8>)>;
 
 impl LinkFilter {
     pub fn new(file: File) -> std::io::Result<Self> {
@@ -37,6 +41,7 @@ impl LinkFilter {
             is_listing: true,
             nodes: Vec::new(),
             external: BTreeSet::new(),
+            reads: None,
         };
         Ok(Self {
             len,
@@ -50,6 +55,20 @@ impl LinkFilter {
         state.is_listing = false;
         state.nodes.clear();
         std::mem::take(&mut state.external)
+    }
+
+    /// The result of some `work` of the library, and what it read for that.
+    pub fn watch<T>(&self, work: impl FnOnce() -> T) -> (T, Reads) {
+        self.state().reads = Some(Vec::new());
+        let result = work();
+        (result, self.state().reads.take().unwrap_or_default())
+    }
+
+    /// None if they lie beyond the file.
+    pub fn bytes(&self, offset: u64, length: u64) -> Option<Vec<u8>> {
+        offset.checked_add(length).filter(|&end| end <= self.len)?;
+        let mut bytes = vec![0; length as usize];
+        self.state().read(offset, &mut bytes).ok().map(|()| bytes)
     }
 
     fn state(&self) -> MutexGuard<'_, LinkState> {
@@ -79,6 +98,9 @@ impl LinkState {
 
     fn read_filtered(&mut self, offset: u64, bytes: &mut [u8]) -> std::io::Result<()> {
         self.read(offset, bytes)?;
+        if let Some(reads) = &mut self.reads {
+            reads.push((offset, bytes.to_vec()));
+        }
         if !self.is_listing {
             return Ok(());
         }
