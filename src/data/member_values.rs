@@ -14,6 +14,8 @@ pub struct MemberValues {
     pub members: Option<Vec<usize>>,
     /// The column `row`, if it is left aside.
     pub first_rows: Option<Vec<f64>>,
+    /// The titles of the columns that are no values.
+    pub passed_over: Vec<String>,
 }
 
 impl MemberValues {
@@ -62,6 +64,9 @@ impl MemberValues {
         let columns = names.zip(record.read(0..record.rows)?.columns);
         Ok(Self {
             columns: Vec::from_iter(columns.filter(|own| !own.0.eq_ignore_ascii_case(MEMBER.0))),
+            passed_over: (record.choice.left_out.iter())
+                .map(|own| own.0.clone())
+                .collect(),
             members: members.transpose()?,
             // Members that come from no file have none.
             first_rows: first_rows.and_then(|name| column(name).ok()),

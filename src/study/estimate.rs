@@ -221,6 +221,7 @@ impl Asker<'_> {
         };
         warnings.retain(|warning| !answers::allowed(about, warning));
         warnings.sort_by(|a, b| a.code.cmp(&b.code));
+        notes.extend(values.as_ref().and_then(|own| own.note.clone()));
         notes.insert(0, estimator.description(&found));
         let Choice {
             method, library, ..

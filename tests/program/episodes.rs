@@ -157,6 +157,25 @@ fn files_of_unequal_length_are_one_record_and_no_episode_spans_a_gap() {
 }
 
 #[test]
+fn rows_that_no_episode_could_have_and_rows_that_are_absent_are_doubted() {
+    let project = Project::new(SPEC);
+    write_days(&project, "days.csv", 0..700);
+    let working_weeks = project.run(&["libraries.episodes.rows=5"]);
+    assert!(
+        working_weeks
+            .err
+            .contains("poor-library: episodes: 29 % of the record's rows")
+    );
+
+    let text = project.read("days.csv");
+    let lines = text
+        .split_inclusive('\n')
+        .filter(|line| !line.starts_with(&date(10)));
+    project.write("days.csv", String::from_iter(lines));
+    assert!(project.run(&[]).err.contains("gap: episodes: "));
+}
+
+#[test]
 fn what_does_not_fit_a_whole_record_is_refused() {
     let project = Project::new(SPEC);
     write_days(&project, "days.csv", 0..100);

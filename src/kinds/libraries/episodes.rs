@@ -17,8 +17,11 @@ use science::members::{Found, MAX_NUMBERS, Member, OfRecord, Qualities};
 use science::state::scales::Metric;
 use science::state::symmetry::Group;
 use science::state::variables::Variables;
+use science::warning::{Code, Warning};
 
 const MAX_COUNT: usize = 200;
+/// The share of the rows that may lie in no candidate.
+const MAX_UNCOVERED: f64 = 0.05;
 const MAX_CANDIDATES: usize = 1_000_000;
 
 /// A few stretches that stand for the whole of a record.
@@ -53,6 +56,31 @@ impl Episodes {
             before += record.rows;
         }
         starts
+    }
+
+    /// Where the mean over the candidates need not be that of the record, or they may not begin as the user means.
+    fn doubts(&self, starts: &[usize], files: &[Aligned], all_rows: usize) -> Vec<Warning> {
+        let ends = starts.iter().skip(1).chain([&usize::MAX]);
+        let covered: usize = (starts.iter().zip(ends))
+            .map(|(start, next)| self.rows.min(next - start))
+            .sum();
+        let uncovered = 1.0 - covered as f64 / all_rows as f64;
+        let mut doubts = Vec::from_iter((uncovered > MAX_UNCOVERED).then(|| {
+            Code::PoorLibrary.warn(format!(
+                "{:.0} % of the record's rows lie in no stretch that could be chosen, and the weights aim at the mean of all \
+                 rows. Lower `stride` or `rows`, or remove the rows that are not to count",
+                100.0 * uncovered
+            ))
+        }));
+
+        let uneven = |Aligned { record, .. }: &Aligned| record.unevenness(record.rows);
+        if let Some(place) = files.iter().find_map(uneven).filter(|_| self.stride > 1) {
+            doubts.push(Code::Gap.warn(format!(
+                "{place}. `stride` counts rows, so later episodes begin at other hours or weekdays than earlier ones. To \
+                 keep those, give the absent rows empty cells, and say `missing: [nan]`"
+            )));
+        }
+        doubts
     }
 
     /// The most of the candidates that do not overlap.
@@ -99,7 +127,7 @@ impl Library for Episodes {
             "count",
             format_args!(
                 "the record has room for {room} episodes of {rows} rows that span no gap and do not overlap; lower \
-                 `count`, `rows` or `stride`"
+                 `count`, `rows` or `stride`. With `trajectories.time: none`, pauses of the clock are no gaps"
             ),
         )?;
         let record = WholeRecord::new(&data.files, &data.reading);
@@ -138,6 +166,7 @@ impl Library for Episodes {
                 ..Qualities::default()
             },
             cut_from: file_names(&data.files, context.files.base()),
+            doubts: self.doubts(&starts, &data.files, record.rows()),
             working_bytes: episodes::bytes(starts.len(), record.rows(), record.width()),
             ..Plan::new(choice, Some(count), estimate)
         })

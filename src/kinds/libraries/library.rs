@@ -16,6 +16,7 @@ use science::state::scales::Metric;
 use science::state::symmetry::Group;
 use science::state::variables::Variables;
 use science::system::System;
+use science::warning::Warning;
 
 pub const MAX_MEMBERS: usize = 1_000_000;
 
@@ -66,6 +67,8 @@ pub struct Plan {
     pub records: Vec<Arc<Record>>,
     /// The names of the data files, if its members are stretches of those.
     pub cut_from: Vec<String>,
+    /// What its plan already shows to be amiss.
+    pub doubts: Vec<Warning>,
     /// What building it takes beside its members and any [`Division`].
     pub working_bytes: f64,
     pub estimate: Estimate,
@@ -100,6 +103,7 @@ impl Plan {
             reserved_rows: 0,
             records: Vec::new(),
             cut_from: Vec::new(),
+            doubts: Vec::new(),
             working_bytes: 0.0,
             estimate,
         }

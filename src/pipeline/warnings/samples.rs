@@ -54,6 +54,10 @@ pub fn warnings(
         warnings.extend(Survey::without_drift(record)?.warnings);
     }
 
+    for library in &experiment.libraries {
+        let doubts = library.plan.doubts.iter();
+        warnings.extend(doubts.map(|doubt| doubt.within(&library.label)));
+    }
     warnings.extend(experiment.samples.data().and_then(Data::split_record));
     warnings.extend(uneven_means(experiment));
     warnings.extend(motion::warnings(run, experiment, tasks, &profiles)?);

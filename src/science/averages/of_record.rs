@@ -13,6 +13,10 @@ use crate::numerics::student::{bisect, student_95, student_below};
 /// Equally likely beforehand: from values that follow the record closely to ones that have nothing to do with it.
 const UNEXPLAINED: [f64; 7] = [1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1.0, 10.0];
 
+/// A model can be rough where no episode shows it, as at a threshold, and its values then follow the record better than its
+/// mean does. So the bar has at least this share of the standard error of a random sample, or this share of the spread.
+const LEAST: [f64; 2] = [0.5, 0.06];
+
 /// The distribution of the mean under one ν.
 struct Posterior {
     centre: f64,
@@ -73,7 +77,8 @@ pub fn error_bar(departures: MatRef<f64>, values: &[f64], estimate: f64) -> Opti
         within >= 0.95 * whole
     };
     let widest = largest(&|own| (own.centre - estimate).abs() + student_95(freedom) * own.scale);
-    Some(spread * bisect(widest, holds))
+    let least = student_95(freedom) * (LEAST[0] / (freedom as f64).sqrt()).min(LEAST[1]);
+    Some(spread * bisect(widest, holds).max(least))
 }
 
 #[cfg(test)]

@@ -13,6 +13,8 @@ use science::state::points::View;
 
 pub struct GivenValues {
     pub names: Vec<String>,
+    /// Says which columns are no values, if any are.
+    pub note: Option<String>,
     columns: Vec<Vec<f64>>,
     /// Of each member that has one, by its index.
     rows: HashMap<usize, usize>,
@@ -25,7 +27,7 @@ impl GivenValues {
         let ours = [
             schema::MEMBERS.columns(),
             schema::ORIGINS.columns(),
-            &[column::WEIGHT.0],
+            &[column::WEIGHT.0, "Row", "ROW"],
         ];
         let mut aside = ours.concat();
         aside.retain(|&name| name != column::MEMBER.0);
@@ -82,7 +84,11 @@ impl GivenValues {
         }
 
         let (names, columns) = table.columns.into_iter().unzip();
+        let passed_over = table.passed_over.join(", ");
         Ok(Self {
+            note: (!passed_over.is_empty()).then(|| {
+                format!("no values, since they hold no numbers or have the name of one of our own columns: {passed_over}")
+            }),
             names,
             columns,
             rows,
