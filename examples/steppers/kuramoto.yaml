@@ -9,9 +9,9 @@ system:
   symmetries: [translate, -reverse]
 trajectories: {interval: 5, transient: 200}
 libraries:
-  orbits: {relative: true, max_period: 33, count: 4, guesses: 160}
+  orbits: {relative: true, max_period: 33, count: 6, guesses: 160}
 methods: [lsw, direct]
 seeds: 8
 grid: {N: 200}
 observables: ["mean(u[i]^2)"]
-allow: [few-orbits, poor-library, disagrees]   # four orbits are too few for a mean
+allow: [few-orbits, poor-library, disagrees]   # these orbits are too few for a mean
