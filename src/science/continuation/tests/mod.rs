@@ -64,9 +64,20 @@ struct Orbits<'a> {
 
 impl<'a> Orbits<'a> {
     fn searched(family: &'a Family<'a>, start: f64, goal: Goal, group: Option<Arc<Group>>) -> Self {
+        Self::from_guesses(32, family, start, goal, group)
+    }
+
+    /// A map takes as many guesses as it needs.
+    fn from_guesses(
+        guesses: usize,
+        family: &'a Family<'a>,
+        start: f64,
+        goal: Goal,
+        group: Option<Arc<Group>>,
+    ) -> Self {
         let system = family(start).unwrap();
         let search = Search {
-            guesses: (!system.is_map()).then_some(32),
+            guesses: (!system.is_map()).then_some(guesses),
             goal,
             effort: None,
             step: if system.is_map() { 1.0 } else { 0.02 },
