@@ -55,7 +55,7 @@ impl Calendar {
     }
 
     /// From the attributes `units`, such as `days since 1950-01-01 12:00`, and `calendar` (CF conventions, section 4.4).
-    /// None where a Julian date or a time zone would have to be followed.
+    /// None for the calendar `julian`, and where a time zone would have to be followed.
     pub fn of_attributes(units: &str, calendar: &str) -> Option<Self> {
         let (unit, zero) = units.split_once(" since ")?;
         let zero = zero.trim_end_matches("UTC").trim_end_matches("+00:00");
@@ -69,17 +69,19 @@ impl Calendar {
         };
 
         let years = match calendar.to_lowercase().as_str() {
-            "proleptic_gregorian" => Years::Gregorian,
-            "" | "standard" | "gregorian" if year > 1582.0 => Years::Gregorian,
+            "" | "standard" | "gregorian" | "proleptic_gregorian" => Years::Gregorian,
             "noleap" | "365_day" => Years::Equal(MONTHS_WITHOUT_LEAP),
             "360_day" => Years::Equal([30; 12]),
             _ => return None,
         };
+        let is_julian = (year, month, day) < (1582.0, 10.0, 15.0)
+            && !calendar.eq_ignore_ascii_case("proleptic_gregorian");
         let days = match years {
             Years::Equal(months) => {
                 let earlier: i64 = months.get(..(month as usize).checked_sub(1)?)?.iter().sum();
                 year * months.iter().sum::<i64>() as f64 + earlier as f64 + day - 1.0
             }
+            _ if is_julian => days_of_julian_date(year, month, day)?,
             _ => NaiveDate::from_ymd_opt(year as i32, month as u32, day as u32)?
                 .to_epoch_days()
                 .into(),
@@ -131,6 +133,15 @@ impl Calendar {
     }
 }
 
+/// Since 1970. The standard calendar is Julian before October 1582, and reanalyses count from its year 1.
+fn days_of_julian_date(year: f64, month: f64, day: f64) -> Option<f64> {
+    const FROM_YEAR_1_TO_1970: f64 = 719_164.0;
+    let earlier = MONTHS_WITHOUT_LEAP.get(..(month as usize).checked_sub(1)?)?;
+    let leap_days = ((year - f64::from(month <= 2.0)) / 4.0).floor();
+    let days = 365.0 * (year - 1.0) + leap_days + earlier.iter().sum::<i64>() as f64 + day - 1.0;
+    (year >= 1.0).then_some(days - FROM_YEAR_1_TO_1970)
+}
+
 #[cfg(test)]
 mod tests {
     use super::Calendar;
@@ -156,8 +167,9 @@ mod tests {
                 "hours since 1-1-1 00:00:0.0",
                 "standard",
                 17_067_072.0,
-                None,
+                Some("1948-01-01T00:00:00"),
             ),
+            ("days since 1582-10-04", "", 1.0, Some("1582-10-15")),
             ("hours since 2000-01-01 00:00:00 -6:00", "", 1.0, None),
             ("months since 2000-01-01", "", 1.0, None),
         ] {

@@ -82,17 +82,6 @@ impl Episodes {
         }
         doubts
     }
-
-    /// The most of the candidates that do not overlap.
-    fn room(&self, starts: &[usize]) -> usize {
-        let mut free = 0;
-        let fits = |&&start: &&usize| {
-            let is_free = start >= free;
-            free = if is_free { start + self.rows } else { free };
-            is_free
-        };
-        starts.iter().filter(fits).count()
-    }
 }
 
 impl Library for Episodes {
@@ -121,7 +110,7 @@ impl Library for Episodes {
                 starts.len()
             ),
         )?;
-        let room = self.room(&starts);
+        let room = episodes::packed(&starts, rows).len();
         require(
             count <= room,
             "count",

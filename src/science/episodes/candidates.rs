@@ -71,3 +71,16 @@ impl Candidates<'_> {
                 .partition_point(|&start| start < own + self.rows)
     }
 }
+
+/// The most candidates of so many `rows` that do not overlap, by their places among the `starts`.
+pub fn packed(starts: &[usize], rows: usize) -> Vec<usize> {
+    let mut free = 0;
+    let fits = |&candidate: &usize| {
+        let is_free = starts[candidate] >= free;
+        if is_free {
+            free = starts[candidate] + rows;
+        }
+        is_free
+    };
+    (0..starts.len()).filter(fits).collect()
+}

@@ -8,7 +8,7 @@
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};
 
-use super::candidates::Candidates;
+use super::candidates::{Candidates, packed};
 use super::departures::Departures;
 use crate::error::{Error, Result};
 use crate::numerics::stats::{dot, sum};
@@ -30,14 +30,20 @@ pub fn choose(candidates: Candidates, count: usize) -> Result<Chosen> {
     let departures = Departures::of(candidates)?;
     let squares = departures.squares();
     let unit = (sum(&squares) / squares.len() as f64).max(1.0);
-    let mut choice = Choice::new(candidates, &departures, &squares, RIDGE * unit);
+    let empty = || Choice::new(candidates, &departures, &squares, RIDGE * unit);
 
-    for taken in 0..count {
-        let best = choice.best(None).ok_or_else(|| {
-            Error::input(format!(
-                "after the best {taken} episodes there is no room for one that overlaps none; lower `count` or `rows`"
-            ))
-        })?;
+    let mut choice = empty();
+    while choice.members.len() < count {
+        let Some(best) = choice.best(None) else {
+            // The best have left gaps too short for the others.
+            choice = empty();
+            let packed = packed(candidates.starts, candidates.rows);
+            if packed.len() < count {
+                return Err(Error::input("the episodes do not fit into the record"));
+            }
+            (0..count).try_for_each(|own| choice.take(packed[own * packed.len() / count]))?;
+            break;
+        };
         choice.take(best)?;
     }
     for _ in 0..MAX_SWEEPS {

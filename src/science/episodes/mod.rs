@@ -10,6 +10,6 @@ mod exchange;
 mod tests;
 mod windows;
 
-pub use candidates::{Candidates, Series};
+pub use candidates::{Candidates, Series, packed};
 pub use departures::bytes;
 pub use exchange::{Chosen, choose};

@@ -127,3 +127,17 @@ fn a_constant_record_has_episodes_with_no_departure() {
     assert_eq!(chosen.starts, [0, 6, 12]);
     assert_eq!(chosen.departures.norm_l2(), 0.0);
 }
+
+#[test]
+fn as_many_episodes_as_fit_can_be_chosen() {
+    let (record, metric) = (record(1, 10 * ROWS + 2), Metric::from(Scales::Auto));
+    let starts = Vec::from_iter(0..=record.len() - ROWS);
+    let chosen = choose(candidates(&record, &starts, &metric), 10).unwrap();
+    assert_eq!(chosen.starts.len(), 10);
+    assert!(
+        chosen
+            .starts
+            .windows(2)
+            .all(|pair| pair[1] >= pair[0] + ROWS)
+    );
+}
