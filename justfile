@@ -1,5 +1,7 @@
 set positional-arguments
 
+for-old-glibc := "--compatibility manylinux_2_28 -- -C linker=" + quote(justfile_directory() / "checks/link-for-old-glibc")
+
 # List the recipes
 default:
     @just --list --unsorted
@@ -38,7 +40,8 @@ soak: build
 
 # The Python package as a wheel in dist/, which holds the program too
 wheel:
-    checks/python checks/requirements.txt -m maturin build --release --out dist
+    rm -f dist/*.whl
+    checks/python checks/requirements.txt -m maturin build --release --out dist {{ if os() == "linux" { for-old-glibc } else { "" } }}
 
 # The tests of the wheel, with the examples and the code in the docs
 test-python: install-wheel
