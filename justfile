@@ -44,6 +44,11 @@ wheel:
 test-python: install-wheel
     checks/python checks/requirements.txt -m pytest --quiet -p no:cacheprovider
 
+# The manual as a searchable site in target/manual/, with its links checked
+docs:
+    python3 checks/links.py
+    checks/mdbook build
+
 # The tests on a two-node Slurm cluster; needs root on Debian
 test-slurm: build install-wheel
     checks/with-slurm checks/python checks/requirements.txt checks/slurm.py
