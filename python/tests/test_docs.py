@@ -1,15 +1,16 @@
 """Runs the code blocks of the docs, each page in a folder of its own, and the notebook.
 
-A block whose first line is a comment with a file's name is saved as that file. Other YAML is a part of a spec, and must
-fit the schema. Blocks marked `console` need a cluster or a clone, and are not run.
+docs/manual.md says what becomes of each kind of block.
 """
 
+import contextlib
 import json
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import doc_files
 import jsonschema
 import nbclient
 import nbformat
@@ -23,7 +24,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```" in page.read_text()], ids=lambda page: page.name
 )
-def test_code_blocks_run(page, monkeypatch):
+def test_code_blocks_run(page, monkeypatch, examples):
     monkeypatch.setenv("MPLBACKEND", "agg")
     schema = json.loads(subprocess.check_output(["birkhoff", "schema"]))
     script = ""
@@ -33,6 +34,7 @@ def test_code_blocks_run(page, monkeypatch):
             Path(name[1]).write_text(code)
         elif language == "yaml":
             jsonschema.validate(yaml.safe_load(code), schema)
+            plan_part(code, examples)
         elif language == "sh":
             printed = subprocess.check_output(["bash", "-e", "-c", code], text=True)
         elif language == "text":
@@ -42,6 +44,21 @@ def test_code_blocks_run(page, monkeypatch):
         else:
             assert language in ("console", "mermaid")
     subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", script], check=True)
+
+
+def plan_part(code, examples):
+    """Completes a part of a spec, and has the program read it and its files."""
+    folder = Path("parts")
+    if not folder.exists():
+        folder.mkdir()
+        with contextlib.chdir(folder):
+            doc_files.write(examples)
+    given = yaml.safe_load(code)
+    if "system" not in given and "files" not in given.get("trajectories", {}):
+        code += "system: {model: lorenz63}\n"
+    if "libraries" not in given and "methods" in given:
+        code += "libraries: {orbits: {max_length: 9}}\n"
+    subprocess.run(["birkhoff", "plan", "-"], input=code, text=True, cwd=folder, check=True)
 
 
 def words(output):
