@@ -80,7 +80,7 @@ class Soak:
             )
         messages = [run.communicate()[1] for run in runs]
         for run, said in zip(runs, messages, strict=True):
-            assert run.returncode in ([0] if run in spared else [0, -2, -9, -15, 130, 143]), said
+            assert run.returncode in ([0] if run in spared else [0, -2, -9, -15]), said
             self.counts["kills"] += run.returncode != 0
             self.counts["of them beside another run"] += run.returncode != 0 and len(runs) > 1
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -14,6 +15,8 @@ from ._native import Error
 
 # -P keeps a file of the user's, such as birkhoff.py or json.py, from being imported in place of the real one.
 LAUNCHER = [sys.executable, "-P", "-m", "birkhoff"]
+# The program dies of the signal. On Windows, where it cannot, it exits with 130.
+INTERRUPTED = (-signal.SIGINT, -signal.SIGTERM, 130)
 
 
 def to_yaml(value: object) -> str:
@@ -77,7 +80,7 @@ def _call(arguments: Sequence[str], text: str, folder: Path, quiet: bool) -> Any
                 process.wait()
                 raise
 
-        if process.returncode == 130:
+        if process.returncode in INTERRUPTED:
             raise KeyboardInterrupt
         if process.returncode != 0:
             raise Error(failure or f"the program ended with status {process.returncode}")

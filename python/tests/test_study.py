@@ -136,3 +136,13 @@ def test_an_interruption_ends_the_program_and_its_solver():
     assert b"KeyboardInterrupt" in process.communicate()[1]
     status = Path("/proc", Path("pid").read_text().strip(), "stat")
     assert not status.exists() or ") Z " in status.read_text()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_the_program_dies_of_a_signal_which_python_takes_for_an_interruption(number):
+    solver = ["sh", "-c", f"kill -{number.value} $PPID; exec sleep 600"]
+    spec = {"system": {"command": solver, "variables": 1}, "seeds": 1}
+    ended = subprocess.run(["birkhoff", "run", "-"], input=json.dumps(spec), capture_output=True, text=True)
+    assert ended.returncode == -number and "Traceback" not in ended.stderr, ended.stderr
+    with pytest.raises(KeyboardInterrupt):
+        birkhoff.run(spec)

@@ -5,38 +5,16 @@ mod cluster;
 mod commands;
 mod context;
 mod progress;
+mod signals;
 
 use std::ffi::OsString;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, LazyLock};
-use std::time::Duration;
 
 use clap::Parser;
 
-use crate::engine::Session;
-use crate::programs::children;
 use arguments::{Arguments, Command};
 use progress::say;
 use science::error::{Error, ErrorKind, Result, unwound};
 use science::numerics::simd;
-
-static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
-
-/// Exits at once on Ctrl-C or SIGTERM. No task needs to be asked: whatever is stored is whole.
-fn watch_signals(farewell: &'static str) {
-    for signal in [signal_hook::consts::SIGINT, signal_hook::consts::SIGTERM] {
-        let _ = signal_hook::flag::register(signal, INTERRUPTED.clone());
-    }
-    std::thread::spawn(move || {
-        while !INTERRUPTED.load(Ordering::SeqCst) {
-            std::thread::sleep(Duration::from_millis(20));
-        }
-        children::end_all();
-        Session::abandon_all();
-        say(&format!("\ninterrupted{farewell}"));
-        std::process::exit(130);
-    });
-}
 
 fn check_instruction_set() -> Result<()> {
     match std::env::var(simd::VARIABLE) {
@@ -55,7 +33,7 @@ fn check_instruction_set() -> Result<()> {
 /// Returns the exit status.
 pub fn main(arguments: Vec<OsString>) -> u8 {
     let Arguments { command, common } = Arguments::parse_from(arguments);
-    watch_signals(match command {
+    signals::watch(match command {
         Command::Run { .. } => ": finished tasks are kept, and the same command resumes the run",
         Command::Submit(_) => ": submitted jobs go on; see `birkhoff status`, or `birkhoff cancel`",
         Command::Work { .. } => ": finished tasks are kept, and `birkhoff submit` resumes the run",
@@ -70,10 +48,7 @@ pub fn main(arguments: Vec<OsString>) -> u8 {
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
         check_instruction_set().and_then(|()| commands::execute(command, &common))
     }));
-    while INTERRUPTED.load(Ordering::SeqCst) {
-        // The signal's thread has the last word.
-        std::thread::park();
-    }
+    signals::give_way();
 
     match outcome.unwrap_or_else(|panic| Err(unwound(&*panic))) {
         Ok(true) if common.strict => 3,

@@ -221,6 +221,20 @@ pub fn reply(output: std::process::Output) -> Reply {
     }
 }
 
+/// Sends a `signal` to the program. It must die of that, after it has said `words`.
+#[cfg(unix)]
+#[track_caller]
+pub fn dies_of(child: std::process::Child, signal: rustix::process::Signal, words: &str) {
+    use std::os::unix::process::ExitStatusExt;
+    rustix::process::kill_process(rustix::process::Pid::from_child(&child), signal).unwrap();
+    let output = child.wait_with_output().unwrap();
+    let (status, said) = (output.status, reply(output).err);
+    assert!(
+        status.signal() == Some(signal.as_raw()) && said.contains(words),
+        "{status}: {said}"
+    );
+}
+
 pub fn read_rows(path: &Path) -> Vec<Row> {
     let frame = ParquetReader::new(fs::File::open(path).unwrap())
         .finish()

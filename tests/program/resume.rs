@@ -8,8 +8,9 @@ use std::time::{Duration, Instant};
 
 use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
+use rustix::process::Signal;
 
-use crate::project::{Project, SMALL, cold_tables, reply};
+use crate::project::{Project, SMALL, cold_tables, dies_of, reply};
 
 const RUN: [&str; 3] = ["run", "study.yaml", "--json"];
 
@@ -93,21 +94,14 @@ fn fifty_kills_at_random_moments_lose_only_unfinished_tasks() {
 
 #[test]
 fn a_signal_stops_an_endless_run_and_says_how_to_resume() {
-    for signal in ["-INT", "-TERM"] {
+    for signal in [Signal::INT, Signal::TERM] {
         let project =
             Project::new(&SMALL.replace("N: [100, 400]}", "N: 1e11}\nkeep: {trajectories: 0}"));
         let child = project.command(&RUN).spawn().unwrap();
         while stored(&project) == 0 {
             std::thread::sleep(Duration::from_millis(10));
         }
-        assert!(
-            Command::new("sh")
-                .args(["-c", &format!("kill {signal} {}", child.id())])
-                .status()
-                .unwrap()
-                .success()
-        );
-        reply(child.wait_with_output().unwrap()).fails(130, &["the same command resumes"]);
+        dies_of(child, signal, "the same command resumes");
         assert_eq!(litter(&project), [".cache/pending/study.json"]);
         assert_eq!(
             project.call(&["cache", "gc", "--json"]).ok().json()["files"],

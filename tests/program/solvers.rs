@@ -227,9 +227,7 @@ fn an_interruption_ends_the_solver_and_what_it_has_started() {
     while !project.path("pid").exists() {
         std::thread::sleep(Duration::from_millis(10));
     }
-    let pid = rustix::process::Pid::from_child(&child);
-    rustix::process::kill_process(pid, rustix::process::Signal::INT).unwrap();
-    reply(child.wait_with_output().unwrap()).fails(130, &["interrupted"]);
+    crate::project::dies_of(child, rustix::process::Signal::INT, "interrupted");
 
     let stat = format!("/proc/{}/stat", project.read("pid").trim());
     let has_ended = |_| {
