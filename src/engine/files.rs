@@ -10,6 +10,7 @@ pub fn create_folder(path: &Path) -> Result<()> {
     fs::create_dir_all(path).cannot("create", path)
 }
 
+/// The file is opened for writing, without which Windows denies it.
 pub fn sync(path: &Path) -> Result<()> {
     File::options()
         .write(true)
@@ -56,11 +57,21 @@ pub fn link_or_copy(from: &Path, to: &Path, aside: &Path) -> Result<()> {
     let copied = match fs::read_link(from) {
         #[cfg(unix)]
         Ok(target) => std::os::unix::fs::symlink(target, aside),
-        _ => fs::copy(from, aside).and_then(|_| File::open(aside)?.sync_data()),
+        _ => copy_and_sync(from, aside),
     };
     copied
         .and_then(|()| fs::rename(aside, to))
         .cannot("create", to)
+}
+
+/// Windows syncs only a handle that may write, and the copy of a read-only file cannot be opened so a second time.
+fn copy_and_sync(from: &Path, to: &Path) -> std::io::Result<()> {
+    let mut original = File::open(from)?;
+    let mut copy = File::create(to)?;
+    // A file system without hard links may have no permissions either.
+    let _ = copy.set_permissions(original.metadata()?.permissions());
+    std::io::copy(&mut original, &mut copy)?;
+    copy.sync_data()
 }
 
 /// The entries of a folder, sorted. A missing folder has none.

@@ -191,3 +191,21 @@ fn a_copy_never_writes_through_a_file_that_is_in_its_way() {
     assert_eq!(std::fs::read_to_string(&precious).unwrap(), "precious");
     assert_eq!(std::fs::read_to_string(&place).unwrap(), "new");
 }
+
+#[test]
+fn the_copy_of_a_read_only_file_is_read_only() {
+    let folder = tempfile::tempdir().unwrap();
+    let [original, place, aside] =
+        ["original", "place", "aside"].map(|name| folder.path().join(name));
+    std::fs::write(&original, "kept").unwrap();
+    let mut permissions = original.metadata().unwrap().permissions();
+    permissions.set_readonly(true);
+    std::fs::set_permissions(&original, permissions).unwrap();
+    // So that it cannot be linked.
+    std::fs::write(&place, "").unwrap();
+
+    files::link_or_copy(&original, &place, &aside).unwrap();
+
+    assert_eq!(std::fs::read_to_string(&place).unwrap(), "kept");
+    assert!(place.metadata().unwrap().permissions().readonly());
+}
