@@ -91,7 +91,8 @@ impl Document {
             .any(|word| word == name)
     }
 
-    pub fn study(&self) -> Result<Study> {
+    /// `admit` sees each case as it is made, and may refuse it before the others take their memory.
+    pub fn study(&self, mut admit: impl FnMut(&Experiment) -> Result<()>) -> Result<Study> {
         let whole = self.tree()?;
         let name = self.name_in(&whole)?;
         let mut root = whole.clone();
@@ -126,6 +127,7 @@ impl Document {
                     };
                     self.explain(&problem, &place, &whole)
                 })?;
+            admit(&experiment)?;
             let swept = swept
                 .into_iter()
                 .map(|(key, value)| (key, tree::to_text(&value)))

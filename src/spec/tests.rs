@@ -60,7 +60,7 @@ fn mutilated_specs_never_panic() {
             text: text.into_iter().collect(),
             overrides: overrides.into_iter().collect(),
         })
-        .study()
+        .study(|_| Ok(()))
         {
             Ok(_) => accepted += 1,
             Err(error) => assert!(

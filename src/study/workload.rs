@@ -35,29 +35,35 @@ pub(super) struct Part {
     pub tasks: Vec<TaskId>,
 }
 
-impl Part {
-    fn new(document: Document, graph: &mut Pipeline) -> Result<Self> {
-        let study = document.study()?;
-        let experiments = || study.cases.iter().map(|case| &case.experiment);
-        if experiments().map(pipeline::expected_tasks).sum::<f64>() > MAX_TASKS as f64 {
+/// Counts the tasks case by case: the seeds of all cases of a sweep may alone take gigabytes.
+fn study_within_limit(document: &Document) -> Result<Study> {
+    let mut tasks = 0.0;
+    document.study(|experiment| {
+        tasks += pipeline::expected_tasks(experiment);
+        if tasks > MAX_TASKS as f64 {
             return Err(Error::input(format!(
                 "{}: more than the limit of {MAX_TASKS} tasks; take fewer seeds, grids or cases",
                 document.path.display()
             )));
         }
+        Ok(())
+    })
+}
 
+impl Part {
+    fn new(document: Document, study: Study, graph: &mut Pipeline) -> Self {
         let cases: Vec<Tasks> = study
             .cases
             .iter()
             .map(|case| pipeline::add_experiment(graph, &case.experiment, !case.swept.is_empty()))
             .collect();
         let tasks: BTreeSet<TaskId> = cases.iter().flat_map(|case| &case.all).copied().collect();
-        Ok(Self {
+        Self {
             document,
             study,
             cases,
             tasks: tasks.into_iter().collect(),
-        })
+        }
     }
 
     pub fn folder(&self, options: &Options) -> PathBuf {
@@ -95,10 +101,14 @@ impl Workload {
     }
 
     pub(super) fn new(documents: Vec<Document>) -> Result<Self> {
+        // Any spec is refused before the tasks of another are made.
+        let studies = documents.iter().map(study_within_limit);
+        let studies = studies.collect::<Result<Vec<_>>>()?;
+
         let mut graph = Pipeline::new();
         let mut parts = Vec::<Part>::new();
-        for document in documents {
-            let part = Part::new(document, &mut graph)?;
+        for (document, study) in documents.into_iter().zip(studies) {
+            let part = Part::new(document, study, &mut graph);
             if parts
                 .iter()
                 .any(|other| other.study.name == part.study.name)

@@ -105,3 +105,16 @@ fn a_union_of_grids_has_each_point_once() {
     );
     assert_eq!(points("direct"), [(0, 100, 3), (0, 200, 3)]);
 }
+
+#[test]
+fn too_many_tasks_are_refused_before_the_remaining_cases_are_made() {
+    // The last case has a fault of its own, which shows if it is reached.
+    let sweep = "sweep={kernel.theta: [1, 2, 3, 4, 5, 6, 7, 8, 9, 0]}";
+    let project = Project::new(SMALL);
+    project
+        .with("plan", &[sweep])
+        .fails(2, &["must be positive"]);
+    project
+        .with("plan", &[sweep, "seeds=100000"])
+        .fails(2, &["study.yaml", "limit of 5000000 tasks"]);
+}
