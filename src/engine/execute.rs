@@ -8,6 +8,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use index_vec::IndexVec;
 
+use super::cores::Cores;
 use super::graph::{Graph, RecipeId, TaskId};
 use super::memory::Budget;
 use super::queue::Queue;
@@ -37,6 +38,8 @@ pub struct Execution<'a, W> {
     pub stripes: HashMap<TaskId, (usize, usize)>,
     /// The bytes that running jobs may take together.
     pub memory: f64,
+    /// One for each thread.
+    pub cores: Arc<Cores>,
     entries: IndexVec<TaskId, OnceLock<Entry>>,
     failures: IndexVec<TaskId, OnceLock<Error>>,
     shared: Mutex<HashMap<RecipeId, SharedSlot>>,
@@ -64,6 +67,7 @@ impl<'a, W: Sync> Execution<'a, W> {
             note: &|_| {},
             stripes: HashMap::new(),
             memory,
+            cores: Arc::new(Cores::new(rayon::current_num_threads())),
             entries,
             failures,
             shared: Mutex::default(),

@@ -1,5 +1,6 @@
 //! A task graph with content keys, the cache that stores its results, and the executors that run it.
 
+mod cores;
 pub mod execute;
 pub mod explain;
 pub mod files;
@@ -16,6 +17,7 @@ mod survey;
 #[cfg(test)]
 mod tests;
 
+pub use cores::Cores;
 pub use graph::{Batch, Cost, Graph, Heading, Instance, RecipeId, TaskId};
 pub use store::{Entry, FORMAT, Session, Store, check_format};
 pub use survey::Survey;

@@ -5,13 +5,15 @@ use std::fs::File;
 use std::io::{PipeReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
+use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
 use super::children::Child;
+use super::environment;
 use super::input::Input;
-use crate::engine::files;
 use crate::engine::slurm::quote;
+use crate::engine::{Cores, files};
 use science::error::{Error, IoContext, Result};
 
 /// How much of the end of standard error goes into a message.
@@ -20,18 +22,20 @@ const LAST_BYTES: usize = 2000;
 /// A stepper may print at each of millions of requests.
 const LOG_BYTES: u64 = 16 << 20;
 
-/// The files of one call. Its folders vanish with it, and its log stays.
+/// The files of one call, and the cores that it shares with others. Its folders vanish with it, and its log stays.
 pub struct Workspace {
     scratch: PathBuf,
     log: PathBuf,
+    cores: Arc<Cores>,
 }
 
 impl Workspace {
-    pub fn new(scratch: &Path, log: &Path) -> Result<Self> {
+    pub fn new(scratch: &Path, log: &Path, cores: Arc<Cores>) -> Result<Self> {
         let absolute = |path: &Path| std::path::absolute(path).cannot("find", path);
         Ok(Self {
             scratch: absolute(scratch)?,
             log: absolute(log)?,
+            cores,
         })
     }
 
@@ -58,6 +62,7 @@ pub struct Call {
     pub(super) inputs: Vec<Input>,
     pub(super) folder: PathBuf,
     pub(super) timeout: Option<Duration>,
+    pub(super) cores: Option<usize>,
 }
 
 /// As one would type it into a shell.
@@ -105,9 +110,14 @@ impl Running {
 }
 
 impl Call {
+    pub fn cores(&self) -> usize {
+        self.cores.unwrap_or(1)
+    }
+
     /// Runs the program, and then `read` on what it has left. Any failure names the command and its log.
     pub fn run<T>(&self, workspace: &Workspace, read: impl FnOnce() -> Result<T>) -> Result<T> {
         let _ = std::fs::remove_file(&workspace.log);
+        let share = workspace.cores.take(self.cores());
         let mut running = self.spawn(Some(&workspace.log), false)?;
         let outcome = self
             .wait(&mut running.child)
@@ -116,6 +126,7 @@ impl Call {
                 false => Err(Error::failed(format!("the command failed ({status})"))),
             });
         running.child.end();
+        drop(share);
         let outcome = running.check_inputs().and(outcome).and_then(|()| read());
         let done = outcome.map_err(|error| running.explain(error))?;
         // By then the log is whole.
@@ -162,6 +173,7 @@ impl Call {
         };
         command
             .args(&self.words[1..])
+            .envs(environment::additions(&self.words, self.cores))
             .current_dir(&self.folder)
             .stdin(Stdio::null())
             .stdout(output.map_err(Error::failed)?)

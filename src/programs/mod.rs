@@ -2,6 +2,7 @@
 
 mod call;
 pub mod children;
+mod environment;
 mod input;
 mod piped;
 mod program;

@@ -16,6 +16,8 @@ use science::expr::is_identifier;
 
 /// A year.
 const LONGEST_TIMEOUT: f64 = 3.2e7;
+/// Slurm counts the processors of a task in 16 bits.
+const MAX_CORES: usize = 65_000;
 
 /// What a spec says of a program.
 pub struct ProgramKeys<'a> {
@@ -24,6 +26,7 @@ pub struct ProgramKeys<'a> {
     pub command: &'a [Argument],
     pub inputs: &'a [String],
     pub timeout: Option<f64>,
+    pub cores: Option<usize>,
 }
 
 /// Its fields are what decides the program's answers.
@@ -36,6 +39,8 @@ pub struct Program {
     folder: PathBuf,
     #[serde(skip)]
     timeout: Option<Duration>,
+    #[serde(skip)]
+    cores: Option<usize>,
 }
 
 /// A part of one argument.
@@ -102,6 +107,12 @@ impl Program {
             "timeout",
             "must be a positive number of seconds, up to a year",
         )?;
+        require(
+            keys.cores
+                .is_none_or(|cores| (1..=MAX_CORES).contains(&cores)),
+            "cores",
+            format_args!("must lie between 1 and the limit of {MAX_CORES}"),
+        )?;
 
         let settle = |piece: Piece| match &piece {
             Piece::Placeholder { name } if !placeholders.contains(&name.as_str()) => {
@@ -148,7 +159,12 @@ impl Program {
                 .cannot("find", files.base())
                 .blame(keys.key)?,
             timeout: keys.timeout.map(Duration::from_secs_f64),
+            cores: keys.cores,
         })
+    }
+
+    pub fn cores(&self) -> usize {
+        self.cores.unwrap_or(1)
     }
 
     pub fn takes(&self, placeholder: &str) -> bool {
@@ -176,6 +192,7 @@ impl Program {
             inputs: self.inputs.clone(),
             folder: self.folder.clone(),
             timeout: self.timeout,
+            cores: self.cores,
         }
     }
 }

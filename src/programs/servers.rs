@@ -7,12 +7,13 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use super::call::Call;
 use super::program::Program;
 use super::server::Server;
+use crate::engine::Cores;
 use science::error::{Error, Result};
 
 pub const PIPES: [&str; 2] = ["requests", "replies"];
-/// For each thread, so many copies may be idle: a continuation needs the system at several parameters at once. Beyond that
+/// For each copy that can work at once, so many may be idle: a continuation needs the system at several parameters at once. Beyond that
 /// the one that has waited longest is ended, so a sweep does not leave some behind for each case.
-const IDLE_PER_THREAD: usize = 4;
+const IDLE_PER_WORKING: usize = 4;
 
 /// Each with the number of its [`Servers`], the last to have been used last.
 static IDLE: Mutex<Vec<(usize, Server)>> = Mutex::new(Vec::new());
@@ -26,6 +27,8 @@ pub struct StepperProgram {
     pub program: Program,
     /// Where all its copies print to, once a run has begun.
     pub log: OnceLock<PathBuf>,
+    /// Those of that run. A copy takes its share for each request.
+    pub cores: OnceLock<Arc<Cores>>,
 }
 
 /// With its parameters at some values.
@@ -59,6 +62,9 @@ impl Servers {
     }
 
     pub fn exchange(&self, request: &[u8], reply: &mut [u8]) -> Result<()> {
+        let cores = self.stepper.program.cores();
+        // Held until the copy is idle again, so that whoever waits takes that one and starts no other.
+        let share = self.stepper.cores.get().map(|all| all.take(cores));
         if let Some(failure) = self.failure.get() {
             return Err(failure.clone());
         }
@@ -69,10 +75,11 @@ impl Servers {
 
         let mut idle = idle();
         idle.push((self.number, server));
-        let is_full = idle.len() > IDLE_PER_THREAD * rayon::current_num_threads();
+        let working = (rayon::current_num_threads() / cores).max(1);
+        let is_full = idle.len() > IDLE_PER_WORKING * working;
         let oldest = is_full.then(|| idle.remove(0));
         // Ending it takes a while, for which others need not wait.
-        drop((idle, oldest));
+        drop((idle, share, oldest));
         Ok(())
     }
 

@@ -42,7 +42,7 @@ pub struct Computation<'a> {
 impl Computation<'_> {
     /// Stores the results of `tasks`, or records their failures in `run`.
     pub fn compute(&self, run: &Run, tasks: &[TaskId]) {
-        self.name_logs(run);
+        self.equip_steppers(run);
         let budget = self.budget(run, tasks);
         let scheduler = Scheduler {
             graph: run.graph,
@@ -57,13 +57,14 @@ impl Computation<'_> {
         run.run(&jobs, &budget, keep_going, pipeline::work);
     }
 
-    /// A stepper serves many tasks at once, and prints to the log of its trial.
-    fn name_logs(&self, run: &Run) {
+    /// A stepper serves many tasks at once, so it has no workspace. It prints to the log of its trial.
+    fn equip_steppers(&self, run: &Run) {
         for part in &self.workload.parts {
             for (case, tasks) in part.study.cases.iter().zip(&part.cases) {
                 if let Some((stepper, trial)) = case.experiment.samples.stepper().zip(tasks.trial) {
                     let log = run.session.store.log(run.graph.tasks[trial].key);
                     let _ = stepper.log.set(std::path::absolute(&log).unwrap_or(log));
+                    let _ = stepper.cores.set(run.cores.clone());
                 }
             }
         }

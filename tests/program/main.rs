@@ -3,6 +3,7 @@
 mod answers;
 mod cache;
 mod cluster;
+mod cores;
 mod data;
 mod delays;
 mod episodes;

@@ -94,6 +94,7 @@ fn a_call_is_made_once_for_its_arguments_and_inputs() {
         "observables=[y]",
         "system.parameters.unused=2",
         "system.timeout=60",
+        "system.cores=2",
         "methods=[markov, lsw_gls]",
     ];
     assert_eq!(count(&free), 0);

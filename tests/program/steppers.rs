@@ -238,9 +238,14 @@ fn a_plan_lists_the_stepper_and_runs_nothing() {
         plan.computed().contains_key("trajectories")
     };
     assert!(
-        !["system.batch=1", "system.timeout=9", "kernel.theta=50"]
-            .into_iter()
-            .any(redoes_samples)
+        ![
+            "system.batch=1",
+            "system.timeout=9",
+            "system.cores=2",
+            "kernel.theta=50"
+        ]
+        .into_iter()
+        .any(redoes_samples)
     );
     let other = in_manner("other", "{rho}");
     let changes = [
@@ -363,4 +368,19 @@ fn no_stepper_outlives_a_run_that_is_killed() {
     run.wait().unwrap();
     let copies = started(&project);
     assert!(soon(|| !copies.iter().copied().any(is_running)));
+}
+
+#[test]
+fn no_more_copies_are_started_than_the_cores_allow() {
+    let project = mock();
+    let cores = [
+        "--threads=4",
+        "--set=system.cores=3",
+        "--set=system.batch=1",
+        "--set=grid.N=200",
+    ];
+    project
+        .call(&[&["run", "study.yaml"][..], &cores].concat())
+        .ok();
+    assert_eq!(started(&project).len(), 1);
 }

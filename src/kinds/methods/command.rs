@@ -20,6 +20,9 @@ pub struct Command {
     /// The seconds after which a call is ended, and counts as failed.
     #[serde(default, deserialize_with = "spelled")]
     timeout: Option<f64>,
+    /// The cores that one call uses, with all its threads and ranks. Default: 1.
+    #[serde(default, deserialize_with = "spelled")]
+    cores: Option<usize>,
 }
 
 impl Method for Command {
@@ -33,6 +36,7 @@ impl Method for Command {
             command: &self.command,
             inputs: &self.inputs.0,
             timeout: self.timeout,
+            cores: self.cores,
         })
     }
 

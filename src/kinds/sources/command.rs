@@ -51,6 +51,9 @@ struct SystemKeys {
     /// The seconds after which a call is ended, and counts as failed.
     #[serde(default, deserialize_with = "spelled")]
     timeout: Option<f64>,
+    /// The cores that one call uses, with all its threads and ranks. Default: 1.
+    #[serde(default, deserialize_with = "spelled")]
+    cores: Option<usize>,
 }
 
 impl Source for Command {
@@ -82,6 +85,7 @@ impl Source for Command {
             command: &system.command,
             inputs: &system.inputs.0,
             timeout: system.timeout,
+            cores: system.cores,
         };
         let program = Program::new(keys, &PLACEHOLDERS, &parameters, files, notes)
             .map_err(|problem| problem.under("system"))?;

@@ -69,6 +69,9 @@ struct SystemKeys {
     /// The seconds after which a request counts as failed.
     #[serde(default, deserialize_with = "spelled")]
     timeout: Option<f64>,
+    /// The cores that one copy of the stepper uses, with all its threads and ranks. Default: 1.
+    #[serde(default, deserialize_with = "spelled")]
+    cores: Option<usize>,
 }
 
 #[derive(Clone, Copy, Default, Deserialize, Serialize, JsonSchema)]
@@ -146,6 +149,7 @@ impl Source for Stepper {
         let stepper = Arc::new(StepperProgram {
             program: keys.program(&variables, files, notes)?,
             log: OnceLock::new(),
+            cores: OnceLock::new(),
         });
         let (ranges, initial) = match &keys.initial {
             Initial::Box(ranges) => (ranges.clone(), vec![[0.0, 1.0]; variables.width()]),
@@ -203,6 +207,7 @@ impl SystemKeys {
             command: &self.stepper,
             inputs: &self.inputs.0,
             timeout: self.timeout,
+            cores: self.cores,
         };
         let parameters = self.parameters.keys().map(String::as_str);
         let placeholders = Vec::from_iter(PIPES.into_iter().chain(parameters.clone()));

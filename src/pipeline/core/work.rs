@@ -192,6 +192,7 @@ impl Run<'_> {
         Workspace::new(
             &self.session.aside(),
             &self.session.store.log(self.graph.tasks[task].key),
+            self.cores.clone(),
         )
     }
 

@@ -377,9 +377,9 @@ pub const NEUTRAL: &[(&str, &str)] = &[
     ("slurm.options", "slurm.options=[a]"),
 ];
 
-/// Keys that are tried where programs run: in `tests/program/solvers.rs` and `steppers.rs`, and `python/tests/test_commands.py`.
-pub const OF_PROGRAMS: &str = "system.timeout system.stepper system.precision system.batch system.time \
-    command.command command.inputs command.timeout";
+/// Keys that are tried where programs run: in `tests/program/solvers.rs`, `steppers.rs` and `cores.rs`, and `python/tests/test_commands.py`.
+pub const OF_PROGRAMS: &str = "system.timeout system.cores system.stepper system.precision system.batch system.time \
+    command.command command.inputs command.timeout command.cores";
 
 /// Keys that only hold other keys.
 pub const SECTIONS: &str = "spec.system spec.trajectories spec.libraries spec.kernel spec.methods spec.grid \
