@@ -217,7 +217,7 @@ def check_from_within_another_job(folder: Path) -> None:
         "study.yaml",
         "--wait",
         "--jobs=1",
-        "--sbatch=--error=/dev/null",
+        "--sbatch=-Oc1",
         *small,
     ]
     subprocess.run(command, cwd=folder, env={**os.environ, **inherited}, check=True, capture_output=True)

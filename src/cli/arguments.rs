@@ -173,7 +173,7 @@ pub struct Submit {
     /// The memory of each job, such as 4G
     #[arg(long, alias = "mem")]
     pub memory: Option<String>,
-    /// The processors of each job [default: 1]
+    /// The processors of each job [default: 1, or the `cores` of the spec's programs]
     #[arg(long)]
     pub cpus: Option<usize>,
     /// The most jobs in the queue [default: by the work, up to 100]

@@ -10,6 +10,7 @@ pub mod memory;
 pub mod packing;
 pub mod parts;
 mod queue;
+pub mod sbatch;
 pub mod schedule;
 pub mod slurm;
 mod store;

@@ -10,13 +10,21 @@ use science::error::{Error, Result};
 /// Slurm's own default, for when `scontrol` does not tell.
 const DEFAULT_MAX_ARRAY: usize = 1001;
 
-/// The starts of the names of variables that Slurm's commands do not inherit from us. The others, such as
-/// `SBATCH_ACCOUNT`, are how sites set their defaults.
-const WITHHELD: [&str; 13] = [
+/// The starts of the names of variables that Slurm's commands do not inherit from us.
+const WITHHELD: [&str; 6] = [
     // They would filter the listing, and make live jobs look ended.
     "SQUEUE_",
     "SCANCEL_",
-    // They would multiply our jobs, make `sbatch` wait, or take the logs elsewhere.
+    // Those of a job from within which we submit, which ours would take for their own.
+    "SLURM_ARRAY_",
+    "SLURM_MEM_PER_",
+    "SLURM_CPUS_PER_TASK",
+    "SLURM_CPUS_ON_NODE",
+];
+
+/// Nor these, which would multiply or rename our jobs, make `sbatch` wait, or take the logs elsewhere. The others, such as
+/// `SBATCH_ACCOUNT`, are how sites set their defaults.
+const IGNORED_DEFAULTS: [&str; 7] = [
     "SBATCH_ARRAY_INX",
     "SBATCH_WAIT",
     "SBATCH_ERROR",
@@ -24,12 +32,14 @@ const WITHHELD: [&str; 13] = [
     "SBATCH_INPUT",
     "SBATCH_OPEN_MODE",
     "SBATCH_JOB_NAME",
-    // Those of a job from within which we submit, which ours would take for their own.
-    "SLURM_ARRAY_",
-    "SLURM_MEM_PER_",
-    "SLURM_CPUS_PER_TASK",
-    "SLURM_CPUS_ON_NODE",
 ];
+
+/// The defaults for `sbatch` that the user has set, and that will not apply.
+pub fn ignored_defaults() -> impl Iterator<Item = &'static str> {
+    IGNORED_DEFAULTS
+        .into_iter()
+        .filter(|name| std::env::var_os(name).is_some())
+}
 
 /// One word for a POSIX shell, whatever it holds.
 pub fn quote(word: &str) -> String {
@@ -49,7 +59,8 @@ fn call(program: &str, arguments: &[String], folder: &Path) -> Result<[String; 2
     let mut command = Command::new(program);
     for (name, _) in std::env::vars_os() {
         let text = name.to_string_lossy();
-        if WITHHELD.iter().any(|start| text.starts_with(start)) && !text.starts_with("SBATCH_WAIT4")
+        if WITHHELD.iter().any(|start| text.starts_with(start))
+            || IGNORED_DEFAULTS.contains(&&*text)
         {
             command.env_remove(&name);
         }
@@ -80,29 +91,10 @@ pub fn check_installed() -> Result<()> {
     }
 }
 
-/// Refuses the user's options of `sbatch` that would change what our jobs do. Long ones may be cut short.
-pub fn check_options(options: &[String]) -> Result<()> {
-    let is_ours = |option: &&String| {
-        ["-a", "--ar", "--wr"]
-            .iter()
-            .any(|start| option.starts_with(start))
-    };
-    options.iter().find(is_ours).map_or(Ok(()), |option| {
-        Err(Error::input(format!(
-            "the sbatch option `{option}` is not allowed, since birkhoff lays out the arrays and their scripts; --jobs limits them"
-        )))
-    })
-}
-
-/// The most elements that an array may have, on the cluster that the `options` of `sbatch` name.
-pub fn max_array_size(options: &[String]) -> usize {
-    let names_one = |option: &&String| option.starts_with("--clusters=") && !option.contains(',');
-    let mut arguments: Vec<String> = options
-        .iter()
-        .rfind(names_one)
-        .cloned()
-        .into_iter()
-        .collect();
+/// The most elements that an array may have, on the cluster that `clusters` names if it is only one.
+pub fn max_array_size(clusters: Option<&str>) -> usize {
+    let cluster = clusters.filter(|names| !names.contains(','));
+    let mut arguments = Vec::from_iter(cluster.map(|name| format!("--clusters={name}")));
     arguments.extend(["show".into(), "config".into()]);
     array_limit(&call("scontrol", &arguments, ".".as_ref()).unwrap_or_default()[0])
 }

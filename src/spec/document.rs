@@ -144,6 +144,11 @@ impl Document {
         })
     }
 
+    /// A problem that shows only after the study is made, with its line or its override.
+    pub fn locate(&self, problem: &Problem) -> Error {
+        self.explain(problem, &problem.key, &self.tree().unwrap_or_default())
+    }
+
     /// With the overrides applied.
     fn tree(&self) -> Result<Value> {
         let mut root =

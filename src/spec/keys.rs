@@ -230,7 +230,7 @@ pub struct Slurm {
     pub time: Option<Word>,
     /// The memory of each job, such as 4G.
     pub memory: Option<Word>,
-    /// The processors of each job. Default: 1.
+    /// The processors of each job. Default: 1, or the `cores` of the spec's programs.
     #[serde(deserialize_with = "spelled")]
     pub cpus: Option<usize>,
     /// The most jobs in the queue at once. Default: 100.
@@ -238,19 +238,4 @@ pub struct Slurm {
     pub jobs: Option<usize>,
     /// Further arguments of sbatch.
     pub options: Vec<String>,
-}
-
-impl Slurm {
-    /// These settings, with `other`'s where they have none.
-    pub fn or(self, other: Self) -> Self {
-        Self {
-            partition: self.partition.or(other.partition),
-            account: self.account.or(other.account),
-            time: self.time.or(other.time),
-            memory: self.memory.or(other.memory),
-            cpus: self.cpus.or(other.cpus),
-            jobs: self.jobs.or(other.jobs),
-            options: [other.options, self.options].concat(),
-        }
-    }
 }

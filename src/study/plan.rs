@@ -42,6 +42,8 @@ pub struct Plan {
     pub losses: Vec<String>,
     /// The user's programs that would run. That of a method stands for all its calls.
     pub commands: IndexSet<String>,
+    /// The most that a call of one of them uses.
+    pub(super) cores: usize,
     pub disk: f64,
     pub free_disk: Option<f64>,
     /// Of one processor, roughly.
@@ -97,14 +99,20 @@ impl Plan {
             )
         });
 
+        let (mut commands, mut cores) = (IndexSet::new(), 1);
+        for call in phases
+            .iter()
+            .flatten()
+            .filter_map(|&task| pipeline::call(graph, task))
+        {
+            commands.insert(call.to_string());
+            cores = call.cores().max(cores);
+        }
+
         let mut plan = Self {
             losses: losses.collect(),
-            commands: phases
-                .iter()
-                .flatten()
-                .filter_map(|&task| pipeline::call(graph, task))
-                .map(|call| call.to_string())
-                .collect(),
+            commands,
+            cores,
             disk: phases
                 .iter()
                 .flatten()

@@ -38,6 +38,7 @@ fn call(project: &Project, arguments: &[&str]) -> Reply {
         ("SBATCH_ARRAY_INX", "0-9"),
         ("SBATCH_ERROR", "/dev/null"),
         ("SBATCH_ACCOUNT", "ours"),
+        ("SBATCH_WAIT_ALL_NODES", "1"),
     ];
     reply(
         project
@@ -111,4 +112,93 @@ fn waiting_ends_at_once_when_slurm_knows_that_a_job_failed() {
     let project = cluster(["echo 41", "echo 41 0 OUT_OF_MEMORY"]);
     call(&project, &["submit", "--wait"]).fails(1, &["ended without results"]);
     assert_eq!(project.read("squeue.log").lines().count(), 1);
+}
+
+/// The arguments of each call of `sbatch` for a submission with these `flags`, which must succeed.
+fn submitted(flags: &[&str]) -> Vec<Vec<String>> {
+    let project = cluster(["echo 41", ""]);
+    call(&project, &[&["submit"], flags].concat()).ok();
+    let words = |line: &str| line.split(' ').map(String::from).collect();
+    project.read("sbatch.log").lines().map(words).collect()
+}
+
+/// The values of an option in each call, as `a b` for two.
+fn values(calls: &[Vec<String>], name: &str) -> Vec<String> {
+    let start = format!("--{name}=");
+    let of_call = |words: &Vec<String>| {
+        Vec::from_iter(words.iter().filter_map(|word| word.strip_prefix(&start))).join(" ")
+    };
+    calls.iter().map(of_call).collect()
+}
+
+#[test]
+fn the_users_options_are_honoured_and_flags_go_before_the_block() {
+    let calls = submitted(&[
+        "--set=slurm={cpus: 2, partition: short, options: [-t5, --acco=theirs, --qos=long]}",
+        "--sbatch=-c",
+        "--sbatch=8",
+        "--sbatch=--part=wide",
+        "--time=9",
+        "--sbatch=-dafterany:7",
+    ]);
+    for (name, value) in [
+        ("cpus-per-task", "8"),
+        ("partition", "wide"),
+        ("time", "9"),
+        ("account", "theirs"),
+        ("qos", "long"),
+    ] {
+        assert_eq!(values(&calls, name), vec![value; calls.len()], "{name}");
+    }
+    assert_eq!(
+        values(&calls, "dependency")[..2],
+        ["afterany:7", "afterok:41"]
+    );
+    // It would contradict this option, and override the variable SBATCH_CPUS_PER_GPU.
+    assert_eq!(
+        values(&submitted(&["--sbatch=--cpus-per-gpu=4"]), "cpus-per-task")[0],
+        ""
+    );
+}
+
+#[test]
+fn what_cannot_be_honoured_is_refused_or_noted_with_its_place() {
+    let project = cluster(["echo 41", ""]);
+    call(&project, &["submit", "--cpus=4", "--sbatch=-c8"])
+        .fails(2, &["--cpus: it is 4", "says 8"]);
+    call(&project, &["submit", "--sbatch=-cmany"]).fails(2, &["--sbatch: ", "`many`"]);
+    project.write("study.yaml", format!("{SMALL}slurm: {{options: [-Jmine]}}"));
+    call(&project, &["submit"]).fails(2, &["line 17", "slurm.options", "`-Jmine`", "--comment"]);
+    assert!(!project.path("sbatch.log").exists());
+
+    project.write("study.yaml", SMALL);
+    assert!(
+        call(&project, &["submit"])
+            .ok()
+            .err
+            .contains("SBATCH_ERROR is ignored")
+    );
+    assert!(
+        project
+            .read("sbatch.log")
+            .contains("SBATCH_WAIT_ALL_NODES=1")
+    );
+}
+
+#[test]
+fn a_job_has_the_cores_of_a_call() {
+    let method = "--set=methods={mine: {kind: command, command: [weigh], cores: 4}}";
+    let cpus = |flags: &[&str]| {
+        values(&submitted(&[&[method], flags].concat()), "cpus-per-task").remove(0)
+    };
+    assert_eq!(
+        [
+            cpus(&[]),
+            cpus(&["--cpus=8"]),
+            cpus(&["--sbatch=--ntasks=4"])
+        ],
+        ["4", "8", ""]
+    );
+    call(&cluster(["", ""]), &["submit", method, "--cpus=2"])
+        .fails(2, &["`cores: 4`", "`cpus: 2`"]);
 }

@@ -1,5 +1,6 @@
 //! Runs a spec on a Slurm cluster: submission, the jobs' own work, and their status.
 
+mod request;
 mod status;
 mod submission;
 mod submit;

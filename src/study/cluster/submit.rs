@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use super::request::Request;
 use super::submission::{self, RECORD, Submission};
 use crate::engine::slurm::{self, quote};
 use crate::engine::{Session, TaskId, files, packing};
@@ -76,7 +77,7 @@ fn arguments(
     submission: &Submission,
     step: usize,
     after: Option<&str>,
-    slurm: &Slurm,
+    request: &Request,
 ) -> Vec<String> {
     let elements = submission.steps[step].len();
     // Slurm fills in % patterns in the whole path of the output, even in a working folder.
@@ -84,12 +85,8 @@ fn arguments(
     let log = submission::log(&escaped, step, if elements > 1 { "%a" } else { "0" })
         .to_string_lossy()
         .to_string();
-    let named = [
-        ("partition", slurm.partition.clone()),
-        ("account", slurm.account.clone()),
-        ("time", slurm.time.clone().map(|word| word.0)),
-        ("mem", slurm.memory.clone().map(|word| word.0)),
-        ("cpus-per-task", Some(slurm.cpus.unwrap_or(1).to_string())),
+    let mut named = request.options.shared.clone();
+    let ours = [
         ("job-name", Some(submission.jobs.job_name.clone())),
         (
             "array",
@@ -99,23 +96,25 @@ fn arguments(
         ("error", Some(log)),
         // A job that is queued again keeps what it has written.
         ("open-mode", Some("append".into())),
-        // A job can wait only for those of its own cluster.
+        // A job can wait only for those of its own cluster, which Slurm has chosen among the user's.
         ("clusters", submission.jobs.cluster.clone()),
+        // The user's holds back the first step, and so all.
         ("dependency", after.map(|id| format!("afterok:{id}"))),
         ("kill-on-invalid-dep", Some("yes".into())),
     ];
-    let named = named
-        .into_iter()
-        .filter_map(|(name, value)| Some(format!("--{name}={}", value?)));
+    named.extend(
+        ours.into_iter()
+            .filter_map(|(name, value)| Some((name, value?))),
+    );
 
-    // The user's options come first, so that they cannot undo the chain.
-    slurm
-        .options
+    // The user's other options come last, so that one which lacks its value cannot take one of ours for it.
+    (named
         .iter()
-        .cloned()
-        .chain(named)
-        .chain(["--parsable".into(), format!("step-{}.sh", step + 1)])
-        .collect()
+        .map(|(name, value)| format!("--{name}={value}")))
+    .chain(["--parsable".into()])
+    .chain(request.options.others.iter().cloned())
+    .chain([format!("step-{}.sh", step + 1)])
+    .collect()
 }
 
 fn absolute(path: &Path) -> Result<PathBuf> {
@@ -125,16 +124,16 @@ fn absolute(path: &Path) -> Result<PathBuf> {
 fn plan_submission(
     workload: &Workload,
     plan: &Plan,
-    slurm: &Slurm,
+    request: &Request,
     results: PathBuf,
 ) -> Submission {
     let graph = &workload.graph;
     let part = &workload.parts[0];
-    let cpus = slurm.cpus.unwrap_or(1);
-    let limit = slurm
+    let cpus = request.cpus();
+    let limit = request
         .jobs
         .unwrap_or(((plan.seconds / cpus as f64 / SECONDS_A_JOB) as usize).clamp(6, DEFAULT_JOBS));
-    let widest = slurm::max_array_size(&slurm.options);
+    let widest = slurm::max_array_size(request.get("clusters"));
 
     let workers = limit.saturating_sub(2).clamp(1, widest);
     let mut jobs = outline(graph, &plan.survey, &plan.survey.missing(graph), workers);
@@ -193,7 +192,7 @@ fn queue(
     session: &Session,
     folder: &Path,
     submission: &mut Submission,
-    slurm: &Slurm,
+    request: &Request,
 ) -> Result<()> {
     let save = |submission: &Submission| {
         session.write_whole(
@@ -217,7 +216,7 @@ fn queue(
                 submission,
                 step,
                 ids.last().map(String::as_str),
-                slurm,
+                request,
             ),
             folder,
         )?;
@@ -249,24 +248,19 @@ pub fn submit(
     }])?;
     workload.notes().iter().for_each(|note| observer.warn(note));
     let study = &workload.parts[0].study;
+    let mut request = Request::new(flags, study.slurm.clone(), &workload.parts[0].document)?;
     let plan = Plan::new(&workload, options)?;
-    let slurm = flags.or(study.slurm.clone());
-    slurm::check_options(&slurm.options)?;
-
-    if slurm.cpus == Some(0)
-        || slurm
-            .jobs
-            .is_some_and(|jobs| !(1..=100_000).contains(&jobs))
-    {
-        return Err(Error::input(
-            "`cpus` must be at least 1, and `jobs` lie between 1 and 100,000",
+    request.make_room(plan.cores)?;
+    for name in slurm::ignored_defaults() {
+        observer.warn(&format!(
+            "{name} is ignored, since birkhoff lays out, names and logs its jobs itself"
         ));
     }
 
     if plan.current[0].is_some() {
         return Ok(Submitted::UpToDate);
     }
-    let mut submission = plan_submission(&workload, &plan, &slurm, absolute(&options.results)?);
+    let mut submission = plan_submission(&workload, &plan, &request, absolute(&options.results)?);
     let folder = submission::folder(&submission.results, &study.name);
     if folder.to_str().is_none_or(|path| path.contains('\\')) {
         return Err(Error::input(format!(
@@ -282,7 +276,7 @@ pub fn submit(
                 &submission,
                 step,
                 (step > 0).then(|| format!("ID{step}")).as_deref(),
-                &slurm,
+                &request,
             );
             let command: Vec<String> = words
                 .iter()
@@ -344,7 +338,7 @@ pub fn submit(
         return Ok(Submitted::Already(Vec::new()));
     }
     drop(lock);
-    if let Err(error) = queue(&session, &folder, &mut submission, &slurm) {
+    if let Err(error) = queue(&session, &folder, &mut submission, &request) {
         // If they cannot be cancelled, the record stays, so that `cancel` can find them later.
         if submission.jobs.cancel().is_ok() {
             let _ = std::fs::rename(&folder, session.aside());
