@@ -140,6 +140,8 @@ pub fn submit(arguments: &[String], folder: &Path) -> Result<(String, Option<Str
 pub enum State {
     Waiting,
     Running,
+    /// In a federation, another cluster has the job. This one says the same while it waits or runs there, and after its end.
+    Revoked,
     Completed,
     Failed,
 }
@@ -148,9 +150,10 @@ impl State {
     fn of(word: &str) -> Self {
         match word {
             "PENDING" => Self::Waiting,
+            "REVOKED" => Self::Revoked,
             "COMPLETED" => Self::Completed,
             "BOOT_FAIL" | "CANCELLED" | "DEADLINE" | "FAILED" | "NODE_FAIL" | "OUT_OF_MEMORY"
-            | "PREEMPTED" | "REVOKED" | "TIMEOUT" => Self::Failed,
+            | "PREEMPTED" | "TIMEOUT" => Self::Failed,
             _ => Self::Running,
         }
     }
@@ -199,6 +202,26 @@ impl Jobs {
 
     /// Those that the controller knows, which remembers an ended job for some minutes. Needs no accounting.
     pub fn elements(&self) -> Result<Vec<Element>> {
+        let mut elements = self.listing(self.cluster_option())?;
+        let is_revoked = |element: &Element| element.state == State::Revoked;
+        if elements.iter().any(is_revoked) {
+            // Naming a cluster would hide its siblings. If none tells of a job, it may well be alive.
+            let siblings = self.listing(Some("--sibling".into())).unwrap_or_default();
+            for element in elements.iter_mut().filter(|element| is_revoked(element)) {
+                let copies = siblings.iter().filter(|copy| {
+                    copy.array == element.array && copy.index == element.index && !is_revoked(copy)
+                });
+                let liveliest = copies
+                    .map(|copy| copy.state)
+                    .min_by_key(|state| state.has_ended());
+                element.state = liveliest.unwrap_or(State::Running);
+            }
+        }
+        Ok(elements)
+    }
+
+    /// `scope` is the option that says which clusters are asked.
+    fn listing(&self, scope: Option<String>) -> Result<Vec<Element>> {
         let mut arguments = [
             "--noheader",
             "--all",
@@ -211,7 +234,7 @@ impl Jobs {
         arguments.push(format!("--name={}", self.job_name));
         // The controller itself picks out one user's jobs, and sends no others.
         arguments.extend(self.user.map(|user| format!("--user={user}")));
-        arguments.extend(self.cluster_option());
+        arguments.extend(scope);
 
         let element = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
             [array, index, state] => Some(Element {

@@ -202,3 +202,36 @@ fn a_job_has_the_cores_of_a_call() {
     call(&cluster(["", ""]), &["submit", method, "--cpus=2"])
         .fails(2, &["`cores: 4`", "`cpus: 2`"]);
 }
+
+#[test]
+fn a_revoked_job_is_in_the_state_of_its_sibling() {
+    let listing = "[ -e \"$home/cancelled\" ] && exit
+        echo 41 N/A REVOKED
+        case \"$*\" in *--clusters*) ;; *--sibling*) cat \"$home/sibling\";; esac";
+    let project = cluster(["echo '41;near'", listing]);
+    call(&project, &["submit", "--jobs=1"]).ok();
+    let state = || call(&project, &["status", "--json"]).ok().json()["state"].clone();
+    // The siblings cannot be asked.
+    assert_eq!(state(), "queued");
+    for (sibling, expected) in [
+        ("", "queued"),
+        ("41 N/A TIMEOUT", "failed"),
+        ("41 N/A RUNNING", "queued"),
+    ] {
+        project.write("sibling", sibling);
+        assert_eq!(state(), expected, "{sibling}");
+    }
+
+    assert!(
+        call(&project, &["submit", "--jobs=1"])
+            .ok()
+            .out
+            .contains("already submitted")
+    );
+    assert!(
+        call(&project, &["cancel"])
+            .ok()
+            .out
+            .contains("cancelled jobs 41")
+    );
+}
