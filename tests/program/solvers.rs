@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use crate::project::{Project, largest_gap, reply};
+use crate::project::{Project, largest_gap};
 
 const SPEC: &str = r#"
 system:
