@@ -88,6 +88,8 @@ pub enum Command {
     Schema,
     /// Print the completion script for a shell
     Completions { shell: clap_complete::Shell },
+    /// Print the licence of birkhoff, and those of the code and the font that it holds
+    Licenses,
     /// What a Slurm job runs. Its arguments may change in any release
     #[command(hide = true)]
     Work {

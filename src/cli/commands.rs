@@ -18,6 +18,12 @@ use crate::study::{self, Observer, Options, Plan, cache, human_bytes, templates}
 use crate::tables::csv;
 use science::error::{Error, Result};
 
+const LICENSES: &str = concat!(
+    include_str!("../../LICENSE"),
+    "\n",
+    include_str!("../../THIRD-PARTY-NOTICES.txt")
+);
+
 /// Says whether there was a warning.
 pub fn execute(command: Command, common: &Common) -> Result<bool> {
     let results = common.results.clone();
@@ -53,6 +59,7 @@ pub fn execute(command: Command, common: &Common) -> Result<bool> {
             element,
         } => study::cluster::work(&folder, step, element, &context.progress),
         Command::Schema => print(&format!("{:#}", spec::json_schema())),
+        Command::Licenses => print(LICENSES),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "birkhoff", &mut script);

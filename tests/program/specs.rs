@@ -212,3 +212,16 @@ fn completions_know_the_commands() {
         );
     }
 }
+
+#[test]
+fn the_program_holds_the_notices_of_what_it_bundles() {
+    let printed = Project::new("").call(&["licenses"]).ok().out;
+    for words in [
+        "the birkhoff contributors",
+        "For Zstandard software",
+        "LZ4 Library",
+        "Bitstream Vera",
+    ] {
+        assert!(printed.contains(words), "{words}");
+    }
+}
