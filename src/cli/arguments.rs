@@ -88,6 +88,8 @@ pub enum Command {
     Schema,
     /// Print the completion script for a shell
     Completions { shell: clap_complete::Shell },
+    /// Print the licence of birkhoff, and those of the code and the font that it holds
+    Licenses,
     /// What a Slurm job runs. Its arguments may change in any release
     #[command(hide = true)]
     Work {
@@ -173,7 +175,7 @@ pub struct Submit {
     /// The memory of each job, such as 4G
     #[arg(long, alias = "mem")]
     pub memory: Option<String>,
-    /// The processors of each job [default: 1]
+    /// The processors of each job [default: 1, or the `cores` of the spec's programs]
     #[arg(long)]
     pub cpus: Option<usize>,
     /// The most jobs in the queue [default: by the work, up to 100]

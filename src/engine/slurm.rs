@@ -10,13 +10,21 @@ use science::error::{Error, Result};
 /// Slurm's own default, for when `scontrol` does not tell.
 const DEFAULT_MAX_ARRAY: usize = 1001;
 
-/// The starts of the names of variables that Slurm's commands do not inherit from us. The others, such as
-/// `SBATCH_ACCOUNT`, are how sites set their defaults.
-const WITHHELD: [&str; 13] = [
+/// The starts of the names of variables that Slurm's commands do not inherit from us.
+const WITHHELD: [&str; 6] = [
     // They would filter the listing, and make live jobs look ended.
     "SQUEUE_",
     "SCANCEL_",
-    // They would multiply our jobs, make `sbatch` wait, or take the logs elsewhere.
+    // Those of a job from within which we submit, which ours would take for their own.
+    "SLURM_ARRAY_",
+    "SLURM_MEM_PER_",
+    "SLURM_CPUS_PER_TASK",
+    "SLURM_CPUS_ON_NODE",
+];
+
+/// Nor these, which would multiply or rename our jobs, make `sbatch` wait, or take the logs elsewhere. The others, such as
+/// `SBATCH_ACCOUNT`, are how sites set their defaults.
+const IGNORED_DEFAULTS: [&str; 7] = [
     "SBATCH_ARRAY_INX",
     "SBATCH_WAIT",
     "SBATCH_ERROR",
@@ -24,12 +32,14 @@ const WITHHELD: [&str; 13] = [
     "SBATCH_INPUT",
     "SBATCH_OPEN_MODE",
     "SBATCH_JOB_NAME",
-    // Those of a job from within which we submit, which ours would take for their own.
-    "SLURM_ARRAY_",
-    "SLURM_MEM_PER_",
-    "SLURM_CPUS_PER_TASK",
-    "SLURM_CPUS_ON_NODE",
 ];
+
+/// The defaults for `sbatch` that the user has set, and that will not apply.
+pub fn ignored_defaults() -> impl Iterator<Item = &'static str> {
+    IGNORED_DEFAULTS
+        .into_iter()
+        .filter(|name| std::env::var_os(name).is_some())
+}
 
 /// One word for a POSIX shell, whatever it holds.
 pub fn quote(word: &str) -> String {
@@ -49,7 +59,8 @@ fn call(program: &str, arguments: &[String], folder: &Path) -> Result<[String; 2
     let mut command = Command::new(program);
     for (name, _) in std::env::vars_os() {
         let text = name.to_string_lossy();
-        if WITHHELD.iter().any(|start| text.starts_with(start)) && !text.starts_with("SBATCH_WAIT4")
+        if WITHHELD.iter().any(|start| text.starts_with(start))
+            || IGNORED_DEFAULTS.contains(&&*text)
         {
             command.env_remove(&name);
         }
@@ -80,29 +91,10 @@ pub fn check_installed() -> Result<()> {
     }
 }
 
-/// Refuses the user's options of `sbatch` that would change what our jobs do. Long ones may be cut short.
-pub fn check_options(options: &[String]) -> Result<()> {
-    let is_ours = |option: &&String| {
-        ["-a", "--ar", "--wr"]
-            .iter()
-            .any(|start| option.starts_with(start))
-    };
-    options.iter().find(is_ours).map_or(Ok(()), |option| {
-        Err(Error::input(format!(
-            "the sbatch option `{option}` is not allowed, since birkhoff lays out the arrays and their scripts; --jobs limits them"
-        )))
-    })
-}
-
-/// The most elements that an array may have, on the cluster that the `options` of `sbatch` name.
-pub fn max_array_size(options: &[String]) -> usize {
-    let names_one = |option: &&String| option.starts_with("--clusters=") && !option.contains(',');
-    let mut arguments: Vec<String> = options
-        .iter()
-        .rfind(names_one)
-        .cloned()
-        .into_iter()
-        .collect();
+/// The most elements that an array may have, on the cluster that `clusters` names if it is only one.
+pub fn max_array_size(clusters: Option<&str>) -> usize {
+    let cluster = clusters.filter(|names| !names.contains(','));
+    let mut arguments = Vec::from_iter(cluster.map(|name| format!("--clusters={name}")));
     arguments.extend(["show".into(), "config".into()]);
     array_limit(&call("scontrol", &arguments, ".".as_ref()).unwrap_or_default()[0])
 }
@@ -148,6 +140,8 @@ pub fn submit(arguments: &[String], folder: &Path) -> Result<(String, Option<Str
 pub enum State {
     Waiting,
     Running,
+    /// In a federation, another cluster has the job. This one says the same while it waits or runs there, and after its end.
+    Revoked,
     Completed,
     Failed,
 }
@@ -156,9 +150,10 @@ impl State {
     fn of(word: &str) -> Self {
         match word {
             "PENDING" => Self::Waiting,
+            "REVOKED" => Self::Revoked,
             "COMPLETED" => Self::Completed,
             "BOOT_FAIL" | "CANCELLED" | "DEADLINE" | "FAILED" | "NODE_FAIL" | "OUT_OF_MEMORY"
-            | "PREEMPTED" | "REVOKED" | "TIMEOUT" => Self::Failed,
+            | "PREEMPTED" | "TIMEOUT" => Self::Failed,
             _ => Self::Running,
         }
     }
@@ -207,6 +202,26 @@ impl Jobs {
 
     /// Those that the controller knows, which remembers an ended job for some minutes. Needs no accounting.
     pub fn elements(&self) -> Result<Vec<Element>> {
+        let mut elements = self.listing(self.cluster_option())?;
+        let is_revoked = |element: &Element| element.state == State::Revoked;
+        if elements.iter().any(is_revoked) {
+            // Naming a cluster would hide its siblings. If none tells of a job, it may well be alive.
+            let siblings = self.listing(Some("--sibling".into())).unwrap_or_default();
+            for element in elements.iter_mut().filter(|element| is_revoked(element)) {
+                let copies = siblings.iter().filter(|copy| {
+                    copy.array == element.array && copy.index == element.index && !is_revoked(copy)
+                });
+                let liveliest = copies
+                    .map(|copy| copy.state)
+                    .min_by_key(|state| state.has_ended());
+                element.state = liveliest.unwrap_or(State::Running);
+            }
+        }
+        Ok(elements)
+    }
+
+    /// `scope` is the option that says which clusters are asked.
+    fn listing(&self, scope: Option<String>) -> Result<Vec<Element>> {
         let mut arguments = [
             "--noheader",
             "--all",
@@ -219,7 +234,7 @@ impl Jobs {
         arguments.push(format!("--name={}", self.job_name));
         // The controller itself picks out one user's jobs, and sends no others.
         arguments.extend(self.user.map(|user| format!("--user={user}")));
-        arguments.extend(self.cluster_option());
+        arguments.extend(scope);
 
         let element = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
             [array, index, state] => Some(Element {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use crate::project::{Project, largest_gap, reply};
+use crate::project::{Project, largest_gap};
 
 const SPEC: &str = r#"
 system:
@@ -94,6 +94,7 @@ fn a_call_is_made_once_for_its_arguments_and_inputs() {
         "observables=[y]",
         "system.parameters.unused=2",
         "system.timeout=60",
+        "system.cores=2",
         "methods=[markov, lsw_gls]",
     ];
     assert_eq!(count(&free), 0);
@@ -227,9 +228,7 @@ fn an_interruption_ends_the_solver_and_what_it_has_started() {
     while !project.path("pid").exists() {
         std::thread::sleep(Duration::from_millis(10));
     }
-    let pid = rustix::process::Pid::from_child(&child);
-    rustix::process::kill_process(pid, rustix::process::Signal::INT).unwrap();
-    reply(child.wait_with_output().unwrap()).fails(130, &["interrupted"]);
+    crate::project::dies_of(child, rustix::process::Signal::INT, "interrupted");
 
     let stat = format!("/proc/{}/stat", project.read("pid").trim());
     let has_ended = |_| {
