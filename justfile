@@ -52,6 +52,10 @@ docs:
     python3 checks/links.py
     checks/mdbook build
 
+# Audit the wheel, run the tutorial from it without Rust, and check the source distribution; on Linux
+test-wheel: wheel
+    checks/python checks/requirements.txt checks/packages.py
+
 # The tests on a two-node Slurm cluster; needs root on Debian
 test-slurm: build install-wheel
     checks/with-slurm checks/python checks/requirements.txt checks/slurm.py
@@ -59,6 +63,10 @@ test-slurm: build install-wheel
 # Compile for 64-bit Arm, and test the vector code there under QEMU; needs root on Debian
 test-arm:
     checks/aarch64
+
+# Type-check for Windows and macOS; needs micromamba
+check-platforms:
+    checks/platforms
 
 # Benchmarks beside their peers: stages, equations, episodes, table1, paper, scaling, threads, data, csv, dimension, beyond, gls, pool, bias, python, shifts, fields, ks, navier-stokes, kolmogorov, kolmogorov256, steppers, searches, response, orbits16, orbits20
 bench *names: build install-wheel

@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import scipy.stats
 import xarray as xr
 
 DAYS = pd.date_range("2019-03-01", periods=7 * 120)
@@ -47,7 +48,8 @@ def test_values_on_the_episodes_give_the_mean_over_all_weeks(weather):
 
     answer = study.estimate(values=members.with_columns(heating=known), quiet=True)
     assert answer["observable"].to_list() == ["heating"]
-    assert abs(answer["estimate"][0] - heating.mean()) < answer["error_bar"][0] < 0.15 * heating.mean()
+    of_random_weeks = scipy.stats.t.ppf(0.975, 7) * heating.std() / np.sqrt(8)
+    assert abs(answer["estimate"][0] - heating.mean()) < answer["error_bar"][0] < of_random_weeks / 4
     assert study.estimate(values={"member": members["member"], "heating": known}, quiet=True).equals(answer)
     with pytest.raises(birkhoff.Error, match="no row for 1 member"):
         study.estimate(values={"member": range(1, 8), "heating": known[:7]})

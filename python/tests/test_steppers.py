@@ -64,7 +64,7 @@ def test_a_function_that_fails_is_quoted():
 def test_the_example_in_numpy_has_the_shortest_orbits_of_kuramoto_sivashinsky(examples):
     shutil.copytree(examples / "steppers", "steppers")
     fewer = {
-        "libraries.orbits": {"relative": True, "max_period": 17, "count": 3, "guesses": 12},
+        "libraries.orbits": {"relative": True, "max_period": 17, "count": 3, "guesses": 48},
         "grid.N": 20,
     }
     members = birkhoff.run("steppers/kuramoto.yaml", fewer, quiet=True).table("members")

@@ -238,6 +238,25 @@ pub struct Data {
 }
 
 impl Data {
+    /// If two files state different units for one array.
+    pub fn unlike_units(&self) -> Option<Warning> {
+        let first = &self.files[0].record;
+        let units: HashMap<String, &str> = first.units().collect();
+        self.files.iter().find_map(|Aligned { record, .. }| {
+            record.units().find_map(|(name, own)| {
+                let other = *units.get(&name)?;
+                (own != other && !own.is_empty() && !other.is_empty()).then(|| {
+                    Code::Units.warn(format!(
+                        "{name} is in `{other}` in {}, and in `{own}` in {}. Nothing is converted: make them alike, or say \
+                         `allow: [units]` if these are one unit",
+                        first.title(),
+                        record.title()
+                    ))
+                })
+            })
+        })
+    }
+
     /// If files that are taken for independent runs look like the parts of one.
     pub fn split_record(&self) -> Option<Warning> {
         let mut pairs = self

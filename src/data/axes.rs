@@ -43,7 +43,34 @@ pub fn settle(
             doubts.extend(doubt.map(|doubt| guessed(array, axis, &doubt)));
         }
     }
+    doubts.extend(crossed(&contents.arrays, &state));
     Ok((state, doubts))
+}
+
+/// If two arrays of the state have the same axes of space in different orders.
+fn crossed(arrays: &[Array], state: &[usize]) -> Option<Warning> {
+    let space = |array: &'_ Array| {
+        let dimensions = array.long().map(|axis| &array.dimensions[axis]);
+        let of_space = dimensions.filter(|own| matches!(own.role, None | Some(AxisRole::Space)));
+        Vec::from_iter(
+            of_space.filter_map(|own| Some(names::leaf(own.name.as_deref()?).to_string())),
+        )
+    };
+    let mut fields = state.iter().map(|&index| &arrays[index]);
+    let first = fields.find(|array| space(array).len() > 1)?;
+    let axes = space(first);
+    let other = fields.find(|array| {
+        let own = space(array);
+        own != axes && own.len() == axes.len() && own.iter().all(|name| axes.contains(name))
+    })?;
+    Some(Code::Axes.warn(format!(
+        "{} has the axes {}, and {} has {}. An index counts along each array as it lies, so an expression or a shift \
+         pairs them at different places. Transpose one in the file",
+        first.title(),
+        axes.join(", "),
+        other.title(),
+        space(other).join(", ")
+    )))
 }
 
 /// What each axis longer than 1 was taken for.

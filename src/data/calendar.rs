@@ -93,6 +93,11 @@ impl Calendar {
         })
     }
 
+    /// In a unit of the clock.
+    pub fn days(self) -> f64 {
+        self.unit / DAY
+    }
+
     /// A reading of the clock as `other` would show it. None if the two count their years differently.
     pub fn converted(self, reading: f64, other: Self) -> Option<f64> {
         let seconds = reading * self.unit + (self.zero - other.zero);

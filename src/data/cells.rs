@@ -43,9 +43,40 @@ pub fn widths(points: &[f64], bounds: Option<&[[f64; 2]]>) -> Option<Vec<f64>> {
     chebyshev(points).or_else(|| Some(edges(points).iter().map(width).collect()))
 }
 
-/// The areas of the zones of a sphere about these latitudes, in degrees.
-pub fn zones(latitudes: &[f64], bounds: Option<&[[f64; 2]]>) -> Vec<f64> {
-    let height = |latitude: f64| libm::sin(latitude.clamp(-90.0, 90.0).to_radians());
+/// The same of [`unwrapped`] longitudes. Their bounds may jump too, and a meridian that is there twice counts once.
+pub fn arcs(longitudes: &[f64], bounds: Option<&[[f64; 2]]>) -> Option<Vec<f64>> {
+    let about =
+        |(edges, &centre): (&[f64; 2], &f64)| edges.map(|edge| unwrapped(&[centre, edge])[1]);
+    let bounds = bounds.map(|all| Vec::from_iter(all.iter().zip(longitudes).map(about)));
+    let arcs = widths(longitudes, bounds.as_deref());
+    let count = longitudes.len();
+    let repeats = |index: usize| {
+        let is_twin = |other: &f64| ((other - longitudes[index]).abs() - 360.0).abs() < 1e-3;
+        longitudes.iter().any(is_twin)
+    };
+    if !repeats(0) {
+        return arcs;
+    }
+    let arcs = arcs.unwrap_or(vec![1.0; count]).into_iter().enumerate();
+    Some(Vec::from_iter(arcs.map(|(index, arc)| {
+        if repeats(index) { arc / 2.0 } else { arc }
+    })))
+}
+
+/// Whether the coordinate that an array of this `shape` gives to each point changes by one step all along each axis.
+pub fn is_even_mesh(points: &[f64], shape: &[usize]) -> bool {
+    (0..shape.len()).all(|axis| {
+        let stride: usize = shape[axis + 1..].iter().product();
+        let first = points[stride] - points[0];
+        let tolerance = EVEN * first.abs() + rounding(points);
+        let mut later = (0..points.len()).filter(|point| point / stride % shape[axis] > 0);
+        later.all(|point| (points[point] - points[point - stride] - first).abs() <= tolerance)
+    })
+}
+
+/// The areas of the zones of a sphere about these latitudes, whose `unit` is so many degrees.
+pub fn zones(latitudes: &[f64], bounds: Option<&[[f64; 2]]>, unit: f64) -> Vec<f64> {
+    let height = |latitude: f64| libm::sin((latitude * unit).clamp(-90.0, 90.0).to_radians());
     let bounds = bounds.map_or_else(|| edges(latitudes), <[_]>::to_vec);
     bounds
         .iter()
@@ -162,8 +193,16 @@ mod tests {
     }
 
     #[test]
+    fn each_meridian_counts_once() {
+        let bounds = [[315.0, 45.0], [45.0, 135.0], [135.0, 225.0], [225.0, 315.0]];
+        assert_eq!(arcs(&[0.0, 90.0, 180.0, 270.0], Some(&bounds)), None);
+        let twice = arcs(&[0.0, 120.0, 240.0, 360.0], None);
+        assert_eq!(twice, Some(vec![0.5, 1.0, 1.0, 0.5]));
+    }
+
+    #[test]
     fn the_poles_have_caps() {
-        let zones = zones(&[90.0, 45.0, 0.0, -45.0, -90.0], None);
+        let zones = zones(&[90.0, 45.0, 0.0, -45.0, -90.0], None, 1.0);
         assert!((zones.iter().sum::<f64>() - 2.0).abs() < 1e-15);
         assert!((zones[0] - (1.0 - 67.5f64.to_radians().sin())).abs() < 1e-15);
     }

@@ -348,7 +348,11 @@ impl Choice {
             let series = Series::vector(arrays, index);
             self.left_out.push((series.title(), reason.into()));
 
-            if !selection.is_other(array) && (array.obstacle().is_some() || !array.axes.is_empty())
+            // Coordinates and their bounds are used, though not as variables.
+            let is_grid = array.role == Role::Coordinate && array.size() != self.variables[0].len;
+            if !selection.is_other(array)
+                && !is_grid
+                && (array.obstacle().is_some() || !array.axes.is_empty())
             {
                 unused.push(series);
             }

@@ -157,12 +157,30 @@ fn are_calendar_steps(steps: &[f64], median: f64) -> bool {
         })
 }
 
-/// Whether every step is one month, quarter or year.
-pub fn follows_calendar(times: &[f64]) -> bool {
-    let steps: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    let median = middle(&mut steps.clone());
-    steps.iter().all(|step| (step / median - 1.0).abs() < 0.11)
-        && are_calendar_steps(&steps, median)
+/// If every step is a whole number of months of unequal lengths, makes all months equally long, and says so. A unit of
+/// the clock has so many `days`.
+pub fn equalise_months(times: &mut [f64], days: f64) -> bool {
+    const MONTH: f64 = 365.2425 / 12.0;
+    /// No run of months is further from its mean length, in days.
+    const SPREAD: f64 = 2.6;
+
+    let steps = Vec::from_iter(times.windows(2).map(|pair| (pair[1] - pair[0]) * days));
+    let months = Vec::from_iter(steps.iter().map(|step| (step / MONTH).round()));
+    let pairs = || steps.iter().zip(&months);
+    let are_months =
+        pairs().all(|(step, &count)| count >= 1.0 && (step - count * MONTH).abs() < SPREAD);
+    if !are_months
+        || pairs().all(|(step, count)| (step / count - steps[0] / months[0]).abs() < 1e-6)
+    {
+        return false;
+    }
+    let month = steps.iter().sum::<f64>() / months.iter().sum::<f64>() / days;
+    let mut elapsed = 0.0;
+    for (row, count) in (1..).zip(months) {
+        elapsed += count;
+        times[row] = times[0] + elapsed * month;
+    }
+    true
 }
 
 /// The lower median, which is one of the values.

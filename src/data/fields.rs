@@ -61,7 +61,9 @@ pub fn variables(
                 splitting.is_possible |= is_plane || grid.is_some();
                 splitting.loses_shape |= is_plane || !is_plain;
                 splitting.has_uneven_cells |= grid.is_some_and(|grid| {
-                    !grid.measures.is_empty() || grid.axes.iter().any(|axis| axis.is_uneven)
+                    !grid.measures.is_empty()
+                        || grid.unmeasured.is_some()
+                        || grid.axes.iter().any(|axis| axis.is_uneven)
                 });
             }
         }
@@ -106,7 +108,11 @@ fn grid_of(series: &[Series], arrays: &[Array], selection: &Selection) -> Result
     let is_space = array
         .long()
         .any(|axis| array.dimensions[axis].role == Some(AxisRole::Space));
-    let is_placed = is_space || grid.axes.iter().any(|axis| !axis.coordinates.is_empty());
+    // The one axis of an unstructured grid is known only by its cells or its latitudes.
+    let is_labelled = array.dimensions.iter().all(|own| own.name.is_some());
+    let has_cells = !grid.measures.is_empty() || (is_labelled && grid.unmeasured.is_some());
+    let is_placed =
+        is_space || has_cells || grid.axes.iter().any(|axis| !axis.coordinates.is_empty());
     if array.axes.len() == 2 && !is_placed {
         return Ok(None);
     }

@@ -23,9 +23,8 @@ pub fn grid(arrays: &[Array], array: &Array, along: usize) -> Result<Grid> {
             .map(|axis| array.dimensions[axis].clone()),
     );
     let mut grid = Grid::default();
-    let dimensions = named_by_length(arrays, dimensions, &mut grid)?;
-    grid.measures
-        .extend(cell_measure(arrays, array, &dimensions)?);
+    let dimensions = named_by_length(arrays, dimensions, array.len(along), &mut grid)?;
+    add_cell_measure(arrays, array, &dimensions, &mut grid)?;
 
     for (axis, dimension) in dimensions.iter().enumerate() {
         let is_component = dimension.role == Some(AxisRole::Component);
@@ -56,39 +55,66 @@ pub fn grid(arrays: &[Array], array: &Array, along: usize) -> Result<Grid> {
         });
     }
 
-    // The latitudes of a curvilinear or unstructured grid are not those of an axis.
-    let is_unmeasured = |own: &Dimension| {
-        let axis = dimensions
-            .iter()
-            .position(|dimension| dimension.name.is_some() && dimension.name == own.name);
-        axis.is_some_and(|axis| {
-            grid.measures
-                .iter()
-                .all(|measure| !measure.axes.contains(&axis))
-        })
-    };
-    let mut latitudes =
-        labels::listed(arrays, array, "coordinates").filter(|own| is_latitude(own, None));
-    let is_of_axis = |own: &Array| {
-        dimensions
-            .iter()
-            .any(|dimension| dimension.name == own.name)
-    };
-    if let Some(own) =
-        latitudes.find(|own| !is_of_axis(own) && own.dimensions.iter().any(is_unmeasured))
-    {
-        grid.unmeasured = Some(format!(
-            "{} belongs to no one axis, and the file has no `cell_measures`",
-            own.title()
-        ));
+    if let Some(reason) = placed_otherwise(arrays, array, &dimensions, &grid)? {
+        grid.unmeasured = Some(reason);
     }
     Ok(grid)
+}
+
+/// Why axes that have no measure cannot be taken for even, if the file places their points in a way that gives no sizes.
+fn placed_otherwise(
+    arrays: &[Array],
+    array: &Array,
+    dimensions: &[Dimension],
+    grid: &Grid,
+) -> Result<Option<String>> {
+    let is_open = |axis: &usize| grid.measures.iter().all(|own| !own.axes.contains(axis));
+    let is_unplaced = |axis: &usize| is_open(axis) && grid.axes[*axis].coordinates.is_empty();
+    let axis_of = |own: &Dimension| {
+        let mut all = dimensions.iter();
+        all.position(|dimension| own.name.is_some() && dimension.name == own.name)
+    };
+
+    let listed = Vec::from_iter(labels::listed(arrays, array, "coordinates"));
+    for own in arrays.iter().filter(|own| own.obstacle().is_none()) {
+        let is_of_axis = dimensions.iter().any(|dimension| {
+            labels::coordinate(arrays, dimension).is_some_and(|other| other.name == own.name)
+        });
+        let is_mesh = own.axes.len() > 1 && own.axes == grid.shape();
+        let axes = match is_mesh {
+            true => Vec::from_iter(0..dimensions.len()),
+            false => Vec::from_iter(own.long().filter_map(|axis| axis_of(&own.dimensions[axis]))),
+        };
+        let is_on_grid =
+            axes.len() == own.axes.len() || listed.iter().any(|other| other.name == own.name);
+        let is_curved = match is_on_grid && !is_of_axis {
+            true if is_latitude(own) => axes.iter().any(is_open),
+            true if is_among(own.name.as_deref(), "x y z") && own.axes.len() > 1 => {
+                axes.iter().any(is_unplaced) && !cells::is_even_mesh(&own.numbers()?, &own.axes)
+            }
+            _ => false,
+        };
+        if is_curved {
+            return Ok(Some(format!(
+                "{} belongs to no one axis, and the file has no `cell_measures`",
+                own.title()
+            )));
+        }
+    }
+
+    let mut unplaced = (0..dimensions.len()).filter(is_unplaced);
+    let name = unplaced.find_map(|axis| {
+        let name = dimensions[axis].name.as_deref();
+        name.filter(|_| labels::names_latitude(name))
+    });
+    Ok(name.map(|name| format!("the axis `{name}` has no coordinates in what was read")))
 }
 
 /// In a file without labels, a monotonic vector such as `x` holds the coordinates of the one axis that is as long.
 fn named_by_length(
     arrays: &[Array],
     mut dimensions: Vec<Dimension>,
+    rows: usize,
     grid: &mut Grid,
 ) -> Result<Vec<Dimension>> {
     let is_open = |own: &Dimension| {
@@ -111,26 +137,23 @@ fn named_by_length(
             .name
             .as_ref()
             .is_some_and(|name| taken.contains(name));
-        is_unlabelled
-            && !is_taken
-            && vector.obstacle().is_none()
-            && labels::is_named_as_space(vector)
+        is_unlabelled && !is_taken && vector.obstacle().is_none()
     };
 
-    for dimension in dimensions
-        .iter_mut()
-        .filter(|own| is_open(own) && own.len >= FEWEST_POINTS)
-    {
+    for dimension in dimensions.iter_mut().filter(|own| is_open(own)) {
+        let len = dimension.len;
+        let is_telling = |vector: &&Array| match labels::is_named_as_space(vector) {
+            true => len >= FEWEST_POINTS || is_latitude(vector),
+            false => len >= FEWEST_POINTS && len != rows,
+        };
         let mut fitting = Vec::new();
-        for vector in arrays
-            .iter()
-            .filter(|own| own.axes == [dimension.len])
-            .filter(is_free)
-        {
+        let vectors = arrays.iter().filter(|own| own.axes == [len]);
+        for vector in vectors.filter(is_free).filter(is_telling) {
             fitting.extend(cells::is_monotonic(&vector.numbers()?).then_some(vector));
         }
-        let alike = lengths.iter().filter(|&&len| len == dimension.len).count();
-        if let ([only], 1) = (&fitting[..], alike) {
+        let named = Vec::from_iter(fitting.iter().filter(|own| labels::is_named_as_space(own)));
+        let alike = lengths.iter().filter(|&&other| other == len).count();
+        if let ([only], 1) = (&named[..], alike) {
             let name = only
                 .name
                 .as_deref()
@@ -140,7 +163,7 @@ fn named_by_length(
             continue;
         }
         for vector in fitting {
-            if is_latitude(vector, None) || cells::widths(&vector.numbers()?, None).is_some() {
+            if is_latitude(vector) || cells::widths(&vector.numbers()?, None).is_some() {
                 grid.unmeasured = Some(format!(
                     "only `axes` can say which axis has the coordinates {}",
                     vector.title()
@@ -152,11 +175,12 @@ fn named_by_length(
 }
 
 /// The areas or volumes that the array names in `cell_measures`, if they lie along its own axes, in their order.
-fn cell_measure(
+fn add_cell_measure(
     arrays: &[Array],
     array: &Array,
     dimensions: &[Dimension],
-) -> Result<Option<Measure>> {
+    grid: &mut Grid,
+) -> Result<()> {
     let axes_of = |own: &Array| {
         let place = |axis: usize| {
             let Dimension { name, len, .. } = &own.dimensions[axis];
@@ -166,10 +190,17 @@ fn cell_measure(
         };
         own.long().map(place).collect::<Option<Vec<usize>>>()
     };
-    let fitting =
-        labels::listed(arrays, array, "cell_measures").filter_map(|own| Some((own, axes_of(own)?)));
+    let listed = || labels::listed(arrays, array, "cell_measures");
+    let changes = |own: &&Array| {
+        own.dimension_of(AxisRole::Time)
+            .is_some_and(|axis| own.len(axis) > 1)
+    };
+    if let Some(own) = listed().find(changes) {
+        grid.unmeasured = Some(format!("{} changes with time", own.title()));
+    }
+    let fitting = listed().filter_map(|own| Some((own, axes_of(own)?)));
     let Some((source, axes)) = fitting.max_by_key(|(_, axes)| axes.len()) else {
-        return Ok(None);
+        return Ok(());
     };
     // Masked cells often have no size.
     let size = |size: f64| {
@@ -180,10 +211,10 @@ fn cell_measure(
         }
     };
     let sizes = Vec::from_iter(source.numbers()?.into_iter().map(size));
-    Ok(sizes
-        .iter()
-        .any(|&size| size > 0.0)
-        .then_some(Measure { axes, sizes }))
+    if sizes.iter().any(|&size| size > 0.0) {
+        grid.measures.push(Measure { axes, sizes });
+    }
+    Ok(())
 }
 
 /// The sizes of the cells along an axis, unless they are alike; or why they cannot be told.
@@ -209,18 +240,21 @@ fn sizes(
     } else {
         points
     };
+    let unit = labels::unit_of_latitude(source, name)
+        .filter(|unit| points.iter().all(|point| (point * unit).abs() <= 90.001));
     let is_space = dimension.role == Some(AxisRole::Space);
     Ok(match is_space {
         _ if is_among(name, "r radius theta") => Err("is a coordinate of a disk or a sphere"),
         true if !cells::is_monotonic(points) => Err("neither only rises nor only falls"),
         false if !cells::is_monotonic(points) => Ok(None),
-        true if is_latitude(source, name) && points.iter().all(|point| point.abs() <= 90.0) => {
-            let zones = cells::zones(points, bounds);
+        true if let Some(unit) = unit => {
+            let zones = cells::zones(points, bounds, unit);
             Ok(zones
                 .iter()
                 .any(|&zone| !are_alike(zone, zones[0]))
                 .then_some(zones))
         }
+        true if is_longitude => Ok(cells::arcs(points, bounds)),
         true => Ok(cells::widths(points, bounds)),
         false => match cells::widths(points, bounds) {
             Some(_) => Err("has uneven steps, and only `axes` can say that it lies in space"),

@@ -5,7 +5,8 @@ use super::names::{self, Meaning};
 use super::selection::Selection;
 use super::series::find_array;
 
-const RUNS: &str = "run runs member members realization realisation ensemble ens seed trajectory";
+const RUNS: &str = "run runs member members member_id ensemble_member number realization realisation ensemble ens seed trajectory";
+const LATITUDES: &str = "lat lats latitude latitudes xlat rlat clat";
 const COMPONENTS: &str = "component components comp variable variables var channel channels";
 const SPACE: &str =
     "x y z r theta phi lat lon latitude longitude depth height altitude lev level plev pressure";
@@ -71,7 +72,13 @@ pub fn clocks<'a>(arrays: &'a [Array], selection: &Selection) -> Vec<&'a Array> 
         .map(|array| &arrays[array])
         .into_iter()
         .chain(arrays.iter().filter(is_clock));
-    all.filter(|array| array.axes.len() == 1).collect()
+    // The two bounds of a single moment are a vector too.
+    let is_bounds = |array: &Array| {
+        let mut bounds = arrays.iter().flat_map(|own| listed(arrays, own, "bounds"));
+        array.size() == 2 && bounds.any(|own| own.name == array.name)
+    };
+    all.filter(|array| array.axes.len() == 1 && !is_bounds(array))
+        .collect()
 }
 
 /// Whether the file has a single number for its time, as a snapshot does.
@@ -84,15 +91,28 @@ pub fn has_one_moment(arrays: &[Array], selection: &Selection) -> bool {
     })
 }
 
-/// Whether it holds latitudes in degrees. A scale may have its `name` from the dimension.
-pub fn is_latitude(array: &Array, name: Option<&str>) -> bool {
+/// As `lat`, `lat_0` and `nav_lat` do.
+pub fn names_latitude(name: Option<&str>) -> bool {
+    let mut words = names::leaf(name.unwrap_or_default()).split(|c: char| !c.is_alphabetic());
+    words.any(|word| is_among(Some(word), LATITUDES))
+}
+
+/// If it holds latitudes, the degrees in their unit. A scale may have its `name` from the dimension.
+pub fn unit_of_latitude(array: &Array, name: Option<&str>) -> Option<f64> {
     let units = array.attributes.text("units").to_lowercase();
-    let is_named = [name, array.name.as_deref()]
-        .into_iter()
-        .any(|name| is_among(name, "lat latitude"))
+    let is_named = names_latitude(name)
+        || names_latitude(array.name.as_deref())
         || array.attributes.text("standard_name").ends_with("latitude");
-    (units.starts_with("degree") && (units.ends_with("north") || units.ends_with('n')))
-        || (is_named && (units.is_empty() || units.starts_with("deg")))
+    let is_north =
+        units.starts_with("degree") && (units.ends_with("north") || units.ends_with('n'));
+    if is_north || (is_named && (units.is_empty() || units.starts_with("deg"))) {
+        return Some(1.0);
+    }
+    (is_named && is_among(Some(&units), "rad radian radians")).then(|| 1f64.to_degrees())
+}
+
+pub fn is_latitude(array: &Array) -> bool {
+    unit_of_latitude(array, None).is_some()
 }
 
 /// By the dimension's name, and by the attributes of its coordinates (CF conventions, chapter 4).
@@ -110,7 +130,7 @@ pub fn stated_role(arrays: &[Array], dimension: &Dimension) -> Option<AxisRole> 
         Some(Role::Time | Role::Dates) => Some(AxisRole::Time),
         _ if names_time(name) => Some(AxisRole::Time),
         _ if is_among(name, COMPONENTS) => Some(AxisRole::Component),
-        _ if is_space || is_among(name, SPACE) => Some(AxisRole::Space),
+        _ if is_space || is_among(name, SPACE) || names_latitude(name) => Some(AxisRole::Space),
         _ => None,
     }
 }
@@ -121,5 +141,5 @@ pub fn is_named_as_space(array: &Array) -> bool {
         .name
         .as_deref()
         .map(|name| name.trim_end_matches("-coordinate"));
-    is_among(name, SPACE)
+    is_among(name, SPACE) || names_latitude(name)
 }

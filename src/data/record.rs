@@ -19,7 +19,10 @@ use crate::settings::forms::spelled;
 use science::error::{Error, Result};
 use science::state::points::Points;
 use science::state::variables::Variables;
-use science::warning::Warning;
+use science::warning::{Code, Warning};
+
+/// The share of a field's samples that may be left out for missing values.
+const MAX_LACKING: f64 = 0.05;
 
 /// A delay embedding: the state is the series now, `delay` rows earlier, and so on.
 #[derive(Clone, Copy, Debug, serde::Deserialize, serde::Serialize, schemars::JsonSchema)]
@@ -139,6 +142,14 @@ impl Record {
             fields::variables(&choice.variables, &contents.arrays, selection)?;
         let masked = variables.masked();
         let mut timeline = Timeline::new(&contents, &choice, &masked, selection)?;
+        if variables.has_fields() && timeline.lacking > MAX_LACKING {
+            timeline.doubts.push((Code::MissingValue, format!(
+                "{:.0} % of the samples are left out whole, since some of their points have no value. A mask cannot change \
+                 with time, so where ice or clouds make the holes, the means are those of the other times. Fill the holes, or \
+                 mask those points at all times",
+                100.0 * timeline.lacking
+            )));
+        }
         let mut remarks = fields::remarks(&variables);
         remarks.extend(run.map(|(_, count)| format!("one of {count} runs")));
         let has_name = |series: &Series| {
@@ -201,6 +212,13 @@ impl Record {
             .run
             .map_or(String::new(), |run| format!(", run {}", run + 1));
         format!("{}{run}", self.path.display())
+    }
+
+    /// The name of each array of the state, and the units that the file states for it.
+    pub(super) fn units(&self) -> impl Iterator<Item = (String, &str)> {
+        let runs = self.choice.variables.chunk_by(|a, b| a.array == b.array);
+        runs.map(|run| &self.contents.arrays[run[0].array])
+            .map(|array| (array.title(), array.attributes.text("units")))
     }
 
     /// Whether its clock goes on from that of an `earlier` record.
@@ -387,9 +405,8 @@ impl Record {
 
     /// The doubts about its clock, its axes and its storage.
     pub(super) fn warnings(&self) -> impl Iterator<Item = Warning> {
-        let located = |(code, text): &(science::warning::Code, String)| {
-            code.warn(format!("{}: {text}", self.path.display()))
-        };
+        let located =
+            |(code, text): &(Code, String)| code.warn(format!("{}: {text}", self.path.display()));
         let others = self
             .doubts
             .iter()

@@ -23,6 +23,8 @@ pub struct Timeline {
     /// The file's rows that follow a pause.
     pub resumptions: Vec<usize>,
     pub times: Option<Vec<f64>>,
+    /// The share of the rows that were left out for missing values.
+    pub lacking: f64,
     pub is_uneven: bool,
     pub has_dates: bool,
     /// The time that each row of the file stands for, in mean steps, if the file gives its bounds.
@@ -154,6 +156,7 @@ impl Timeline {
         self.retain(|row| !lacks[row]);
         let dropped = self.file_rows - self.len();
         self.is_thinned |= dropped > 0;
+        self.lacking = dropped as f64 / self.file_rows as f64;
         self.remarks
             .push(format!("{dropped} row(s) with missing values left out"));
         if self.runs.is_empty() {
@@ -181,6 +184,10 @@ impl Timeline {
             self.is_adjusted = true;
             self.remarks
                 .push("the clock falls, so time is counted from the first row".into());
+        }
+
+        if let Some(calendar) = contents.arrays[series.array].calendar {
+            self.is_adjusted |= clock::equalise_months(&mut times, calendar.days());
         }
 
         let unreadable = times.iter().position(|time| !time.is_finite());
@@ -344,9 +351,16 @@ impl Timeline {
         let bounds = bounds.as_chunks::<2>().0;
         let spans = Vec::from_iter(bounds.iter().map(|[from, to]| to - from));
         let mean = self.rows().map(|row| spans[row]).sum::<f64>() / self.len() as f64;
+        // Whole samples may be absent between two, as the other seasons are.
         let touch = |pair: &&[[f64; 2]]| (pair[1][0] - pair[0][1]).abs() < 0.01 * mean;
+        let skip = |pair: &&[[f64; 2]]| pair[1][0] - pair[0][1] > 0.9 * mean;
+        let [touching, skipping] = [
+            bounds.windows(2).filter(touch).count(),
+            bounds.windows(2).filter(skip).count(),
+        ];
         let do_divide = spans.iter().all(|&span| span > 0.0 && span.is_finite())
-            && 10 * bounds.windows(2).filter(touch).count() >= 9 * (bounds.len() - 1);
+            && touching >= skipping
+            && 10 * (touching + skipping) >= 9 * (bounds.len() - 1);
         if do_divide
             && (self.is_uneven || spans.iter().any(|span| (span / mean - 1.0).abs() > 1e-3))
         {
@@ -375,7 +389,7 @@ impl Timeline {
         if self.is_uneven && self.has_dates {
             let text = "the dates are uneven, but the embedding counts rows; say `time: none` to accept this";
             self.doubts.push((Code::Gap, text.into()));
-        } else if self.is_uneven && !self.counts_months() {
+        } else if self.is_uneven {
             return false;
         }
 
@@ -402,12 +416,6 @@ impl Timeline {
             }
         }
         self.len() > 1 || (self.len() == 1 && !self.is_uneven)
-    }
-
-    /// Whether its steps are months or the like, which those who sample by them mean to be equal.
-    fn counts_months(&self) -> bool {
-        let has_calendar = self.extent.is_some_and(|extent| extent.calendar.is_some());
-        has_calendar && self.times.as_deref().is_some_and(clock::follows_calendar)
     }
 
     /// For cache keys. It is empty if all rows are kept with the times that the file gives.

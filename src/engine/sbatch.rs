@@ -43,13 +43,12 @@ const IDS: Use = Use::Refused("it hides the ids of the jobs");
 const APPEND: Use = Use::Fixed("append", "a job that is queued again must keep its log");
 const CHAIN: Use = Use::Fixed("yes", "the jobs behind a failed one would wait for ever");
 
-const KNOWN: [Known; 15] = [
+const KNOWN: [Known; 14] = [
     known("account", "acco", Some('A'), Use::Shared),
     known("array", "ar", Some('a'), ARRAYS),
     known("clusters", "cluster", Some('M'), Use::Shared),
     known("cpus-per-task", "cpus-per-t", Some('c'), Use::Shared),
     known("dependency", "dep", Some('d'), Use::Shared),
-    known("error", "er", Some('e'), LOGS),
     known("job-name", "j", Some('J'), NAME),
     known("kill-on-invalid-dep", "k", None, CHAIN),
     known("mem", "mem", None, Use::Shared),
@@ -188,7 +187,7 @@ mod tests {
 
     #[test]
     fn options_that_only_resemble_ours_pass_as_they_are() {
-        let words = "--mem-per-cpu=1G,--time-min,5,--cluster-constraint=a,--acctg-freq=0,-Cc8,-koff,-q,output,--site-flag";
+        let words = "--mem-per-cpu=1G,--time-min,5,--cluster-constraint=a,--acctg-freq=0,-Cc8,-koff,-q,output,-e,log,--site-flag";
         let options = read(words).unwrap();
         assert!(options.shared.is_empty());
         assert_eq!(options.others.join(","), words);
@@ -196,7 +195,7 @@ mod tests {
 
     #[test]
     fn what_would_break_the_jobs_is_refused() {
-        let ours = "-a0-5 -Ha0-5 --arr=0-5 --wrap=true -Jmine --job=mine -o,log --out=log -elog -Q --open-mode=truncate --kill=no";
+        let ours = "-a0-5 -Ha0-5 --arr=0-5 --wrap=true -Jmine --job=mine -o,log --out=log -Q --open-mode=truncate --kill=no";
         for words in ours.split(' ') {
             assert!(read(words).unwrap_err().contains("not allowed"), "{words}");
         }

@@ -130,12 +130,14 @@ impl Server {
         };
 
         let (mut received, whole) = (0, reply.len());
+        let has_replied = self.folder.is_none();
         let opened = self.open_requests(&mut look);
         let opened =
             opened.map_err(|how| format!("the stepper {how} before it opened {{requests}}"));
         let answered = opened.and_then(|()| {
             let outcome = self.transfer(request, reply, &mut received, &mut look);
             outcome.map_err(|how| match received {
+                0 if has_replied => format!("the stepper {how} before it replied to a later request"),
                 0 => format!(
                     "the stepper {how} before it replied. It must open {{requests}} and then {{replies}}, and flush each reply"
                 ),

@@ -110,6 +110,8 @@ impl Spectra {
                 format!("λ{}", index + 1),
                 &|own| match own.exponents.get(index) {
                     Some(&f64::NEG_INFINITY) => "−∞".into(),
+                    // A library's scatter among the seeds is no error: its bias is often far larger, and the gap shows that.
+                    Some(&exponent) if own.title != TANGENTS => short(round_to_digits(exponent, 4)),
                     Some(&exponent) if own.errors[index].is_nan() => short(exponent),
                     Some(&exponent) => with_error(exponent, own.errors[index]),
                     None => String::new(),
@@ -137,7 +139,7 @@ impl Spectra {
             let values = spectrum.exponents.iter().zip(&spectrum.errors).zip(1..);
             let points = values.filter(|((exponent, _), _)| exponent.is_finite());
             let points = points.map(|((&exponent, &error), index)| {
-                let bar = 2.0 * error.max(0.0);
+                let bar = f64::from(spectrum.title == TANGENTS) * 2.0 * error.max(0.0);
                 (f64::from(index), [exponent - bar, exponent, exponent + bar])
             });
             panel.series.push(Series::with_band(
@@ -146,7 +148,7 @@ impl Spectra {
                 points.collect(),
             ));
         }
-        let caption = "The Lyapunov exponents, with two standard errors. Those of a library are the weighted means of \
+        let caption = "The Lyapunov exponents of the tangent dynamics, with two standard errors. Those of a library are the weighted means of \
                        its orbits' Floquet exponents, at the largest P and N.";
         Some(Figure::new("exponents", caption, vec![panel]))
     }

@@ -67,6 +67,8 @@ pub enum Code {
     UnevenGrid,
     /// Files whose clocks continue each other are taken for separate runs.
     SplitRecord,
+    /// Files state different units for one array.
+    Units,
 }
 
 impl Code {
@@ -100,6 +102,7 @@ impl Code {
             Self::Axes => "axes",
             Self::UnevenGrid => "uneven-grid",
             Self::SplitRecord => "split-record",
+            Self::Units => "units",
         }
     }
 

@@ -454,3 +454,159 @@ fn a_spec_from_a_file_with_gaps_or_a_mask_runs() {
         project.call(&["run", "data.yaml"]).ok();
     }
 }
+
+/// `u` is the amplitude times the square of the latitude's sine, on these axes besides time.
+fn globe(axes: &[(&str, usize)], attributes: Value) -> Project {
+    let project = Project::new(SPEC);
+    let axes = [&[("time", ROWS)], axes].concat();
+    write(&project, "data.zarr/u", &axes, attributes, |at| {
+        amplitude(at[0]) * latitude(at[1]).sin().powi(2)
+    });
+    project
+}
+
+/// −60°, 0 and 60°, whose zones have a quarter, a half and a quarter of the area.
+fn latitude(index: usize) -> f64 {
+    (index as f64 - 1.0) * PI / 3.0
+}
+
+#[test]
+fn a_globe_is_averaged_by_area_or_refused_however_its_latitudes_are_given() {
+    let by_area = [("average(u[i])", 0.375 * mean_of(|a| a))];
+    let degrees = |at: &[usize]| latitude(at[0]).to_degrees();
+    let refuses = |project: &Project, cause: &str| {
+        let changes = ["observables=['average(u[i])']", "trajectories.dataset=u"];
+        project
+            .with("run", &changes)
+            .fails(2, &["are unknown", cause]);
+    };
+
+    let project = globe(&[("lat_0", 3), ("lon", 4)], json!({}));
+    refuses(&project, "`lat_0` has no coordinates");
+    write(
+        &project,
+        "data.zarr/lat_0",
+        &[("lat_0", 3)],
+        json!({}),
+        degrees,
+    );
+    assert_means(&project, &[], &by_area);
+    let radians = json!({"units": "radians"});
+    write(
+        &project,
+        "data.zarr/lat_0",
+        &[("lat_0", 3)],
+        radians,
+        |at| latitude(at[0]),
+    );
+    assert_means(&project, &[], &by_area);
+
+    let cells = [("ncol", 3)];
+    let project = globe(&cells, json!({"cell_measures": "area: area"}));
+    let area = |cell: usize| [1.0, 2.0, 1.0][cell];
+    write(&project, "data.zarr/area", &cells, json!({}), |at| {
+        area(at[0])
+    });
+    assert_means(&project, &[], &by_area);
+
+    let mesh = [("eta", 3), ("xi", 4)];
+    let project = globe(&mesh, json!({"cell_measures": "volume: volume"}));
+    write(&project, "data.zarr/nav_lat", &mesh, json!({}), degrees);
+    refuses(&project, "`nav_lat` belongs to no one axis");
+    let project = globe(&mesh, json!({"cell_measures": "volume: volume"}));
+    write(
+        &project,
+        "data.zarr/volume",
+        &[("time", ROWS), mesh[0], mesh[1]],
+        json!({}),
+        |at| area(at[1]),
+    );
+    refuses(&project, "`volume` changes with time");
+    let project = globe(&mesh, json!({}));
+    write(&project, "data.zarr/z", &mesh, json!({}), |at| {
+        height(at[1])
+    });
+    refuses(&project, "`z` belongs to no one axis");
+}
+
+#[test]
+fn months_weigh_by_their_bounds_in_a_season_and_in_files_of_their_own() {
+    // January and February of four years, as days since the first.
+    let start = |month: usize| (365 * (month / 2) + 31 * (month % 2)) as f64;
+    let days = |month: usize| [31.0, 28.0][month % 2];
+    let project = Project::new(
+        "trajectories: {files: '*.zarr'}\nmethods: [direct]\nobservables: ['u[1, 1]']",
+    );
+    for month in 0..8 {
+        let path = |name: &str| format!("{month}.zarr/{name}");
+        let clock =
+            json!({"units": "days since 2001-01-01", "calendar": "noleap", "bounds": "time_bnds"});
+        let [time, x, y] = [("time", 1), ("x", 2), ("y", 2)];
+        write(&project, &path("time"), &[time], clock, |_| {
+            start(month) + days(month) / 2.0
+        });
+        write(
+            &project,
+            &path("time_bnds"),
+            &[time, ("ends", 2)],
+            json!({}),
+            |at| start(month) + at[1] as f64 * days(month),
+        );
+        write(&project, &path("u"), &[time, x, y], json!({}), |_| {
+            (month % 2) as f64
+        });
+    }
+    project.run(&[]);
+    assert!((project.mean("u[1, 1]") - 28.0 / 59.0).abs() < 1e-12);
+}
+
+#[test]
+fn unlike_units_crossed_axes_and_a_mask_that_changes_are_doubted() {
+    let [time, x, y] = [("time", ROWS), ("x", 3), ("y", 3)];
+    let value = |at: &[usize]| amplitude(at[0] + 7 * at[1] + 31 * at[2]);
+    let doubts = |project: &Project, change: &str, code: &str| {
+        let codes = project.run(&[change, "observables=['mean(u[i])']"]).codes();
+        assert!(codes.contains(&code.into()), "{code}: {codes:?}");
+    };
+
+    let project = Project::new(SPEC);
+    write(
+        &project,
+        "a.zarr/u",
+        &[time, x, y],
+        json!({"units": "K"}),
+        value,
+    );
+    write(
+        &project,
+        "b.zarr/u",
+        &[time, x, y],
+        json!({"units": "degC"}),
+        value,
+    );
+    doubts(&project, "trajectories.files='?.zarr'", "units");
+
+    write(&project, "data.zarr/u", &[time, x, y], json!({}), value);
+    write(&project, "data.zarr/v", &[time, y, x], json!({}), value);
+    doubts(&project, "trajectories.dataset=[u, v]", "axes");
+
+    let icy = |at: &[usize]| {
+        if at[0] % 4 == 1 && at[1] == 0 {
+            -9.0
+        } else {
+            value(at)
+        }
+    };
+    write(
+        &project,
+        "ice.zarr/u",
+        &[time, x, y],
+        json!({"missing_value": "-9"}),
+        icy,
+    );
+    doubts(
+        &project,
+        "trajectories={files: ice.zarr, missing: [nan]}",
+        "missing-value",
+    );
+}

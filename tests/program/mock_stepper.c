@@ -1,6 +1,6 @@
 /* A stepper for tests:  mock REQUESTS REPLIES MANNER PARAMETER
  *
- * The manners `henon` and `duffing` are systems of their own. Any other is Lorenz's, with the fault that it names.
+ * The manners `henon`, `thin` and `duffing` are systems of their own. Any other is Lorenz's, with the fault that it names.
  */
 #include <math.h>
 #include <stdio.h>
@@ -32,6 +32,12 @@ static void advance(double *u, double t, double duration) {
         u[0] = 1 - parameter * x * x + u[1];
         u[1] = 0.3 * x;
     }
+    /* A map that is nearly flat, in single precision. */
+    for (; is("thin") && duration > 0; duration--) {
+        double x = u[0];
+        u[0] = (float)(1 - parameter * x * x + 1e-4 * u[1]);
+        u[1] = (float)x;
+    }
     void (*rates)(double, const double *, double *) = is("duffing") ? duffing : lorenz;
     double longest = is("duffing") ? 0.02 : 0.004, steps = ceil(duration / longest), step = duration / steps;
     if (is("rounds")) steps = round(duration / (step = 1e-3));
@@ -58,7 +64,7 @@ int main(int count, char **arguments) {
     if (is("deaf")) pause();
 
     FILE *requests = fopen(arguments[1], "rb"), *replies = fopen(arguments[2], "wb");
-    int numbers = is("henon") || is("duffing") ? 2 : 3, answered = 0;
+    int numbers = is("henon") || is("thin") || is("duffing") ? 2 : 3, answered = 0;
     double states, duration, t = 0, u[4] = {0}, offset = is("far") ? 1e5 : is("kelvin") ? 300 : 0;
     while (fread(&states, 8, 1, requests)) {
         for (int done = 0; done < states; done++, answered++) {

@@ -384,3 +384,31 @@ fn no_more_copies_are_started_than_the_cores_allow() {
         .ok();
     assert_eq!(started(&project).len(), 1);
 }
+
+#[test]
+fn a_map_in_single_precision_has_each_orbit_once_and_owns_up_to_what_it_cannot_resolve() {
+    let project = mock();
+    let system = r#"system={stepper: [./stepper, "{requests}", "{replies}", thin, "{a}"], parameters: {a: 1.9},
+        variables: [x, y], initial: {x: [0, 0.1], y: [0, 0.1]}, time: discrete, precision: 3e-7, batch: 64}"#;
+    let base = [system, "trajectories={}", "observables=[x]", "grid.N=100"];
+    let with = |changes: &[&str]| project.with("run", &[&base, changes].concat());
+
+    let search = "libraries={orbits: {max_length: 6, effort: 3e4}}";
+    assert!(!with(&[search]).ok().codes().contains(&"same-seeds".into()));
+    let lengths = project.column("members", "length", json!({}));
+    let typed =
+        "system={map: {x: 1 - 1.9*x^2 + 1e-4*y, y: x}, initial: {x: [0, 0.1], y: [0, 0.1]}}";
+    with(&[search, typed]).ok();
+    assert_eq!(lengths, project.column("members", "length", json!({})));
+
+    let fixed_point = "libraries={orbits: {max_length: 1, guesses: 4}}";
+    let branch = with(&[
+        fixed_point,
+        "continuation={parameter: a, range: [1.8, 1.9]}",
+    ]);
+    assert!(branch.ok().codes().contains(&"unresolved".into()));
+    let plain = ["libraries={}", "methods=[direct]"];
+    let many = with(&[plain[0], plain[1], "grid.N=2e4"]).ok();
+    assert!(many.err.contains("round a cycle"), "{}", many.err);
+    with(&[plain[0], plain[1], "reference={exponents: all}"]).fails(1, &["no step resolves both"]);
+}

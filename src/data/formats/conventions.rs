@@ -27,14 +27,15 @@ impl Attributes {
     }
 
     fn marks(&self) -> Vec<f64> {
-        let lists = ["_FillValue", "missing_value"].map(|name| self.numbers.get(name));
-        lists
+        let of_name = |name: &str| {
+            let numbers = self.numbers.get(name).into_iter().flatten().copied();
+            // Some writers give the mark as text.
+            numbers.chain(self.text(name).parse().ok())
+        };
+        let marks = ["_FillValue", "missing_value"]
             .into_iter()
-            .flatten()
-            .flatten()
-            .copied()
-            .filter(|mark| !mark.is_nan())
-            .collect()
+            .flat_map(of_name);
+        marks.filter(|mark| !mark.is_nan()).collect()
     }
 
     /// Classic NetCDF has no unsigned integers, so they are stored as signed ones and marked.
@@ -64,6 +65,21 @@ impl Attributes {
 
         let period = self.unsigned_period();
         let unsigned = |value: f64| period.map_or(value, |period| value.rem_euclid(period));
+        let (scale, offset) = (
+            self.number("scale_factor").unwrap_or(1.0),
+            self.number("add_offset"),
+        );
+        // The bounds of packed integers can have fractions only if they are in the unpacked unit, as NCEP gives them.
+        let is_unpacked = self.signed_bits.is_some()
+            && scale > 0.0
+            && [lowest, highest]
+                .iter()
+                .flatten()
+                .any(|bound| bound.fract() != 0.0);
+        let as_stored = |bound: f64| match is_unpacked {
+            true => (bound - offset.unwrap_or(0.0)) / scale,
+            false => unsigned(bound),
+        };
         let elements = Unpacked {
             stored: array.elements,
             marks: [
@@ -73,10 +89,10 @@ impl Attributes {
             ]
             .concat(),
             period,
-            valid: lowest.map_or(f64::NEG_INFINITY, unsigned)
-                ..=highest.map_or(f64::INFINITY, unsigned),
-            scale: self.number("scale_factor").unwrap_or(1.0),
-            offset: self.number("add_offset"),
+            valid: lowest.map_or(f64::NEG_INFINITY, as_stored)
+                ..=highest.map_or(f64::INFINITY, as_stored),
+            scale,
+            offset,
         };
         Array {
             role: if is_time && array.role != Role::Dates {
@@ -161,7 +177,13 @@ impl Elements for Unpacked {
     }
 
     fn explain_nan(&self, _: usize) -> Option<String> {
-        let is_marked = self.marks.len() > 1 || self.valid != (f64::NEG_INFINITY..=f64::INFINITY);
-        is_marked.then(|| "a fill value or an invalid one is not a finite number".into())
+        if self.valid != (f64::NEG_INFINITY..=f64::INFINITY) {
+            return Some(format!(
+                "a fill value, or a stored number outside the `valid_range` of {:?}, is not a finite number",
+                self.valid
+            ));
+        }
+        (self.marks.len() > 1)
+            .then(|| "a fill value or an invalid one is not a finite number".into())
     }
 }

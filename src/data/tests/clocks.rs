@@ -201,3 +201,11 @@ fn a_clock_is_even_if_it_is_only_rounded_or_keeps_to_its_grid() {
     // Steps of 1 and then of 3 are no rounded steps of 2.
     assert!(worst(|row| row + 2.0 * (row - 500.0).max(0.0)).is_some());
 }
+
+#[test]
+fn the_months_of_one_season_weigh_the_same() {
+    let summer = |row: usize| format!("{}-{:02}-15", 1990 + row / 3, 6 + row % 3);
+    let record = open(table("month,x,y", summer)).unwrap().0;
+    assert_eq!(weights(&record), None);
+    assert_eq!(codes(&record), ["gap"]);
+}

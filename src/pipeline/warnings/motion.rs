@@ -165,6 +165,7 @@ pub fn warnings(
         )?);
     }
     warnings.extend(unproved_symmetry(experiment));
+    warnings.extend(noisy_branches(experiment));
     if let Some(task) = tasks.trial {
         warnings.extend(trial::warnings(&run.table(task)?)?);
     }
@@ -197,6 +198,18 @@ fn unproved_symmetry(experiment: &Experiment) -> Option<Warning> {
             "`system.symmetries` hold at the states where they were tried, but do not follow from the form of the equations, \
              so a narrow or distant term may break them unseen. The means take them for true; compare with a run without them",
         )
+    })
+}
+
+/// Near a multiplier at 1, noise ε moves an orbit by √ε, which is then as much as tells a fold from a branch point.
+fn noisy_branches(experiment: &Experiment) -> Option<Warning> {
+    const MAX_NOISE: f64 = 1e-10;
+    let noise = experiment.samples.dynamics()?.system().precision().noise;
+    (experiment.continuation.is_some() && noise > MAX_NOISE).then(|| {
+        Code::Unresolved.warn(format!(
+            "with a `system.precision` of {noise:e}, the events `fold`, `branch` and `end` may be taken for each other, and a \
+             branch may go back over itself. Take fixed steps in double precision"
+        ))
     })
 }
 

@@ -59,6 +59,7 @@ pub fn warnings(
         warnings.extend(doubts.map(|doubt| doubt.within(&library.label)));
     }
     warnings.extend(experiment.samples.data().and_then(Data::split_record));
+    warnings.extend(experiment.samples.data().and_then(Data::unlike_units));
     warnings.extend(uneven_means(experiment));
     warnings.extend(motion::warnings(run, experiment, tasks, &profiles)?);
 

@@ -27,6 +27,9 @@ struct TrialStage {
     /// The states that advance together.
     #[serde(rename = "system.batch")]
     lanes: usize,
+    /// See [`Conditions::iterations`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    iterations: Option<f64>,
     /// If it is tried only where derivatives or a continuation take it: the parameter, and its value there.
     elsewhere: Option<(Parameter, f64)>,
     #[serde(skip)]
@@ -41,7 +44,13 @@ pub fn add(builder: &mut Builder) {
     else {
         return;
     };
+    let longest = builder.experiment.sample_counts().last().copied();
+    let all_samples = longest.unwrap_or(0) * builder.experiment.seeds.len() as u64;
+    // Rounded up, so that a few more samples do not need another trial.
+    let iterations = black_box::may_cycle(dynamics.system())
+        .then(|| all_samples.next_power_of_two() as f64 * samples.interval());
     let stage = TrialStage {
+        iterations,
         dynamics: dynamics.clone(),
         interval: samples.interval(),
         group: builder.experiment.symmetry.clone(),
@@ -49,7 +58,9 @@ pub fn add(builder: &mut Builder) {
         elsewhere: None,
         call: samples.stepper_call(),
     };
-    let seconds = dynamics.seconds(2.0 * dynamics.transient + 40.0 * stage.interval);
+    let seconds = dynamics.seconds(
+        2.0 * dynamics.transient + 40.0 * stage.interval + 1.5 * iterations.unwrap_or(0.0),
+    );
     let cost = table_cost(1.0, 200.0, seconds);
     builder.tasks.trial = Some(builder.single(heading(&schema::TRIAL, 1, ""), stage.clone(), cost));
 
@@ -80,6 +91,7 @@ impl Stage for TrialStage {
         let conditions = Conditions {
             transient: self.dynamics.transient,
             interval: self.interval,
+            iterations: self.iterations,
             group: self.group.as_deref(),
             random: self.dynamics.stream("trial", 0),
         };

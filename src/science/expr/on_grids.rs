@@ -143,7 +143,7 @@ impl<'a> Parser<'a> {
             match reduction {
                 Reduction::Average => {
                     return Err(self.error(&format!(
-                        "{cause}; weigh the points yourself, as in mean(r[j]*u[i, j])/mean(r[j]), or take mean()"
+                        "{cause}; give the file `cell_measures`, weigh by an axis as in mean(r[j]*u[i, j])/mean(r[j]), or take mean()"
                     )));
                 }
                 Reduction::Mean => self.uneven_mean = Some(cause),
@@ -202,7 +202,7 @@ impl<'a> Parser<'a> {
             }
             if readings.is_empty() && reduction == Reduction::Average {
                 return Err(self.error(
-                    "average() takes its cells from a field; read one in it, or take mean()",
+                    "average() takes its cells from a field; read one in it, as by a factor (u[i] < 1e30), or take mean()",
                 ));
             }
         }

@@ -52,7 +52,7 @@ impl fmt::Display for Breakdown {
             ),
             Cause::BlewUp => write!(
                 out,
-                "the trajectory blew up by time {time:.3}: the stepper replied with NaN, or with a number beyond 1e100. \
+                "the trajectory blew up by time {time:.3}, where the transient ends at 0: the stepper replied with NaN, or with a number beyond 1e100. \
                  Check its time step, the parameters and `system.initial`, and that it writes little-endian doubles"
             ),
             Cause::Stalled => write!(

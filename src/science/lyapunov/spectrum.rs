@@ -151,7 +151,9 @@ impl Measurement<'_> {
                 let advanced = plain.advance(&mut starts, &durations);
                 advanced.is_ok() && steps > MAX_SLOWDOWN * (plain.steps() - before + 2)
             };
-            if is_slow || self.tangents.is_unresolved() {
+            // A difference that rounds to nothing does not show that a direction is flattened.
+            let is_lost = !self.system.has_tangents() && growths.contains(&f64::NEG_INFINITY);
+            if is_slow || is_lost || self.tangents.is_unresolved() {
                 return Err(Error::failed(format!(
                     "the last of the {} exponents lies so far below the first that no step resolves both; lower \
                      `reference.exponents`",

@@ -110,7 +110,7 @@ impl<'a> Tangents<'a> {
             .collect()
     }
 
-    /// Whether even the shortest pieces of a flow keep spreading the growths too far. New vectors may do so at first.
+    /// Whether even the shortest pieces keep spreading the growths too far. New vectors may do so at first.
     pub fn is_unresolved(&self) -> bool {
         self.unresolved > 8
     }
@@ -196,7 +196,13 @@ impl<'a> Tangents<'a> {
                 continue;
             }
             advanced.map_err(|error| error.after(duration - left))?;
-            self.unresolved = usize::from(spread > widest && !is_map) * (self.unresolved + 1);
+            // No iteration of a map can be split. Its own tangents resolve any spread, but differences only 2/3 of the digits.
+            let resolved = match is_map {
+                false => widest,
+                true if self.system.has_tangents() => f64::INFINITY,
+                true => -2.0 / 3.0 * libm::log(self.system.precision().noise) - 2.0,
+            };
+            self.unresolved = usize::from(spread > resolved) * (self.unresolved + 1);
             if self.vectors > 1 && spread < widest / 3.0 && piece == self.longest {
                 self.longest *= 2.0;
             }

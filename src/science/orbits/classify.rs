@@ -116,8 +116,14 @@ impl<'a> Known<'a> {
                 !self.passes(flow, index, track, probe * track.len() / probes, same)
             });
             if (*is_family && !is_repeat && is_near(FAMILY, FAMILY))
-                || (is_near(same, if is_map { 1e-3 } else { 0.3 })
-                    && misses.take(may_miss + 1).count() <= may_miss)
+                || (is_near(
+                    same,
+                    if is_map {
+                        f64::max(1e-3, 10.0 * same)
+                    } else {
+                        0.3
+                    },
+                ) && misses.take(may_miss + 1).count() <= may_miss)
             {
                 return Err(if is_repeat {
                     Failure::Repeat

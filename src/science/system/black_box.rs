@@ -3,6 +3,8 @@
 //! Nothing is known of it but its answers. Differences of them give tangents and Newton's steps, so they must be
 //! a function of the state and the duration alone, smooth in both, and as precise as was declared.
 
+use std::collections::HashMap;
+
 use super::interface::{Accuracy, Conditions, System};
 use super::sampler::Sampler;
 use crate::error::{Error, Result};
@@ -53,7 +55,15 @@ pub fn trial(system: &dyn System, mut conditions: Conditions) -> Result<Vec<Warn
     subject.check_precision()?;
     subject.check_durations()?;
     subject.check_declarations(conditions.group)?;
-    Ok(Vec::from_iter(doubt))
+    let cycle = conditions
+        .iterations
+        .map(|all| subject.doubt_about_cycle(all));
+    Ok(Vec::from_iter(doubt.or(cycle.transpose()?.flatten())))
+}
+
+/// Whether it is a map with so few digits and variables that it may come back to the very same state.
+pub fn may_cycle(system: &dyn System) -> bool {
+    system.is_map() && system.precision().noise > 1e-12 && system.dimension() <= 16
 }
 
 /// Fails if the program loses its period or its symmetries where a `parameter` has another `value`. It is tried on a state of
@@ -176,6 +186,34 @@ impl<'a> Subject<'a> {
                  seeds are not independent. Raise `trajectories.transient`"
             ))
         }))
+    }
+
+    /// Rounding leaves a map finitely many states, and nearly all trajectories end on one cycle. With √n consecutive states, √n
+    /// strides of √n find any cycle of up to n iterations (Shanks's baby steps and giant steps).
+    fn doubt_about_cycle(&mut self, iterations: f64) -> Result<Option<Warning>> {
+        /// A shorter cycle is the map's own, and `not-chaotic` tells of it.
+        const SHORTEST: usize = 16;
+        let stride = iterations.sqrt().ceil() as usize;
+        let bits = |state: &[f64]| Vec::from_iter(state.iter().map(|value| value.to_bits()));
+        let mut state = self.state.clone();
+        for _ in 0..stride / 2 {
+            state = self.after(&state, stride as f64)?;
+        }
+
+        let (mut seen, mut now) = (HashMap::new(), 0);
+        for step in [1, stride].into_iter().flat_map(|step| vec![step; stride]) {
+            if let Some(then) = seen.insert(bits(&state), now) {
+                return Ok((now - then > SHORTEST).then(|| {
+                    Code::SameSeeds.warn(format!(
+                        "rounding sends the map round a cycle of {} iterations, which all seeds may share. Their means are \
+                         then that cycle's, and the error bars too small. Compute in double precision, or take fewer samples",
+                        now - then
+                    ))
+                }));
+            }
+            (state, now) = (self.after(&state, step as f64)?, now + step);
+        }
+        Ok(None)
     }
 
     fn shorten(&mut self) -> Result<()> {

@@ -125,6 +125,8 @@ pub type Trial = fn(&dyn System, Conditions) -> Result<Vec<Warning>>;
 pub struct Conditions<'a> {
     pub transient: f64,
     pub interval: f64,
+    /// The iterations of all seeds together, if rounding could send them round one cycle.
+    pub iterations: Option<f64>,
     pub group: Option<&'a Group>,
     pub random: Stream,
 }
@@ -251,10 +253,11 @@ impl dyn System + '_ {
         !self.is_map() && self.precision().truncation == 0.0
     }
 
-    /// `wanted`, but no less than the error by which an orbit of a flow depends on how its period is cut into steps.
+    /// `wanted`, but no less than the error by which an orbit of a flow depends on how its period is cut into steps, or
+    /// within which noise lets that of a map be closed.
     pub fn resolution(&self, wanted: f64) -> f64 {
         if self.is_map() {
-            wanted
+            wanted.max(1e3 * self.precision().noise)
         } else {
             wanted.max(self.precision().truncation)
         }

@@ -25,7 +25,7 @@ pub fn trial(system: &dyn System, mut conditions: Conditions) -> Result<Vec<Warn
     sampled.map_err(|_| {
         Error::failed(format!(
             "the flow blew up, since a step of {step:?} is unstable at its speeds. Give a `system.step` of {:?} or less",
-            step / 2.0
+            system.default_step().unwrap_or(step).min(step / 2.0)
         ))
     })?;
 

@@ -49,7 +49,9 @@ def check_tutorial_without_rust(wheel: Path, folder: Path) -> None:
     shell = shutil.which("sh") or "sh"
     environment = {"PATH": str(programs), "HOME": str(folder), "MPLBACKEND": "agg"}
     commands = {"sh": [shell, "-e", "-c"], "python": [str(programs / "python"), "-c"]}
-    for language, code in re.findall(r"```(\w*)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL):
+    for language, code in re.findall(
+        r"```(\w*)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL
+    ):
         if name := re.match(r"# (\S+\.yaml)\n", code):
             (folder / name[1]).write_text(code)
         elif language in commands:
