@@ -69,7 +69,8 @@ pub fn is_even_mesh(points: &[f64], shape: &[usize]) -> bool {
         let stride: usize = shape[axis + 1..].iter().product();
         let first = points[stride] - points[0];
         let tolerance = EVEN * first.abs() + rounding(points);
-        let mut later = (0..points.len()).filter(|point| point / stride % shape[axis] > 0);
+        let mut later =
+            (0..points.len()).filter(|point| !(point / stride).is_multiple_of(shape[axis]));
         later.all(|point| (points[point] - points[point - stride] - first).abs() <= tolerance)
     })
 }

@@ -135,6 +135,7 @@ impl Call {
     }
 
     /// Starts a program that stays. Other copies may add to the same `log`.
+    #[cfg_attr(not(unix), expect(dead_code))]
     pub(super) fn start(&self, log: Option<&Path>) -> Result<Running> {
         self.spawn(log, true)
     }

@@ -117,6 +117,7 @@ impl Child {
 
     /// The ticks of processor time that it and its descendants have had. None where that is unknown, or one of them waits for
     /// a disk.
+    #[cfg_attr(not(unix), expect(dead_code))]
     pub fn work(&self) -> Option<u64> {
         let read = |entry: io::Result<std::fs::DirEntry>| {
             let text = std::fs::read_to_string(entry.ok()?.path().join("stat")).ok()?;

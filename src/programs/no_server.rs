@@ -5,7 +5,7 @@ use std::path::Path;
 use super::call::Call;
 use science::error::{Error, Result};
 
-pub enum Server {}
+pub struct Server(std::convert::Infallible);
 
 impl Server {
     pub fn start(_: impl FnOnce([String; 2]) -> Call, _: Option<&Path>) -> Result<Self> {
@@ -15,6 +15,6 @@ impl Server {
     }
 
     pub fn exchange(self, _: &[u8], _: &mut [u8], _: impl Fn() -> bool) -> Result<Self> {
-        match self {}
+        match self.0 {}
     }
 }

@@ -33,6 +33,8 @@ const UNMET_BORDERED: f64 = 1e-5;
 const MAX_VECTORS: [usize; 2] = [150, 30];
 /// In long pieces, the [`Tolerance::ceiling`].
 const VALLEY: f64 = 0.05;
+/// Above this residual a coarse Jacobian does as well as the true one. Nearly all the effort is spent there.
+const COARSE_ABOVE: f64 = 2e-3;
 /// See [`Tolerance::patience`]. A search has other guesses to turn to.
 pub const PATIENCE: usize = 5;
 /// An orbit that is closed roughly lies within this of its true place, and so can be told from others.
@@ -411,12 +413,18 @@ impl Problem for Shooting<'_> {
         all.map(|value| value * value).sum::<f64>().sqrt()
     }
 
-    /// Always roughly: that steers Newton's method well enough.
+    /// Always roughly, or coarsely: that steers Newton's method well enough.
     fn linearise(&mut self, shots: &[(&Shot, f64)]) -> Vec<Option<Linearised>> {
         let accuracy = std::mem::replace(&mut self.flow.accuracy, Accuracy::Rough);
         let linearised = if self.solver == Solver::Krylov {
-            let krylov =
-                |&(shot, damping)| self.krylov(shot, damping, None).map(Linearised::Krylov);
+            let has_coarse = self.flow.geometry.system.has_coarse_stepper();
+            let krylov = |&(shot, damping)| {
+                self.flow.accuracy = match has_coarse && self.residual(shot, shot) > COARSE_ABOVE {
+                    true => Accuracy::Coarse,
+                    false => Accuracy::Rough,
+                };
+                self.krylov(shot, damping, None).map(Linearised::Krylov)
+            };
             shots.iter().map(krylov).collect()
         } else {
             let size = self.flow.geometry.dimension();

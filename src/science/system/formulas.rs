@@ -20,7 +20,7 @@ impl FormulaSystem {
         let setup = &self.setup;
         let (order, tolerance, step) = match accuracy {
             Accuracy::Given => (Self::ORDER, setup.tolerance, setup.step),
-            Accuracy::Rough => (8, 1e-6, None),
+            Accuracy::Coarse | Accuracy::Rough => (8, 1e-6, None),
             Accuracy::Best => (20, 1e-16, None),
         };
         Control {

@@ -98,6 +98,11 @@ pub trait System: Send + Sync {
         None
     }
 
+    /// Whether it is far cheaper at [`Accuracy::Coarse`], whose Jacobians do to steer Newton's method from afar.
+    fn has_coarse_stepper(&self) -> bool {
+        false
+    }
+
     /// Itself in coordinates that are better for finding orbits.
     fn smoothed(&self) -> Option<Smoothed> {
         None
@@ -136,6 +141,8 @@ pub struct Conditions<'a> {
 pub enum Accuracy {
     /// As the setup says, for trajectories.
     Given,
+    /// To a digit or two, where the system [has such a stepper](System::has_coarse_stepper).
+    Coarse,
     /// To about six digits, which does to steer Newton's method.
     Rough,
     /// To rounding, for periodic orbits.

@@ -183,8 +183,12 @@ fn an_isola_of_rossler_orbits_is_the_same_from_each_of_its_members() {
 #[test]
 fn a_broken_symmetry_is_restored_where_the_symmetric_orbit_has_its_branch_points() {
     let family = |p| forced(&["y", "-0.3*y + x - x^3 + p*cos(1.2*t)", "1"], p, 1.2);
-    // Only 2 of the 20 orbits of period 3 are symmetric, so the search must be near complete.
-    let orbits = Orbits::from_guesses(400, &family, 0.5, up_to(17.0), None);
+    // The nine shorter orbits, and the five least unstable of period 3. One of those is symmetric.
+    let goal = Goal::Period {
+        max_period: 17.0,
+        count: 14,
+    };
+    let orbits = Orbits::from_guesses(400, &family, 0.5, goal, None);
     let branch_points = |member: usize| {
         let steps = orbits.branch(member, [0.0, 1.0]).into_iter();
         Vec::from_iter(

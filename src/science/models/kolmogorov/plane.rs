@@ -61,6 +61,17 @@ impl<S: Transposes> Plane<S> {
         table
     }
 
+    /// For each entry of its tables, that of the same modes in the tables of a plane with as many points or more.
+    #[inline(always)]
+    pub fn places_in(&self, finer: &Self) -> impl Iterator<Item = usize> + use<S> {
+        let (own, other) = (self.highest, finer.highest);
+        let of_block = move |block: usize| {
+            let middle = block * (2 * other + 1) + other;
+            middle - own..middle + own + 1
+        };
+        (0..self.columns.len()).flat_map(of_block)
+    }
+
     /// The places of k_x and of −k_x in a column, for one row of the modes.
     #[inline(always)]
     fn places(points: usize, highest: usize, row: usize) -> [usize; 2] {

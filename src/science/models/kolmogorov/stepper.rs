@@ -34,10 +34,13 @@ impl Flow {
         }
     }
 
-    /// It cuts each duration into equal steps of at most `step`.
-    pub fn stepper(&self, arch: Arch, step: f64) -> Box<dyn Stepper> {
-        dispatch!(arch, |simd| Box::new(Spectral::new(simd, self, step))
-            as Box<dyn Stepper>)
+    /// It cuts each duration into equal steps of at most `step`. It keeps the modes of the grid with these
+    /// `radices`, which may be coarser than that of the states.
+    pub fn stepper(&self, arch: Arch, step: f64, radices: &[usize]) -> Box<dyn Stepper> {
+        dispatch!(
+            arch,
+            |simd| Box::new(Spectral::new(simd, self, step, radices)) as Box<dyn Stepper>
+        )
     }
 }
 
@@ -45,7 +48,10 @@ type Modes<S> = Vec<Complex<S>>;
 
 struct Spectral<S: Transposes> {
     simd: S,
+    /// The grid of the states, with their modes; and that on which they advance, with a 1 for each mode that it keeps.
+    given: (Plane<S>, Modes<S>),
     plane: Plane<S>,
+    kept: Modes<S>,
     numbers: usize,
     step: f64,
     steps: u64,
@@ -69,17 +75,18 @@ struct Spectral<S: Transposes> {
 }
 
 impl<S: Transposes> Spectral<S> {
-    fn new(simd: S, flow: &Flow, step: f64) -> Self {
-        let plane = Plane::new(simd, &flow.radices);
+    fn new(simd: S, flow: &Flow, step: f64, radices: &[usize]) -> Self {
+        let (given, plane) = (Plane::new(simd, &flow.radices), Plane::new(simd, radices));
         let numbers = flow.points().pow(2);
-        let share = 1.0 / numbers as f64;
+        let share = 1.0 / radices.iter().product::<usize>().pow(2) as f64;
         let is_forced = |kx: f64, ky: f64| kx == 0.0 && ky == flow.wavenumber;
         let damping = plane.table(|kx, ky| [(kx * kx + ky * ky) / flow.reynolds, 0.0]);
         let damping = Vec::from_iter(damping.iter().map(|entry| entry.re()));
         let zeros = plane.table(|_, _| [0.0; 2]);
         Self {
-            from_field: plane.table(|kx, ky| [share / 2.0 * flow.smoothing(kx, ky), 0.0]),
-            to_field: plane.table(|kx, ky| [flow.smoothing(kx, ky).recip(), 0.0]),
+            from_field: given
+                .table(|kx, ky| [1.0 / numbers as f64 / 2.0 * flow.smoothing(kx, ky), 0.0]),
+            to_field: given.table(|kx, ky| [flow.smoothing(kx, ky).recip(), 0.0]),
             to_velocity: plane.table(|kx, ky| [kx, ky].map(|k| k / (kx * kx + ky * ky))),
             to_advection: plane
                 .table(|kx, ky| [-share * kx * ky / 2.0, share * (ky * ky - kx * kx) / 4.0]),
@@ -90,6 +97,11 @@ impl<S: Transposes> Spectral<S> {
             trial: zeros.clone(),
             rate: zeros.clone(),
             sum: zeros,
+            kept: plane.table(|_, _| [1.0, 0.0]),
+            given: {
+                let modes = given.table(|_, _| [0.0; 2]);
+                (given, modes)
+            },
             simd,
             plane,
             numbers,
@@ -132,7 +144,11 @@ impl<S: Transposes> Spectral<S> {
         for (decay, &damping) in self.decay.iter_mut().zip(&self.damping) {
             *decay = (damping * damping.constant(step / 2.0)).exp_of_negative();
         }
-        self.plane.read(field, &self.from_field, &mut self.trial);
+        let (given, modes) = &mut self.given;
+        given.read(field, &self.from_field, modes);
+        for (own, place) in self.plane.places_in(given).enumerate() {
+            self.trial[own] = modes[place].scaled(self.kept[own].re());
+        }
         for stage in 0..4 * steps {
             let factors = [&self.to_velocity[..], &self.to_advection];
             self.plane.square(&self.trial, factors, &mut self.rate);
@@ -143,7 +159,12 @@ impl<S: Transposes> Spectral<S> {
                 _ => self.finish_stage::<3>(step),
             }
         }
-        self.plane.write(&self.trial, &self.to_field, field);
+        let (given, modes) = &mut self.given;
+        modes.fill(Complex::zero(self.simd));
+        for (own, place) in self.plane.places_in(given).enumerate() {
+            modes[place] = self.trial[own];
+        }
+        given.write(modes, &self.to_field, field);
     }
 }
 

@@ -77,6 +77,20 @@ impl Kolmogorov {
         (STEP_TIMES_POINTS / self.flow.points() as f64).min(LONGEST_STEP)
     }
 
+    /// The fewest points that keep the large eddies, if that saves much. Viscosity ends those at a wavenumber that grows as √Re.
+    fn coarse_points(&self) -> Option<usize> {
+        let Flow {
+            reynolds,
+            wavenumber,
+            ..
+        } = self.flow;
+        let needed = (2.5 * reynolds).sqrt().max(2.5 * wavenumber);
+        let mut choices = (POINTS[0] as usize..=self.flow.points() * 2 / 3).step_by(8);
+        choices.find(|&points| {
+            highest_wavenumber(points) as f64 >= needed && radices(points).is_some()
+        })
+    }
+
     fn step(&self) -> f64 {
         self.setup.step.unwrap_or(self.usual_step())
     }
@@ -92,11 +106,18 @@ impl System for Kolmogorov {
     }
 
     fn stepper(&self, accuracy: Accuracy) -> Box<dyn Stepper> {
-        let step = match accuracy {
-            Accuracy::Given | Accuracy::Rough => self.step(),
-            Accuracy::Best => self.step() / FINER,
+        let points = self.flow.points();
+        let (points, step) = match (accuracy, self.coarse_points()) {
+            (Accuracy::Coarse, Some(fewer)) => (fewer, self.step() * points as f64 / fewer as f64),
+            (Accuracy::Best, _) => (points, self.step() / FINER),
+            _ => (points, self.step()),
         };
-        self.flow.stepper(self.setup.arch, step)
+        let radices = radices(points).unwrap_or_default();
+        self.flow.stepper(self.setup.arch, step, &radices)
+    }
+
+    fn has_coarse_stepper(&self) -> bool {
+        self.coarse_points().is_some()
     }
 
     fn precision(&self) -> Precision {

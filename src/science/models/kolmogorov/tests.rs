@@ -86,3 +86,24 @@ fn every_width_of_vector_gives_the_same_path() {
             .all(|path| *path == paths[0] && norm(path) > 1.0)
     );
 }
+
+#[test]
+fn its_coarse_stepper_is_the_model_on_the_coarser_grid() {
+    let mut coarse = model("kolmogorov", &[("points", 32.0)]);
+    coarse.step = Some(0.08);
+    let start = turbulent(&*model("kolmogorov", &[("points", 32.0)]));
+    let expected = advanced(&*coarse, &start, 1.0);
+
+    // The same modes on twice the points: the copies that zeros between the points make are filtered out.
+    let spread = |at: usize| {
+        f64::from(at.is_multiple_of(2) && (at / 64).is_multiple_of(2))
+            * start[at / 128 * 32 + at % 64 / 2]
+    };
+    let is_kept = |kx: f64, ky: f64| Complex::from(4.0 * f64::from(kx.abs().max(ky.abs()) <= 10.0));
+    let mut state = filtered(&Vec::from_iter((0..64 * 64).map(spread)), is_kept);
+    let mut stepper = model("kolmogorov", &[]).stepper(Accuracy::Coarse);
+    stepper.advance(&mut state, &[1.0]).unwrap();
+    let found = Vec::from_iter((0..32 * 32).map(|at| state[at / 32 * 128 + at % 32 * 2]));
+    assert!(distance(&found, &expected) < 1e-12 * norm(&expected));
+    assert!(!coarse.has_coarse_stepper());
+}

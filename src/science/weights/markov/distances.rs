@@ -83,7 +83,8 @@ impl Distances {
         let samples = &self.samples[..dimension];
         let exact = &mut self.exact[..cell.members.len()];
         for row in &mut *exact {
-            row.0 = [f64::INFINITY; CHUNK];
+            // Or with AVX-512 the compiler fills several rows at once, by scatters that are far slower.
+            std::hint::black_box(row).0 = [f64::INFINITY; CHUNK];
         }
 
         for &(slot, point) in &cell.points {
