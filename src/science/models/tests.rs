@@ -155,13 +155,15 @@ fn kuramoto_sivashinsky_agrees_with_a_plain_galerkin_sum() {
 fn trajectories_are_bit_identical_for_every_width_and_batch() {
     let models = MODELS.iter().map(|known| model(known.name, &[]));
     for mut system in models.chain([flow(&["sin(y) - x/5", "sin(z) - y/5", "sin(x) - z/5"])]) {
-        let states = random_states(&*system, 19);
         let (dimension, variables) = (system.dimension(), system.variables.clone());
+        // A large field fills the lanes by itself, and costs far more.
+        let (count, rounds) = if dimension > 1000 { (2, 1) } else { (19, 20) };
+        let states = random_states(&*system, count);
         let mut run = |arch, mut states: Vec<f64>| {
             system.arch = arch;
             let mut stepper = system.stepper(Accuracy::Given);
             let durations = vec![2.0; states.len() / system.dimension()];
-            (0..20).for_each(|_| stepper.advance(&mut states, &durations).unwrap());
+            (0..rounds).for_each(|_| stepper.advance(&mut states, &durations).unwrap());
             states
         };
         let alone = |state: &[f64]| run(simd::arch(), state.to_vec());

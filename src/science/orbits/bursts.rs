@@ -8,7 +8,7 @@ use super::recurrence::{Pilot, RUNS};
 use crate::numerics::random::Stream;
 
 /// A place is the fastest of so many stations, by turns. The first gives the quiet flow its share.
-const DRAWN: [usize; 10] = [1, 8, 16, 32, 64, 4, 8, 16, 32, 64];
+const DRAWN: [usize; 10] = [1, 16, 32, 64, 128, 4, 16, 32, 64, 128];
 /// The least and most stations of an arbitrary stretch, and of a return.
 const ARBITRARY: [f64; 2] = [3.0, 9.0];
 const RETURN: [usize; 2] = [4, 16];

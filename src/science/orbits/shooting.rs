@@ -10,10 +10,11 @@ use super::jacobians::ForwardDifferences;
 use super::novelty::Stretch;
 use super::pieces;
 use super::track::Track;
+use crate::numerics::solvers::basis::Basis;
 use crate::numerics::solvers::krylov::{Aim, Equations, Krylov};
 use crate::numerics::solvers::least_norm::LeastNorm;
 use crate::numerics::solvers::newton::{self, Correction, Problem, Tolerance};
-use crate::state::points::norm;
+use crate::numerics::stats::{dot, norm};
 use crate::system::{Accuracy, System};
 
 /// The linearised equations have this many variables squared.
@@ -26,13 +27,15 @@ const MAX_STRETCH: f64 = 2.5;
 const UNMET: f64 = 0.01;
 /// In long pieces they grow until this share is left, or the second figure times the root of the residual.
 const UNMET_IN_LONG_PIECES: f64 = 0.05;
-const LOOSE: f64 = 0.3;
+const LOOSE: f64 = 0.6;
 /// With a further unknown, it is this. That is needed beside bifurcations, where the equations are nearly singular.
 const UNMET_BORDERED: f64 = 1e-5;
 /// They have at most so many vectors, and in long pieces far from an orbit the second number.
 const MAX_VECTORS: [usize; 2] = [150, 30];
 /// In long pieces, the [`Tolerance::ceiling`].
 const VALLEY: f64 = 0.05;
+/// In long pieces, a guess is given up if its gap after k steps is over this share of its length, divided by k.
+const GAP_OVER_LENGTH: f64 = 0.8;
 /// Above this residual a coarse Jacobian does as well as the true one. Nearly all the effort is spent there.
 const COARSE_ABOVE: f64 = 2e-3;
 /// See [`Tolerance::patience`]. A search has other guesses to turn to.
@@ -259,6 +262,19 @@ impl<'a> Shooting<'a> {
         stretches
     }
 
+    /// Roughly, the length of a flow's loop in units, without its drift along the shifts.
+    fn length(&mut self, cycle: &Cycle) -> f64 {
+        let geometry = self.flow.geometry;
+        let velocities = geometry.in_units(self.flow.velocities(&cycle.starts));
+        let speed = |(state, velocity): (&[f64], &[f64])| {
+            let slopes = geometry.slopes(state, 0).into_iter();
+            let shifts = Basis::spanning(slopes.map(|slope| geometry.in_units(slope)));
+            norm(&shifts.outside(velocity.to_vec()))
+        };
+        let starts = cycle.states().zip(velocities.chunks(geometry.dimension()));
+        dot(&Vec::from_iter(starts.map(speed)), &cycle.durations)
+    }
+
     /// From the end of each piece, followed by the columns of its Jacobian.
     fn dense(&mut self, shot: &Shot, jacobians: &[f64]) -> LeastNorm {
         let (dimension, count) = (self.flow.geometry.dimension(), shot.gaps.len());
@@ -448,6 +464,14 @@ impl Problem for Shooting<'_> {
             Linearised::Dense(equations) => equations.solve(damping),
             Linearised::Krylov(spaces) => spaces.solve(damping),
         }
+    }
+
+    /// Many guesses narrow their gap only by shrinking towards a steady state.
+    fn is_hopeless(&mut self, shot: &Shot, steps: usize) -> bool {
+        let system = self.flow.geometry.system;
+        let is_loop = !system.is_map() && !shot.cycle.is_steady;
+        (is_loop && steps > 0 && pieces::are_long(system))
+            && self.residual(shot, shot) * steps as f64 > GAP_OVER_LENGTH * self.length(&shot.cycle)
     }
 
     fn moved(&self, shot: &Shot, change: &[f64]) -> Option<Self::Guess> {

@@ -11,9 +11,6 @@ const MAX_TRIALS: usize = 6;
 const MAX_ITERATIONS: usize = 80;
 /// The residual must shrink to this share within [`Tolerance::patience`].
 const PROGRESS: f64 = 0.7;
-/// Where there are valleys, guesses that succeed come down fast until they are within so many times the ceiling.
-const PROGRESS_FROM_AFAR: f64 = 0.53;
-const FAR: f64 = 4.0;
 /// In a valley it has so many iterations for that.
 const PATIENCE_IN_VALLEY: usize = 7;
 
@@ -41,6 +38,11 @@ pub trait Problem {
     fn linearise(&mut self, trials: &[(&Self::Trial, f64)]) -> Vec<Option<Self::Linearised>>;
 
     fn solve(&self, linearised: &Self::Linearised, damping: f64) -> Option<Correction>;
+
+    /// Whether a trial that has taken so many steps is not worth another.
+    fn is_hopeless(&mut self, _: &Self::Trial, _steps: usize) -> bool {
+        false
+    }
 
     /// None if that leads too far.
     fn moved(&self, trial: &Self::Trial, change: &[f64]) -> Option<Self::Guess>;
@@ -145,9 +147,7 @@ impl<P: Problem> Iteration<P> {
             true => self.least_size(0) > PROGRESS * self.least_size(PATIENCE_IN_VALLEY),
             false => {
                 let earlier = self.sizes.iter().rev().nth(tolerance.patience);
-                let is_far = tolerance.ceiling > 0.0 && size > FAR * tolerance.ceiling;
-                let share = if is_far { PROGRESS_FROM_AFAR } else { PROGRESS };
-                earlier.is_some_and(|earlier| size > share * earlier)
+                earlier.is_some_and(|earlier| size > PROGRESS * earlier)
             }
         };
         if size < tolerance.enough || (size < tolerance.acceptable && size > 0.1 * before) {
@@ -182,6 +182,10 @@ pub fn solve<P: Problem>(
 
     while all.iter().flatten().any(|one| one.outcome.is_none()) {
         let is_fresh = |one: &&mut Iteration<P>| one.outcome.is_none() && one.linearised.is_none();
+        for one in all.iter_mut().flatten().filter(is_fresh) {
+            let is_hopeless = problem.is_hopeless(&one.trial, one.sizes.len() - 1);
+            one.outcome = is_hopeless.then_some(Err(Unsolved::Stalled));
+        }
         let fresh = Vec::from_iter(all.iter_mut().flatten().filter(is_fresh));
         let trials = Vec::from_iter(fresh.iter().map(|one| (&one.trial, one.damping())));
         for (linearised, one) in problem.linearise(&trials).into_iter().zip(fresh) {
