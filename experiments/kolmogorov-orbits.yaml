@@ -1,5 +1,5 @@
 # Two-dimensional Kolmogorov flow, from relative periodic orbits that are found from nothing, judged on trajectories that
-# train nothing. The search takes about a quarter of an hour of CPU time.
+# train nothing. The search takes about five minutes of CPU time.
 system:
   model: kolmogorov
   parameters: {Re: 40, points: 64}
