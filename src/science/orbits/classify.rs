@@ -11,7 +11,6 @@ use super::stability;
 use super::stations::Stations;
 use super::track::Track;
 use crate::members::Multiplier;
-use crate::numerics::solvers::basis::Basis;
 use crate::numerics::stats::dot;
 use crate::state::points::norm;
 use crate::system::Accuracy;
@@ -178,11 +177,7 @@ impl<'a> Known<'a> {
                 if norm(&offset) < reach {
                     return true;
                 }
-                let shifts = geometry
-                    .slopes(foot, 0)
-                    .into_iter()
-                    .map(|slope| geometry.in_units(slope));
-                let velocity = Basis::spanning(shifts).outside(velocity.to_vec());
+                let velocity = geometry.without_drift(foot, velocity);
                 let delay =
                     dot(&offset, &velocity) / (dot(&velocity, &velocity) + f64::MIN_POSITIVE);
                 if delay.abs() * norm(&velocity) > 0.01 * norm(&offset) {

@@ -207,4 +207,10 @@ impl<'a> Geometry<'a> {
         };
         self.shifter.as_ref().map(along_axes).unwrap_or_default()
     }
+
+    /// A `velocity` in units, less its drift along the shifts of the `state`.
+    pub fn without_drift(&self, state: &[f64], velocity: &[f64]) -> Vec<f64> {
+        let slopes = self.slopes(state, 0).into_iter();
+        Basis::spanning(slopes.map(|slope| self.in_units(slope))).outside(velocity.to_vec())
+    }
 }

@@ -10,7 +10,6 @@ use super::jacobians::ForwardDifferences;
 use super::novelty::Stretch;
 use super::pieces;
 use super::track::Track;
-use crate::numerics::solvers::basis::Basis;
 use crate::numerics::solvers::krylov::{Aim, Equations, Krylov};
 use crate::numerics::solvers::least_norm::LeastNorm;
 use crate::numerics::solvers::newton::{self, Correction, Problem, Tolerance};
@@ -266,11 +265,7 @@ impl<'a> Shooting<'a> {
     fn length(&mut self, cycle: &Cycle) -> f64 {
         let geometry = self.flow.geometry;
         let velocities = geometry.in_units(self.flow.velocities(&cycle.starts));
-        let speed = |(state, velocity): (&[f64], &[f64])| {
-            let slopes = geometry.slopes(state, 0).into_iter();
-            let shifts = Basis::spanning(slopes.map(|slope| geometry.in_units(slope)));
-            norm(&shifts.outside(velocity.to_vec()))
-        };
+        let speed = |(state, velocity)| norm(&geometry.without_drift(state, velocity));
         let starts = cycle.states().zip(velocities.chunks(geometry.dimension()));
         dot(&Vec::from_iter(starts.map(speed)), &cycle.durations)
     }

@@ -9,7 +9,6 @@ use super::pieces;
 use super::shooting::Shooting;
 use crate::error::Result;
 use crate::members::Member;
-use crate::numerics::solvers::basis::Basis;
 use crate::numerics::stats::{dot, norm};
 use crate::state::symmetry::Group;
 use crate::system::System;
@@ -117,9 +116,7 @@ pub fn passes(
         }
         let velocities = geometry.in_units(flow.velocities(&feet));
         let slide = |((foot, velocity), time): ((&[f64], &[f64]), &f64)| {
-            let shifts = geometry.slopes(foot, 0).into_iter();
-            let shifts = Basis::spanning(shifts.map(|slope| geometry.in_units(slope)));
-            let velocity = shifts.outside(velocity.to_vec());
+            let velocity = geometry.without_drift(foot, velocity);
             let delay = dot(&geometry.offset(foot, state), &velocity) / dot(&velocity, &velocity);
             (delay.abs() < 2.0 * step).then_some(time + delay)
         };
