@@ -18,7 +18,7 @@ use science::system::{Dynamics, System};
 
 /// Earlier versions closed orbits by other iterations, and so found others, or stored them from other points.
 const VERSION_OF_WORDS: u32 = 3;
-const VERSION_OF_SEARCHES: u32 = 4;
+const VERSION_OF_SEARCHES: u32 = 5;
 
 fn key_of(version: u32, settings: &impl Serialize) -> Key {
     Key::of_text(&serde_json::to_string(&(version, settings)).unwrap_or_default())

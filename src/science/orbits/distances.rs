@@ -106,6 +106,31 @@ impl Distances {
         probe
     }
 
+    /// The squared distance of a probe from one sketch.
+    pub fn square(&self, placed: &Placed, index: usize, probe: &Probe) -> f64 {
+        if self.has_shifts() {
+            return self.squares(placed, index..index + 1, probe, f64::INFINITY)[0];
+        }
+        let from_image = |image: &Vec<f64>| {
+            let pairs = placed.points.columns.iter().zip(image);
+            pairs
+                .map(|(column, own)| (column[index] - own).powi(2))
+                .sum()
+        };
+        probe
+            .points
+            .iter()
+            .map(from_image)
+            .fold(f64::INFINITY, f64::min)
+    }
+
+    /// The squared distance between two sketches, unless there are symmetries, under which one must become a probe.
+    pub fn plain_square(&self, placed: &Placed, one: usize, other: usize) -> Option<f64> {
+        let columns = placed.points.columns.iter();
+        let squares = columns.map(|column| (column[other] - column[one]).powi(2));
+        (self.group.order() == 1 && !self.has_shifts()).then(|| squares.sum())
+    }
+
     /// The squared distance of a probe from each sketch in `range`. Beyond `exact_within` it may come out too large, by
     /// as much as a grid of shifts misses.
     pub fn squares(
@@ -133,8 +158,15 @@ impl Distances {
         }
 
         let from_image = |image: &Vec<f64>| {
-            let mut squares = vec![0.0; range.len()];
-            for (column, own) in placed.points.columns.iter().zip(image) {
+            let mut columns = placed.points.columns.iter().zip(image);
+            let mut squares = columns.next().map_or_else(Vec::new, |(column, own)| {
+                Vec::from_iter(
+                    column[range.clone()]
+                        .iter()
+                        .map(|value| (value - own).powi(2)),
+                )
+            });
+            for (column, own) in columns {
                 for (square, value) in squares.iter_mut().zip(&column[range.clone()]) {
                     *square += (value - own) * (value - own);
                 }

@@ -21,8 +21,6 @@ use crate::system::System;
 const LONG: [f64; 2] = [0.75, 0.4];
 /// The closest returns have gaps below this.
 const CLOSE: f64 = 0.1;
-/// A state of an orbit can be so far from its nearest station.
-const BETWEEN_STATIONS: f64 = 0.12;
 /// So many splices are tried for each join that is drawn, and those are kept whose two gaps add up to less than this.
 const SPLICES_PER_JOIN: usize = 8;
 const MAX_JOINED_GAP: f64 = 1.0;
@@ -92,41 +90,6 @@ impl<'a, 'b> Tracks<'a, 'b> {
 
     pub fn guess(self, stretch: Stretch, gap: f64) -> Guess {
         self.get(stretch.track).guess(stretch, gap)
-    }
-
-    /// Whether a guess keeps within `reach` of the orbit that is most like it, so that it would only lead there again.
-    fn follows_known(self, guess: &Guess, reach: f64) -> bool {
-        const PROBES: usize = 24;
-        let is_map = self.pilot.geometry.system.is_map();
-        let (tolerance, reach) = if is_map {
-            (1e-9, reach + 1e-6)
-        } else {
-            (0.02, reach + BETWEEN_STATIONS)
-        };
-        let unlike = self
-            .known
-            .signatures
-            .iter()
-            .map(|(known, _)| guess.signature.unlikeness(known, tolerance));
-        let nearest = unlike
-            .zip(&self.known.tracks)
-            .filter_map(|(apart, track)| Some((apart?, track)));
-        let Some((_, orbit)) = nearest.min_by(|a, b| a.0.total_cmp(&b.0)) else {
-            return false;
-        };
-
-        // The places on the orbit from which it has kept pace with all probes so far.
-        let Stretch { track, first, span } = guess.stretch;
-        let pace = self.get(track).step / orbit.step;
-        let mut starts = Vec::from_iter(0..orbit.len());
-        (0..span as usize)
-            .step_by(span as usize / PROBES + 1)
-            .all(|ahead| {
-                let squares = orbit.squares(&self.get(track).probe(first + ahead), reach);
-                let theirs = (ahead as f64 * pace).round() as usize;
-                starts.retain(|start| squares[(start + theirs) % squares.len()] < reach * reach);
-                !starts.is_empty()
-            })
     }
 }
 
@@ -300,7 +263,7 @@ impl Supply {
             Source::Closest => std::iter::from_fn(|| self.closest.0.pop()).find(|guess| {
                 guess.length <= longest
                     && self.closest.1.insert(guess.signature.cell(LEVELS - 1))
-                    && !tracks.follows_known(guess, 3.0 * guess.gap)
+                    && !tracks.shadows_known(guess)
             }),
             Source::Thin => self.reaching.as_mut()?.through_thinnest(),
             Source::Bursts => {
@@ -312,14 +275,17 @@ impl Supply {
                 for _ in 0..SPLICES_PER_JOIN {
                     self.add_joins(tracks, most * pilot.step, longest)?;
                 }
-                self.by_novelty[source as usize].next(&mut self.seen, longest)
+                self.most_novel(tracks, source, longest)
             }
-            _ => std::iter::from_fn(|| {
-                self.by_novelty[source as usize].next(&mut self.seen, longest)
-            })
-            .find(|guess| !tracks.follows_known(guess, guess.gap.min(CLOSE))),
+            Source::Short | Source::Long => self.most_novel(tracks, source, longest),
         }?;
         Some(Recipe::Path(source, guess.stretch, guess.second, None))
+    }
+
+    fn most_novel(&mut self, tracks: Tracks, source: Source, longest: f64) -> Option<Guess> {
+        let waiting = &mut self.by_novelty[source as usize];
+        std::iter::from_fn(|| waiting.next(&mut self.seen, longest))
+            .find(|guess| !tracks.shadows_known(guess))
     }
 
     /// Any stretch of an orbit, one of another from where that passes nearest, which together last for about `duration`;

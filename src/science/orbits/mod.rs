@@ -4,11 +4,11 @@
 //! |---|---|
 //! | `geometry`, `distances`, `sketch` | Distances between states, up to the symmetries |
 //! | `flow_map`, `pieces`, `jacobians` | A loop in pieces, and how it and its tangent vectors move |
-//! | `shooting`, `invariants`, `polynomials` | Closing a loop, on the trajectories' level of what is conserved |
+//! | `shooting`, `persistence`, `invariants`, `polynomials` | Closing a loop, on the trajectories' level of what is conserved |
 //! | `floquet`, `stability`, `arnoldi`, `liouville` | Multipliers |
 //! | `stations`, `track`, `recurrence` | Long trajectories, and their close returns |
 //! | `classify` | Whether a closed loop is an orbit, a prime one, a new one, and on the attractor |
-//! | `novelty`, `images`, `bursts`, `guesses` | Which guesses are tried next |
+//! | `novelty`, `shadowing`, `images`, `bursts`, `guesses` | Which guesses are tried next |
 //! | `batches` | Work that is shared among threads and processes, and cached |
 //! | `search`, `running`, `rounds` | What a search is asked for, its setting out, and its course |
 //! | `starts`, `equilibria` | The user's own guesses; states at rest and travelling waves |
@@ -38,6 +38,7 @@ mod jacobians;
 pub mod library;
 mod liouville;
 mod novelty;
+mod persistence;
 mod pieces;
 pub mod polynomials;
 mod reaching;
@@ -45,6 +46,7 @@ mod recurrence;
 mod rounds;
 mod running;
 pub mod search;
+mod shadowing;
 pub mod shooting;
 mod signs;
 mod sketch;

@@ -13,6 +13,7 @@ use super::flow_map::Cycle;
 use super::guesses::{Recipe, Supply, Tracks};
 use super::images::Image;
 use super::library::FOUND;
+use super::persistence::GREAT_PATIENCE;
 use super::pieces::PIECE_STATIONS;
 use super::reaching::Reaching;
 use super::recurrence::{Pilot, RUNS};
@@ -29,6 +30,8 @@ use crate::system::Accuracy;
 const BARREN: usize = 1000;
 /// The same, while it has fewer orbits than were asked for.
 const BARREN_WHILE_SHORT: usize = 2000;
+/// With Jacobians, guesses get more patience after so many of those.
+const BARREN_UNTIL_PATIENT: usize = 200;
 /// With Jacobians, the default effort does not end it before so many guesses, unless it has all that was asked for.
 const LEAST_GUESSES: usize = 300;
 /// A round has so many guesses, or this share of those before it.
@@ -251,25 +254,33 @@ impl<'a> Rounds<'a, '_> {
         }
     }
 
-    /// What the `guess` of each item leads to, as far as the `budget` of effort goes.
+    /// What the `guess` of each item leads to, as far as the `budget` of effort goes. With `persist`, Newton's method has
+    /// [`GREAT_PATIENCE`].
     pub fn attempt<I: Serialize + Sync>(
         &mut self,
         items: &[I],
         budget: f64,
+        persist: bool,
         guess: impl Fn(&Self, &mut Shooting, &I) -> Result<Cycle, Failure> + Sync,
     ) -> Result<Vec<Result<Orbit, Failure>>> {
         let geometry = self.pilot.geometry;
         let size = self.search.solver(geometry.system).group();
         let groups = Vec::from_iter(items.chunks(size));
-        let batches = self.batches(size as f64 * self.seconds()[1], budget);
+        let mut batches = self.batches(size as f64 * self.seconds()[1], budget);
+        if persist {
+            batches.context = extended(batches.context, &GREAT_PATIENCE);
+        }
         let outputs = batches.run(&groups, |group| {
             self.shootings.with(|shooting| {
                 (shooting.flow.effort, shooting.flow.accuracy) = (0.0, Accuracy::Rough);
+                let usual = shooting.patience;
+                shooting.patience = if persist { GREAT_PATIENCE } else { usual };
                 let guesses = Vec::from_iter(group.iter().map(|item| guess(self, shooting, item)));
                 let mut resting = Vec::new();
                 let outcomes = self
                     .classifier()
                     .orbits_from(shooting, guesses, &mut resting);
+                shooting.patience = usual;
                 resting.retain(|_| self.search.equilibria);
                 ((outcomes, resting), shooting.flow.effort)
             })
@@ -361,18 +372,19 @@ impl<'a> Rounds<'a, '_> {
             }
             self.host.report(found.min(search.count()), tried);
             let has_all = found >= search.count();
-            let patience = if has_all && self.reach.is_some() {
+            let is_short = !has_all && search.count() < usize::MAX;
+            let most_barren = if has_all && self.reach.is_some() {
                 SETTLED.0.max((SETTLED.1 * tried as f64) as usize)
-            } else if has_all || search.count() == usize::MAX {
-                BARREN.max(last_find)
-            } else {
+            } else if is_short {
                 BARREN_WHILE_SHORT.max(last_find)
+            } else {
+                BARREN.max(last_find)
             };
             // Guesses that were asked for are all tried.
             let has_choice = self.reach.is_some()
                 && has_all
                 && self.known.orbits.len() >= POOL.0.max(POOL.1 * search.count());
-            if search.guesses.is_none() && (has_choice || tried - last_find >= patience) {
+            if search.guesses.is_none() && (has_choice || tried - last_find >= most_barren) {
                 return Ok(false);
             }
             let is_early = solver == Solver::Dense && tried < LEAST_GUESSES && !has_all;
@@ -390,9 +402,12 @@ impl<'a> Rounds<'a, '_> {
                 .next_multiple_of(self.reach.map_or(ROUND.0, |_| ROUND_OF_COVER));
             let mut recipes = supply.next(self.tracks(), count, self.longest_guess());
             recipes.truncate(most_guesses - tried);
-            let outcomes = self.attempt(&recipes, budget, |rounds, shooting, &recipe| {
-                rounds.guess(shooting, recipe)
-            })?;
+            let persist =
+                is_short && solver == Solver::Dense && tried - last_find >= BARREN_UNTIL_PATIENT;
+            let outcomes =
+                self.attempt(&recipes, budget, persist, |rounds, shooting, &recipe| {
+                    rounds.guess(shooting, recipe)
+                })?;
             let known_before = self.known.orbits.len();
             for (recipe, outcome) in recipes.into_iter().zip(outcomes) {
                 let outcome =

@@ -8,10 +8,11 @@ use super::batches::{Host, Pool, extended};
 use super::classify::Known;
 use super::invariants::Invariants;
 use super::library::{self, CUT_SHORT, NOT_ISOLATED, OTHER_LEVELS, UNRESOLVED};
+use super::persistence::{GREAT_PATIENCE, HASTE, PATIENCE};
 use super::recurrence::{self, Pilot, Survey};
 use super::rounds::Rounds;
 use super::search::{Goal, Search};
-use super::shooting::{PATIENCE, Shooting, Solver};
+use super::shooting::{Shooting, Solver};
 use super::{images, pieces, signs, starts};
 use crate::error::{Error, Result};
 use crate::key::Key;
@@ -31,10 +32,6 @@ const REACH: [f64; 3] = [1500.0, 300.0, 60.0];
 const SHORT: f64 = 0.3;
 /// The runs of its pilot have so many stations for each orbit, and at least so many.
 const STATIONS_OF_COVER: [usize; 2] = [64, 8192];
-/// The long orbits through rare places converge slowly at first, and nothing else can take their place.
-const PATIENCE_OF_COVER: usize = 12;
-/// There, a fresh guess is worth more than further iterations.
-const PATIENCE_IN_LONG_PIECES: usize = 3;
 /// Equilibria are sought with at most this share of the effort.
 const FOR_EQUILIBRIA: f64 = 0.03;
 /// The stations in each run of the pilot, where it gives no guesses.
@@ -71,9 +68,9 @@ impl Search {
         let shootings = Pool::new(|| Shooting {
             invariants: invariants.clone(),
             patience: if pieces::are_long(system) {
-                PATIENCE_IN_LONG_PIECES
+                HASTE
             } else if self.covers() {
-                PATIENCE_OF_COVER
+                GREAT_PATIENCE
             } else {
                 PATIENCE
             },

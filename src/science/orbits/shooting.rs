@@ -8,12 +8,13 @@ use super::geometry::Geometry;
 use super::invariants::Invariants;
 use super::jacobians::ForwardDifferences;
 use super::novelty::Stretch;
+use super::persistence::PATIENCE;
 use super::pieces;
 use super::track::Track;
-use crate::numerics::solvers::krylov::{Aim, Equations, Krylov};
+use crate::numerics::solvers::krylov::{Equations, Krylov};
 use crate::numerics::solvers::least_norm::LeastNorm;
-use crate::numerics::solvers::newton::{self, Correction, Problem, Tolerance};
-use crate::numerics::stats::{dot, norm};
+use crate::numerics::solvers::newton::{self, Correction, Problem};
+use crate::numerics::stats::norm;
 use crate::system::{Accuracy, System};
 
 /// The linearised equations have this many variables squared.
@@ -22,23 +23,8 @@ const MAX_DENSE_VARIABLES: usize = 64;
 const SIDE_BY_SIDE: usize = 16;
 /// The period may change by this factor.
 const MAX_STRETCH: f64 = 2.5;
-/// Krylov spaces grow until this share of the residual is all that lies outside them.
-const UNMET: f64 = 0.01;
-/// In long pieces they grow until this share is left, or the second figure times the root of the residual.
-const UNMET_IN_LONG_PIECES: f64 = 0.05;
-const LOOSE: f64 = 0.6;
-/// With a further unknown, it is this. That is needed beside bifurcations, where the equations are nearly singular.
-const UNMET_BORDERED: f64 = 1e-5;
-/// They have at most so many vectors, and in long pieces far from an orbit the second number.
-const MAX_VECTORS: [usize; 2] = [150, 30];
-/// In long pieces, the [`Tolerance::ceiling`].
-const VALLEY: f64 = 0.05;
-/// In long pieces, a guess is given up if its gap after k steps is over this share of its length, divided by k.
-const GAP_OVER_LENGTH: f64 = 0.8;
 /// Above this residual a coarse Jacobian does as well as the true one. Nearly all the effort is spent there.
 const COARSE_ABOVE: f64 = 2e-3;
-/// See [`Tolerance::patience`]. A search has other guesses to turn to.
-pub const PATIENCE: usize = 5;
 /// An orbit that is closed roughly lies within this of its true place, and so can be told from others.
 pub const ROUGH: f64 = 1e-4;
 
@@ -165,28 +151,6 @@ impl<'a> Shooting<'a> {
         self.flow.resampled(&guess, count)
     }
 
-    pub fn tolerance(&self, accuracy: Accuracy) -> Tolerance {
-        let system = self.flow.geometry.system;
-        let noise = self.flow.geometry.noise;
-        let mut best = [30.0 * noise, (1e3 * noise).max(1e-9)];
-        let mut rough = [0.1, 1.0].map(|share| share * system.resolution(ROUGH));
-        let mut ceiling = 0.0;
-        if pieces::are_long(system) {
-            // The last digits would cost as much as all others. And a valley can be so flat as to pass for an orbit.
-            best[0] = best[0].max(best[1] / 10.0);
-            rough = [rough[0] / 2.0; 2];
-            ceiling = VALLEY;
-        }
-        let is_rough = accuracy == Accuracy::Rough && best[1] < rough[0];
-        let [enough, acceptable] = if is_rough { rough } else { best };
-        Tolerance {
-            enough,
-            acceptable,
-            patience: self.patience,
-            ceiling,
-        }
-    }
-
     /// The equations with one more unknown, which comes last. A unit of it has this `effect` on the gaps.
     pub fn linearise_with(
         &mut self,
@@ -261,15 +225,6 @@ impl<'a> Shooting<'a> {
         stretches
     }
 
-    /// Roughly, the length of a flow's loop in units, without its drift along the shifts.
-    fn length(&mut self, cycle: &Cycle) -> f64 {
-        let geometry = self.flow.geometry;
-        let velocities = geometry.in_units(self.flow.velocities(&cycle.starts));
-        let speed = |(state, velocity)| norm(&geometry.without_drift(state, velocity));
-        let starts = cycle.states().zip(velocities.chunks(geometry.dimension()));
-        dot(&Vec::from_iter(starts.map(speed)), &cycle.durations)
-    }
-
     /// From the end of each piece, followed by the columns of its Jacobian.
     fn dense(&mut self, shot: &Shot, jacobians: &[f64]) -> LeastNorm {
         let (dimension, count) = (self.flow.geometry.dimension(), shot.gaps.len());
@@ -305,29 +260,6 @@ impl<'a> Shooting<'a> {
             equations.push_column((piece * dimension..).zip(stretch.iter().copied()));
         }
         equations
-    }
-
-    /// Of the Krylov spaces. With a further unknown, the equations are `bordered`.
-    fn aim(&self, shot: &Shot, damping: f64, bordered: bool) -> Aim {
-        let short = Aim {
-            damping,
-            unmet: if bordered { UNMET_BORDERED } else { UNMET },
-            counts_inside: false,
-            fixes_phase: false,
-            most_vectors: MAX_VECTORS[0],
-        };
-        if bordered || !pieces::are_long(self.flow.geometry.system) {
-            return short;
-        }
-        // Far from an orbit the step will be damped, and a rough one does as well (Eisenstat and Walker 1996).
-        let size = self.residual(shot, shot);
-        Aim {
-            damping: damping.min(1e-8),
-            unmet: (LOOSE * size.sqrt()).max(UNMET_IN_LONG_PIECES),
-            counts_inside: true,
-            fixes_phase: true,
-            most_vectors: MAX_VECTORS[usize::from(size > VALLEY)],
-        }
     }
 
     fn krylov(&mut self, shot: &Shot, damping: f64, further: Option<Vec<f64>>) -> Option<Krylov> {
@@ -461,12 +393,8 @@ impl Problem for Shooting<'_> {
         }
     }
 
-    /// Many guesses narrow their gap only by shrinking towards a steady state.
     fn is_hopeless(&mut self, shot: &Shot, steps: usize) -> bool {
-        let system = self.flow.geometry.system;
-        let is_loop = !system.is_map() && !shot.cycle.is_steady;
-        (is_loop && steps > 0 && pieces::are_long(system))
-            && self.residual(shot, shot) * steps as f64 > GAP_OVER_LENGTH * self.length(&shot.cycle)
+        self.only_shrinks(shot, steps)
     }
 
     fn moved(&self, shot: &Shot, change: &[f64]) -> Option<Self::Guess> {

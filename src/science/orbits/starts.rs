@@ -20,7 +20,7 @@ impl<'a> Rounds<'a, '_> {
         let all = &self.search.starts;
         let places = Vec::from_iter((0..all.len()).filter(|&place| all[place].duration > 0.0));
         let step = self.pilot.step;
-        let outcomes = self.attempt(&places, f64::INFINITY, |_, shooting, &place| {
+        let outcomes = self.attempt(&places, f64::INFINITY, true, |_, shooting, &place| {
             guess(shooting, &all[place], step)
         })?;
 

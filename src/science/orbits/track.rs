@@ -41,7 +41,8 @@ impl<'a> Track<'a> {
                 .enumerate()
             {
                 // A wave of cubics, which costs far less than a cosine. It has about one crest across the attractor.
-                let rise = 2.0 * ((0.5 * square.sqrt()).fract() - 0.5).abs();
+                let waves = 0.5 * square.sqrt();
+                let rise = 2.0 * (waves - f64::from(waves as i32) - 0.5).abs();
                 sums[station + 1][feature] =
                     sums[station][feature] + 2.0 * rise * rise * (3.0 - 2.0 * rise);
             }
@@ -75,14 +76,20 @@ impl<'a> Track<'a> {
     }
 
     /// The squared distance of a probe from one station.
-    fn square(&self, station: usize, probe: &Probe) -> f64 {
-        let (distances, station) = (&self.geometry.distances, station % self.len());
-        distances.squares(&self.placed, station..station + 1, probe, f64::INFINITY)[0]
+    pub fn square(&self, station: usize, probe: &Probe) -> f64 {
+        (self.geometry.distances).square(&self.placed, station % self.len(), probe)
+    }
+
+    /// The squared distance between two stations.
+    fn square_between(&self, one: usize, other: usize) -> f64 {
+        let [one, other] = [one, other].map(|station| station % self.len());
+        let plain = (self.geometry.distances).plain_square(&self.placed, one, other);
+        plain.unwrap_or_else(|| self.square(other, &self.probe(one)))
     }
 
     /// The squared distance of a station from the next.
     pub fn move_at(&self, station: usize) -> f64 {
-        self.square(station + 1, &self.probe(station))
+        self.square_between(station, station + 1)
     }
 
     /// Of the distances from all stations.
@@ -189,7 +196,7 @@ impl<'a> Track<'a> {
             false => (after, station + 1, 1.0),
         };
         // By the law of cosines.
-        let chord = self.square(neighbour, &self.probe(station)) + f64::MIN_POSITIVE;
+        let chord = self.square_between(station, neighbour) + f64::MIN_POSITIVE;
         let along = (own + chord - other) / 2.0;
         let share = (along / chord).clamp(0.0, 1.0);
         (
