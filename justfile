@@ -18,6 +18,10 @@ paper:
 test:
     cargo test --release
 
+# The five tests that take longest, which `just test` leaves out
+test-slow:
+    cargo test --release -- --ignored --skip ten_thousand
+
 # The tests of the science whose names hold a word, without polars: just test-science orbits
 test-science *words:
     cargo test --release --package birkhoff-science --config profile.release.package.birkhoff-science.incremental=true -- "$@"
@@ -55,6 +59,10 @@ docs:
 # Audit the wheel, run the tutorial from it without Rust, and check the source distribution; on Linux
 test-wheel: wheel
     checks/python checks/requirements.txt checks/packages.py
+
+# Run the tutorial from what pip builds from the last commit; that takes too long for CI
+test-pip-from-git:
+    checks/python checks/requirements.txt checks/packages.py git
 
 # The tests on a two-node Slurm cluster; needs root on Debian
 test-slurm: build install-wheel

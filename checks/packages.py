@@ -1,7 +1,11 @@
-"""Checks the wheel in dist/ as a user without Rust meets it, and that the source distribution is whole."""
+"""Checks the wheel in dist/ as a user without Rust meets it, and that the source distribution is whole.
+
+With the argument `git`, it checks instead what pip builds from the last commit.
+"""
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -10,7 +14,7 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from program import ROOT
+from program import ROOT, console_block
 
 OLDEST_GLIBC = (2, 28)
 
@@ -40,13 +44,14 @@ def check_notices(wheel: Path) -> None:
     assert all(any(word in text for text in texts) for word in ("birkhoff", "DejaVu", "Zstandard", "polars"))
 
 
-def check_tutorial_without_rust(wheel: Path, folder: Path) -> None:
+def check_tutorial_without_rust(install: str, folder: Path) -> None:
+    """In a fresh environment, into which the shell command `install` puts the package."""
     programs = folder / "environment/bin"
     output(sys.executable, "-m", "venv", "--without-pip", programs.parent)
-    install = ["install", "--quiet", "--no-compile", "--only-binary=:all:", wheel, "matplotlib"]
-    output(sys.executable, "-m", "pip", "--python", programs / "python", *map(str, install))
-
     shell = shutil.which("sh") or "sh"
+    pip = shlex.join([sys.executable, "-m", "pip", "--python", str(programs / "python")])
+    output(shell, "-e", "-c", f'pip() {{ {pip} "$@" --no-compile; }}\n{install}\npip install matplotlib')
+
     environment = {"PATH": str(programs), "HOME": str(folder), "MPLBACKEND": "agg"}
     commands = {"sh": [shell, "-e", "-c"], "python": [str(programs / "python"), "-c"]}
     for language, code in re.findall(
@@ -76,12 +81,20 @@ def check_source_distribution(folder: Path) -> None:
     output("cargo", "check", "--locked", "--features=python", "--target-dir", target, *profile, cwd=source)
 
 
+def check_install_from_git() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        check_tutorial_without_rust(f"pip install git+{ROOT.as_uri()}", Path(folder))
+    print("pip install from git: ok")
+
+
 def main() -> None:
+    if sys.argv[1:] == ["git"]:
+        return check_install_from_git()
     (wheel,) = ROOT.glob("dist/*.whl")
     with tempfile.TemporaryDirectory() as folder:
         check_glibc(wheel, Path(folder))
         check_notices(wheel)
-        check_tutorial_without_rust(wheel, Path(folder))
+        check_tutorial_without_rust(console_block("python.md"), Path(folder))
         check_source_distribution(Path(folder))
     print(f"{wheel.name}: ok")
 

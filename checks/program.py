@@ -10,6 +10,11 @@ ROOT = Path(__file__).resolve().parent.parent
 PROGRAM = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")).resolve() / "release" / "birkhoff"
 
 
+def console_block(page: str) -> str:
+    """The commands that a page of the manual shows for a cluster or for installing."""
+    return (ROOT / "docs" / page).read_text().partition("```console\n")[2].partition("```")[0]
+
+
 def settings(*changes: str) -> list[str]:
     return [word for change in changes for word in ("--set", change)]
 

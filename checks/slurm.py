@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from program import PROGRAM, ROOT, answer, call, computed, settings
+from program import PROGRAM, ROOT, answer, call, computed, console_block, settings
 
 SPEC = """
 name: it's $HOME %j
@@ -226,9 +226,26 @@ def check_from_within_another_job(folder: Path) -> None:
     check_same_as_local(folder, *small)
 
 
+def check_the_manual(folder: Path) -> None:
+    shutil.copytree(ROOT / "experiments", folder / "experiments")
+    environment = {**os.environ, "PATH": f"{PROGRAM.parent}:{os.environ['PATH']}"}
+    command = ["sh", "-e", "-c", console_block("cluster.md")]
+    subprocess.run(command, cwd=folder, env=environment, check=True, stdout=subprocess.DEVNULL)
+    assert len(answer(folder, "status", "experiments/table1.yaml")["jobs"]) > 1
+    wait_for(lambda: not slurm("squeue", "--noheader"))
+
+
 def main() -> None:
-    checks = (check_sweep, check_cancel_and_kill, check_search_is_shared, check_search_through_a_stepper)
-    for check in (*checks, check_failures, check_from_within_another_job, check_solver_from_the_wheel):
+    for check in (
+        check_sweep,
+        check_cancel_and_kill,
+        check_search_is_shared,
+        check_search_through_a_stepper,
+        check_failures,
+        check_from_within_another_job,
+        check_solver_from_the_wheel,
+        check_the_manual,
+    ):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name, "a \"b\" 'c' $(d) %a")
             folder.mkdir()

@@ -41,8 +41,10 @@ def test_code_blocks_run(page, monkeypatch, examples):
             assert words(code) == words(printed)[: len(words(code))]
         elif language == "python":
             script += code
+        elif language == "console":
+            assert page.name in ("cluster.md", "python.md"), "checks/ runs only these"
         else:
-            assert language in ("console", "mermaid")
+            assert language == "mermaid"
     subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", script], check=True)
 
 

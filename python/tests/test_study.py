@@ -138,6 +138,12 @@ def test_an_interruption_ends_the_program_and_its_solver():
     assert not status.exists() or ") Z " in status.read_text()
 
 
+def test_the_program_starts_without_numpy_whose_import_would_swallow_an_interruption():
+    code = "import sys, birkhoff.__main__; print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+    assert all(name in dir(birkhoff) and getattr(birkhoff, name) for name in birkhoff.__all__)
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_the_program_dies_of_a_signal_which_python_takes_for_an_interruption(number):
     solver = ["sh", "-c", f"kill -{number.value} $PPID; exec sleep 600"]

@@ -50,10 +50,13 @@ fn reference(results: &Results) -> Result<Vec<String>> {
     let mut notes = Vec::new();
     let (more, several) = match results.about.has_record() {
         true => ("a longer record", "`trajectories.blocks`"),
-        false => ("more seeds", "more seeds"),
+        false => (
+            "more seeds, or a larger `reference.independent`",
+            "more seeds",
+        ),
     };
     if !noisy.is_empty() {
-        notes.push(format!("the reference's own standard error is as large as the least errors shown for {}; take {more}", listed(&noisy)));
+        notes.push(format!("the reference's own standard error is as large as the least errors shown for {}, so those are small by chance; take {more}", listed(&noisy)));
     }
     if (0..table.rows()).any(|row| errors[row].is_nan() && !exact[row]) {
         notes.push(format!("the reference is the mean of one trajectory, so the errors leave out its sampling noise; take {several}"));

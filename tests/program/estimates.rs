@@ -88,6 +88,7 @@ fn a_varied_parameter_gives_a_row_for_each_value_and_a_plot() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn two_standard_errors_cover_the_true_mean_nineteen_times_in_twenty() {
     // 200 independent repeats of 16 seeds each. Covering is judged against 2e7 other samples.
     const REPEATS: usize = 200;

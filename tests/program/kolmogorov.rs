@@ -16,6 +16,7 @@ const COARSE: [&str; 7] = [
 ];
 
 #[test]
+#[ignore = "slow"]
 fn its_orbits_dissipate_what_is_put_in_and_are_drawn_in_that_plane() {
     let project = Project::new(SPEC);
     let orbits =

@@ -40,6 +40,7 @@ fn stored(project: &Project) -> usize {
 }
 
 #[test]
+#[ignore = "slow"]
 fn fifty_kills_at_random_moments_lose_only_unfinished_tasks() {
     let spec = SMALL.replace("seeds: 3", "seeds: 6").replace(
         "orbits: {max_length: 4, step: 0.02}",

@@ -224,6 +224,16 @@ fn thousands_separators_are_read_where_they_can_be_nothing_else() {
 }
 
 #[test]
+fn commas_that_could_all_group_thousands_are_said_to_be_read_as_decimal() {
+    for (cells, is_unclear) in [(["1,250", "2,500"], true), (["1,250", "2,5"], false)] {
+        let rows = body(|row, _, _| format!("{row}\t{}", cells[row % 2]));
+        let (record, columns) = open(format!("t\tn\n{rows}")).unwrap();
+        assert_eq!(columns[0][..2], [1.25, 2.5]);
+        assert_eq!(record.description().contains("group thousands"), is_unclear);
+    }
+}
+
+#[test]
 fn numbers_that_cannot_be_read_are_not_passed_over() {
     for cell in ["12.5kg", "(1+2j)", "(4.5)", "5%"] {
         let text = format!("x,y,w\n{}", body(|_, x, y| format!("{x},{y},{cell}")));

@@ -149,6 +149,7 @@ fn a_key_changes_the_tasks_exactly_if_it_can_change_a_number() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_cache_of_a_changed_spec_gives_the_tables_of_an_empty_cache() {
     let folder = tempfile::tempdir().unwrap();
     let folder = folder.path();

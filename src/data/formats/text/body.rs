@@ -265,6 +265,11 @@ impl Parser<'_> {
 }
 
 impl Body {
+    /// Where the first comma stands, if every one could as well group thousands.
+    pub fn unclear_comma(&self) -> Option<Place> {
+        (self.marks.unclear_comma).filter(|_| self.marks.comma.is_none())
+    }
+
     fn reserve(&mut self, rows: usize) {
         self.lines.reserve(rows);
         for column in &mut self.columns {

@@ -216,6 +216,11 @@ impl<'a> Table<'a> {
         );
         remarks
             .extend(uncut.map(|_| "the last line left out, because it is cut short".to_string()));
+        remarks.extend(body.unclear_comma().map(|(line, column)| {
+            format!(
+                "commas read as decimal marks, though each could group thousands (first in row {line}, column {column})"
+            )
+        }));
 
         let is_transposed = keys.samples == Some(Axis::Columns);
         let is_revised = self.layout.is_delicate

@@ -75,6 +75,15 @@ fn rossler_has_its_published_cycles() {
 }
 
 #[test]
+fn twins_that_run_close_together_are_not_taken_for_each_other() {
+    // Up to length 11 there are pairs whose periods differ by 10⁻⁶ of themselves. The counts are those of a search with
+    // 33,000 guesses.
+    let system = model("rossler", &[]);
+    let library = search(&*system, by_section(&*system, "x", 11), 0.05).unwrap();
+    assert_eq!(counts_by_length(&library, 11)[7..], [7, 10, 15, 24]);
+}
+
+#[test]
 fn henon_has_its_published_counts_without_the_outer_fixed_point() {
     let library = search(&*model("henon", &[]), Goal::Length(18, None), 1.0).unwrap();
     assert_eq!(

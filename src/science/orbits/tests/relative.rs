@@ -7,6 +7,7 @@ use crate::integrators::Time;
 use crate::members::{Member, Multiplier};
 use crate::models::model;
 use crate::orbits::search::{Goal, Search};
+use crate::state::points::Points;
 use crate::state::symmetry::{Group, Symmetry};
 use crate::state::translation::Translation;
 use crate::system::System;
@@ -164,6 +165,7 @@ fn lorenz_orbits_close_after_half_a_turn_and_stand_for_their_mirror_images() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_map_of_many_variables_has_the_cycles_of_the_henon_map_that_drives_it() {
     let names: Vec<String> = (1..=80).map(|index| format!("x{index}")).collect();
     let driven = (2..80).map(|index| format!("0.2*x{} + 0.5*x{index}", index + 1));
@@ -255,7 +257,23 @@ fn a_uniform_orbit_of_a_field_has_no_neutral_shift() {
     };
     let group = Group::generated(2 * CELLS, &[], Some(translation)).unwrap();
 
-    let members = find(&*system, group, 7.0, Some(4));
+    let mut points = Points::empty(2 * CELLS);
+    points.push(&[[1.0, 1.01, 1.0, 0.99, 1.0], [0.0; CELLS]].concat());
+    let start = Member {
+        duration: 6.3,
+        times: vec![0.0],
+        points,
+        ..Member::default()
+    };
+    let goal = Goal::Period {
+        max_period: 7.0,
+        count: 1,
+    };
+    let search = Search {
+        starts: Arc::new(vec![start]),
+        ..relative(group, goal, Some(0))
+    };
+    let members = run(&*system, &search).unwrap().members;
     let damping = |k: f64| 0.2 * ((std::f64::consts::TAU * k / CELLS as f64).cos() - 1.0);
     let expected = [damping(1.0), damping(1.0), damping(2.0), damping(2.0), -2.0];
     assert_eq!(members[0].shift, Some(0.0));
