@@ -20,6 +20,8 @@ pub const MODEL: Model = Model {
 };
 
 const STEP: f64 = 0.25;
+/// That of [`Accuracy::Coarse`].
+const COARSE_STEP: f64 = 0.5;
 
 struct KuramotoSivashinsky {
     setup: Setup,
@@ -66,7 +68,10 @@ impl System for KuramotoSivashinsky {
 
     fn tangent_stepper(&self, accuracy: Accuracy, tangents: usize) -> Box<dyn Stepper> {
         let setup = &self.setup;
-        let step = setup.step.unwrap_or(STEP);
+        let step = match (accuracy, setup.step.unwrap_or(STEP)) {
+            (Accuracy::Coarse, step) => step.max(COARSE_STEP),
+            (_, step) => step,
+        };
         // Pairing rounds differently, and stored exponents rest on every bit.
         let is_paired = tangents == 1 && accuracy != Accuracy::Given;
         spectral_stepper(setup, self.length, step, tangents, is_paired)
@@ -74,6 +79,10 @@ impl System for KuramotoSivashinsky {
 
     fn has_tangents(&self) -> bool {
         true
+    }
+
+    fn coarse_down_to(&self) -> Option<f64> {
+        Some(1e-4)
     }
 
     fn default_step(&self) -> Option<f64> {

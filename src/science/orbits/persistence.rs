@@ -15,7 +15,7 @@ pub const GREAT_PATIENCE: usize = 12;
 /// In long pieces, a fresh guess is worth more than further iterations.
 pub const HASTE: usize = 3;
 /// Krylov spaces grow until this share of the residual is all that lies outside them.
-const UNMET: f64 = 0.01;
+const UNMET: f64 = 0.003;
 /// In long pieces they grow until this share is left, or the second figure times the root of the residual.
 const UNMET_IN_LONG_PIECES: f64 = 0.05;
 const LOOSE: f64 = 0.6;
@@ -33,7 +33,13 @@ impl Shooting<'_> {
         let system = self.flow.geometry.system;
         let noise = self.flow.geometry.noise;
         let mut best = [30.0 * noise, (1e3 * noise).max(1e-9)];
-        let mut rough = [0.1, 1.0].map(|share| share * system.resolution(ROUGH));
+        // A loop whose gap is only as small as a fixed step's error can lie far along a valley, and is not recognised. It
+        // pays to go on where Jacobians are exact.
+        let near = match system.has_tangents() {
+            true => ROUGH,
+            false => system.resolution(ROUGH),
+        };
+        let mut rough = [0.1 * near, near];
         let mut ceiling = 0.0;
         if pieces::are_long(system) {
             // The last digits would cost as much as all others. And a valley can be so flat as to pass for an orbit.

@@ -44,6 +44,8 @@ const ROUND_OF_COVER: usize = 16;
 const SETTLED: (usize, f64) = (64, 0.25);
 /// Or once it has so many orbits to choose from, and so many for each: where all are alike, its choice never settles.
 const POOL: (usize, usize) = (600, 10);
+/// Coarse Jacobians cut the time of a search to about this share.
+const COARSE_SHARE: f64 = 0.5;
 /// Guesses that come to rest nearer to each other than this have met the same equilibrium.
 const RESTING_APART: f64 = 0.02;
 
@@ -187,7 +189,8 @@ impl<'a> Rounds<'a, '_> {
             Solver::Dense => (1e-7 + 2e-9 * size * size, 10.0 * (2.0 + size)),
             Solver::Krylov => (2.6e-8 * (size + 30.0), 30.0 * size.min(25.0)),
         };
-        let per_effort = per_term * terms * pilot.steps[0] + algebra / piece;
+        let share = system.coarse_down_to().map_or(1.0, |_| COARSE_SHARE);
+        let per_effort = share * (per_term * terms * pilot.steps[0] + algebra / piece);
         [
             per_effort,
             per_effort * vectors * 0.8 * pilot.stations_in(self.longest) * pilot.step,

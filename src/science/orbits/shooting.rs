@@ -23,8 +23,6 @@ const MAX_DENSE_VARIABLES: usize = 64;
 const SIDE_BY_SIDE: usize = 16;
 /// The period may change by this factor.
 const MAX_STRETCH: f64 = 2.5;
-/// Above this residual a coarse Jacobian does as well as the true one. Nearly all the effort is spent there.
-const COARSE_ABOVE: f64 = 2e-3;
 /// An orbit that is closed roughly lies within this of its true place, and so can be told from others.
 pub const ROUGH: f64 = 1e-4;
 
@@ -360,9 +358,10 @@ impl Problem for Shooting<'_> {
     fn linearise(&mut self, shots: &[(&Shot, f64)]) -> Vec<Option<Linearised>> {
         let accuracy = std::mem::replace(&mut self.flow.accuracy, Accuracy::Rough);
         let linearised = if self.solver == Solver::Krylov {
-            let has_coarse = self.flow.geometry.system.has_coarse_stepper();
+            let limit = self.flow.geometry.system.coarse_down_to();
             let krylov = |&(shot, damping)| {
-                self.flow.accuracy = match has_coarse && self.residual(shot, shot) > COARSE_ABOVE {
+                let is_far = limit.is_some_and(|limit| self.residual(shot, shot) > limit);
+                self.flow.accuracy = match is_far {
                     true => Accuracy::Coarse,
                     false => Accuracy::Rough,
                 };

@@ -98,9 +98,10 @@ pub trait System: Send + Sync {
         None
     }
 
-    /// Whether it is far cheaper at [`Accuracy::Coarse`], whose Jacobians do to steer Newton's method from afar.
-    fn has_coarse_stepper(&self) -> bool {
-        false
+    /// If it is far cheaper at [`Accuracy::Coarse`]: the residual down to which those Jacobians steer Newton's method as
+    /// well as the true ones. Nearly all the effort of a search is spent above it.
+    fn coarse_down_to(&self) -> Option<f64> {
+        None
     }
 
     /// Itself in coordinates that are better for finding orbits.
@@ -141,7 +142,7 @@ pub struct Conditions<'a> {
 pub enum Accuracy {
     /// As the setup says, for trajectories.
     Given,
-    /// To a digit or two, where the system [has such a stepper](System::has_coarse_stepper).
+    /// To a digit or two, where the system [has such a stepper](System::coarse_down_to).
     Coarse,
     /// To about six digits, which does to steer Newton's method.
     Rough,

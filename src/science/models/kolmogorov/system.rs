@@ -116,8 +116,8 @@ impl System for Kolmogorov {
         self.flow.stepper(self.setup.arch, step, &radices)
     }
 
-    fn has_coarse_stepper(&self) -> bool {
-        self.coarse_points().is_some()
+    fn coarse_down_to(&self) -> Option<f64> {
+        self.coarse_points().map(|_| 2e-3)
     }
 
     fn precision(&self) -> Precision {

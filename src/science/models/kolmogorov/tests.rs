@@ -105,5 +105,5 @@ fn its_coarse_stepper_is_the_model_on_the_coarser_grid() {
     stepper.advance(&mut state, &[1.0]).unwrap();
     let found = Vec::from_iter((0..32 * 32).map(|at| state[at / 32 * 128 + at % 32 * 2]));
     assert!(distance(&found, &expected) < 1e-12 * norm(&expected));
-    assert!(!coarse.has_coarse_stepper());
+    assert!(coarse.coarse_down_to().is_none());
 }
