@@ -8,9 +8,8 @@ use crate::numerics::solvers::newton::{Problem, Tolerance};
 use crate::numerics::stats::{dot, norm};
 use crate::system::Accuracy;
 
-/// See [`Tolerance::patience`]. A search has other guesses to turn to.
-pub const PATIENCE: usize = 5;
-/// Where nothing else can take the place of a guess. Long orbits, and those through rare places, converge slowly at first.
+/// See [`Tolerance::patience`]. This is for where nothing else can take the place of a guess: long orbits, and those through
+/// rare places, converge slowly at first.
 pub const GREAT_PATIENCE: usize = 12;
 /// In long pieces, a fresh guess is worth more than further iterations.
 pub const HASTE: usize = 3;

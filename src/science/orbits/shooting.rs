@@ -8,7 +8,6 @@ use super::geometry::Geometry;
 use super::invariants::Invariants;
 use super::jacobians::ForwardDifferences;
 use super::novelty::Stretch;
-use super::persistence::PATIENCE;
 use super::pieces;
 use super::track::Track;
 use crate::numerics::solvers::krylov::{Equations, Krylov};
@@ -23,6 +22,8 @@ const MAX_DENSE_VARIABLES: usize = 64;
 const SIDE_BY_SIDE: usize = 16;
 /// The period may change by this factor.
 const MAX_STRETCH: f64 = 2.5;
+/// See [`newton::Tolerance::patience`]. A search has other guesses to turn to.
+pub const PATIENCE: usize = 5;
 /// An orbit that is closed roughly lies within this of its true place, and so can be told from others.
 pub const ROUGH: f64 = 1e-4;
 
