@@ -56,10 +56,19 @@ fn leaves(samples: usize, points: usize) -> usize {
     (samples / tree::SAMPLES_PER_LEAF).max((points / POINTS_PER_LEAF).min(samples / FEWEST_SAMPLES))
 }
 
+/// Counting is mostly work on masks, which wider vectors do not speed up. With AVX-512 it takes a tenth longer on a Zen 5.
+fn fastest_arch() -> Arch {
+    #[cfg(target_arch = "x86_64")]
+    if let Arch::V4(widest) = simd::arch() {
+        return Arch::V3(*widest);
+    }
+    simd::arch()
+}
+
 impl Voronoi {
     /// `sizes` must rise, and not exceed the length of the `orders`. The cells take about `room` bytes at most.
     pub fn new(members: &[Points], orders: &[Vec<MemberId>], sizes: &[usize], room: f64) -> Self {
-        Self::on(simd::arch(), members, orders, sizes, room)
+        Self::on(fastest_arch(), members, orders, sizes, room)
     }
 
     /// What the cells would take, given room, for sets of so many samples.
