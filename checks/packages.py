@@ -94,7 +94,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         check_glibc(wheel, Path(folder))
         check_notices(wheel)
-        check_tutorial_without_rust(console_block("python.md"), Path(folder))
+        # A dependency that pip had to build could need the Rust of this machine.
+        install = "export PIP_ONLY_BINARY=:all:\n" + console_block("python.md")
+        check_tutorial_without_rust(install, Path(folder))
         check_source_distribution(Path(folder))
     print(f"{wheel.name}: ok")
 

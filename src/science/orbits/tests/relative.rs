@@ -274,6 +274,7 @@ fn a_uniform_orbit_of_a_field_has_no_neutral_shift() {
         ..relative(group, goal, Some(0))
     };
     let members = run(&*system, &search).unwrap().members;
+    assert!(members.iter().all(|member| member.residual.unwrap() < 1e-8));
     let damping = |k: f64| 0.2 * ((std::f64::consts::TAU * k / CELLS as f64).cos() - 1.0);
     let expected = [damping(1.0), damping(1.0), damping(2.0), damping(2.0), -2.0];
     assert_eq!(members[0].shift, Some(0.0));
